@@ -1,0 +1,61 @@
+"""The region that is solved, and the user's wishes for its grid."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from emadj.errors import CaseError, located, require_choice
+from emadj.expressions import Value
+from emadj.model.values import AXES, check_extents, check_values, is_list
+
+WALLS = ("pec", "pmc", "open")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Domain:
+    """A box with a wall on each face. `invariant` names an axis along which nothing varies, for 2-D."""
+
+    x: Sequence[Value]
+    y: Sequence[Value]
+    z: Sequence[Value]
+    boundary: str | Mapping[str, str | Sequence[str]] = "pec"
+    invariant: str | None = None
+
+    def __post_init__(self) -> None:
+        check_extents(self, *AXES, ranges_only=True)
+        with located("boundary"):
+            walls = self.walls()
+        if self.invariant is not None:
+            require_choice("invariant axis", self.invariant, AXES)
+            if walls[AXES.index(self.invariant)] not in (("pec", "pec"), ("pmc", "pmc")):
+                raise CaseError(
+                    f"invariant: both {self.invariant} walls must be pec (E along {self.invariant}) "
+                    f"or both pmc (H along {self.invariant})"
+                )
+
+    def walls(self) -> tuple[tuple[str, str], ...]:
+        """The wall at the low and the high end of each axis. An axis left out has pec walls."""
+        by_axis = self.boundary if isinstance(self.boundary, Mapping) else dict.fromkeys(AXES, self.boundary)
+        for axis in by_axis:
+            require_choice("axis", axis, AXES)
+        pairs = []
+        for axis in AXES:
+            given = by_axis.get(axis, "pec")
+            pair = tuple(given) if is_list(given) else (given, given)
+            if len(pair) != 2:
+                raise CaseError(f"{axis}: give one wall, or two as [low, high]")
+            for wall in pair:
+                require_choice("wall", wall, WALLS)
+            pairs.append((str(pair[0]), str(pair[1])))
+        return tuple(pairs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """`step` is the largest cell; `uniform` makes every cell that size."""
+
+    step: Value | None = None
+    uniform: bool = False
+
+    def __post_init__(self) -> None:
+        if self.step is not None:
+            check_values(self, "step")

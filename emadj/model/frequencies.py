@@ -1,0 +1,58 @@
+"""The frequencies at which a case is solved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from emadj.errors import CaseError, located
+from emadj.expressions import Value
+from emadj.model.values import is_list
+from emadj.parameters import Scope
+
+MAX_POINTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Frequencies:
+    """Evenly spaced `points` from `start` to `stop`, or a rising list of `values`."""
+
+    start: Value | None = None
+    stop: Value | None = None
+    points: Value | None = None
+    values: Sequence[Value] | None = None
+
+    def __post_init__(self) -> None:
+        given = [part is not None for part in (self.start, self.stop, self.points)]
+        if not (all(given) if self.values is None else not any(given)):
+            raise CaseError("give either start, stop and points, or values")
+        if self.values is not None:
+            if not is_list(self.values) or len(self.values) == 0:
+                raise CaseError("values: expected a list of at least one frequency")
+            object.__setattr__(self, "values", tuple(self.values))
+
+    def hertz(self, scope: Scope) -> np.ndarray:
+        with located("frequencies"):
+            if self.values is None:
+                found = self._sweep(scope)
+            else:
+                found = np.array([scope.constant(value, "frequency") for value in self.values])
+            if found[0] < 0:
+                raise CaseError(f"{found[0]:g} Hz is negative")
+            for low, high in pairwise(found):
+                if high <= low:
+                    raise CaseError(f"they must rise, but {high:g} Hz follows {low:g} Hz")
+        return found
+
+    def _sweep(self, scope: Scope) -> np.ndarray:
+        assert self.start is not None and self.stop is not None and self.points is not None
+        start, stop = scope.constant(self.start, "frequency"), scope.constant(self.stop, "frequency")
+        points = scope.constant(self.points, "plain number")
+        if points != int(points) or not 1 <= points <= MAX_POINTS:
+            raise CaseError(f"points must be a whole number from 1 to {MAX_POINTS:,}, not {points:g}")
+        if stop < start:
+            raise CaseError(f"stop = '{self.stop}' is below start = '{self.start}'; swap them")
+        if points == 1 and stop != start:
+            raise CaseError("one point cannot span start to stop; make them equal, or use values")
+        return np.linspace(start, stop, int(points))

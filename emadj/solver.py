@@ -1,0 +1,55 @@
+"""The one interface that every solver offers, and the settings that it is given."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from emadj.errors import CaseError, require_choice
+from emadj.result import Result
+
+Progress = Callable[[int, int], None]  # units of work done, and the present estimate of their total
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to solve a case. What is left out is chosen to suit it."""
+
+    solver: str | None = None
+    method: str | None = None
+    precision: str | None = None  # "single" or "double"
+    step: float | str | None = None  # the largest cell, in place of the case's own
+    refinement: float = 1.0  # divides every cell size
+    steps: int | None = None  # exactly this many time steps
+    threads: int | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.precision is not None:
+            require_choice("precision", self.precision, ("single", "double"))
+        for name in ("steps", "threads"):
+            count = getattr(self, name)
+            if count is not None and not (hasattr(count, "__index__") and count >= 1):
+                raise CaseError(f"{name} must be a whole number of at least 1, not {count!r}")
+        if not 0 < self.refinement < math.inf:
+            raise CaseError(f"refinement must be positive, not {self.refinement}")
+
+    def thread_count(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(self.threads or cores, cores)
+
+
+class Solver(Protocol):
+    """A case on a fixed discretisation: a smooth map from parameter values to a Result."""
+
+    def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
+        """Solve at these parameter values; those left out keep the case's."""
+
+    def pinned(self, result: Result) -> Solver:
+        """A solver that repeats the adaptive choices behind `result`, so that differences are clean."""
+
+    def difference_step(self, name: str) -> float:
+        """A change of the parameter that suits a central difference at this solver's precision."""

@@ -1,0 +1,61 @@
+"""Unit suffixes and physical constants."""
+
+from typing import NamedTuple
+
+from emadj.errors import CaseError, suggestion
+
+C0 = 299_792_458.0
+MU0 = 1.25663706212e-6
+EPS0 = 1 / (MU0 * C0**2)
+ETA0 = MU0 * C0
+
+LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "mil": 25.4e-6, "in": 25.4e-3}
+
+
+class Unit(NamedTuple):
+    kind: str
+    si: float
+
+
+_PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+# Only prefixes in real use: a slip such as mHz for MHz is then an error, not a wrong number.
+_PREFIXED = {
+    "Hz": ("frequency", "kMGT"),
+    "s": ("time", "fpnum"),
+    "F": ("capacitance", "fpnum"),
+    "H": ("inductance", "fpnum"),
+    "Ohm": ("resistance", "mkM"),
+    "ohm": ("resistance", "mkM"),
+    "Ω": ("resistance", "mkM"),
+    "S": ("conductance", "num"),
+    "S/m": ("conductivity", "mkM"),
+    "V": ("voltage", "umk"),
+    "A": ("current", "fpnum"),
+}
+_UNITS = {
+    **{name: Unit("length", si) for name, si in {**LENGTH_UNITS, "nm": 1e-9}.items()},
+    **{
+        prefix + base: Unit(kind, _PREFIXES.get(prefix, 1.0))
+        for base, (kind, prefixes) in _PREFIXED.items()
+        for prefix in ("", *prefixes)
+    },
+}
+_LOOK_ALIKES = str.maketrans({"\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u", "\N{OHM SIGN}": "Ω"})
+
+
+def unit_of(suffix: str) -> Unit:
+    unit = _UNITS.get(suffix.translate(_LOOK_ALIKES))
+    if unit is None:
+        raise CaseError(f"unknown unit '{suffix}'{suggestion(suffix, _UNITS)}")
+    return unit
+
+
+def frequency_unit(hertz: float) -> tuple[str, float]:
+    """The unit in which an engineer would quote this frequency, and its size in Hz."""
+    name = next((name for name in ("THz", "GHz", "MHz", "kHz") if hertz >= _UNITS[name].si), "Hz")
+    return name, _UNITS[name].si
+
+
+def format_frequency(hertz: float) -> str:
+    name, size = frequency_unit(hertz)
+    return f"{hertz / size:.4g} {name}"

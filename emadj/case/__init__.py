@@ -1,0 +1,1 @@
+"""Cases: from TOML to objects and back, and the choice of solver."""

@@ -1,0 +1,105 @@
+"""From a case file to a Case."""
+
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from emadj.case import schema
+from emadj.case.case import Case
+from emadj.errors import CaseError, located, require_choice
+from emadj.files.text import read_text
+from emadj.model.domain import Domain, Grid
+from emadj.model.frequencies import Frequencies
+from emadj.model.materials import BUILT_IN, Material
+from emadj.model.ports import WavePort
+from emadj.model.shapes import Box, Cylinder, Polygon
+from emadj.parameters import Parameter
+
+Kind = tuple[type[schema.Table], Callable[..., Any]]  # a table's keys, and what they are passed to
+SHAPES: dict[str, Kind] = {
+    "box": (schema.BoxTable, Box),
+    "cylinder": (schema.CylinderTable, Cylinder),
+    "polygon": (schema.PolygonTable, Polygon),
+}
+PORTS: dict[str, Kind] = {"wave": (schema.WavePortTable, WavePort)}
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    text = read_text(Path(path))
+    with located(str(path)):
+        case = _Builder().case(schema.validate(schema.CaseTable, _parse(text)))
+    object.__setattr__(case, "_source", text)
+    return case
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise CaseError("not valid TOML: its brackets are nested too deep") from None
+    except ValueError as error:
+        message = f"not valid TOML: {error}"
+        _, found, place = message.rpartition("(at line ")
+        if found:
+            line = text.split("\n")[int(place.split(",")[0]) - 1].strip()
+            hint = (
+                "; expressions and numbers with a unit need quotes" if "=" in line and '"' not in line else ""
+            )
+            message += f" in {line[:100]!r}{hint}"
+        raise CaseError(message) from None
+
+
+class _Builder:
+    """Builds every table before it complains, so that the user sees all faults at once."""
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+        self.materials: dict[str, Material] = dict(BUILT_IN)
+
+    def case(self, top: schema.CaseTable) -> Case:
+        for name, table in top.materials.items():
+            if name in BUILT_IN:
+                self.faults.append(f"materials.{name}: '{name}' is built in; choose another name")
+            made = self.one(f"materials.{name}", table, (schema.MaterialTable, partial(Material, name=name)))
+            self.materials[name] = made or Material()
+        parts: dict[str, Any] = {
+            "parameters": [
+                self.one(f"parameters.{name}", table, (schema.ParameterTable, partial(Parameter, name)))
+                for name, table in top.parameters.items()
+            ],
+            "frequencies": self.one("frequencies", top.frequencies, (schema.FrequenciesTable, Frequencies)),
+            "grid": self.one("grid", top.grid, (schema.GridTable, Grid)),
+            "shapes": self.many("shapes", top.shapes, SHAPES),
+            "ports": self.many("ports", top.ports, PORTS),
+        }
+        if top.domain is not None:
+            parts["domain"] = self.one("domain", top.domain, (schema.DomainTable, Domain))
+        if self.faults:
+            raise CaseError("\n".join(self.faults))
+        return Case(title=top.title, unit=top.unit, define=top.define, **parts)
+
+    def many(self, key: str, tables: list[dict[str, Any]], kinds: Mapping[str, Kind]) -> list[Any]:
+        return [self.one(f"{key}[{number}]", table, kinds) for number, table in enumerate(tables, 1)]
+
+    def one(self, place: str, table: dict[str, Any], kind: Kind | Mapping[str, Kind]) -> Any:
+        try:
+            with located(place):
+                keys, make = _kind_of(table, kind) if isinstance(kind, Mapping) else kind
+                arguments = schema.validate(keys, table).given()
+                if "material" in arguments:
+                    require_choice("material", arguments["material"], self.materials)
+                    arguments["material"] = self.materials[arguments["material"]]
+                return make(**arguments)
+        except CaseError as error:
+            self.faults.append(str(error))
+            return None
+
+
+def _kind_of(table: dict[str, Any], kinds: Mapping[str, Kind]) -> Kind:
+    if "type" not in table:
+        raise CaseError(f"the key 'type' is missing; it is one of {', '.join(kinds)}")
+    require_choice("type", table["type"], kinds)
+    return kinds[table["type"]]

@@ -1,0 +1,140 @@
+"""The tables and keys of a case file. The model's own classes check what the values mean."""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from emadj.errors import CaseError, suggestion
+from emadj.expressions import expression
+from emadj.model.values import ends
+
+
+def _number(value: Any) -> Any:
+    expression(value)
+    return value
+
+
+def _extent(value: Any) -> Any:
+    for end in ends(value):
+        expression(end)
+    return value
+
+
+Number = Annotated[Any, AfterValidator(_number)]
+Extent = Annotated[Any, AfterValidator(_extent)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the file sets, as arguments for the model class."""
+        return {key: value for key, value in self if key in self.model_fields_set and key != "type"}
+
+
+class ParameterTable(Table):
+    value: Number
+    min: Number = None
+    max: Number = None
+    tolerance: Number = None
+    sigma: Number = None
+
+
+class FrequenciesTable(Table):
+    start: Number = None
+    stop: Number = None
+    points: Number = None
+    values: list[Number] | None = None
+
+
+class DomainTable(Table):
+    x: Extent
+    y: Extent
+    z: Extent
+    boundary: Any = None
+    invariant: str | None = None
+
+
+class GridTable(Table):
+    step: Number = None
+    uniform: bool = False
+
+
+class MaterialTable(Table):
+    epsilon: Number = None
+    mu: Number = None
+    sigma: Number = None
+    loss_tangent: Number = None
+
+
+class PlacedTable(Table):
+    type: str
+    x: Extent = None
+    y: Extent = None
+    z: Extent = None
+
+
+class BoxTable(PlacedTable):
+    material: str
+
+
+class CylinderTable(BoxTable):
+    axis: str
+    radius: Number
+
+
+class PolygonTable(BoxTable):
+    axis: str
+    points: list[list[Number]]
+
+
+class WavePortTable(PlacedTable):
+    face: str
+    mode: int = 1
+
+
+class CaseTable(Table):
+    """The top level. Each table below it is validated by itself, so that faults name its own keys."""
+
+    title: str = ""
+    unit: Literal["m", "cm", "mm", "um", "mil", "in"] = "mm"
+    parameters: dict[
+        str, Annotated[dict, BeforeValidator(lambda p: p if type(p) is dict else {"value": p})]
+    ] = {}
+    define: dict[str, Number] = {}
+    frequencies: dict
+    domain: dict | None = None
+    grid: dict = {}
+    materials: dict[str, dict] = {}
+    shapes: list[dict] = []
+    ports: list[dict] = []
+
+
+T = TypeVar("T", bound=Table)
+_EXPECTED = {
+    "dict_type": "a table",
+    "list_type": "a list (a list of tables is written with [[double brackets]])",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+}
+
+
+def validate(schema: type[T], table: dict[str, Any]) -> T:
+    """Raise one CaseError with a line for every fault of the table."""
+    try:
+        return schema.model_validate(table)
+    except ValidationError as error:
+        raise CaseError("\n".join(_describe(fault, schema) for fault in error.errors())) from None
+
+
+def _describe(fault: Any, schema: type[Table]) -> str:
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])[1:]
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key '{key}'{suggestion(key, schema.model_fields)}"
+    if fault["type"] == "missing":
+        return f"the key '{key}' is missing"
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}"
+    expected = _EXPECTED.get(fault["type"]) or fault["msg"].removeprefix("Input should be ")
+    return f"{key}: expected {expected}, found {fault['input']!r}"

@@ -1,0 +1,17 @@
+"""The choice of solver. Each is imported only when chosen, to keep start-up short."""
+
+import numpy as np
+
+from emadj.errors import require_choice
+from emadj.model.structure import Structure
+from emadj.parameters import Scope
+from emadj.solver import Settings, Solver
+
+STRUCTURE_SOLVERS = ("fdtd",)
+
+
+def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Solver:
+    require_choice("solver for a structure", settings.solver or "fdtd", STRUCTURE_SOLVERS)
+    from emadj.fdtd.solver import FdtdSolver
+
+    return FdtdSolver(model, scope, frequency, settings)

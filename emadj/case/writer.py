@@ -1,0 +1,64 @@
+"""A case as the text of a case file."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+
+from emadj.expressions import Expression
+from emadj.model.materials import BUILT_IN, Material
+from emadj.model.values import is_list
+
+
+def case_text(case: Any) -> str:
+    """Model fields are named as the file's keys, so one walk writes every kind of object."""
+    materials: dict[str, Material] = {}
+    document = {"unit": case.unit, **_table(case, materials)}
+    document["parameters"] = {
+        p.name: _plain({"value": p.value, **p.options()} if p.options() else p.value, materials)
+        for p in case.parameters
+    }
+    document["materials"] = {
+        name: _table(dataclasses.replace(material, name=""), materials)
+        for name, material in materials.items()
+    }
+    return tomli_w.dumps({key: value for key, value in document.items() if value not in ({}, [])})
+
+
+def _table(item: Any, materials: dict[str, Material]) -> dict[str, Any]:
+    table = {"type": item.type} if hasattr(item, "type") else {}
+    for field in dataclasses.fields(item):
+        value = getattr(item, field.name)
+        if field.init and value is not None and (is_list(value) or value != field.default):
+            table[field.name] = _plain(value, materials)
+    return table
+
+
+def _plain(value: Any, materials: dict[str, Material]) -> Any:
+    if isinstance(value, Material):
+        return _material_name(value, materials)
+    if isinstance(value, Expression):
+        return str(value)
+    if dataclasses.is_dataclass(value):
+        return _table(value, materials)
+    if isinstance(value, Mapping):
+        return {key: _plain(part, materials) for key, part in value.items()}
+    if is_list(value):
+        return [_plain(part, materials) for part in value]
+    if isinstance(value, bool | str):
+        return value
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def _material_name(material: Material, materials: dict[str, Material]) -> str:
+    taken = {**BUILT_IN, **materials}
+    for name, known in taken.items():
+        if known == material:
+            return name
+    name = material.name or "material"
+    while name in taken:
+        name += f"_{len(materials) + 1}"
+    materials[name] = material
+    return name

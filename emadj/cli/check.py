@@ -1,0 +1,42 @@
+"""Compare the derivatives with finite differences of the responses."""
+
+import argparse
+import dataclasses
+
+from emadj.cli import options, report
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_case_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    case = options.load_case(arguments)
+    with options.solving(arguments) as settings:
+        check = case.check(settings)
+    rows = [
+        [
+            f"d{row.response}/d{row.parameter}",
+            f"{row.adjoint:.6g}",
+            f"{row.difference:.6g}",
+            f"{row.error:.1e}",
+            "ok" if row.error <= check.tolerance else "DIFFERS",
+        ]
+        for row in check.comparisons
+    ]
+    verdict = "passed" if check.passed else "FAILED" + ("" if check.result.converged else ", not converged")
+    lines = [
+        report.table(["derivative", "adjoint (rms)", "differences (rms)", "relative error", ""], rows),
+        f"\nadjoint {check.adjoint_seconds:.2f} s, differences {check.difference_seconds:.2f} s",
+        f"{verdict} (limit {check.tolerance:g})",
+    ]
+    data = {
+        "passed": check.passed,
+        "converged": check.result.converged,
+        "tolerance": check.tolerance,
+        "adjoint_seconds": check.adjoint_seconds,
+        "difference_seconds": check.difference_seconds,
+        "comparisons": [dataclasses.asdict(row) for row in check.comparisons],
+    }
+    report.emit(arguments, "\n".join(lines), data)
+    return 0 if check.passed else 1

@@ -1,0 +1,31 @@
+"""List the packaged cases, or copy one into this folder."""
+
+import argparse
+import tomllib
+from pathlib import Path
+
+from emadj.case.examples import example_paths
+from emadj.errors import CaseError, require_choice
+from emadj.files.atomic import replacing
+from emadj.files.text import read_text
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="leave it out to see the list")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    examples = example_paths()
+    if arguments.name is None:
+        for name, path in examples.items():
+            print(f"{name:{max(map(len, examples))}}  {tomllib.loads(read_text(path))['title']}")
+        return 0
+    name = arguments.name.removesuffix(".toml")
+    require_choice("example", name, examples)
+    target, content = Path(examples[name].name), examples[name].read_bytes()
+    if target.exists() and not (target.is_file() and target.read_bytes() == content):
+        raise CaseError(f"{target} already exists and differs from the example; move it away first")
+    with replacing(target) as scratch:
+        scratch.write_bytes(content)
+    print(f"wrote {target}; try: emadj run {target}")
+    return 0

@@ -1,0 +1,74 @@
+"""The options that several commands share."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from emadj.case.case import Case
+from emadj.case.storage import load
+from emadj.errors import CaseError, located
+from emadj.files.atomic import require_writable
+from emadj.solver import Settings
+
+
+def add_case_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("case", type=Path, metavar="CASE", help="a case file (TOML)")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter or defined name")
+    add("--step", metavar="LENGTH", help="the largest cell of the grid")
+    add("--solver", help="by default, the one that suits the case")
+    add("--method", help="how derivatives are found (default: exact)")
+    add("--steps", type=int, metavar="N", help="run exactly this many time steps")
+    add("--precision", choices=("single", "double"), help="of the time steps (default: single)")
+    add("--threads", type=int, metavar="N", help="default: one for each core")
+    add("--json", action="store_true", help="print JSON in place of text")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def load_case(arguments: argparse.Namespace) -> Case:
+    case = load(arguments.case)
+    changes = {}
+    with located("--set"):
+        for item in arguments.set:
+            name, equals, value = item.partition("=")
+            if not equals:
+                raise CaseError(f"expected NAME=VALUE, found {item!r}")
+            changes[name.strip()] = value
+        return case.with_values(**changes)
+
+
+def output_path(arguments: argparse.Namespace, ending: str, suffixes: tuple[str, ...]) -> Path:
+    """The path after -o, or the case's name with `ending` in the current folder."""
+    path: Path = arguments.output or Path(arguments.case.stem + ending)
+    if path.suffix.lower() not in suffixes:
+        raise CaseError(f"-o {path}: the name must end in {' or '.join(suffixes)}")
+    require_writable(path)
+    return path
+
+
+@contextmanager
+def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
+    """The settings of the command line, with a progress bar that appears once a run proves long."""
+    from tqdm import tqdm
+
+    bar = tqdm(
+        disable=arguments.quiet,
+        delay=2,
+        leave=False,
+        mininterval=0.2 if sys.stderr.isatty() else 10,
+        bar_format="{percentage:3.0f}%|{bar}| {n} steps, about {remaining} left",
+        total=1,
+    )
+
+    def advance(done: int, total: int) -> None:
+        bar.total = total
+        if done < bar.n:  # the next solve has begun
+            bar.last_print_n = 0
+        bar.update(done - bar.n)
+
+    names = ("solver", "method", "precision", "step", "steps", "threads")
+    settings = Settings(progress=advance, **{name: getattr(arguments, name) for name in names})
+    with bar, located(str(arguments.case)):
+        yield settings

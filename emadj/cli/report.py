@@ -1,0 +1,79 @@
+"""Results as text and as JSON."""
+
+import argparse
+import json
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emadj.errors import EmadjWarning
+from emadj.result import Result, s_name
+from emadj.units import frequency_unit
+
+_MAX_ROWS = 11
+_MAX_PARAMETER_COLUMNS = 6
+
+
+def emit(arguments: argparse.Namespace, text: str, data: dict[str, Any]) -> None:
+    if arguments.json:
+        print(json.dumps(data, default=_json_value))
+    elif not arguments.quiet:
+        print(text)
+
+
+def _json_value(value: Any) -> Any:
+    if np.iscomplexobj(value):
+        return {"re": np.real(value).tolist(), "im": np.imag(value).tolist()}
+    return value.tolist()
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
+
+
+def result_data(result: Result) -> dict[str, Any]:
+    names = ("title", "unit", "solver", "method", "converged", "frequency", "s")
+    return {
+        **{name: getattr(result, name) for name in names},
+        **{name: dict(getattr(result, name)) for name in ("parameters", "ds", "details")},
+        "responses": {
+            name: {"value": r.value, "derivatives": dict(r.derivatives), "unit": r.unit}
+            for name, r in result.responses.items()
+        },
+    }
+
+
+def result_text(result: Result) -> str:
+    facts = [f"{result.details[key]:,} {key}" for key in ("cells", "steps") if key in result.details]
+    heading = f"{result.title or 'Result'} ({', '.join([result.solver, *facts])})"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EmadjWarning)  # an exact null shows as -inf and nan
+        return "\n\n".join([heading + ("" if result.converged else "  NOT CONVERGED"), *_s_tables(result)])
+
+
+def _s_tables(result: Result) -> list[str]:
+    """The first column of S at a few frequencies, and how each parameter moves its main entry."""
+    count = result.s.shape[1]
+    names = [s_name(out, 0, count) for out in range(min(count, 4))]
+    unit, size = frequency_unit(result.frequency[-1])
+    columns = {unit: (result.frequency / size, ".4f")}
+    for name in names:
+        columns[f"{name} dB"] = (result.response(f"db({name})").value, ".2f")
+        columns[f"{name} deg"] = (result.response(f"phase({name})").value, ".1f")
+    # A lossless one-port only turns in phase, and so says nothing in dB.
+    main = f"db({names[1]})" if count > 1 else f"{'phase' if abs(result.s).min() > 0.999 else 'db'}(S11)"
+    response = result.response(main)
+    largest = sorted(result.ds, key=lambda p: -abs(result.ds[p]).max() * abs(result.parameters[p]))
+    shown = [p for p in result.ds if p in largest[:_MAX_PARAMETER_COLUMNS]]
+    columns.update({f"d/d{p}": (response.derivatives[p], ".4g") for p in shown})
+    picked = np.unique(np.linspace(0, len(result.frequency) - 1, _MAX_ROWS).round().astype(int))
+    rows = [[format(values[i], style) for values, style in columns.values()] for i in picked]
+    parts = [table(list(columns), rows)]
+    if shown:
+        note = f"d/dp: {response.unit} of {names[min(count, 2) - 1]} per unit of p (lengths in {result.unit})"
+        hidden = len(result.ds) - len(shown)
+        parts.append(note + (f"; {hidden} weaker parameters are in the result file" if hidden else ""))
+    return parts

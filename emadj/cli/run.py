@@ -1,0 +1,34 @@
+"""Solve a case: its responses and their derivatives for every parameter."""
+
+import argparse
+from pathlib import Path
+
+from emadj.case.storage import save
+from emadj.cli import options, report
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_case_options(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="PATH.h5", help="the other files go beside it")
+    parser.add_argument("--refine", action="store_true", help="repeat on a finer grid and estimate the error")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    case = options.load_case(arguments)
+    output = options.output_path(arguments, ".h5", (".h5", ".hdf5"))
+    notes = []
+    with options.solving(arguments) as settings:
+        if arguments.refine:
+            refinement = case.refine(settings)
+            result = refinement.result
+            errors = [f"dS/d{name} {100 * error:.2g} %" for name, error in refinement.ds_errors.items()]
+            notes.append(", ".join([f"estimated error: S {refinement.s_error:.2g}", *errors]))
+        else:
+            result = case.solve(settings)
+    paths = [output, output.with_suffix(f".s{result.s.shape[1]}p"), output.with_suffix(".png")]
+    for path in paths:
+        save(result, path)
+    notes.append(f"wrote {', '.join(map(str, paths))}")
+    data = {**report.result_data(result), "files": list(map(str, paths))}
+    report.emit(arguments, "\n".join([report.result_text(result), *notes]), data)
+    return 0 if result.converged else 1

@@ -1,0 +1,25 @@
+"""Draw the geometry, grid and ports, and say what a run would cost. Solves nothing."""
+
+import argparse
+from pathlib import Path
+
+from emadj.cli import options, report
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_case_options(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="PATH.png", help="default: NAME-geometry.png")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    case = options.load_case(arguments)
+    output = options.output_path(arguments, "-geometry.png", (".png", ".svg", ".pdf", ".h5"))
+    if output.suffix == ".h5":  # as for `run`: the other files go beside it
+        output = output.with_name(output.stem + "-geometry.png")
+    with options.solving(arguments) as settings:
+        facts = case.show(output, settings)
+    lines = [
+        f"{key}: {value:,}" if isinstance(value, int) else f"{key}: {value}" for key, value in facts.items()
+    ]
+    report.emit(arguments, "\n".join([*lines, f"wrote {output}"]), {**facts, "files": [str(output)]})
+    return 0

@@ -1,0 +1,1 @@
+"""What is done with a solver, whichever it is: checks and error estimates."""

@@ -1,0 +1,75 @@
+"""Adjoint derivatives beside central differences of the responses."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.errors import CaseError
+from emadj.result import Response, Result
+from emadj.solver import Solver
+
+# Differences of single-precision runs carry about 1e-3 of rounding and curvature; both limits catch 1 %.
+TOLERANCES = {"single": 5e-3, "double": 1e-4}
+# A derivative below this share of value / step is lost in the rounding of the two solves.
+_ROUNDING = {"single": 1e-6, "double": 1e-13}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One response and parameter. Sizes are root mean squares over the response's entries."""
+
+    response: str
+    parameter: str
+    step: float
+    adjoint: float
+    difference: float
+    error: float  # size of adjoint − difference, relative to the difference
+
+
+@dataclass(frozen=True)
+class Check:
+    result: Result
+    comparisons: tuple[Comparison, ...]
+    tolerance: float
+    adjoint_seconds: float
+    difference_seconds: float
+
+    @property
+    def passed(self) -> bool:
+        return self.result.converged and all(row.error <= self.tolerance for row in self.comparisons)
+
+
+def check(solver: Solver) -> Check:
+    start = time.perf_counter()
+    result = solver.solve()
+    middle = time.perf_counter()
+    if not result.parameters:
+        raise CaseError("parameters: there are none, so there is no derivative to check")
+    precision = str(result.details.get("precision", "double"))
+    pinned = solver.pinned(result)
+    comparisons = []
+    for parameter, value in result.parameters.items():
+        step = solver.difference_step(parameter)
+        above, below = (
+            _responses(pinned.solve({parameter: value + change}, derivatives=False))
+            for change in (step, -step)
+        )
+        for name, response in _responses(result).items():
+            adjoint = response.derivatives[parameter]
+            difference = (above[name].value - below[name].value) / (2 * step)
+            noise = _ROUNDING[precision] * rms(response.value) / step
+            scale = max(rms(difference), noise / TOLERANCES[precision], np.finfo(float).tiny)
+            error = rms(adjoint - difference) / scale
+            comparisons.append(Comparison(name, parameter, step, rms(adjoint), rms(difference), error))
+    seconds = middle - start, time.perf_counter() - middle
+    return Check(result, tuple(comparisons), TOLERANCES[precision], *seconds)
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def _responses(result: Result) -> Mapping[str, Response]:
+    return {**({"S": Response(result.s, result.ds)} if result.s.size else {}), **result.responses}

@@ -1,0 +1,53 @@
+"""The figure of a result: S above, and below it how each parameter moves S."""
+
+import warnings
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from emadj.errors import EmadjWarning
+from emadj.plot.figures import new_figure
+from emadj.result import Result, s_name
+from emadj.units import frequency_unit
+
+_MAX_ENTRIES = 4
+_MAX_PARAMETERS = 8
+
+
+def response_figure(result: Result) -> Figure:
+    """A column for each entry of S's first column: its size, and the slopes of its size and phase."""
+    count = result.s.shape[1]
+    entries = [s_name(out, 0, count) for out in range(min(count, _MAX_ENTRIES))]
+    shown, scales, per = _parameters_to_show(result)
+    title = (result.title or "S-parameters") + ("" if result.converged else " (NOT CONVERGED)")
+    figure = new_figure(title, 1.8 + 4 * len(entries), 7 if shown else 3.5)
+    axes = figure.subplots(3 if shown else 1, len(entries), sharex=True, squeeze=False)
+    unit, size = frequency_unit(result.frequency[-1])
+    frequency, marker = result.frequency / size, "." if len(result.frequency) <= 25 else ""
+    for column, entry in zip(axes.T, entries, strict=True):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EmadjWarning)  # an exact null leaves a gap in the curve
+            level, phase = result.response(f"db({entry})"), result.response(f"phase({entry})")
+        column[0].plot(frequency, level.value, color="black", marker=marker)
+        column[0].set_ylabel(f"{entry} (dB)")
+        for panel, response in zip(column[1:], (level, phase), strict=False):
+            for name in shown:
+                panel.plot(frequency, response.derivatives[name] * scales[name], marker=marker)
+            panel.set_ylabel(f"change of {entry} ({response.unit})")
+        column[-1].set_xlabel(f"frequency ({unit})")
+    for panel in axes.flat:
+        panel.grid(alpha=0.3)
+    if shown:
+        figure.legend(axes[1, 0].lines, per, title="for a rise of", loc="outside right center")
+    return figure
+
+
+def _parameters_to_show(result: Result) -> tuple[list[str], dict[str, float], list[str]]:
+    """Parameters differ in unit, so each is drawn for a round change of about 1 % of its value."""
+    scales = {}
+    for name, slope in result.ds.items():
+        natural = abs(result.parameters[name]) or 1 / max(abs(slope).max(), 1e-30)
+        scales[name] = 10.0 ** round(float(np.log10(natural / 100)))
+    strongest = sorted(scales, key=lambda name: -abs(result.ds[name]).max() * scales[name])[:_MAX_PARAMETERS]
+    shown = [name for name in scales if name in strongest]
+    return shown, scales, [f" {name} by {scales[name]:g}" for name in shown]

@@ -1,0 +1,131 @@
+"""Shapes as plain numbers, and their cross-sections."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from emadj.parameters import Dual
+
+BOX, CIRCLE, POLYGON = 0, 1, 2
+VACUUM, METAL = 0, 1  # rows of a scene's material table
+_CIRCLE_SIDES = 128
+
+
+def across(axis: int) -> tuple[int, int]:
+    """The two other axes, in x, y, z order."""
+    return ((1, 2), (0, 2), (0, 1))[axis]
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """An array with its derivative for each parameter that it depends on."""
+
+    value: np.ndarray
+    slopes: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    @staticmethod
+    def of(rows: Sequence[Sequence[Dual]]) -> Numbers:
+        names = dict.fromkeys(name for row in rows for number in row for name in number.slopes)
+        slopes = {name: np.array([[n.slopes.get(name, 0.0) for n in row] for row in rows]) for name in names}
+        value = np.array([[number.value for number in row] for row in rows], float)
+        return Numbers(value, {name: slope for name, slope in slopes.items() if slope.any()})
+
+    def moved(self, name: str, change: float) -> Numbers:
+        return Numbers(self.value + change * self.slopes[name], self.slopes) if name in self.slopes else self
+
+    def moving(self) -> np.ndarray:
+        return sum((slope != 0 for slope in self.slopes.values()), np.zeros(self.value.shape, int)) > 0
+
+
+NO_PROFILE = Numbers(np.zeros((0, 2)))
+
+
+@dataclass(frozen=True)
+class Body:
+    """The part of a profile's prism along `axis` that lies within `limits`; a box is all of `limits`."""
+
+    label: str
+    material: int
+    limits: Numbers  # [axis, low or high]; infinite where the body has no end
+    kind: int = BOX
+    axis: int = 0
+    profile: Numbers = NO_PROFILE  # the vertices, or a circle's centre and (radius, radius)
+    flat: int | None = None  # the normal of a sheet
+
+    def moved(self, name: str, change: float) -> Body:
+        if not self.depends_on(name):
+            return self
+        limits, profile = self.limits.moved(name, change), self.profile.moved(name, change)
+        return dataclasses.replace(self, limits=limits, profile=profile)
+
+    def depends_on(self, name: str) -> bool:
+        return name in self.limits.slopes or name in self.profile.slopes
+
+    def bounds(self) -> np.ndarray:
+        if self.kind == BOX:
+            return self.limits.value
+        points = self.profile.value
+        if self.kind == CIRCLE:
+            points = np.array([points[0] - points[1], points[0] + points[1]])
+        bounds, plane = self.limits.value.copy(), list(across(self.axis))
+        bounds[plane, 0] = np.maximum(bounds[plane, 0], points.min(axis=0))
+        bounds[plane, 1] = np.minimum(bounds[plane, 1], points.max(axis=0))
+        return bounds
+
+    def level_sides(self) -> np.ndarray:
+        """[side, 0 or 1]: whether that coordinate is constant along a polygon's side, for any parameters."""
+        level = np.ones(self.profile.value.shape, bool)
+        for points in (self.profile.value, *self.profile.slopes.values()):
+            level &= abs(np.roll(points, -1, axis=0) - points) <= 1e-12 * abs(points).max()
+        return level
+
+    def is_curved(self) -> bool:
+        """Whether any face is not normal to an axis."""
+        return self.kind == CIRCLE or (self.kind == POLYGON and not self.level_sides().any(axis=1).all())
+
+    def vertices(self) -> np.ndarray:
+        """The profile as a polygon; for a circle, one of equal area."""
+        if self.kind == POLYGON:
+            return self.profile.value
+        turn = 2 * np.pi / _CIRCLE_SIDES
+        angles = turn * (np.arange(_CIRCLE_SIDES) + 0.5)
+        centre, radius = self.profile.value
+        return centre + radius * np.sqrt(turn / np.sin(turn)) * np.column_stack(
+            [np.cos(angles), np.sin(angles)]
+        )
+
+    def chords(self, axis: int, position: float) -> np.ndarray:
+        """The intervals, one a row, in which the profile meets a plane that is parallel to the prism."""
+        normal = across(self.axis).index(axis)
+        u, v = self.profile.value[:, normal], self.profile.value[:, 1 - normal]
+        if self.kind == CIRCLE:
+            squared = u[1] ** 2 - (position - u[0]) ** 2
+            return v[0] + np.sqrt([[squared]]) * [-1, 1] if squared > 1e-8 * u[1] ** 2 else np.zeros((0, 2))
+        u_next, v_next = np.roll(u, -1), np.roll(v, -1)
+        crossed = (u <= position) != (u_next <= position)
+        share = (position - u[crossed]) / (u_next - u)[crossed]
+        return np.sort(v[crossed] + share * (v_next - v)[crossed]).reshape(-1, 2)
+
+    def section(self, axis: int, position: float, frame: np.ndarray) -> shapely.Geometry:
+        """The body's cut with a plane, within the finite `frame`. The caller checks that they meet."""
+        plane = list(across(axis))
+        limits = np.clip(self.limits.value, frame[:, :1], frame[:, 1:])
+        window = rectangle(limits[plane])
+        if self.kind == BOX:
+            return window
+        if axis == self.axis:
+            return shapely.intersection(shapely.Polygon(self.vertices()), window)
+        strips = []
+        for chord in self.chords(axis, position):
+            limits[3 - axis - self.axis] = chord
+            strips.append(rectangle(limits[plane]))
+        return shapely.intersection(shapely.union_all(strips), window)
+
+
+def rectangle(ranges: np.ndarray) -> shapely.Geometry:
+    return shapely.box(*ranges.T.ravel()) if (ranges[:, 1] > ranges[:, 0]).all() else shapely.Polygon()

@@ -1,0 +1,174 @@
+"""The sparse derivative of a medium's coefficients with respect to the parameters.
+
+The shapes' own derivatives are exact. They are carried through the painting by a central difference of
+the few cells that each parameter touches, over a move so small that the error is about 1e-9. So a new
+shape or correction needs no derivative code, and a face on a grid plane gets the mean of its two slopes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from emadj.errors import CaseError, OffGridError
+from emadj.grid.medium import Coefficients, Medium, Window
+from emadj.grid.mesh import Mesh
+from emadj.grid.plan import Plan
+from emadj.grid.scene import Scene
+from emadj.grid.survey import Survey
+
+_MOVE = 1e-5  # in cells, or as a share of a material's value
+_NOISE = 1e-12
+_JUMP = 500 * _MOVE  # no coefficient changes this fast by a continuous move
+_REACH = 3  # cells from a body within which it can change a coefficient
+_SLAB_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """`entries` index the flattened array [Ex, Ey, Ez, Hx, Hy, Hz][i, j, k]; the matrices are [parameter, entry]."""
+
+    names: tuple[str, ...]
+    entries: np.ndarray
+    # Of 1/(ε − jσ/k) on edges and of μ on faces.
+    slopes: sparse.csr_array
+    # The coefficients to solve with. Metal that a parameter is about to free is opened by a trace, so that
+    # its surface current exists as a field.
+    values: np.ndarray
+
+    def material_slopes(self, mesh: Mesh, centre: float) -> tuple[sparse.csr_array, ...]:
+        """The derivatives of ε, of σ and of μ."""
+        is_edge = self.entries < 3 * np.prod(mesh.shape)
+        permittivity = (self.slopes * np.where(is_edge, -1 / self.values**2, 0)).tocsr()
+        return permittivity.real, -centre * permittivity.imag, (self.slopes * ~is_edge).tocsr().real
+
+
+def natural_step(scene: Scene, mesh: Mesh, name: str) -> float:
+    """The change of a parameter that moves a face by one small cell, or a material by its own size."""
+    lengths = [scene.domain, *(numbers for body in scene.shapes for numbers in (body.limits, body.profile))]
+    rates = [
+        abs(numbers.slopes[name]).max() / mesh.smallest() for numbers in lengths if name in numbers.slopes
+    ]
+    if name in scene.materials.slopes:
+        size = abs(scene.permittivity())
+        scales = np.column_stack([scene.materials.value[:, :2], size * scene.centre, np.ones(len(size))])
+        rates.append(abs(scene.materials.slopes[name] / scales).max())
+    if not rates:
+        raise CaseError(
+            f"parameters.{name}: it changes nothing; use it in a shape or material, or move it to [define]"
+        )
+    return 1 / max(rates)
+
+
+def differentiate(plan: Plan, medium: Medium, names: tuple[str, ...]) -> Jacobian:
+    rows = [_column(plan, medium, name) for name in names]
+    entries, position = np.unique(
+        np.concatenate([np.empty(0, int), *(row[0] for row in rows)]), return_inverse=True
+    )
+    slope, base, mean = (np.concatenate([np.empty(0, complex), *(row[n] for row in rows)]) for n in (1, 2, 3))
+    values = np.zeros(len(entries), complex)
+    values[position] = base
+    np.add.at(values, position[base == 0], mean[base == 0])
+    owner = np.repeat(np.arange(len(names)), [len(row[0]) for row in rows])
+    return Jacobian(
+        names, entries, sparse.csr_array((slope, (owner, position)), (len(names), len(entries))), values
+    )
+
+
+def _column(plan: Plan, medium: Medium, name: str) -> tuple[np.ndarray, ...]:
+    """The entries that a parameter changes, with their slope, value, and mean over the two moves."""
+    mesh, step = medium.mesh, _MOVE * natural_step(medium.scene, medium.mesh, name)
+    ahead, behind = (_moved(plan, medium, name, change) for change in (step, -step))
+    parts = [(np.empty(0, int), *[np.empty(0, complex)] * 3)]
+    for window in _windows(medium, ahead, name):
+        plus, minus = _stacked(ahead.sample(window)), _stacked(behind.sample(window))
+        change = abs(plus - minus)
+        if (change > _JUMP * np.maximum(abs(plus), 1)).any():
+            raise _no_derivative(name, "it opens or closes a gap between shapes that touch")
+        at = np.nonzero(change > _NOISE * np.maximum(abs(plus), abs(minus)))
+        plus, minus = plus[at], minus[at]
+        # A mean of two open values is the present value; only where one is closed must it be looked up.
+        base = mean = (plus + minus) / 2
+        if not (plus * minus).all():
+            base = _stacked(medium.sample(window))[at]
+        nodes = (index + own.start for index, own in zip(at[1:], window, strict=True))
+        parts.append(
+            (np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape)), (plus - minus) / (2 * step), base, mean)
+        )
+    entries, *columns = map(np.concatenate, zip(*parts, strict=True))
+    entries, first = np.unique(entries, return_index=True)
+    return entries, *(column[first] for column in columns)
+
+
+def _stacked(coefficients: Coefficients) -> np.ndarray:
+    return np.concatenate([coefficients.elastance, coefficients.permeability])
+
+
+def _no_derivative(name: str, cause: str) -> CaseError:
+    return CaseError(
+        f"parameters.{name}: there is no derivative at this value, because {cause}; "
+        "let the shapes overlap, or write both faces with the same expression"
+    )
+
+
+def _moved(plan: Plan, medium: Medium, name: str, change: float) -> Medium:
+    scene = medium.scene.moved(name, change)
+    try:
+        survey = Survey(scene)
+        plan.require_clear_outlets(survey)
+        if any(wall.scale < 10 * _MOVE * medium.mesh.smallest() for wall in survey.walls()):
+            raise _no_derivative(name, "the least change leaves a skin of metal across an opening")
+        return Medium(scene, medium.mesh)
+    except OffGridError as error:
+        raise _no_derivative(name, f"after the least change, {error}") from None
+
+
+def _windows(medium: Medium, moved: Medium, name: str) -> Iterator[Window]:
+    """Boxes of nodes that hold all that a parameter changes, in slabs of a bounded size."""
+    mesh = medium.mesh
+    boxes: list[np.ndarray] = []
+    for bounds in _affected(medium, moved, name):
+        places = np.array([mesh.index(axis, bounds[axis]) for axis in range(3)])
+        box = np.clip(np.round(places).astype(int) + [-_REACH, _REACH + 1], 0, np.array(mesh.shape)[:, None])
+        for other in [
+            other for other in boxes if _volume(_hull(box, other)) <= _volume(box) + _volume(other)
+        ]:
+            box = _hull(box, other)
+            boxes = [kept for kept in boxes if kept is not other]
+        boxes.append(box)
+    for box in boxes:
+        depth = max(_SLAB_CELLS // _volume(box[1:]), 1)
+        for start in range(box[0, 0], box[0, 1], depth):
+            yield range(start, min(start + depth, box[0, 1])), range(*box[1]), range(*box[2])
+
+
+def _affected(medium: Medium, moved: Medium, name: str) -> Iterator[np.ndarray]:
+    scene = medium.scene
+    changed = abs(scene.materials.slopes.get(name, 0 * scene.materials.value)).any(axis=1)
+    labels = {body.label for body in scene.shapes if body.depends_on(name)}
+    bodies = [*scene.bodies, *moved.scene.bodies]
+    shifted = [body.bounds() for body in bodies if body.label in labels]
+    yield from shifted
+    yield from (body.bounds() for body in scene.bodies if changed[body.material])
+    for axis, (line, other) in enumerate(zip(medium.actual.lines, moved.actual.lines, strict=True)):
+        for position in line[line != other]:
+            shifted.append(np.array([[position] * 2 if n == axis else [-np.inf, np.inf] for n in range(3)]))
+            yield shifted[-1]
+    # A moving plane splits the cells of every curved body that it crosses, however far away.
+    for body in scene.bodies:
+        if body.flat is None and body.is_curved():
+            own = body.bounds()
+            if any(
+                ((b[:, 0] <= own[:, 1]) & (b[:, 1] >= own[:, 0]) & np.isfinite(b).any(axis=1)).any()
+                for b in shifted
+            ):
+                yield own
+
+
+def _hull(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.minimum(first[:, 0], second[:, 0]), np.maximum(first[:, 1], second[:, 1])])
+
+
+def _volume(box: np.ndarray) -> int:
+    return int(np.prod(box[:, 1] - box[:, 0]))

@@ -1,0 +1,143 @@
+"""The solids of a scene painted onto blocks, which are cut by the grid's lines and by every face."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from emadj.errors import CaseError
+from emadj.grid import profiles
+from emadj.grid.bodies import BOX, CIRCLE, METAL, POLYGON, VACUUM, Body, across
+from emadj.grid.scene import Scene
+
+_MAX_BLOCKS = 200_000_000
+# Vertices of a finely drawn curve make no cuts: these would blur its slant and cost an order of accuracy.
+_SHARP_TURN = 0.35
+_NEARLY_LEVEL = 0.03
+
+
+class Layout:
+    """`material[i, j, k]` is a row of the material table or, if negative, ~row of `free` and `mixed`."""
+
+    def __init__(self, scene: Scene, lines: Sequence[np.ndarray]) -> None:
+        self.scene = scene
+        planes = [planes_of(scene.bodies, axis) for axis in range(3)]
+        self.cuts = tuple(_merge(lines[a], planes[a][0], scene.tolerance) for a in range(3))
+        self.is_face = tuple(
+            np.isin(self.cuts[a], self.snap(a, planes[a][0][planes[a][1]])) for a in range(3)
+        )
+        shape = tuple(len(cuts) - 1 for cuts in self.cuts)
+        if math.prod(shape) > _MAX_BLOCKS:
+            raise CaseError(
+                f"the shapes have too many distinct faces ({' by '.join(map(str, shape))}); align them"
+            )
+        self.media = np.array([scene.permittivity(), scene.permeability()])
+        self.media[:, METAL] = 0
+        self.free = np.zeros((0, profiles.COLUMNS))
+        self.mixed = np.zeros((0, 2, 3), complex)
+        self._paint([body for body in scene.bodies if body.flat is None], shape)
+
+    def snap(self, axis: int, values: np.ndarray) -> np.ndarray:
+        return snapped(values, self.cuts[axis], self.scene.tolerance)
+
+    def metal(self) -> np.ndarray:
+        """The metal fraction of each block."""
+        fraction = (self.material == METAL).astype(float)
+        is_cut = self.material < 0
+        fraction[is_cut] = 1 - self.free[~self.material[is_cut], profiles.VOLUME]
+        return fraction
+
+    def _paint(self, solids: list[Body], shape: tuple[int, ...]) -> None:
+        ranks, near_prism = np.zeros(shape, np.int32), np.zeros(shape, bool)
+        bounds = np.array([body.bounds() for body in solids]).reshape(-1, 3, 2)
+        for axis in range(3):
+            bounds[:, axis] = self.snap(axis, bounds[:, axis])
+        spans = np.stack([np.searchsorted(self.cuts[axis], bounds[:, axis]) for axis in range(3)], axis=1)
+        spans = np.minimum(spans, np.array(shape)[:, None])
+        prisms = []
+        for n in np.flatnonzero((spans[:, :, 1] > spans[:, :, 0]).all(axis=1)):
+            region = tuple(slice(*span) for span in spans[n])
+            near_prism[region] = solids[n].kind != BOX
+            if solids[n].kind == BOX:
+                ranks[region] = n + 1
+            else:
+                prisms.append(n)
+        by_rank = np.array([VACUUM, *(body.material for body in solids)], np.int32)
+        if not prisms:
+            self.material = by_rank[ranks]
+            return
+        packed = self._pack(solids, prisms, bounds)
+        blocks = np.ascontiguousarray(np.argwhere(near_prism))
+        blocks = blocks[profiles.paint_prisms(*packed, self.cuts, blocks, ranks)]
+        self.material, at = by_rank[ranks], tuple(blocks.T)
+        self.free, self.mixed = profiles.measure_cuts(
+            packed, self.cuts, blocks, ranks[at], self.material[at], self.media
+        )
+        self.material[at] = ~np.arange(len(blocks))
+
+    def _pack(self, solids: list[Body], prisms: list[int], bounds: np.ndarray) -> tuple[np.ndarray, ...]:
+        table, points, count = [], [], 0
+        for n in prisms:
+            body, own = solids[n], solids[n].profile.value
+            if body.kind == POLYGON:
+                own = np.column_stack(
+                    [self.snap(a, u) for a, u in zip(across(body.axis), own.T, strict=True)]
+                )
+            table.append((n + 1, body.kind, body.axis, body.material, count, count + len(own)))
+            points.append(own)
+            count += len(own)
+        return np.array(table, np.int64), bounds[prisms], np.concatenate(points)
+
+
+def is_metal(scene: Scene, points: np.ndarray) -> np.ndarray:
+    """Whether each point, a row, lies in solid metal."""
+    found = np.zeros(len(points), bool)
+    for body in scene.bodies:
+        bounds = body.bounds()
+        inside = ((points > bounds[:, 0]) & (points < bounds[:, 1])).all(axis=1)
+        u, v = points[inside][:, list(across(body.axis))].T
+        if body.kind == CIRCLE:
+            (u0, v0), (radius, _) = body.profile.value
+            inside[inside] = np.hypot(u - u0, v - v0) < radius
+        elif body.kind == POLYGON:
+            inside[inside] = shapely.contains_xy(shapely.Polygon(body.profile.value), u, v)
+        found[inside] = body.material == METAL
+    return found
+
+
+def planes_of(bodies: Sequence[Body], axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where the bodies begin, end or turn along an axis, and which of those places are flat faces."""
+    places: list[float] = []
+    flat: list[bool] = []
+    for body in bodies:
+        places.extend(body.limits.value[axis])
+        flat.extend((True, True))
+        if body.kind != BOX and axis != body.axis:
+            places.extend(body.bounds()[axis])
+            flat.extend((False, False))
+        if body.kind == POLYGON and axis != body.axis:
+            normal = across(body.axis).index(axis)
+            kept = _corners(body.profile.value, normal)
+            places.extend(body.profile.value[kept, normal])
+            flat.extend(body.level_sides()[kept, normal])
+    return np.array(places, float), np.array(flat, bool)
+
+
+def _corners(points: np.ndarray, normal: int) -> np.ndarray:
+    sides = np.roll(points, -1, axis=0) - points
+    heading = sides[:, 0] + 1j * sides[:, 1]
+    level = abs(sides[:, normal]) <= _NEARLY_LEVEL * abs(heading)
+    return level | np.roll(level, 1) | (abs(np.angle(heading * np.roll(heading, 1).conj())) > _SHARP_TURN)
+
+
+def snapped(values: np.ndarray, targets: np.ndarray, tolerance: float) -> np.ndarray:
+    """Replace each value by the one of the sorted `targets` that equals it to within rounding, if any."""
+    nearest = targets[np.minimum(np.searchsorted(targets, values - 2 * tolerance), len(targets) - 1)]
+    return np.where(abs(nearest - values) <= 2 * tolerance, nearest, values)
+
+
+def _merge(lines: np.ndarray, places: np.ndarray, tolerance: float) -> np.ndarray:
+    inner = snapped(places[(places > lines[0]) & (places < lines[-1])], lines, tolerance)
+    merged = np.unique(np.concatenate([lines, inner]))
+    return merged[np.diff(merged, prepend=-np.inf) > 2 * tolerance]

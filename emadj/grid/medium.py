@@ -1,0 +1,150 @@
+"""A scene as diagonal coefficients on a mesh. Solvers see these, and never a shape."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from emadj.errors import OffGridError
+from emadj.grid.bodies import across
+from emadj.grid.cells import accumulate
+from emadj.grid.edges import edge_gains
+from emadj.grid.layout import Layout
+from emadj.grid.mesh import Mesh
+from emadj.grid.scene import Scene
+from emadj.grid.sheets import Sheet, add_sheet, sheet_planes
+from emadj.model.values import AXES
+
+Window = Sequence[range]  # of nodes, along each axis
+_MOST_SHIFT = 0.45  # cells by which a line may follow a sheet or a wall
+
+
+class Coefficients(NamedTuple):
+    """Arrays [axis, i, j, k] that go smoothly to zero in metal."""
+
+    elastance: np.ndarray  # 1/(ε − jσ/k) of each edge, at the scene's central k
+    permeability: np.ndarray  # μ of each face
+    highest: float  # a bound on the wavenumber of any oscillation of these cells
+
+
+class Medium:
+    """Sheets and walls cannot cut a cell, so their lines follow them; that too only changes coefficients."""
+
+    def __init__(self, scene: Scene, mesh: Mesh) -> None:
+        self.scene, self.mesh = scene, mesh
+        self.actual = _following(scene, mesh)
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        return [
+            Sheet(self.scene, self.actual, axis, position) for axis, position, _ in sheet_planes(self.scene)
+        ]
+
+    def whole(self) -> list[range]:
+        return [range(count) for count in self.mesh.shape]
+
+    def require_sheets_resolved(self) -> None:
+        for sheet, (_, _, body) in zip(self.sheets, sheet_planes(self.scene), strict=True):
+            full = sheet.coverage() > 0.999
+            centres = [(self.actual.lines[n][1:] + self.actual.lines[n][:-1]) / 2 for n in sheet.plane]
+            u, v = (centre[index] for centre, index in zip(centres, np.nonzero(full), strict=True))
+            for part in shapely.get_parts(sheet.exposed()):
+                if part.area > 0 and not shapely.contains_xy(part, u, v).any():
+                    raise OffGridError(
+                        f"{body.label}: a part of the sheet in this plane is too narrow to cover a cell, and would "
+                        f"be lost; use a step of at most {2 * part.area / part.length / 3:.3g}"
+                    )
+
+    def sample(self, window: Window) -> Coefficients:
+        lines = self.actual.lines
+        cells = [
+            range(max(w.start - 1, 0), min(w.stop, len(line) - 1))
+            for w, line in zip(window, lines, strict=True)
+        ]
+        layout = Layout(
+            self.scene, [line[max(c.start - 2, 0) : c.stop + 3] for c, line in zip(cells, lines, strict=True)]
+        )
+        starts = tuple(
+            np.searchsorted(layout.cuts[n], lines[n][cells[n].start : cells[n].stop + 1]) for n in range(3)
+        )
+        shape = (3, *(len(own) + 1 for own in cells))
+        plain_shape = shape if self.sheets else (0, 0, 0, 0)
+        out, plain = (
+            (np.zeros(shape, complex), np.zeros(shape)),
+            (np.zeros(plain_shape, complex), np.zeros(plain_shape)),
+        )
+        painted = (layout.cuts, layout.material, layout.media, layout.free, layout.mixed)
+        varies = np.array([float(axis not in self.mesh.invariant) for axis in range(3)])
+        highest = accumulate(painted, starts, edge_gains(layout, self.actual, cells), varies, out, plain)
+        for sheet in self.sheets:
+            add_sheet(sheet, cells, out, plain)
+        inner = (
+            slice(None),
+            *(slice(w.start - c.start, w.stop - c.start) for w, c in zip(window, cells, strict=True)),
+        )
+        elastance, permeability = (_inverse(total[inner]) for total in out)
+        self._to_nominal(elastance, permeability, window)
+        self._close_walls(elastance, permeability, window)
+        return Coefficients(elastance, permeability, float(np.sqrt(highest)))
+
+    def _to_nominal(self, elastance: np.ndarray, permeability: np.ndarray, window: Window) -> None:
+        """From sums over the actual cells to materials that give the same energy on the fixed mesh."""
+        nominal, actual = Mesh(self.mesh.lines), Mesh(self.actual.lines)
+
+        def along(axis: int, values: np.ndarray) -> np.ndarray:
+            return values[window[axis].start : window[axis].stop].reshape(
+                [-1 if n == axis else 1 for n in range(3)]
+            )
+
+        dual = [along(axis, nominal.dual(axis)) for axis in range(3)]
+        length = [along(axis, actual.primal(axis) ** 2 / nominal.primal(axis)) for axis in range(3)]
+        for axis in range(3):
+            a, b = across(axis)
+            elastance[axis] *= length[axis] * dual[a] * dual[b]
+            permeability[axis] *= dual[axis] * length[a] * length[b]
+
+    def _close_walls(self, elastance: np.ndarray, permeability: np.ndarray, window: Window) -> None:
+        for axis, walls in enumerate(self.scene.walls):
+            for wall, node in zip(walls, (0, len(self.mesh.lines[axis]) - 1), strict=True):
+                if wall == "pec" and node in window[axis]:
+                    layer = node - window[axis].start
+                    np.moveaxis(permeability[axis], axis, 0)[layer] = 0
+                    for tangent in across(axis):
+                        np.moveaxis(elastance[tangent], axis, 0)[layer] = 0
+
+
+def _inverse(total: np.ndarray) -> np.ndarray:
+    """Zero where the total is infinite (metal) or zero (an edge beyond the last node)."""
+    return np.divide(
+        1, total, out=np.zeros(total.shape, total.dtype), where=(total.real > 0) & (total.real < np.inf)
+    )
+
+
+def _following(scene: Scene, mesh: Mesh) -> Mesh:
+    for axis, nominal in enumerate(mesh.lines):
+        claims = [
+            (side * (len(nominal) - 1), scene.domain.value[axis, side], "the domain's wall")
+            for side in range(2)
+            if not scene.is_outlet(axis, side)
+        ]
+        claims += [
+            (int(abs(nominal - p).argmin()), p, body.label) for n, p, body in sheet_planes(scene) if n == axis
+        ]
+        line, owners = nominal.copy(), {}  # type: ignore[var-annotated]
+        for node, position, label in claims:
+            if node in owners and abs(line[node] - position) > 2 * scene.tolerance:
+                raise OffGridError(
+                    f"{label} and {owners[node]} need two grid planes within one cell of {AXES[axis]}"
+                )
+            if (
+                abs(position - nominal[node])
+                > _MOST_SHIFT * np.diff(nominal)[max(node - 1, 0) : node + 1].min()
+            ):
+                raise OffGridError(f"{label} has moved too far from its grid plane along {AXES[axis]}")
+            line[node], owners[node] = position, label
+        mesh = mesh.with_line(axis, line)
+    return mesh

@@ -1,0 +1,35 @@
+"""Refusing a job that would not fit in memory, before anything is allocated."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from emadj.errors import CaseError
+
+
+def available_memory() -> float:
+    """Bytes that this process may use, as far as the system says."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):  # a container's own limit
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(needed: float, cells: int) -> None:
+    available = available_memory()
+    if needed > 0.8 * available:  # the rest is for the system, the coefficients and the libraries
+        raise CaseError(
+            f"the grid of {cells:,} cells needs at least {format_bytes(needed)}, too much for this machine's "
+            f"{format_bytes(available)}; use a larger step, a symmetry wall or fewer frequencies"
+        )
+
+
+def format_bytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"

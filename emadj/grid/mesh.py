@@ -1,0 +1,64 @@
+"""Grid lines, and the lengths of the staggered grid that they define."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Arrays on a mesh have the shape (3, *shape): an edge or face belongs to the node at its low corner.
+
+    An invariant axis has one cell and one node, and nothing varies along it.
+    """
+
+    lines: tuple[np.ndarray, ...]
+    invariant: tuple[int, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(1 if axis in self.invariant else len(line) for axis, line in enumerate(self.lines))
+
+    @property
+    def cells(self) -> int:
+        return math.prod(len(line) - 1 for line in self.lines)
+
+    def primal(self, axis: int) -> np.ndarray:
+        """The length of the edge that starts at each node; the last node repeats its neighbour's."""
+        steps = np.diff(self.lines[axis])
+        return steps if axis in self.invariant else np.append(steps, steps[-1])
+
+    def dual(self, axis: int) -> np.ndarray:
+        """The length that belongs to each node: half of each adjoining cell."""
+        steps = np.diff(self.lines[axis])
+        return steps if axis in self.invariant else np.convolve(steps, [0.5, 0.5])
+
+    def smallest(self) -> float:
+        return min(float(np.diff(line).min()) for line in self.lines)
+
+    def index(self, axis: int, positions: np.ndarray) -> np.ndarray:
+        """Positions counted in cells."""
+        return np.interp(positions, self.lines[axis], np.arange(len(self.lines[axis])))
+
+    def size_at(self, axis: int, positions: np.ndarray) -> np.ndarray:
+        """The cell size, interpolated so that it does not jump at the lines."""
+        line = self.lines[axis]
+        return np.interp(positions, (line[1:] + line[:-1]) / 2, np.diff(line))
+
+    def with_line(self, axis: int, line: np.ndarray) -> Mesh:
+        return dataclasses.replace(
+            self, lines=tuple(line if n == axis else old for n, old in enumerate(self.lines))
+        )
+
+    def bisected(self, axis: int) -> Mesh:
+        if axis in self.invariant:
+            return self
+        line = self.lines[axis]
+        return self.with_line(axis, np.interp(np.arange(2 * len(line) - 1) / 2, np.arange(len(line)), line))
+
+    def collapsed(self, axis: int) -> Mesh:
+        return Mesh(self.with_line(axis, self.lines[axis][[0, -1]]).lines, (*self.invariant, axis))

@@ -1,0 +1,190 @@
+"""A fixed grid for a structure, and the checks that a scene still fits it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from emadj.errors import CaseError, OffGridError, located, warn
+from emadj.grid.bodies import BOX, METAL, Body, Numbers, across
+from emadj.grid.medium import Medium
+from emadj.grid.mesh import Mesh
+from emadj.grid.resolution import Resolution
+from emadj.grid.scene import Scene, make_scene
+from emadj.grid.survey import Feature, Survey
+from emadj.model.structure import Structure
+from emadj.model.values import AXES
+from emadj.parameters import Scope
+from emadj.solver import Settings
+from emadj.units import C0
+
+
+class Foil(NamedTuple):
+    """A shape too thin for the grid, which is taken as a sheet."""
+
+    shape: int
+    axis: int
+    level: float  # where the sheet lies, from 0 at the low face to 1 at the high one
+
+
+@dataclass(frozen=True)
+class Plan:
+    structure: Structure
+    scope: Scope
+    wavenumbers: np.ndarray  # per unit of length
+    resolution: Resolution
+    foils: tuple[Foil, ...]
+    mesh: Mesh
+
+    def scene(self, scope: Scope) -> Scene:
+        return _with_foils(make_scene(self.structure, scope, _centre(self.wavenumbers)), self.foils)
+
+    def medium(self, scope: Scope) -> Medium:
+        """The coefficients at these parameter values. Raises OffGridError if this grid cannot hold them."""
+        medium = Medium(self.scene(scope), self.mesh)
+        self.require_fit(medium.scene)
+        medium.require_sheets_resolved()
+        return medium
+
+    def invariant_along(self, axis: int, modes: Sequence[int]) -> Plan:
+        """The plan for a 2-D grid, which is also finer. `modes` are the ports' numbers among 2-D modes."""
+        lines = self.resolution.lines(Survey(self.scene(self.scope)), (axis,))
+        ports = tuple(
+            dataclasses.replace(port, mode=mode)
+            for port, mode in zip(self.structure.ports, modes, strict=True)
+        )
+        structure = dataclasses.replace(self.structure, ports=ports)
+        return dataclasses.replace(self, structure=structure, mesh=Mesh(tuple(lines), (axis,)))
+
+    def uniform_axes(self) -> list[int]:
+        """The axes along which the structure allows a 2-D solution."""
+        survey = Survey(self.scene(self.scope))
+        closed = [
+            n for n, walls in enumerate(survey.scene.walls) if walls in (("pec", "pec"), ("pmc", "pmc"))
+        ]
+        return [axis for axis in closed if _varying_shape(survey, axis) is None]
+
+    def require_fit(self, scene: Scene) -> None:
+        """Raise OffGridError if this grid would model the scene wrongly."""
+        survey = Survey(scene)
+        for axis in self.mesh.invariant:
+            if label := _varying_shape(survey, axis):
+                raise OffGridError(
+                    f"{label} varies along the invariant axis {AXES[axis]}; let it span the domain"
+                )
+        self.require_clear_outlets(survey)
+        for wall in survey.walls():
+            line = self.mesh.lines[wall.axis]
+            if ((line >= wall.low - scene.tolerance) & (line <= wall.high + scene.tolerance)).sum() < 2:
+                raise OffGridError(_too_thin(survey.labels_at(*wall[:3]), wall.scale, scene))
+        for body, thickness in survey.curved_walls():
+            bounds = body.bounds()
+            size = max(
+                self.mesh.size_at(n, np.array(np.clip(bounds[n], -1e300, 1e300))).max()
+                for n in across(body.axis)
+            )
+            if thickness < 1.5 * size:
+                raise OffGridError(_too_thin(body.label, thickness, scene))
+
+    def require_clear_outlets(self, survey: Survey) -> None:
+        """The last two cells at an outlet must be as all that lies beyond them."""
+        for axis, line in enumerate(self.mesh.lines):
+            changes = survey.changes(axis)
+            for side, beyond in enumerate(
+                (changes[changes < line[min(2, len(line) - 1)]], changes[changes > line[-3:][0]])
+            ):
+                if survey.scene.is_outlet(axis, side) and len(beyond):
+                    raise OffGridError(
+                        f"{survey.labels_at(axis, beyond[0], beyond[0])}: a face at {AXES[axis]} = {beyond[0]:g} "
+                        "lies beyond the part of the domain that the grid covers"
+                    )
+
+
+def make_plan(structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Plan:
+    if frequency[0] <= 0:
+        raise CaseError("frequencies: a field solver needs frequencies above 0 Hz")
+    wavenumbers = 2 * np.pi * frequency / C0 * scope.metres
+    step = _step(structure, scope, settings)
+    resolution = Resolution(2 * np.pi / wavenumbers[-1], step, structure.grid.uniform, settings.refinement)
+    survey = Survey(make_scene(structure, scope, _centre(wavenumbers)))
+    thinnest = resolution.thinnest_metal(survey)
+    foils = tuple(foil for wall in survey.walls() if wall.scale < thinnest for foil in _foils(survey, wall))
+    if foils:
+        survey = Survey(_with_foils(survey.scene, foils))
+    invariant = () if structure.domain.invariant is None else (AXES.index(structure.domain.invariant),)
+    mesh = Mesh(tuple(resolution.lines(survey, invariant)), invariant)
+    return Plan(structure, scope, wavenumbers, resolution, foils, mesh)
+
+
+def _centre(wavenumbers: np.ndarray) -> float:
+    return float(wavenumbers[0] + wavenumbers[-1]) / 2
+
+
+def _step(structure: Structure, scope: Scope, settings: Settings) -> float | None:
+    given = structure.grid.step if settings.step is None else settings.step
+    if given is None:
+        return None
+    with located("grid.step" if settings.step is None else "step"):
+        step = scope.evaluate(given, "length").value
+        if step <= 0:
+            raise CaseError(f"it must be positive, but '{given}' is {step:g}")
+    return step
+
+
+def _too_thin(label: str, thickness: float, scene: Scene) -> str:
+    return (
+        f"{label}: metal {thickness:.3g} {scene.unit} thick fills no whole cell, so waves would leak through it; "
+        f"use a step of at most {thickness / 2:.3g}, or make it a sheet"
+    )
+
+
+def _varying_shape(survey: Survey, axis: int) -> str | None:
+    changes = survey.changes(axis)
+    return survey.labels_at(axis, changes[0], changes[0]) if len(changes) else None
+
+
+def _foils(survey: Survey, wall: Feature) -> list[Foil]:
+    """The shapes that make up a very thin wall, with the holes in it."""
+    scene, axis = survey.scene, wall.axis
+    ends = [survey.layout.snap(axis, body.limits.value[axis]).tolist() for body in scene.shapes]
+    members = [n for n, body in enumerate(scene.shapes) if ends[n] == [wall.low, wall.high]]
+    labels = " and ".join(scene.shapes[n].label for n in members if scene.shapes[n].material == METAL)
+    if not labels:
+        raise CaseError(_too_thin(survey.labels_at(*wall[:3]), wall.scale, scene))
+    for body in (scene.shapes[n] for n in members):
+        for name, slope in body.limits.slopes.items():
+            if abs(slope[axis, 1] - slope[axis, 0]) > 1e-12 * abs(slope).max():
+                raise CaseError(
+                    f"{body.label}: metal {wall.scale:.3g} {scene.unit} thick is too thin for the grid and can only "
+                    f"be a sheet, which has no derivative for its thickness '{name}'; move that name to [define]"
+                )
+    others = [end for n, pair in enumerate(ends) if n not in members for end in pair]
+    level = 0.0 if wall.low in others else 1.0 if wall.high in others else 0.5  # it stays on its substrate
+    warn(f"{labels}: metal {wall.scale:.3g} {scene.unit} thick is modelled as a sheet without thickness")
+    return [Foil(n, axis, level) for n in members]
+
+
+def _with_foils(scene: Scene, foils: tuple[Foil, ...]) -> Scene:
+    shapes = [[body] for body in scene.shapes]
+    for foil in foils:
+        body = scene.shapes[foil.shape]
+        # A dielectric in a hole keeps its volume, and also cuts the sheet.
+        shapes[foil.shape] = [*([] if body.material == METAL else [body]), _flattened(body, foil)]
+    return dataclasses.replace(scene, shapes=tuple(body for own in shapes for body in own))
+
+
+def _flattened(body: Body, foil: Foil) -> Body:
+    def flat(limits: np.ndarray) -> np.ndarray:
+        limits = limits.copy()
+        limits[foil.axis] = limits[foil.axis] @ [1 - foil.level, foil.level]
+        return limits
+
+    assert body.kind == BOX or body.axis == foil.axis  # no other prism has finite limits on this axis
+    limits = Numbers(
+        flat(body.limits.value), {name: flat(slope) for name, slope in body.limits.slopes.items()}
+    )
+    return dataclasses.replace(body, limits=limits, flat=foil.axis)

@@ -1,0 +1,182 @@
+"""Wave ports on a mesh: which guide and mode each one means, and how its waves are measured."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.errors import CaseError, located, warn
+from emadj.grid.bodies import across
+from emadj.grid.dispersion import Branch, LossWavenumber, propagation
+from emadj.grid.medium import Medium
+from emadj.grid.modes import Modes, Section
+from emadj.grid.scene import Scene, length_range
+from emadj.model.ports import WavePort
+from emadj.model.values import AXES
+from emadj.parameters import Scope
+from emadj.units import C0, format_frequency
+
+
+@dataclass(frozen=True)
+class Guide:
+    """The opening of one port, with its modes at the top of the band."""
+
+    port: WavePort
+    section: Section
+    modes: Modes
+
+    def number_along(self, axis: int, wall: str) -> int:
+        """The port's mode counted among those of the 2-D problem between two such walls; 0 if it is none."""
+        uniform = [self._is_uniform(n, axis, wall) for n in range(self.port.mode)]
+        return sum(uniform) if uniform[-1] else 0
+
+    def _is_uniform(self, number: int, axis: int, wall: str) -> bool:
+        field = self.modes.voltages[:, number] / self.section.lengths
+        is_along = self.section.components == axis
+        if abs(field[is_along != (wall == "pec")]).max(initial=0) > 1e-6 * abs(field).max():
+            return False
+        others = np.column_stack([np.delete(self.section.nodes, axis, 1), self.section.components])
+        _, first, group = np.unique(others, axis=0, return_index=True, return_inverse=True)
+        return bool(abs(field - field[first][group.ravel()]).max() <= 1e-6 * abs(field).max())
+
+
+def find_guides(
+    medium: Medium, ports: Sequence[WavePort], scope: Scope, k: float, k_loss: float
+) -> list[Guide]:
+    """Each guide's modes go up to the first that does not propagate at k."""
+    guides: list[Guide] = []
+    count = max(port.mode for port in ports) + 1
+    for number, port in enumerate(ports, 1):
+        with located(f"ports[{number}]"):
+            section = _opening(medium, port, scope)
+            modes = next((guide.modes for guide in guides if guide.section.same_as(section)), None)
+            modes = modes or section.modes(k, k_loss, count)
+            while modes.cutoffs[-1] < k and len(modes.cutoffs) < min(len(section.lengths), 60):
+                modes = section.modes(k, k_loss, 2 * len(modes.cutoffs))
+            if port.mode > len(modes.cutoffs):
+                raise CaseError(
+                    f"the grid holds only {len(modes.cutoffs)} modes of this guide; use a smaller step"
+                )
+            for other, guide in enumerate(guides, 1):
+                if _same_opening(guide, port, section) and guide.port.mode == port.mode:
+                    raise CaseError(f"it is the same mode of the same guide as ports[{other}]")
+            guides.append(Guide(port, section, modes))
+    return guides
+
+
+def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) -> None:
+    """Refuse a port that is cut off in the band, and warn of modes that carry power away unseen."""
+
+    def named(k: float) -> str:
+        return format_frequency(k / metres * C0 / (2 * np.pi))
+
+    for number, guide in enumerate(guides, 1):
+        cutoff = guide.modes.cutoffs[guide.port.mode - 1]
+        if cutoff >= wavenumbers[0] * (1 - 2e-3):
+            raise CaseError(
+                f"ports[{number}]: the band starts at {named(wavenumbers[0])}, but mode {guide.port.mode} has its "
+                f"cutoff at {named(cutoff)}; raise the band, or check the guide's size and the case's unit"
+            )
+    for number, guide in enumerate(guides, 1):
+        sharing = [other for other in guides if _same_opening(other, guide.port, guide.section)]
+        used = {other.port.mode for other in sharing}
+        missing = [
+            n for n, cutoff in enumerate(guide.modes.cutoffs, 1) if cutoff < wavenumbers[-1] and n not in used
+        ]
+        if missing and sharing[0] is guide:
+            warn(
+                f"ports[{number}]: mode {missing[0]} of this guide propagates above "
+                f"{named(guide.modes.cutoffs[missing[0] - 1])} and has no port"
+                f"{f' (nor have {len(missing) - 1} more)' if len(missing) > 1 else ''}; its power is absorbed "
+                f"and missing from S. Add a port with mode = {missing[0]} to see it"
+            )
+
+
+class Terminal:
+    """Measures a port's waves from the mode's voltage on the two outermost planes of the mesh."""
+
+    def __init__(self, guide: Guide, branch: Branch, finer: Branch, medium: Medium) -> None:
+        self.port, self.section, self.branch, self._finer = guide.port, guide.section, branch, finer
+        line = medium.mesh.lines[self.port.axis]
+        self._inwards = 1 - 2 * self.port.side
+        self._position, inner = line[:: self._inwards][:2]
+        self._step = abs(inner - self._position)
+
+    def nodes(self, depth: int) -> np.ndarray:
+        """The nodes of the guide's edges on the outermost plane (depth 0) or the next one (1)."""
+        return self.section.nodes + depth * self._inwards * np.eye(3, dtype=int)[self.port.axis]
+
+    def weights(self, k: float) -> np.ndarray:
+        """Their product with E on a plane is the mode's voltage; as currents they launch the mode alone."""
+        return self.branch.current(k) * self.section.lengths
+
+    def waves(self, outer: np.ndarray, inner: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The incoming and outgoing wave at the outer plane, from voltages [k, run]."""
+        half = np.arcsinh(propagation(self.branch.gamma_squared(k)) * self._step / 2)[:, None]
+        # On the grid a wave of unit voltage carries the power cosh(γh/2).
+        scale = np.sqrt(np.cosh(half)) / (2 * np.sinh(2 * half))
+        return scale * (outer * np.exp(2 * half) - inner), scale * (inner - outer * np.exp(-2 * half))
+
+    def gamma(self, k: np.ndarray) -> np.ndarray:
+        """Of the real guide: the grid's second-order error is removed by a solve with halved cells."""
+        return propagation((4 * self._finer.gamma_squared(k) - self.branch.gamma_squared(k)) / 3)
+
+    def lead(self, scene: Scene) -> tuple[float, Mapping[str, float]]:
+        """The distance from the reference plane in to the outer plane, and its derivatives."""
+        at = self.port.axis, self.port.side
+        slopes = {name: -self._inwards * slope[at] for name, slope in scene.domain.slopes.items()}
+        return self._inwards * (self._position - scene.domain.value[at]), slopes
+
+
+def make_terminals(
+    medium: Medium, guides: Sequence[Guide], scope: Scope, band: tuple[float, float], k_loss: LossWavenumber
+) -> list[Terminal]:
+    terminals: list[Terminal] = []
+    top_loss = float(k_loss(np.array(band[1])))
+    for guide in guides:
+        port = guide.port
+        twin = next(
+            (t for t in terminals if t.port.mode == port.mode and t.section.same_as(guide.section)), None
+        )
+        if twin is None:
+            a, b = across(port.axis)
+            section = _opening(Medium(medium.scene, medium.mesh.bisected(a).bisected(b)), port, scope)
+            finer = Branch(section, section.modes(band[1], top_loss, port.mode), port.mode - 1, band, k_loss)
+            branch = Branch(guide.section, guide.modes, port.mode - 1, band, k_loss)
+        else:
+            branch, finer = twin.branch, twin._finer
+        terminals.append(Terminal(guide, branch, finer, medium))
+    return terminals
+
+
+def _same_opening(guide: Guide, port: WavePort, section: Section) -> bool:
+    return guide.port.face == port.face and np.array_equal(guide.section.nodes, section.nodes)
+
+
+def _opening(medium: Medium, port: WavePort, scope: Scope) -> Section:
+    mesh, plane = medium.mesh, across(port.axis)
+    section = Section(medium, port.axis, port.side * (mesh.shape[port.axis] - 1))
+    chosen, leaking = np.ones(len(section.lengths), bool), np.zeros(len(section.lengths), bool)
+    for position, axis in zip(section.positions.T, plane, strict=True):
+        with located(AXES[axis]):
+            low, high = length_range(getattr(port, AXES[axis]), scope)
+        chosen &= (position >= low.value) & (position <= high.value) | (axis in mesh.invariant)
+        for side in range(2):
+            if medium.scene.is_outlet(axis, side):
+                leaking |= section.nodes[:, axis] == side * (mesh.shape[axis] - 1)
+    if not chosen.any():
+        raise CaseError(f"metal covers the face {port.face} there, so no guide meets it")
+    guides = section.guides()
+    closed = np.setdiff1d(guides[chosen], guides[leaking])
+    if len(closed) == 0:
+        raise CaseError(f"the guide at {port.face} is not closed: a wave port needs pec or pmc all around it")
+    if len(closed) > 1:
+        centres = [section.positions[guides == number].mean(axis=0) for number in closed[:4]]
+        places = ", ".join(f"({u:.4g}, {v:.4g})" for u, v in centres)
+        names = " and ".join(AXES[axis] for axis in plane)
+        raise CaseError(
+            f"{len(closed)} guides meet {port.face}, around {places}; choose one with ranges on {names}"
+        )
+    return section.part(guides == closed[0])

@@ -1,0 +1,57 @@
+"""What every grid solver does before it solves: find the ports' guides, and check the parameters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emadj.errors import CaseError, OffGridError
+from emadj.grid.jacobian import Jacobian
+from emadj.grid.medium import Medium
+from emadj.grid.memory import require_memory
+from emadj.grid.plan import Plan
+from emadj.grid.ports import Guide, check_band, find_guides
+from emadj.model.ports import WavePort
+
+
+def with_ports(plan: Plan, bytes_per_cell: int) -> tuple[Plan, Medium, list[Guide]]:
+    """The plan, in 2-D if the shapes and all port modes allow it, with its medium and its ports' guides."""
+    medium, guides = _guides(plan, bytes_per_cell)
+    check_band(guides, plan.wavenumbers, plan.scope.metres)
+    if plan.mesh.invariant or plan.resolution.uniform:
+        return plan, medium, guides
+    for axis in plan.uniform_axes():
+        numbers = [guide.number_along(axis, medium.scene.walls[axis][0]) for guide in guides]
+        if all(numbers):
+            reduced = plan.invariant_along(axis, numbers)
+            return reduced, *_guides(reduced, bytes_per_cell)
+    return plan, medium, guides
+
+
+def _guides(plan: Plan, bytes_per_cell: int) -> tuple[Medium, list[Guide]]:
+    require_memory(plan.mesh.cells * bytes_per_cell, plan.mesh.cells)
+    try:
+        medium = plan.medium(plan.scope)
+    except OffGridError as error:
+        raise CaseError(str(error)) from None
+    top = float(plan.wavenumbers[-1])
+    return medium, find_guides(medium, plan.structure.ports, plan.scope, top, top)
+
+
+def require_effect(jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort]) -> None:
+    """Refuse a parameter whose derivative would be a silent zero, or would miss a port's own change."""
+    shape = medium.mesh.shape
+    nodes = np.unravel_index(jacobian.entries, (6, *shape))[1:]
+    for row, name in enumerate(jacobian.names):
+        own = jacobian.slopes.indices[slice(*jacobian.slopes.indptr[row : row + 2])]
+        for number, port in enumerate(ports, 1):
+            if (nodes[port.axis][own] == port.side * (shape[port.axis] - 1)).any():
+                raise CaseError(
+                    f"parameters.{name}: it changes the cross-section of ports[{number}], for which there is no "
+                    "derivative; move it to [define], or end the shape before the port's face"
+                )
+        moves = medium.scene.domain.slopes.get(name, np.zeros((3, 2)))
+        if len(own) == 0 and not any(moves[port.axis, port.side] for port in ports):
+            raise CaseError(
+                f"parameters.{name}: it changes nothing, because what it sets is hidden by a later shape or lies "
+                "outside the domain; move it to [define]"
+            )

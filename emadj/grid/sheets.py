@@ -1,0 +1,191 @@
+"""Metal sheets on grid planes, whose rims move continuously across the cells.
+
+A free rim is pulled back by a quarter of the cell's diagonal, because a grid makes a sheet look that
+much wider. A face covered by the fraction s then gains the weight κ·s/(1 − s), and its edges half of that.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from emadj.grid.bodies import METAL, Body, across, rectangle
+from emadj.grid.compiled import kernel
+from emadj.grid.mesh import Mesh
+from emadj.grid.scene import Scene
+
+_FULL = 1 - 1e-11  # what the rounding of an area leaves of 1
+
+
+def sheet_planes(scene: Scene) -> list[tuple[int, float, Body]]:
+    """The normal, position and first body of each plane that holds a metal sheet."""
+    planes: list[tuple[int, float, Body]] = []
+    for body in scene.bodies:
+        if body.flat is not None and body.material == METAL:
+            position = body.limits.value[body.flat, 0]
+            if not any(a == body.flat and abs(p - position) <= 2 * scene.tolerance for a, p, _ in planes):
+                planes.append((body.flat, position, body))
+    return planes
+
+
+def sheet_region(scene: Scene, axis: int, position: float, frame: np.ndarray) -> shapely.Geometry:
+    """The metal that painting leaves. A solid that only touches the plane removes none."""
+    region, near = shapely.Polygon(), 2 * scene.tolerance
+    for body in scene.bodies:
+        low, high = body.bounds()[axis]
+        if body.flat == axis and abs(low - position) <= near:
+            region = _painted(region, body, body.section(axis, position, frame), near)
+        elif body.flat is None and body.material != METAL and low + near < position < high - near:
+            region = _painted(region, body, body.section(axis, position, frame), near)
+    return region
+
+
+def _painted(
+    region: shapely.Geometry, body: Body, section: shapely.Geometry, near: float
+) -> shapely.Geometry:
+    section = shapely.snap(section, region, near) if not region.is_empty else section
+    region = shapely.snap(region, section, near)
+    return _areas(
+        shapely.union(region, section) if body.material == METAL else shapely.difference(region, section)
+    )
+
+
+def _areas(geometry: shapely.Geometry) -> shapely.Geometry:
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+
+
+def _solid_section(scene: Scene, axis: int, position: float, frame: np.ndarray) -> shapely.Geometry:
+    sides = []
+    for level in (position - 4 * scene.tolerance, position + 4 * scene.tolerance):
+        region = shapely.Polygon()
+        for body in scene.bodies:
+            if body.flat is None and body.bounds()[axis, 0] < level < body.bounds()[axis, 1]:
+                region = _painted(region, body, body.section(axis, level, frame), 2 * scene.tolerance)
+        sides.append(region)
+    return shapely.union(*sides)
+
+
+class Sheet:
+    """The sheets of one plane."""
+
+    def __init__(self, scene: Scene, mesh: Mesh, axis: int, position: float) -> None:
+        self.axis, self.plane = axis, across(axis)
+        self.node = int(np.abs(mesh.lines[axis] - position).argmin())
+        self._lines = [mesh.lines[n] for n in self.plane]
+        self._normal_size = float(mesh.size_at(axis, np.array(position)))
+        # In these coordinates the pull-back is 1 everywhere.
+        self._warped = [
+            np.cumsum([0, *(4 * np.diff(line) / np.hypot(np.diff(line), self._normal_size))])
+            for line in self._lines
+        ]
+        frame = np.array([line[[0, -1]] for line in mesh.lines])
+        self.region = sheet_region(scene, axis, position, frame)
+        self._solid = _solid_section(scene, axis, position, frame)
+        held = [self._warp(self.region), self._warp(self._solid), *self._joints(scene, position, frame)]
+        air = shapely.difference(self._warp(rectangle(frame[list(self.plane)])), shapely.union_all(held))
+        # Shrinking first removes the slivers of rounding between shapes that touch.
+        rims = air.buffer(-1e-8, join_style="mitre").buffer(1 + 1e-8, join_style="mitre")
+        self.pulled_back = _areas(self._warp(shapely.difference(held[0], rims), inverse=True))
+
+    def _warp(self, geometry: shapely.Geometry, inverse: bool = False) -> shapely.Geometry:
+        old, new = (self._warped, self._lines) if inverse else (self._lines, self._warped)
+        warped = shapely.transform(
+            geometry, lambda p: np.column_stack([np.interp(p[:, n], old[n], new[n]) for n in (0, 1)])
+        )
+        return warped if warped.is_valid else shapely.make_valid(warped)
+
+    def _joints(self, scene: Scene, position: float, frame: np.ndarray) -> list[shapely.Geometry]:
+        """Strips along the sheets that stand on this one: a rim that ends there is not free."""
+        strips = []
+        for normal, level, _ in sheet_planes(scene):
+            if normal != self.axis:
+                along = 3 - normal - self.axis
+                ends = np.empty((2, 3))
+                ends[:, along], ends[:, self.axis], ends[:, normal] = frame[along], position, level
+                other = sheet_region(scene, normal, level, frame).buffer(
+                    4 * scene.tolerance, join_style="mitre"
+                )
+                trace = shapely.intersection(other, shapely.LineString(ends[:, list(across(normal))]))
+                for part in shapely.get_parts(trace):
+                    if part.length > 0:
+                        ends[:, along] = np.reshape(part.bounds, (2, 2))[:, across(normal).index(along)]
+                        line = self._warp(shapely.LineString(ends[:, list(self.plane)]))
+                        strips.append(line.buffer(1.01, cap_style="flat"))
+        return strips
+
+    def exposed(self) -> shapely.Geometry:
+        """The sheet where it does not lie on or in solid metal."""
+        return shapely.difference(self.region, self._solid)
+
+    def coverage(self) -> np.ndarray:
+        """Of each face's part that is not solid metal."""
+        covered = self._fractions(shapely.difference(self.pulled_back, self._solid))
+        room = 1 - self._fractions(self._solid)
+        return np.where(covered > 1 - _FULL, np.minimum(covered / np.maximum(room, 1 - _FULL), 1), 0)
+
+    def weights(self) -> np.ndarray:
+        """What each face gains; infinite where it is all metal."""
+        share = self.coverage()
+        sizes = np.meshgrid(*map(np.diff, self._lines), indexing="ij")
+        padded = np.pad(share, 1, mode="edge")
+        by_u = (padded[2:, 1:-1] - padded[:-2, 1:-1]) ** 2 + 1e-6
+        by_v = (padded[1:-1, 2:] - padded[1:-1, :-2]) ** 2 + 1e-6
+        ratio = (by_u * sizes[0] + by_v * sizes[1]) / (by_u + by_v) / self._normal_size  # across the rim
+        finite = (ratio + np.hypot(1, ratio)) * share / np.maximum(1 - share, 1 - _FULL)
+        return np.where(share < _FULL, finite, np.inf)
+
+    def _fractions(self, geometry: shapely.Geometry) -> np.ndarray:
+        areas = np.zeros([len(line) - 1 for line in self._lines])
+        for polygon in shapely.get_parts(_areas(geometry)):
+            for number, ring in enumerate(shapely.get_rings(polygon)):
+                sign = 1.0 if ring.is_ccw == (number == 0) else -1.0
+                _add_ring(areas, self._lines[0], self._lines[1], shapely.get_coordinates(ring), sign)
+        return areas
+
+
+@kernel
+def _add_ring(areas: np.ndarray, us: np.ndarray, vs: np.ndarray, points: np.ndarray, sign: float) -> None:
+    """Green's theorem, cell by cell: each side adds or removes the part of the cells below it."""
+    for n in range(len(points) - 1):
+        u0, v0, u1, v1 = points[n, 0], points[n, 1], points[n + 1, 0], points[n + 1, 1]
+        for i in range(len(us) - 1):
+            left, right = max(us[i], min(u0, u1)), min(us[i + 1], max(u0, u1))
+            if right <= left:
+                continue
+            first, second = (
+                (v0 + (left - u0) / (u1 - u0) * (v1 - v0)),
+                (v0 + (right - u0) / (u1 - u0) * (v1 - v0)),
+            )
+            width = sign * np.sign(u0 - u1) * (right - left) / (us[i + 1] - us[i])
+            for j in range(len(vs) - 1):
+                low, high = (
+                    (min(first, second) - vs[j]) / (vs[j + 1] - vs[j]),
+                    (max(first, second) - vs[j]) / (vs[j + 1] - vs[j]),
+                )
+                if high <= 0:
+                    break
+                a, b = min(max(low, 0.0), 1.0), min(high, 1.0)
+                mean = (
+                    ((b - a) * (a + b) / 2 + max(high - max(low, 1.0), 0.0)) / (high - low)
+                    if high - low > 1e-9
+                    else (a + b) / 2
+                )
+                areas[i, j] += width * mean
+
+
+def add_sheet(
+    sheet: Sheet, cells: Sequence[range], out: Sequence[np.ndarray], plain: Sequence[np.ndarray]
+) -> None:
+    """Add a plane's weights to the (capacitance, reluctance) of the nodes of `cells`."""
+    (a, b), axis = sheet.plane, sheet.axis
+    layer = sheet.node - cells[axis].start
+    if not 0 <= layer <= len(cells[axis]):
+        return
+    weights = np.pad(sheet.weights()[np.ix_(cells[a], cells[b])], 1)
+    own = weights[1:, 1:]
+    gains = ((0, a, (own + weights[1:, :-1]) / 2), (0, b, (own + weights[:-1, 1:]) / 2), (1, axis, own))
+    for kind, component, gain in gains:
+        target = np.moveaxis(out[kind][component], axis, 0)[layer]
+        target += np.where(np.isinf(gain), 0, gain) * np.moveaxis(plain[kind][component], axis, 0)[layer]
+        target[np.isinf(gain)] = np.inf

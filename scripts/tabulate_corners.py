@@ -1,0 +1,12 @@
+"""Write the table of edge corrections that the grid interpolates. Takes about a minute."""
+
+import itertools
+
+import numpy as np
+
+from emadj.grid import corner
+
+fills, log_aspects = corner.table_nodes()
+table = [corner.solve_strength(u, v, np.exp(w)) for u, v, w in itertools.product(fills, fills, log_aspects)]
+header = "Written by scripts/tabulate_corners.py. A row for each pair of fractions, a column for each aspect."
+np.savetxt(corner.TABLE, np.reshape(table, (-1, corner.ORDER)), fmt="%9.6f", header=header)

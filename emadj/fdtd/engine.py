@@ -1,0 +1,121 @@
+"""Runs of the kernel: their fields, sources and probes, and the threads that advance them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from emadj.fdtd import kernel
+from emadj.fdtd.lattice import Lattice, aligned
+
+_CACHE_BYTES = 700_000  # what a tile may fill of a core's own cache
+_LEAST_SHARED_CELLS = 30_000  # below this, threads on one run mostly wait for each other
+
+
+class Currents(NamedTuple):
+    """Entry n carries the current moment amplitudes[n] × signals[step, columns[n]], electric or magnetic."""
+
+    components: np.ndarray
+    nodes: np.ndarray
+    amplitudes: np.ndarray
+    columns: np.ndarray
+
+
+class Run:
+    """One excitation. After step n, counted from 0, H is at time (n + ½)·dt and E at (n + 1)·dt."""
+
+    def __init__(
+        self, lattice: Lattice, scheme: kernel.Scheme, currents: Currents, probes: kernel.Taps
+    ) -> None:
+        self.lattice, self.scheme, self.probes = lattice, scheme, probes
+        self.state = kernel.State(*(aligned(shape, lattice.dtype) for shape in lattice.state_shapes()))
+        self._drives = [self._drive(currents, is_magnetic) for is_magnetic in (False, True)]
+
+    def job(
+        self,
+        steps: int,
+        signals: np.ndarray,
+        samples: np.ndarray,
+        first_sample: int,
+        interval: int,
+        workers: int = 1,
+    ) -> kernel.Job:
+        """Both `signals` and `first_sample` count steps from the start of this job."""
+        if len(range(first_sample, steps, interval)) > len(samples):
+            raise ValueError("the job takes more samples than its buffer holds")
+        counters = np.zeros(workers * kernel.COUNTER_SPACING, np.int64)
+        depth, tile = _tiling(self.lattice)
+        signals = np.ascontiguousarray(signals, self.lattice.dtype)
+        electric, magnetic = self._drives
+        return kernel.Job(
+            steps,
+            depth,
+            tile,
+            electric,
+            magnetic,
+            signals,
+            self.probes,
+            samples,
+            first_sample,
+            interval,
+            counters,
+        )
+
+    def _drive(self, currents: Currents, is_magnetic: bool) -> kernel.Drive:
+        lattice, own = self.lattice, (currents.components >= 3) == is_magnetic
+        components, nodes = currents.components[own], currents.nodes[own]
+        i, j, component, k = lattice.kernel_index(components, nodes)
+        gain, loss = (self.scheme.coefficients[self.scheme.rows[i, j], component + n, k] for n in (0, 6))
+        amplitudes = -currents.amplitudes[own] * gain / lattice.volumes(components, nodes)
+        if is_magnetic:  # it is added before the update, which then damps it
+            amplitudes *= lattice.handedness / (1 - loss)
+        taps, order = lattice.taps(components, nodes)
+        return kernel.Drive(
+            taps, amplitudes[order].astype(lattice.dtype), currents.columns[own][order].astype(np.int64)
+        )
+
+
+class Team:
+    """Threads. Separate runs need no synchronisation, so a run is shared only when threads are left over."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._pool = ThreadPoolExecutor(threads)
+
+    def __enter__(self) -> Team:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def workers(self, lattice: Lattice, runs: int) -> int:
+        """How many threads each of so many runs gets."""
+        return max(1, min(self.threads // runs, lattice.cells // _LEAST_SHARED_CELLS))
+
+    def advance(self, runs: Sequence[Run], jobs: Sequence[kernel.Job]) -> None:
+        try:
+            tasks = [
+                self._pool.submit(kernel.ADVANCE[run.lattice.mode], run.scheme, run.state, job, worker)
+                for run, job in zip(runs, jobs, strict=True)
+                for worker in range(len(job.counters) // kernel.COUNTER_SPACING)
+            ]
+            for task in tasks:
+                task.result()
+        except BaseException:
+            for job in jobs:  # no worker may wait for one that never started
+                job.counters[1 :: kernel.COUNTER_SPACING] = 1
+            raise
+
+
+def _tiling(lattice: Lattice) -> tuple[int, int]:
+    """Steps in a block and rows in a tile, such that the rows being worked on fit the cache."""
+    count_i, count_j, _ = lattice.counts
+    rows = _CACHE_BYTES * count_i * count_j // lattice.state_bytes()
+    if rows // count_j >= 4:
+        return min(rows // count_j - 1, 8, max(count_i // 6, 1)), count_j
+    depth = int(np.clip(math.sqrt(rows / 3), 2, 8))
+    return depth, max(rows // (depth + 1), 2 * depth)

@@ -1,0 +1,206 @@
+"""A mesh with its absorbers, laid out for the kernel."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.fdtd import kernel
+from emadj.fdtd.absorber import Absorber, recursion
+from emadj.fdtd.simd import VECTOR_BYTES
+from emadj.grid.mesh import Mesh
+
+# [component, axis]: whether that field lies in the middle of cells along the axis, not on nodes.
+IS_MID_CELL = np.concatenate([np.eye(3, dtype=bool), ~np.eye(3, dtype=bool)])
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Arrays are [on nodes or mid-cell, n]. A last node on a metal wall holds no field and is left out."""
+
+    offset: int  # where the mesh's first node lies
+    lengths: np.ndarray
+    sigma: np.ndarray
+    alpha: np.ndarray
+    origin: np.ndarray  # the mesh's node whose coefficients apply; −1 for none
+
+    @property
+    def count(self) -> int:
+        return self.lengths.shape[1]
+
+    def stretch(self, mid_cell: np.ndarray, n: np.ndarray, phase: np.ndarray, dt: float) -> np.ndarray:
+        """[entry, frequency]: the complex factor on lengths, for a phase advance of `phase` a step."""
+        decay, uptake = recursion(self.sigma[mid_cell, n], self.alpha[mid_cell, n], dt)
+        return 1 / (1 + uptake[:, None] / (1 - decay[:, None] * np.exp(-1j * phase)))
+
+
+def _make_axis(mesh: Mesh, axis: int, walls: tuple[str, ...], ends: tuple[Absorber | None, ...]) -> Axis:
+    if axis in mesh.invariant:
+        return Axis(
+            0, np.array([mesh.dual(axis), mesh.primal(axis)]), *np.zeros((2, 2, 1)), np.zeros((2, 1), int)
+        )
+    # Nodes and middles in turn, from the first node to the last.
+    cells = mesh.shape[axis] - 1
+    lengths = np.column_stack([mesh.dual(axis), mesh.primal(axis)]).ravel()[:-1]
+    rows = np.array([lengths, 0 * lengths, 0 * lengths, np.arange(2 * cells + 1) // 2])
+    for side, absorber in enumerate(ends):
+        if absorber is not None:
+            rows = rows[:, :: 2 * side - 1]
+            rows[0, -1] *= 2  # the node now has cells on both sides
+            origin = np.resize(rows[3, -2:], 2 * absorber.cells)
+            origin[-1] = -1  # the metal wall behind it
+            added = [absorber.lengths, absorber.sigma, np.full(len(origin), absorber.alpha), origin]
+            rows = np.concatenate([rows, added], axis=1)[:, :: 2 * side - 1]
+    rows = np.column_stack([rows, [1, 0, 0, -1]]) if walls[1] == "pmc" else rows[:, :-1]
+    lengths, sigma, alpha, origin = rows.reshape(4, -1, 2).transpose(0, 2, 1)
+    return Axis(ends[0].cells if ends[0] else 0, lengths, sigma, alpha, origin.astype(int))
+
+
+class Lattice:
+    """Components count Ex, Ey, Ez, Hx, Hy, Hz, and nodes count from the far end of the low absorbers."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        walls: tuple[tuple[str, ...], ...],
+        absorbers: Mapping[tuple[int, int], Absorber],
+        dtype: type,
+    ) -> None:
+        self.mesh, self.dtype = mesh, np.dtype(dtype)
+        self.lanes = VECTOR_BYTES // self.dtype.itemsize
+        self.axes = [
+            _make_axis(mesh, n, walls[n], (absorbers.get((n, 0)), absorbers.get((n, 1)))) for n in range(3)
+        ]
+        self.mode = kernel.FULL
+        if mesh.invariant:
+            self.mode = kernel.E_ALONG_J if walls[mesh.invariant[0]][0] == "pec" else kernel.H_ALONG_J
+        orders = [order for order in itertools.permutations(range(3)) if mesh.invariant in ((), order[1:2])]
+        self.order = min(orders, key=self._cost)  # the axes that the kernel calls i, j and k
+        # An odd order mirrors space, which reverses H.
+        self.handedness = 1 if (self.order[1] - self.order[0]) % 3 == 1 else -1
+        self.counts = [self.axes[n].count for n in self.order]
+        self.row_size = self._padded(self.counts[2])
+        self.field_shape = (
+            self.counts[0] + 2,
+            self.counts[1] + 2 * (self.mode == kernel.FULL),
+            6,
+            self.row_size,
+        )
+        self.slots = [_slots(self.axes[n].sigma.any(axis=0)) for n in self.order[:2]]
+        self.slots.append(_slots(self._absorbing_vectors(self.order[2])))
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.counts)
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        (count_i, count_j, _), (slots_i, slots_j, slots_k) = (
+            self.counts,
+            (int(s.max()) + 1 for s in self.slots),
+        )
+        return [
+            self.field_shape,
+            (slots_i, count_j, 4, self.row_size),
+            (count_i, slots_j, 4, self.row_size),
+            (count_i, count_j, slots_k, 4, self.lanes),
+        ]
+
+    def state_bytes(self) -> int:
+        return sum(map(math.prod, self.state_shapes())) * self.dtype.itemsize
+
+    def metrics(self, dt: float) -> list[np.ndarray]:
+        found = []
+        for n, size in zip(self.order, (*self.counts[:2], self.row_size), strict=True):
+            axis, metric = self.axes[n], aligned((6, size), self.dtype)
+            for row, mid_cell in ((kernel.FOR_H, 1), (kernel.FOR_E, 0)):
+                metric[row, : axis.count] = 1 / axis.lengths[mid_cell]
+                metric[row + 1 : row + 3, : axis.count] = recursion(
+                    axis.sigma[mid_cell], axis.alpha[mid_cell], dt
+                )
+            found.append(metric)
+        return found
+
+    def from_mesh(self, nodes: np.ndarray) -> np.ndarray:
+        return nodes + [axis.offset for axis in self.axes]
+
+    def copies(self, components: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every place that takes its coefficient from one of these mesh entries: (which one, its node)."""
+        which, places = np.arange(len(nodes)), nodes.copy()
+        for n, axis in enumerate(self.axes):
+            keys = (2 * axis.origin + [[0], [1]]).ravel()
+            order = np.argsort(keys, kind="stable")
+            wanted = 2 * places[:, n] + IS_MID_CELL[components[which], n]
+            first, last = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+            repeated = np.repeat(np.arange(len(which)), last - first)
+            within = np.arange(len(repeated)) - np.repeat(
+                np.cumsum(last - first) - (last - first), last - first
+            )
+            which, places = which[repeated], places[repeated]
+            places[:, n] = order[first[repeated] + within] % axis.count
+        return which, places
+
+    def volumes(self, components: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        mid_cell = IS_MID_CELL[components].astype(int)
+        return np.prod(
+            [axis.lengths[mid_cell[:, n], nodes[:, n]] for n, axis in enumerate(self.axes)], axis=0
+        )
+
+    def stretch(self, components: np.ndarray, nodes: np.ndarray, phase: np.ndarray, dt: float) -> np.ndarray:
+        """[entry, frequency]: the complex factor on its volume."""
+        mid_cell = IS_MID_CELL[components].astype(int)
+        return np.prod(
+            [axis.stretch(mid_cell[:, n], nodes[:, n], phase, dt) for n, axis in enumerate(self.axes)], axis=0
+        )
+
+    def absorbs(self, components: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        mid_cell = IS_MID_CELL[components].astype(int)
+        return np.any(
+            [axis.sigma[mid_cell[:, n], nodes[:, n]] > 0 for n, axis in enumerate(self.axes)], axis=0
+        )
+
+    def kernel_index(self, components: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
+        """(i, j, component, k) as the kernel counts them."""
+        i, j, k = nodes[:, list(self.order)].T
+        return i, j, np.argsort(self.order)[components % 3] + components // 3 * 3, k
+
+    def taps(self, components: np.ndarray, nodes: np.ndarray) -> tuple[kernel.Taps, np.ndarray]:
+        """The entries grouped by row, and the order in which they then stand."""
+        i, j, component, k = self.kernel_index(components, nodes)
+        offsets = np.ravel_multi_index(
+            (i + 1, j + (self.mode == kernel.FULL), component, k), self.field_shape
+        )
+        order = np.argsort(offsets, kind="stable")
+        starts = np.searchsorted(
+            (i * self.counts[1] + j)[order], np.arange(self.counts[0] * self.counts[1] + 1)
+        )
+        return kernel.Taps(starts, offsets[order]), order
+
+    def _padded(self, count: int) -> int:
+        return -(-count // self.lanes) * self.lanes
+
+    def _absorbing_vectors(self, axis: int) -> np.ndarray:
+        absorbing = self.axes[axis].sigma.any(axis=0)
+        return np.logical_or.reduceat(absorbing, np.arange(0, len(absorbing), self.lanes))
+
+    def _cost(self, order: tuple[int, ...]) -> tuple[float, int]:
+        """In vector updates a step; starting a row costs about one. Then the smaller plane stays in cache."""
+        i, j, k = (self.axes[n] for n in order)
+        vectors = self._absorbing_vectors(order[2])
+        absorbing = vectors.sum() + len(vectors) * sum(axis.sigma.any(axis=0).mean() for axis in (i, j))
+        return round(i.count * j.count * (1 + len(vectors) + 0.4 * absorbing)), j.count * k.count
+
+
+def _slots(is_absorbing: np.ndarray) -> np.ndarray:
+    return np.where(is_absorbing, np.cumsum(is_absorbing) - 1, -1)
+
+
+def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + VECTOR_BYTES, np.uint8)
+    start = -raw.ctypes.data % VECTOR_BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)

@@ -1,0 +1,53 @@
+"""The pulse that drives a port, and the waveforms that shape it into a mode."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+_EDGE = 2.4  # the band's edges lie at most this many deviations from the centre: 6 % of the peak
+_CLEARANCE = 4.5  # deviations between the centre and a cutoff, where the band leaves a choice
+_TAPS = 9
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A sine under a Gaussian. It is odd about its middle, so it leaves no charge behind."""
+
+    centre: float  # wavenumbers
+    spread: float
+    reach: float  # deviations after which both the pulse and its spectrum count as zero
+
+    @staticmethod
+    def covering(band: tuple[float, float], cutoffs: Sequence[float], reach: float) -> Pulse:
+        """As short as it can be while it keeps off the cutoffs, near which a guide rings for long."""
+        centre, half = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
+        room = min([centre, *(abs(cutoff - centre) for cutoff in cutoffs)])
+        return Pulse(centre, max(half / _EDGE, room / _CLEARANCE, centre / 60), reach)
+
+    @property
+    def highest(self) -> float:
+        return self.centre + self.reach * self.spread
+
+    def steps(self, dt: float) -> int:
+        return 2 * math.ceil((self.reach / self.spread + self._delays()[-1]) / dt) + 1
+
+    def signals(self, dt: float, ks: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """[step, column]: pulses whose spectra are in the proportions shares[k, column]."""
+        time = (np.arange(self.steps(dt)) - self.steps(dt) // 2) * dt
+        if shares.shape[1] == 1:
+            return self._waveform(time)[:, None]
+        delayed = np.exp(-1j * np.outer(ks, self._delays()))
+        taps = np.linalg.lstsq(
+            np.vstack([delayed.real, delayed.imag]), np.vstack([shares.real, shares.imag]), rcond=1e-6
+        )[0]
+        return self._waveform(time[:, None] - self._delays()) @ taps
+
+    def _delays(self) -> np.ndarray:
+        return (np.arange(_TAPS) - _TAPS // 2) * 1.2 / self.centre
+
+    def _waveform(self, time: np.ndarray) -> np.ndarray:
+        return np.sin(self.centre * time) * np.exp(-((time * self.spread) ** 2) / 2)

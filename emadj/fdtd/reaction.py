@@ -1,0 +1,87 @@
+"""Derivatives from the fields of the port runs (eq. 74 of Nikolova, Bandler and Bakr).
+
+In a reciprocal structure the adjoint field of S[i, j] is the field of port i, so
+dS[i, j] = −(jk/2) Σ volume·(Eᵢ δε Eⱼ − Hᵢ δμ Hⱼ) over the entries that a parameter touches.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from emadj.fdtd.clock import Clock
+from emadj.fdtd.lattice import Lattice
+from emadj.fdtd.spectra import Spectra
+from emadj.grid.jacobian import Jacobian
+
+_CHUNK_VALUES = 100_000  # entries × frequencies at a time, to stay in cache
+
+
+class Reaction:
+    """`components` and `nodes` are the entries to record, in the order of the records' columns."""
+
+    def __init__(self, lattice: Lattice, jacobian: Jacobian, centre: float) -> None:
+        self._lattice, self.count = lattice, len(jacobian.names)
+        component, *node = np.unravel_index(jacobian.entries, (6, *lattice.mesh.shape))
+        which, nodes = lattice.copies(component, np.column_stack(node))
+        order = lattice.taps(component[which], nodes)[1]
+        which = which[order]
+        self.components, self.nodes = component[which], nodes[order]
+        # [ε, σ or μ, then parameter; entry]
+        slopes = sparse.vstack(jacobian.material_slopes(lattice.mesh, centre), format="csc")[:, which]
+        self.weights = (slopes * lattice.volumes(self.components, self.nodes)).tocsc()
+        self.weights.eliminate_zeros()
+        self._absorbed = lattice.absorbs(self.components, self.nodes)
+
+    def products(
+        self,
+        spectra: Sequence[Spectra],
+        columns: np.ndarray,
+        k: np.ndarray,
+        clock: Clock,
+        fade: int,
+        orders: int,
+    ) -> np.ndarray:
+        """[order, ε or σ or μ, parameter, frequency, run, run]: weighted sums, and their derivative by ω."""
+        runs, omega = len(spectra), clock.omega(k)
+        sums = np.zeros((orders, 3 * self.count, len(k), runs, runs), complex)
+        size = max(_CHUNK_VALUES // len(k), 256)
+        for start in range(0, len(self.nodes), size):
+            part = slice(start, start + size)
+            own = columns[part]
+            # Other probes lie between ours; reading past them is faster than picking ours out.
+            span, picked = slice(own[0], own[-1] + 1), own - own[0]
+            fields = [[x[picked] for x in run.transform(span, fade, orders)] for run in spectra]
+            self._stretch(fields, part, omega, clock.dt)
+            weights = self.weights[:, part].astype(fields[0][0].real.dtype)
+            for i, j in itertools.combinations_with_replacement(range(runs), 2):
+                terms = [fields[i][0] * fields[j][0]]
+                if orders == 2:
+                    terms.append(fields[i][1] * fields[j][0] + fields[i][0] * fields[j][1])
+                for order, term in enumerate(terms):
+                    sums[order, :, :, i, j] += (weights @ term.view(weights.dtype)).view(term.dtype)
+                sums[..., j, i] = sums[..., i, j]
+        return sums.reshape(orders, 3, self.count, len(k), runs, runs)
+
+    def _stretch(self, fields: list[list[np.ndarray]], part: slice, omega: np.ndarray, dt: float) -> None:
+        """In an absorber volumes are complex. Each field takes the root of the factor."""
+        inside = np.flatnonzero(self._absorbed[part])
+        if len(inside):
+            at, change = (self.components[part][inside], self.nodes[part][inside]), 1e-6 * omega
+            factor, above, below = (
+                self._lattice.stretch(*at, w * dt, dt) for w in (omega, omega + change, omega - change)
+            )
+            for field in fields:
+                if len(field) == 2:
+                    field[1][inside] += field[0][inside] * (above - below) / (4 * change * factor)
+                for values in field:
+                    values[inside] *= np.sqrt(factor)
+
+
+def combine(products: np.ndarray, k: np.ndarray, clock: Clock) -> np.ndarray:
+    """[parameter, frequency, run, run] from the sums for ε, σ and μ."""
+    by_epsilon, by_sigma, by_mu = products
+    k, k_loss, omega = (values[:, None, None] for values in (k, clock.k_loss(k), clock.omega(k)))
+    half_steps = np.exp(1j * omega * clock.dt)  # each H is sampled half a step before its E
+    return -0.5j * k * (by_epsilon - 1j * by_sigma / k_loss - half_steps * by_mu)

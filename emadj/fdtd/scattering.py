@@ -1,0 +1,205 @@
+"""The port runs: one for each port, advanced together until S and its derivatives have settled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from emadj.errors import SolverError
+from emadj.fdtd import kernel, settling
+from emadj.fdtd.clock import Clock
+from emadj.fdtd.engine import Run, Team
+from emadj.fdtd.lattice import Lattice
+from emadj.fdtd.launch import Launcher
+from emadj.fdtd.pulse import Pulse
+from emadj.fdtd.reaction import Reaction, combine
+from emadj.fdtd.spectra import Spectra
+from emadj.grid.scene import Scene
+from emadj.solver import Progress
+
+_CELL_STEPS_PER_CALL = 1e8  # about a tenth of a second, so that progress and Ctrl-C are prompt
+_MOST_PERIODS = 20_000  # enough for a loaded Q of several thousand
+_NUDGE = 1e-6  # of k, for the slope by frequency
+
+
+class Accuracy(NamedTuple):
+    tolerance: float  # of S; the other limits follow it
+    reach: float  # of the pulse, in deviations
+    capacity: int  # samples that are kept
+
+
+ACCURACY = {"single": Accuracy(1e-4, 4.6, 192), "double": Accuracy(2e-7, 6.0, 512)}
+
+
+class Scattering(NamedTuple):
+    s: np.ndarray  # [value or slope by k, frequency, out, in]
+    ds: np.ndarray  # the same, with the parameter second
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that the port runs are given."""
+
+    lattice: Lattice
+    scheme: kernel.Scheme
+    clock: Clock
+    pulse: Pulse
+    launchers: Sequence[Launcher]
+    reaction: Reaction | None
+    names: Sequence[str]
+    scales: np.ndarray  # each parameter's natural step
+    scene: Scene
+    k: np.ndarray
+    accuracy: Accuracy
+
+
+class PortRuns:
+    def __init__(self, experiment: Experiment) -> None:
+        self._setup = setup = experiment
+        clock, lattice = setup.clock, setup.lattice
+        self.step = 0
+        # Whatever the pulse holds above the band must not fold back into it.
+        self._interval = max(int(2 * np.pi / (setup.pulse.highest + setup.k[-1]) / clock.dt), 1)
+        self._pulse_steps = setup.pulse.steps(clock.dt)
+        probes, self._projection, self._columns = _probes(setup)
+        excitations = [launcher.excitation(setup.pulse, clock) for launcher in setup.launchers]
+        self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
+        self._runs = [Run(lattice, setup.scheme, currents, probes) for currents, _ in excitations]
+        timing = clock.omega(setup.k), self._interval * clock.dt, setup.accuracy.capacity
+        self._voltages = [Spectra(self._projection.shape[0], *timing, np.dtype(float)) for _ in self._runs]
+        self._fields = [
+            Spectra(len(probes.offsets), *timing, lattice.dtype) for _ in self._runs if setup.reaction
+        ]
+        self._scratch = np.zeros(
+            (len(self._runs), 0 if self._fields else 48, len(probes.offsets)), lattice.dtype
+        )
+        self._sides = [setup.k * (1 + sign * _NUDGE) for sign in (-1, 1)]
+        self._readouts = [[launcher.readout(k) for launcher in setup.launchers] for k in self._sides]
+
+    def run(self, threads: int, steps: int | None, progress: Progress | None) -> str | None:
+        """Advance by `steps`, or until settled. Returns None if settled, else what was still changing."""
+        setup = self._setup
+        watch = settling.Settling(setup.accuracy.tolerance)
+        last = steps or self._pulse_steps + int(
+            _MOST_PERIODS * 2 * np.pi / setup.pulse.centre / setup.clock.dt
+        )
+        first = self._pulse_steps + 8 * self._interval
+        count = max(int(math.log(last / first, settling.GROWTH)), 0)
+        # With a fixed number of steps only the last looks matter.
+        looks = last / settling.GROWTH ** np.arange(min(count, 2) if steps else count, -1, -1)
+        looks = looks if steps else first * settling.GROWTH ** np.arange(count + 1)
+        with Team(threads) as team:
+            for look in looks.round().astype(int).tolist():
+                expected = steps or max(watch.expected_end(self.step), look, 2 * self._pulse_steps)
+                while self.step < look:
+                    self._advance(team, look)
+                    if progress:
+                        progress(self.step, expected)
+                if self._look(watch) and (steps is None or self.step == steps):
+                    return None
+        name, change = watch.worst
+        return f"{name} was still changing" + (f" by {change:.1g}" if change < math.inf else "")
+
+    def measure(self, derivatives: bool, slopes: bool = True) -> Scattering:
+        """S = B A⁻¹ over all runs, which removes whatever the absorbers reflect of the ports' modes."""
+        setup, fade = self._setup, max((self.step - self._pulse_steps) // self._interval, 0)
+        if self.step < self._interval:
+            raise SolverError(
+                f"{self.step} time steps are too few for the pulse, which takes {self._pulse_steps}"
+            )
+        voltages = np.array([record.transform(slice(None), fade, 2) for record in self._voltages])
+        products = None
+        if derivatives and setup.reaction:
+            products = setup.reaction.products(
+                self._fields, self._columns, setup.k, setup.clock, fade, 1 + slopes
+            )
+        below, above = (self._at(side, voltages, products) for side in range(2))
+        pairs = zip(below, above, strict=True)
+        change = 2 * _NUDGE * setup.k[:, None, None]
+        return Scattering(*(np.array([(low + high) / 2, (high - low) / change]) for low, high in pairs))
+
+    def _at(
+        self, side: int, voltages: np.ndarray, products: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """S and dS just below or just above each frequency."""
+        setup, k = self._setup, self._sides[side]
+        shift = setup.clock.omega(k) - setup.clock.omega(setup.k)
+        voltages = voltages[:, 0] + shift * voltages[:, 1]
+        waves, start = [], 0
+        for launcher, readout in zip(setup.launchers, self._readouts[side], strict=True):
+            own = voltages[:, start : start + 2 * readout.shape[1]].reshape(len(voltages), 2, -1, len(k))
+            outer, inner = np.einsum("rdpf,fp->dfr", own, readout)
+            waves.append(launcher.terminal.waves(outer, inner, k))
+            start += 2 * readout.shape[1]
+        incoming, outgoing = np.array(waves).transpose(1, 2, 0, 3)
+        try:
+            mixing = np.linalg.inv(incoming)
+        except np.linalg.LinAlgError:
+            raise SolverError(f"no wave has entered the ports after {self.step} time steps") from None
+        leads = [launcher.terminal.lead(setup.scene) for launcher in setup.launchers]
+        gamma = np.column_stack([launcher.terminal.gamma(k) for launcher in setup.launchers])
+        carry = np.exp(-gamma * [length for length, _ in leads])
+        carry = carry[:, :, None] * carry[:, None, :]
+        s = outgoing @ mixing * carry
+        lengthening = np.array([[slopes.get(name, 0.0) for _, slopes in leads] for name in setup.names])
+        rates = gamma * lengthening.reshape(-1, 1, len(leads))
+        ds = -(rates[..., :, None] + rates[..., None, :]) * s
+        if products is not None:
+            sums = products[0] + (shift[:, None, None] * products[1] if len(products) == 2 else 0)
+            ds += mixing.transpose(0, 2, 1) @ combine(sums, k, setup.clock) @ mixing * carry
+        return s, ds
+
+    def _look(self, watch: settling.Settling) -> bool:
+        setup = self._setup
+        s, slope = self.measure(derivatives=False).s
+
+        def derivatives() -> np.ndarray:
+            return self.measure(derivatives=True, slopes=False).ds[0] * setup.scales[:, None, None, None]
+
+        return watch.look(
+            self.step, s, slope * setup.pulse.centre / 100, derivatives if setup.reaction else None
+        )
+
+    def _advance(self, team: Team, until: int) -> None:
+        lattice, rooms = self._setup.lattice, [record.room() for record in self._voltages]
+        buffers = [record.room() for record in self._fields] or list(self._scratch)
+        first = -(self.step + 1) % self._interval
+        most = first + (min(len(rooms[0]), len(buffers[0])) - 1) * self._interval + 1
+        steps = min(until - self.step, most, max(int(_CELL_STEPS_PER_CALL / lattice.cells), 16))
+        workers = team.workers(lattice, len(self._runs))
+        jobs = [
+            run.job(steps, signals[self.step : self.step + steps], buffer, first, self._interval, workers)
+            for run, signals, buffer in zip(self._runs, self._signals, buffers, strict=True)
+        ]
+        team.advance(self._runs, jobs)
+        taken = len(range(first, steps, self._interval))
+        for room, buffer in zip(rooms, buffers, strict=True):
+            for row in range(taken):
+                room[row] = self._projection @ buffer[row]
+            if not np.isfinite(room[:taken]).all():
+                raise SolverError(f"the fields grew without bound by time step {self.step + steps}")
+        for record in (*self._voltages, *self._fields):
+            record.took(taken)
+        self.step += steps
+
+
+def _probes(setup: Experiment) -> tuple[kernel.Taps, sparse.csr_array, np.ndarray]:
+    """All probes; the matrix that takes a sample to the ports' pattern products; the reaction's columns."""
+    parts = [(launcher.components, plane) for launcher in setup.launchers for plane in launcher.planes]
+    port_count = sum(len(components) for components, _ in parts)
+    if setup.reaction:
+        parts.append((setup.reaction.components, setup.reaction.nodes))
+    probes, order = setup.lattice.taps(*map(np.concatenate, zip(*parts, strict=True)))
+    columns = np.argsort(order)
+    blocks = sparse.block_diag(
+        [launcher.patterns for launcher in setup.launchers for _ in range(2)], format="coo"
+    )
+    projection = sparse.csr_array(
+        (blocks.data, (blocks.row, columns[blocks.col])), (blocks.shape[0], len(order))
+    )
+    return probes, projection, columns[port_count:]

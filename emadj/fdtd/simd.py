@@ -1,0 +1,169 @@
+"""Explicit vectors and the few machine operations that Numba does not offer.
+
+A vector holds 64 bytes. LLVM splits it to fit narrower registers, so kernels stay portable.
+"""
+
+import operator
+import platform
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+VECTOR_BYTES = 64
+_INDEX = ir.IntType(32)
+_IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        self.lanes = VECTOR_BYTES * 8 // dtype.bitwidth
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(Vector)
+class VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(
+            manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes)
+        )
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Of array[index], in an array taken as flat."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [arguments[1]], inbounds=True)
+
+
+def _vector_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector = context.get_value_type(Vector(signature.args[0].dtype))
+    return builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer())
+
+
+def _shuffled(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes)))
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_vector_address(context, builder, signature, arguments), align=4)
+
+    return Vector(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _vector_address(context, builder, signature, arguments), align=4)
+
+    return types.void(array, types.intp, vector), generate
+
+
+@intrinsic
+def spread(_: Any, array: Any, index: Any) -> Any:
+    """array[index] in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), None)
+        value = builder.load(_address(context, builder, signature, arguments))
+        return _shuffled(
+            builder, builder.insert_element(empty, value, _INDEX(0)), empty, [0] * empty.type.count
+        )
+
+    return Vector(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def zero(_: Any, array: Any) -> Any:
+    return Vector(array.dtype)(array), lambda context, _, signature, __: context.get_constant_null(
+        signature.return_type
+    )
+
+
+@intrinsic
+def following(_: Any, vector: Any, after: Any) -> Any:
+    """Each lane's next element, given the vector that comes after."""
+    return vector(vector, after), lambda _, builder, __, a: _shuffled(builder, *a, range(1, vector.lanes + 1))
+
+
+@intrinsic
+def preceding(_: Any, before: Any, vector: Any) -> Any:
+    """Each lane's previous element, given the vector that comes before."""
+    lanes = range(vector.lanes - 1, 2 * vector.lanes - 1)
+    return vector(before, vector), lambda _, builder, __, a: _shuffled(builder, *a, lanes)
+
+
+def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        # Fused multiply-adds are allowed; nothing that would hide NaN is.
+        return a(a, b), lambda _, builder, __, both: getattr(builder, instruction)(*both, flags=("contract",))
+
+    @overload(operation, jit_options={"forceinline": True})
+    def for_vectors(a: Any, b: Any) -> Any:
+        def operate(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return operate if isinstance(a, Vector) and a == b else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+@intrinsic
+def acquire(_: Any, array: Any, index: Any) -> Any:
+    """Read a counter, and see all that its writer did before `release`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
+
+    return types.int64(array, types.intp), generate
+
+
+@intrinsic
+def release(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store_atomic(arguments[2], _address(context, builder, signature, arguments), "release", 8)
+
+    return types.void(array, types.intp, types.int64), generate
+
+
+@intrinsic
+def yield_core(_: Any) -> Any:
+    """Let another thread run, so that waiting does not starve the thread that is waited for."""
+
+    def generate(_: Any, builder: Any, *__: Any) -> None:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(_INDEX, []), name), [])
+
+    return types.void(), generate
+
+
+FLUSH_DENORMALS = 0x9FC0  # the x86 default, with denormal inputs and results taken as zero
+
+
+@intrinsic
+def swap_float_mode(_: Any, mode: Any) -> Any:
+    """Set the thread's floating-point mode and return the old one. Denormals are slow only on x86."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        if not _IS_X86:
+            return arguments[0]
+        slot = cgutils.alloca_once(builder, _INDEX)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+        pointer = builder.bitcast(slot, cgutils.voidptr_t)
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [pointer])
+        old = builder.load(slot)
+        builder.store(arguments[0], slot)
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [pointer])
+        return old
+
+    return types.int32(types.int32), generate

@@ -7,6 +7,7 @@ from emadj.functions import cos, exp, log, sin, sqrt, tan
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
 from emadj.model.materials import PEC, VACUUM, Material
+from emadj.model.network import CircuitPort, Element
 from emadj.model.ports import WavePort
 from emadj.model.shapes import Box, Cylinder, Polygon
 from emadj.parameters import Parameter
@@ -19,8 +20,10 @@ __all__ = [
     "Box",
     "Case",
     "CaseError",
+    "CircuitPort",
     "Cylinder",
     "Domain",
+    "Element",
     "EmadjError",
     "EmadjWarning",
     "Frequencies",

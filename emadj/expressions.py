@@ -27,6 +27,7 @@ MAX_NESTING = 100
 class Quantity(NamedTuple):
     number: float
     suffix: str = ""
+    imaginary: bool = False
 
 
 class Name(NamedTuple):
@@ -101,6 +102,8 @@ def expression(value: object) -> Expression:
         return value
     if isinstance(value, str):
         return Expression(_Parser(value).parse(), value.strip())
+    if isinstance(value, complex):
+        return expression(f"{expression(value.real)} + {expression(value.imag)}j".replace("+ -", "- "))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise CaseError(f"expected a number or an expression, found {value!r}")
     if not -1e300 < value < 1e300:  # type: ignore[operator]
@@ -126,7 +129,7 @@ def _combine(left: Value, operator: str, right: Value) -> Expression:
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"(?:\s*(?P<suffix>[mkM]?S/m\b|[^\W\d]\w*))?"
+    r"(?P<imaginary>\s*j\b)?(?:\s*(?P<suffix>[mkM]?S/m\b|[^\W\d]\w*))?"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|\S))"
 )
 _HINTS = {"^": "; write ** for a power", ",": "; write decimals with a point"}
@@ -213,4 +216,4 @@ class _Parser:
                 unit_of(token["suffix"])
             except CaseError as error:
                 raise self.fault(f"{error} (a product needs *)") from None
-        return Quantity(float(token["number"]), token["suffix"] or "")
+        return Quantity(float(token["number"]), token["suffix"] or "", bool(token["imaginary"]))

@@ -161,6 +161,10 @@ class Scope:
         return stack[0]
 
     def _quantity(self, quantity: Quantity) -> Dual:
+        if quantity.imaginary:
+            raise CaseError(
+                "a real number is needed here; only a network's elements and ports may be complex"
+            )
         if not quantity.suffix:
             return Dual(quantity.number, {})
         kind, si = unit_of(quantity.suffix)

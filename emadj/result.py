@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from emadj.errors import CaseError, require_choice, suggestion, warn
+from emadj.errors import CaseError, EmadjError, require_choice, suggestion, warn
 
 _RESPONSE = re.compile(r"\s*(?:(\w+)\s*\(\s*(.*?)\s*\)|(.*?))\s*")
 _S_ENTRY = re.compile(r"[sS](?:([1-9])([1-9])|([1-9][0-9]*)[_,]([1-9][0-9]*))")
-FORMS = ("real", "imag", "abs", "db", "phase", "group_delay")
+SLOPE_FORMS = ("group_delay", "gain_slope")
+FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", *SLOPE_FORMS)
+NOMINAL_IMPEDANCE = 50.0  # stands for a wave port's own mode wherever a number is needed
+_DECIBELS = 20 / np.log(10)  # in a neper
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,38 +43,47 @@ class Result:
     method: str = "exact"
     converged: bool = True
     s_slope: Response | None = None  # ∂S/∂f per Hz, with its own derivatives
-    impedance: np.ndarray | None = None  # reference of each port; NaN for a wave port's own mode
+    impedance: np.ndarray | None = None  # references [f, port]; NaN for a wave port's own mode
     responses: Mapping[str, Response] = field(default_factory=dict)  # named results beside S
     details: Mapping[str, int | float | str] = field(default_factory=dict)  # cells, steps, seconds, ...
     title: str = ""
     unit: str = "m"
     case: str = ""
 
+    def __post_init__(self) -> None:
+        if self.impedance is not None:
+            by_frequency = np.broadcast_to(self.impedance, self.s.shape[:2]).astype(complex)
+            object.__setattr__(self, "impedance", by_frequency)
+
     def response(self, name: str) -> Response:
         """A response by its name, such as "S21", "db(S11)" or "group_delay(S21)"."""
-        match = _RESPONSE.fullmatch(name)
-        form, subject = (match[1], match[2] or match[3] or "") if match else (None, name)
-        if form is not None:
-            require_choice("form of a response", form, FORMS)
-        plain = self.responses.get(subject) or self._entry(subject, Response(self.s, self.ds))
-        if form is None:
-            return plain
-        if form != "group_delay":
-            return _in_form(form, plain, subject)
-        if self.s_slope is None or subject in self.responses:
-            raise CaseError(f"this result holds no frequency slope of {subject}, which group delay needs")
-        return _group_delay(plain, self._entry(subject, self.s_slope), subject)
+        form, subject = split_response(name)
+        if subject in self.responses:
+            return in_form(form, self.responses[subject], None, subject)
+        out, into = s_index(subject, self.s.shape[1], self.responses)
 
-    def _entry(self, name: str, matrix: Response) -> Response:
-        match, count = _S_ENTRY.fullmatch(name), self.s.shape[1]
-        if not match:
-            known = [*self.responses, *(s_name(out, 0, count) for out in range(count))]
-            raise CaseError(f"unknown response '{name}'{suggestion(name, known)}")
-        out, into = (int(digits) - 1 for digits in match.groups() if digits)
-        if max(out, into) >= count:
-            raise CaseError(f"there is no {name}: the result has {count} port{'s' * (count != 1)}")
-        return Response(
-            matrix.value[:, out, into], {p: d[:, out, into] for p, d in matrix.derivatives.items()}
+        def entry(matrix: Response) -> Response:
+            slopes = {p: d[:, out, into] for p, d in matrix.derivatives.items()}
+            return Response(matrix.value[:, out, into], slopes)
+
+        return in_form(form, entry(Response(self.s, self.ds)), self.s_slope and entry(self.s_slope), subject)
+
+    def to_skrf(self) -> Any:
+        """The S-parameters as a scikit-rf Network. A wave port gets a nominal 50 Ω for its own mode."""
+        try:
+            import skrf
+        except ImportError:
+            raise EmadjError("this needs scikit-rf; install it with: pip install 'emadj[rf]'") from None
+        given = np.full(self.s.shape[:2], np.nan) if self.impedance is None else self.impedance
+        wave_port = np.isnan(given)
+        return skrf.Network(
+            frequency=skrf.Frequency.from_f(self.frequency, unit="Hz"),
+            s=self.s.copy(),
+            z0=np.where(wave_port, NOMINAL_IMPEDANCE, given),
+            s_def="power",
+            name=self.title or None,
+            comments="Each wave port is normalised to its own mode; its z0 is nominal."
+            * bool(wave_port.any()),
         )
 
     def __repr__(self) -> str:
@@ -85,6 +98,27 @@ def s_name(out: int, into: int, ports: int) -> str:
     return f"S{out + 1}{'_' * (ports > 9)}{into + 1}"
 
 
+def split_response(name: str) -> tuple[str | None, str]:
+    """The form and the subject of a name such as "db(S11)"."""
+    match = _RESPONSE.fullmatch(name)
+    form, subject = (match[1], match[2] or match[3] or "") if match else (None, name)
+    if form is not None:
+        require_choice("form of a response", form, FORMS)
+    return form, subject
+
+
+def s_index(name: str, ports: int, other_names: Iterable[str] = ()) -> tuple[int, int]:
+    """The `out` and `into` of a name such as S21."""
+    match = _S_ENTRY.fullmatch(name)
+    if not match:
+        known = [*other_names, *(s_name(out, 0, ports) for out in range(ports))]
+        raise CaseError(f"unknown response '{name}'{suggestion(name, known)}")
+    out, into = (int(digits) - 1 for digits in match.groups() if digits)
+    if max(out, into) >= ports:
+        raise CaseError(f"there is no {name}: the result has {ports} port{'s' * (ports != 1)}")
+    return out, into
+
+
 def _reciprocal(z: np.ndarray, name: str) -> np.ndarray:
     zero = z == 0
     if zero.any():
@@ -92,28 +126,39 @@ def _reciprocal(z: np.ndarray, name: str) -> np.ndarray:
     return np.where(zero, np.nan, 1 / np.where(zero, 1, z))
 
 
-def _in_form(form: str, plain: Response, name: str) -> Response:
+def in_form(form: str | None, plain: Response, slope: Response | None, name: str) -> Response:
+    """A complex response in one of FORMS. `slope` is its derivative with frequency, if that is known."""
+    if form is None:
+        return plain
     z, slopes = plain.value, plain.derivatives
     if form in ("real", "imag"):
         part = np.real if form == "real" else np.imag
         return Response(part(z), {p: part(d) for p, d in slopes.items()}, plain.unit)
     inverse = _reciprocal(z, name)
     relative = {p: d * inverse for p, d in slopes.items()}
+    if form in SLOPE_FORMS:
+        return _slope_form(form, inverse, relative, slope, name)
     if form == "abs":
         return Response(abs(z), {p: abs(z) * d.real for p, d in relative.items()}, plain.unit)
     if form == "phase":
         return Response(np.degrees(np.angle(z)), {p: np.degrees(d.imag) for p, d in relative.items()}, "deg")
+    per_neper = _DECIBELS if form == "db" else -_DECIBELS
     with np.errstate(divide="ignore"):
-        decibels = 20 * np.log10(abs(z))
-    return Response(decibels, {p: 20 / np.log(10) * d.real for p, d in relative.items()}, "dB")
+        decibels = per_neper * np.log(abs(z))
+    return Response(decibels, {p: per_neper * d.real for p, d in relative.items()}, "dB")
 
 
-def _group_delay(plain: Response, slope: Response, name: str) -> Response:
-    """τ = −Im(S′/S)/2π, with S′ = ∂S/∂f."""
-    inverse = _reciprocal(plain.value, name)
+def _slope_form(
+    form: str, inverse: np.ndarray, relative: Mapping[str, np.ndarray], slope: Response | None, name: str
+) -> Response:
+    """With S′ = ∂S/∂f, the group delay is −Im(S′/S)/2π, and the slope of the loss −8.686 Re(S′/S)."""
+    if slope is None:
+        raise CaseError(f"this result holds no frequency slope of {name}, which {form} needs")
+    if (unknown := np.isnan(slope.value)).any():
+        warn(f"{name} has no slope with frequency at {unknown.sum()} points, where {form} is NaN")
+    factor, unit = (1j / (2 * np.pi), "s") if form == "group_delay" else (-_DECIBELS, "dB/Hz")
     ratio = slope.value * inverse
     derivatives = {
-        p: -((slope.derivatives[p] - ratio * d) * inverse).imag / (2 * np.pi)
-        for p, d in plain.derivatives.items()
+        p: (factor * (slope.derivatives[p] * inverse - ratio * d)).real for p, d in relative.items()
     }
-    return Response(-ratio.imag / (2 * np.pi), derivatives, "s")
+    return Response((factor * ratio).real, derivatives, unit)

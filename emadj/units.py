@@ -56,6 +56,6 @@ def frequency_unit(hertz: float) -> tuple[str, float]:
     return name, _UNITS[name].si
 
 
-def format_frequency(hertz: float) -> str:
+def format_frequency(hertz: float, digits: int = 4) -> str:
     name, size = frequency_unit(hertz)
-    return f"{hertz / size:.4g} {name}"
+    return f"{hertz / size:.{digits}g} {name}"

@@ -7,21 +7,27 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 from emadj.case.solvers import make_solver
 from emadj.case.writer import case_text
 from emadj.design.check import Check, check
 from emadj.design.refine import Refinement, refine
-from emadj.errors import CaseError
+from emadj.errors import CaseError, require_choice
 from emadj.expressions import Value
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
+from emadj.model.network import CircuitPort, Element, Network, real_constants
 from emadj.model.ports import WavePort
 from emadj.model.shapes import Shape
 from emadj.model.structure import Structure
 from emadj.parameters import Parameter, Scope, parameters_in
 from emadj.result import Result
 from emadj.solver import Settings, Solver
+
+if TYPE_CHECKING:
+    from emadj.network.analysis import Analysis
+    from emadj.network.solver import NetworkSolver
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,9 +42,11 @@ class Case:
     domain: Domain | None = None
     grid: Grid = field(default_factory=Grid)
     shapes: Sequence[Shape] = ()
-    ports: Sequence[WavePort] = ()
+    elements: Sequence[Element] = ()
+    ports: Sequence[WavePort | CircuitPort] = ()
     # The file's own words, comments included. A changed copy of the case has none.
     _source: str = field(default="", init=False, repr=False)
+    _path: Path | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.frequencies, Frequencies):
@@ -54,8 +62,14 @@ class Case:
         """A copy with new values for parameters or defined names."""
         if not values:
             return self
-        scope = self._scope().at(values)
-        return dataclasses.replace(self, parameters=list(scope.parameters.values()), define=scope.define)
+        define = {name: values.get(name, value) for name, value in self.define.items()}
+        for name in values.keys() - define.keys():
+            require_choice("parameter or defined name", name, [*(p.name for p in self.parameters), *define])
+        parameters = [
+            Parameter(p.name, values[p.name], **p.options()) if p.name in values else p
+            for p in self.parameters
+        ]
+        return dataclasses.replace(self, parameters=parameters, define=define)
 
     def solve(self, settings: Settings | None = None, /, **values: float | str) -> Result:
         """The responses and all their derivatives, on a grid made for these values."""
@@ -64,6 +78,12 @@ class Case:
     def prepare(self, settings: Settings | None = None) -> Solver:
         """A solver that keeps one grid while the parameters change."""
         return _Labelled(self, self._solver(settings or Settings()))
+
+    def analyze(self, settings: Settings | None = None, /, **values: float | str) -> Analysis:
+        """A network in depth: single responses, Hessians, and the voltages and waves at its elements."""
+        if not self._is_network():
+            raise CaseError("only a network can be analysed by element; use solve for a structure")
+        return self.with_values(**values)._network_solver(settings or Settings()).analyze()
 
     def check(self, settings: Settings | None = None) -> Check:
         """The derivatives beside central differences of the responses."""
@@ -75,6 +95,10 @@ class Case:
 
     def show(self, path: str | os.PathLike[str], settings: Settings | None = None) -> dict[str, int | str]:
         """Draw the model into an image file, and return what a run would take. Solves nothing."""
+        if self._is_network():
+            from emadj.case.networks import preview_network
+
+            return preview_network(self._network_solver(settings or Settings()), self.title, Path(path))
         from emadj.case.preview import preview
 
         return preview(self._solver(settings or Settings()), self.title, Path(path))
@@ -84,16 +108,39 @@ class Case:
         return self._source or case_text(self)
 
     def _solver(self, settings: Settings) -> Solver:
-        scope = self._scope()
-        return make_solver(self._model(), scope, self.frequencies.hertz(scope), settings)
+        scope, model = self._scope(), self._model()
+        if isinstance(model, Network):
+            return self._network_solver(settings)
+        return make_solver(model, scope, self.frequencies.hertz(scope), settings)
+
+    def _network_solver(self, settings: Settings) -> NetworkSolver:
+        from emadj.case.networks import network_solver
+
+        return network_solver(self, self.frequencies.hertz(self._scope()), settings)
 
     def _scope(self) -> Scope:
-        return Scope(self.parameters, self.define, self.unit)
+        names = [parameter.name for parameter in self.parameters]
+        define = real_constants(self.define, names) if self._is_network() else self.define
+        return Scope(self.parameters, define, self.unit)
 
-    def _model(self) -> Structure:
+    def _is_network(self) -> bool:
+        circuit_ports = any(isinstance(port, CircuitPort) for port in self.ports)
+        return bool(self.elements) or (self.domain is None and circuit_ports)
+
+    def _model(self) -> Structure | Network:
+        if self._is_network():
+            if self.domain is not None or self.shapes or self.grid != Grid():
+                raise CaseError(
+                    "elements: a network has no domain, shapes or grid; put those in a case of their own, "
+                    'and use it as an element of type "case"'
+                )
+            return Network(tuple(self.elements), cast("tuple[CircuitPort, ...]", tuple(self.ports)))
         if not isinstance(self.domain, Domain):
-            raise CaseError("domain: it is missing; give its x, y and z ranges")
-        return Structure(self.domain, tuple(self.shapes), tuple(self.ports), self.grid)
+            raise CaseError(
+                "domain: it is missing; give its x, y and z ranges, or [[elements]] for a network"
+            )
+        ports = cast("tuple[WavePort, ...]", tuple(self.ports))
+        return Structure(self.domain, tuple(self.shapes), ports, self.grid)
 
     def _all_parameters(self) -> tuple[Parameter, ...]:
         """Listed parameters, which take precedence, and then those that the model's expressions hold."""

@@ -14,6 +14,7 @@ from emadj.files.text import read_text
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
 from emadj.model.materials import BUILT_IN, Material
+from emadj.model.network import CircuitPort, Element
 from emadj.model.ports import WavePort
 from emadj.model.shapes import Box, Cylinder, Polygon
 from emadj.parameters import Parameter
@@ -25,13 +26,15 @@ SHAPES: dict[str, Kind] = {
     "polygon": (schema.PolygonTable, Polygon),
 }
 PORTS: dict[str, Kind] = {"wave": (schema.WavePortTable, WavePort)}
+CIRCUIT_PORT: Kind = (schema.CircuitPortTable, CircuitPort)
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
     text = read_text(Path(path))
     with located(str(path)):
-        case = _Builder().case(schema.validate(schema.CaseTable, _parse(text)))
+        case = _Builder(Path(path).absolute().parent).case(schema.validate(schema.CaseTable, _parse(text)))
     object.__setattr__(case, "_source", text)
+    object.__setattr__(case, "_path", Path(path).resolve())
     return case
 
 
@@ -55,7 +58,8 @@ def _parse(text: str) -> dict[str, Any]:
 class _Builder:
     """Builds every table before it complains, so that the user sees all faults at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self.faults: list[str] = []
         self.materials: dict[str, Material] = dict(BUILT_IN)
 
@@ -65,6 +69,7 @@ class _Builder:
                 self.faults.append(f"materials.{name}: '{name}' is built in; choose another name")
             made = self.one(f"materials.{name}", table, (schema.MaterialTable, partial(Material, name=name)))
             self.materials[name] = made or Material()
+        is_network = bool(top.elements) or (top.domain is None and any("node" in port for port in top.ports))
         parts: dict[str, Any] = {
             "parameters": [
                 self.one(f"parameters.{name}", table, (schema.ParameterTable, partial(Parameter, name)))
@@ -73,7 +78,8 @@ class _Builder:
             "frequencies": self.one("frequencies", top.frequencies, (schema.FrequenciesTable, Frequencies)),
             "grid": self.one("grid", top.grid, (schema.GridTable, Grid)),
             "shapes": self.many("shapes", top.shapes, SHAPES),
-            "ports": self.many("ports", top.ports, PORTS),
+            "elements": self.many("elements", top.elements, (schema.ElementTable, self.element)),
+            "ports": self.many("ports", top.ports, CIRCUIT_PORT if is_network else PORTS),
         }
         if top.domain is not None:
             parts["domain"] = self.one("domain", top.domain, (schema.DomainTable, Domain))
@@ -81,7 +87,10 @@ class _Builder:
             raise CaseError("\n".join(self.faults))
         return Case(title=top.title, unit=top.unit, define=top.define, **parts)
 
-    def many(self, key: str, tables: list[dict[str, Any]], kinds: Mapping[str, Kind]) -> list[Any]:
+    def element(self, /, **keys: Any) -> Element:
+        return Element(**keys).within(self.folder)
+
+    def many(self, key: str, tables: list[dict[str, Any]], kinds: Kind | Mapping[str, Kind]) -> list[Any]:
         return [self.one(f"{key}[{number}]", table, kinds) for number, table in enumerate(tables, 1)]
 
     def one(self, place: str, table: dict[str, Any], kind: Kind | Mapping[str, Kind]) -> Any:

@@ -93,6 +93,22 @@ class WavePortTable(PlacedTable):
     mode: int = 1
 
 
+class CircuitPortTable(Table):
+    node: Any
+    impedance: Number = None
+
+
+class ElementTable(Table):
+    """The other keys depend on the type, and the network checks them."""
+
+    model_config = ConfigDict(extra="allow")
+    type: str
+    nodes: Any
+
+    def given(self) -> dict[str, Any]:
+        return dict(self)
+
+
 class CaseTable(Table):
     """The top level. Each table below it is validated by itself, so that faults name its own keys."""
 
@@ -107,6 +123,7 @@ class CaseTable(Table):
     grid: dict = {}
     materials: dict[str, dict] = {}
     shapes: list[dict] = []
+    elements: list[dict] = []
     ports: list[dict] = []
 
 

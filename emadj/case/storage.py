@@ -1,46 +1,60 @@
 """`emadj.load` and `emadj.save`. The libraries behind them are imported on first use."""
 
+import dataclasses
 import os
 import re
+import warnings
 from pathlib import Path
 
 from emadj.case.case import Case
-from emadj.errors import CaseError
+from emadj.errors import CaseError, EmadjWarning, located
 from emadj.files.atomic import replacing
 from emadj.result import Result
+
+_TOUCHSTONE = re.compile(r"\.([syzhg]\d+p|ts)", re.IGNORECASE)
 
 
 def load(path: str | os.PathLike[str]) -> Case:
     """Read a case file."""
     from emadj.case.reader import read_case
 
-    if Path(path).suffix.lower() in (".h5", ".hdf5"):
+    if Path(path).suffix.lower() in (".h5", ".hdf5") or _TOUCHSTONE.fullmatch(Path(path).suffix):
         raise CaseError(f"{path} is a result, not a case; give the .toml file, or use emadj.load_result")
-    return read_case(path)
+    case = read_case(path)
+    if case._is_network():
+        # Elements and blocks are checked as the circuit is built. Its caveats can wait for the solve.
+        with located(str(path)), warnings.catch_warnings():
+            warnings.simplefilter("ignore", EmadjWarning)
+            case.prepare()
+    return case
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result file."""
+    """Read a result file, or the S-parameters of a Touchstone file."""
+    if _TOUCHSTONE.fullmatch(Path(path).suffix):
+        from emadj.files.touchstone_reader import read_touchstone
+
+        return read_touchstone(Path(path))
     from emadj.files.hdf5 import read_result
 
     return read_result(path)
 
 
 def save(item: Result | Case, path: str | os.PathLike[str]) -> None:
-    """Write a case, or a result as its suffix says: .h5, Touchstone .sNp, or a .png, .svg or .pdf figure."""
+    """Write a case, or a result as its suffix says: .h5, Touchstone .sNp or .ts, .png, .svg or .pdf."""
     path = Path(path)
     suffix = path.suffix.lower()
     if isinstance(item, Case):
         with replacing(path) as scratch:
-            scratch.write_text(item.to_toml(), encoding="utf-8")
+            scratch.write_text(_moved(item, path.absolute().parent).to_toml(), encoding="utf-8")
     elif suffix in (".h5", ".hdf5"):
         from emadj.files.hdf5 import write_result
 
         write_result(item, path)
-    elif re.fullmatch(r"\.s\d+p", suffix):
-        from emadj.files.touchstone import write_touchstone
+    elif re.fullmatch(r"\.(s\d+p|ts)", suffix):
+        from emadj.files.touchstone_writer import write_touchstone
 
-        if suffix != f".s{item.s.shape[1]}p":
+        if suffix not in (".ts", f".s{item.s.shape[1]}p"):
             raise CaseError(f"cannot write {path}: this result's ports need the suffix .s{item.s.shape[1]}p")
         write_touchstone(item, path)
     elif suffix in (".png", ".svg", ".pdf"):
@@ -49,4 +63,10 @@ def save(item: Result | Case, path: str | os.PathLike[str]) -> None:
 
         save_figure(response_figure(item), path)
     else:
-        raise CaseError(f"cannot write {path}: use the suffix .h5, .sNp, .png, .svg or .pdf")
+        raise CaseError(f"cannot write {path}: use the suffix .h5, .sNp, .ts, .png, .svg or .pdf")
+
+
+def _moved(case: Case, folder: Path) -> Case:
+    """The case with the files of its blocks named from `folder`."""
+    elements = [element.moved(folder) for element in case.elements]
+    return case if elements == list(case.elements) else dataclasses.replace(case, elements=elements)

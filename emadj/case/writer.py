@@ -7,8 +7,9 @@ from typing import Any
 
 import tomli_w
 
-from emadj.expressions import Expression
+from emadj.expressions import Expression, expression
 from emadj.model.materials import BUILT_IN, Material
+from emadj.model.network import Element
 from emadj.model.values import is_list
 
 
@@ -39,8 +40,10 @@ def _table(item: Any, materials: dict[str, Material]) -> dict[str, Any]:
 def _plain(value: Any, materials: dict[str, Material]) -> Any:
     if isinstance(value, Material):
         return _material_name(value, materials)
-    if isinstance(value, Expression):
-        return str(value)
+    if isinstance(value, Expression | complex):
+        return str(expression(value))
+    if isinstance(value, Element):
+        return _plain(value.table(), materials)
     if dataclasses.is_dataclass(value):
         return _table(value, materials)
     if isinstance(value, Mapping):

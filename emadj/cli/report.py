@@ -13,6 +13,7 @@ from emadj.result import Result, s_name
 from emadj.units import frequency_unit
 
 _MAX_ROWS = 11
+_MAX_ENTRIES = 4
 _MAX_PARAMETER_COLUMNS = 6
 
 
@@ -57,15 +58,19 @@ def result_text(result: Result) -> str:
 def _s_tables(result: Result) -> list[str]:
     """The first column of S at a few frequencies, and how each parameter moves its main entry."""
     count = result.s.shape[1]
-    names = [s_name(out, 0, count) for out in range(min(count, 4))]
+    names = [s_name(out, 0, count) for out in range(count if count <= _MAX_ENTRIES else 1)]
     unit, size = frequency_unit(result.frequency[-1])
     columns = {unit: (result.frequency / size, ".4f")}
     for name in names:
         columns[f"{name} dB"] = (result.response(f"db({name})").value, ".2f")
         columns[f"{name} deg"] = (result.response(f"phase({name})").value, ".1f")
+    if count > _MAX_ENTRIES:  # of many outputs, the one that takes the most power
+        outputs = abs(result.s[:, 1:, 0])
+        columns["to port"] = (outputs.argmax(axis=1) + 2, "d")
+        columns["dB"] = (20 * np.log10(np.maximum(outputs.max(axis=1), 1e-300)), ".2f")
     # A lossless one-port only turns in phase, and so says nothing in dB.
-    main = f"db({names[1]})" if count > 1 else f"{'phase' if abs(result.s).min() > 0.999 else 'db'}(S11)"
-    response = result.response(main)
+    main = names[min(len(names), 2) - 1]
+    response = result.response(f"{'phase' if count == 1 and abs(result.s).min() > 0.999 else 'db'}({main})")
     largest = sorted(result.ds, key=lambda p: -abs(result.ds[p]).max() * abs(result.parameters[p]))
     shown = [p for p in result.ds if p in largest[:_MAX_PARAMETER_COLUMNS]]
     columns.update({f"d/d{p}": (response.derivatives[p], ".4g") for p in shown})
@@ -73,7 +78,7 @@ def _s_tables(result: Result) -> list[str]:
     rows = [[format(values[i], style) for values, style in columns.values()] for i in picked]
     parts = [table(list(columns), rows)]
     if shown:
-        note = f"d/dp: {response.unit} of {names[min(count, 2) - 1]} per unit of p (lengths in {result.unit})"
+        note = f"d/dp: {response.unit} of {main} per unit of p (lengths in {result.unit})"
         hidden = len(result.ds) - len(shown)
         parts.append(note + (f"; {hidden} weaker parameters are in the result file" if hidden else ""))
     return parts

@@ -34,7 +34,7 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
         if result.s_slope is not None:
             _add_response(file, "s_slope", "ds_slope", result.s_slope, _MATRIX)
         if result.impedance is not None:
-            _add(file, "impedance", result.impedance, ["port_in"], "ohm")
+            _add(file, "impedance", result.impedance, ["frequency", "port_in"], "ohm")
         file.create_group("details", track_order=True).attrs.update(result.details)
         for number, (name, response) in enumerate(result.responses.items(), 1):
             # Names are the user's text, so they go in an attribute and never in a path.

@@ -3,6 +3,8 @@
 import warnings
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emadj.errors import EmadjWarning
@@ -12,16 +14,20 @@ from emadj.units import frequency_unit
 
 _MAX_ENTRIES = 4
 _MAX_PARAMETERS = 8
+_MAX_LABELS = 24
 
 
 def response_figure(result: Result) -> Figure:
     """A column for each entry of S's first column: its size, and the slopes of its size and phase."""
     count = result.s.shape[1]
-    entries = [s_name(out, 0, count) for out in range(min(count, _MAX_ENTRIES))]
+    first_column = [s_name(out, 0, count) for out in range(count)]
+    # Many outputs, as of a multiplexer, share one wide panel beside the column of the common port.
+    entries, outputs = (first_column, []) if count <= _MAX_ENTRIES else (first_column[:1], first_column[1:])
     shown, scales, per = _parameters_to_show(result)
     title = (result.title or "S-parameters") + ("" if result.converged else " (NOT CONVERGED)")
-    figure = new_figure(title, 1.8 + 4 * len(entries), 7 if shown else 3.5)
-    axes = figure.subplots(3 if shown else 1, len(entries), sharex=True, squeeze=False)
+    figure = new_figure(title, 13 if outputs else 1.8 + 4 * len(entries), 7 if shown else 3.5)
+    left, right = figure.subfigures(1, 2) if outputs else (figure, None)
+    axes = left.subplots(3 if shown else 1, len(entries), sharex=True, squeeze=False)
     unit, size = frequency_unit(result.frequency[-1])
     frequency, marker = result.frequency / size, "." if len(result.frequency) <= 25 else ""
     for column, entry in zip(axes.T, entries, strict=True):
@@ -38,8 +44,24 @@ def response_figure(result: Result) -> Figure:
     for panel in axes.flat:
         panel.grid(alpha=0.3)
     if shown:
-        figure.legend(axes[1, 0].lines, per, title="for a rise of", loc="outside right center")
+        left.legend(axes[1, 0].lines, per, title="for a rise of", loc="outside right center")
+    if right is not None:
+        _draw_outputs(right.subplots(), result, outputs)
     return figure
+
+
+def _draw_outputs(panel: Axes, result: Result, outputs: list[str]) -> None:
+    unit, size = frequency_unit(result.frequency[-1])
+    with np.errstate(divide="ignore"):
+        levels = 20 * np.log10(abs(result.s[:, 1:, 0]))
+    panel.set_prop_cycle(color=colormaps["turbo"](np.linspace(0.05, 0.95, len(outputs))))
+    panel.plot(result.frequency / size, levels, marker="." if len(levels) <= 25 else "", label=outputs)
+    panel.set(xlabel=f"frequency ({unit})", ylabel="transmission from port 1 (dB)")
+    bottom, top = panel.get_ylim()
+    panel.set_ylim(max(bottom, top - 80), top)
+    panel.grid(alpha=0.3)
+    if len(outputs) <= _MAX_LABELS:
+        panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _parameters_to_show(result: Result) -> tuple[list[str], dict[str, float], list[str]]:

@@ -1,0 +1,113 @@
+"""The solver of a network, which is handed its blocks already loaded."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emadj.errors import CaseError, located, require_choice
+from emadj.files.touchstone_reader import read_touchstone
+from emadj.model.network import Network
+from emadj.network.circuit import ForeignCase, Netlist, build_circuit
+from emadj.network.solver import NetworkSolver
+from emadj.network.system import ROUTES
+from emadj.parameters import Parameter
+from emadj.result import Result
+from emadj.solver import Settings, Solver
+
+if TYPE_CHECKING:
+    from emadj.case.case import Case
+
+_MAX_DEPTH = 30
+
+
+def network_solver(case: Case, frequency: np.ndarray, settings: Settings) -> NetworkSolver:
+    """The network takes the settings that are its own, and its full-wave blocks take the others."""
+    route = settings.method if settings.method in ROUTES else None
+    others = dataclasses.replace(
+        settings,
+        solver=None if settings.solver == "network" else settings.solver,
+        method=None if route else settings.method,
+    )
+    circuit = build_circuit(_Loader(frequency, others).netlist(case))
+    if not any(circuit.solved_blocks()):
+        require_choice("solver for a network", others.solver or "network", ["network"])
+        require_choice("method for a network", others.method or "exact", ["exact", *ROUTES])
+        if others.step is not None or others.steps is not None or others.precision == "single":
+            raise CaseError("a network has no grid and no time steps; leave out step, steps and precision")
+    return NetworkSolver(circuit, frequency, route)
+
+
+def preview_network(solver: NetworkSolver, title: str, path: Path) -> dict[str, int | str]:
+    from emadj.plot.figures import save_figure
+    from emadj.plot.schematic import schematic_figure
+
+    circuit, count = solver.circuit, len(solver.frequency)
+    save_figure(schematic_figure(circuit.parts, title), path)
+    # S and its slope, and both again for each parameter.
+    megabytes = 2 * 16 * count * circuit.ports**2 * (1 + len(circuit.values)) / 1e6
+    return {
+        "solver": "network",
+        "elements": len(circuit.parts) - circuit.ports,
+        "nodes": len(circuit.nodes),
+        "ports": circuit.ports,
+        "parameters": len(circuit.values),
+        "frequencies": count,
+        "topology": "branched cascade" if circuit.graph.sections else "with loops",
+        "result": f"{megabytes:,.0f} MB" if megabytes >= 1 else "under 1 MB",
+    }
+
+
+@dataclasses.dataclass(frozen=True)
+class _Loader:
+    frequency: np.ndarray
+    settings: Settings
+    tables: dict[Path, Result] = dataclasses.field(default_factory=dict)
+
+    def netlist(self, case: Case, inside: tuple[Path, ...] = ()) -> Netlist:
+        """`inside` holds the files of the blocks that enclose this case."""
+        network, blocks = case._model(), {}
+        assert isinstance(network, Network)
+        inside = (*inside, case._path) if case._path else inside
+        for index, element in enumerate(network.elements):
+            with located(f"elements[{index + 1}] ({element.name or element.type})"):
+                if element.type in ("touchstone", "case"):
+                    path = element.path()
+                    blocks[index] = self._case(path, inside) if element.type == "case" else self._table(path)
+        return Netlist(network, case._scope(), case.define, blocks)
+
+    def _table(self, path: Path) -> Result:
+        if path not in self.tables:
+            self.tables[path] = read_touchstone(path)
+        return self.tables[path]
+
+    def _case(self, path: Path, inside: tuple[Path, ...]) -> Netlist | ForeignCase:
+        from emadj.case.reader import read_case
+
+        inner = read_case(path)
+        if inner._path in inside:
+            circle = " -> ".join(file.name for file in (*inside[inside.index(inner._path) :], path))
+            raise CaseError(f"{path.name} includes itself ({circle}); a block must be another case")
+        if len(inside) > _MAX_DEPTH:
+            raise CaseError(f"blocks are nested more than {_MAX_DEPTH} deep")
+        if isinstance(inner._model(), Network):
+            with located(path.name):
+                return self.netlist(inner, inside)
+        return ForeignCase(len(inner.ports), inner._scope(), partial(self._prepare, inner))
+
+    def _prepare(self, inner: Case, values: Mapping[str, float], varied: Sequence[str]) -> Solver:
+        """The block at the network's frequencies. A defined name that varies becomes a parameter."""
+        inner = inner.with_values(**values)
+        promoted = [name for name in varied if name in inner.define]
+        inner = dataclasses.replace(
+            inner,
+            parameters=[*inner.parameters, *(Parameter(name, values[name]) for name in promoted)],
+            define={name: value for name, value in inner.define.items() if name not in promoted},
+            frequencies=type(inner.frequencies)(values=self.frequency.tolist()),
+        )
+        return inner.prepare(self.settings)

@@ -1,0 +1,215 @@
+"""Touchstone input, versions 1 and 2. Whatever the file holds comes out as S-parameters of power waves."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from emadj.errors import CaseError, located, warn
+from emadj.files.text import read_text
+from emadj.files.touchstone_syntax import Line, Sections, fault, numbers
+from emadj.files.touchstone_waves import relation_of_matrix, relation_of_waves, scattering, single_ended
+from emadj.result import NOMINAL_IMPEDANCE, Result
+
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_NOISE_NUMBERS = 5
+
+
+def read_touchstone(path: Path) -> Result:
+    text = read_text(path, fallback="latin-1")  # only comments may be other than ASCII
+    with located(str(path)):
+        file = _File(Sections().read(text), path)
+        records = file.records()
+        s, impedance = file.power_waves(file.matrices(records))
+    frequency = np.array([values[0] for _, values in records]) * _HERTZ[file.sections.options["unit"]]
+    return Result(
+        frequency=frequency,
+        s=s,
+        ds={},
+        parameters={},
+        solver="touchstone",
+        impedance=impedance,
+        title=path.name,
+    )
+
+
+class _File:
+    def __init__(self, sections: Sections, path: Path) -> None:
+        self.sections = sections
+        self.path = path
+        self.version_2 = bool(self._choice("Version", ("2.0", "2.1"), ""))
+        if not sections.data:
+            raise fault(sections.last_line, "the file ends without any network data")
+        self.ports = self._port_count()
+        self.shape = self._choice("Matrix Format", ("full", "lower", "upper"), "full")
+        self.kind = sections.options["kind"]
+        if self.kind in "hg" and self.ports != 2:
+            raise fault(
+                sections.option_line, f"{self.kind.upper()} parameters need two ports, not {self.ports}"
+            )
+
+    def _choice(self, keyword: str, choices: tuple[str, ...], default: str | None) -> str:
+        if keyword not in self.sections.keywords and default is not None:
+            return default
+        line, words = self._required(keyword)
+        if len(words) != 1 or words[0] not in choices:
+            raise fault(line, f"[{keyword}] must be followed by {' or '.join(choices)}")
+        return words[0]
+
+    def _required(self, keyword: str) -> tuple[int, list[str]]:
+        if keyword not in self.sections.keywords:
+            raise fault(self.sections.data[0][0], f"[{keyword}] must come before the data")
+        return self.sections.keywords[keyword]
+
+    def _count(self, keyword: str) -> tuple[int, int]:
+        line, words = self._required(keyword)
+        if len(words) != 1 or not re.fullmatch(r"0*[1-9][0-9]{0,8}", words[0]):
+            raise fault(line, f"[{keyword}] must be followed by a whole number above 0")
+        return line, int(words[0])
+
+    def _port_count(self) -> int:
+        if self.version_2:
+            return self._count("Number of Ports")[1]
+        if match := re.fullmatch(r"\.[syzhg]0*([1-9][0-9]*)p", self.path.suffix.lower()):
+            return int(match[1])
+        raise CaseError(
+            "a version 1 file has its number of ports only in its name; end that in .s1p, .s2p, ..."
+        )
+
+    def records(self) -> list[Line]:
+        """The numbers of each frequency, with the line on which they start."""
+        n, data = self.ports, self.sections.data
+        needed = 1 + (2 * n * n if self.shape == "full" else n * (n + 1))
+        records: list[Line] = []
+        for index, (line, values) in enumerate(data):
+            if records and len(records[-1][1]) < needed:
+                if len(values) % 2 and not self.version_2:  # this line has a frequency of its own
+                    break
+                records[-1][1].extend(values)
+            elif records and values[0] <= records[-1][1][0]:
+                if n != 2 or self.version_2 or len(values) != _NOISE_NUMBERS:
+                    raise fault(
+                        line, f"frequencies must rise, but {values[0]:g} follows {records[-1][1][0]:g}"
+                    )
+                self.sections.noise = data[index:]
+                break
+            else:
+                records.append((line, list(values)))
+            if len(records[-1][1]) > needed:
+                break
+        line, values = records[-1]
+        if len(values) != needed:
+            ports = f"{n} port{'s' * (n != 1)}"
+            raise fault(
+                line, f"a frequency of {ports} needs {needed} numbers, but this one has {len(values)}"
+            )
+        if records[0][1][0] < 0:
+            raise fault(records[0][0], "the frequency is negative")
+        self._check_counts(len(records))
+        return records
+
+    def _check_counts(self, frequencies: int) -> None:
+        noise = self.sections.noise
+        for line, values in noise:
+            if len(values) != _NOISE_NUMBERS:
+                raise fault(line, f"a line of noise data needs {_NOISE_NUMBERS} numbers, not {len(values)}")
+        for keyword, found in (
+            ("Number of Frequencies", frequencies),
+            ("Number of Noise Frequencies", len(noise)),
+        ):
+            if self.version_2 and found:
+                line, stated = self._count(keyword)
+                if stated != found:
+                    raise fault(line, f"[{keyword}] is {stated}, but the file holds {found}")
+
+    def matrices(self, records: list[Line]) -> np.ndarray:
+        table, n = np.array([values[1:] for _, values in records]), self.ports
+        first, second, form = table[:, 0::2], table[:, 1::2], self.sections.options["format"]
+        with np.errstate(all="ignore"):
+            size = 10 ** (first / 20) if form == "db" else first
+            entries = first + 1j * second if form == "ri" else size * np.exp(1j * np.radians(second))
+        if (broken := ~np.isfinite(entries).all(axis=1)).any():
+            raise fault(records[broken.argmax()][0], "a value of this frequency is not finite")
+        if self.shape != "full":
+            rows, columns = np.tril_indices(n) if self.shape == "lower" else np.triu_indices(n)
+            matrices = np.zeros((len(records), n, n), complex)
+            matrices[:, rows, columns] = matrices[:, columns, rows] = entries
+            return matrices
+        orders, default = ("12_21", "21_12"), None if self.version_2 else "21_12"
+        by_columns = n == 2 and self._choice("Two-Port Data Order", orders, default) == "21_12"
+        return entries.reshape(-1, n, n).swapaxes(1, 2) if by_columns else entries.reshape(-1, n, n)
+
+    def power_waves(self, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """S, and the impedances that it refers to."""
+        references, modes = self._references(), self._modes()
+        if self.kind == "s" and not modes:
+            return self._with_commented_impedances(matrices, references)
+        if self.kind == "s":
+            own = np.array([references[ports[0]] * {"s": 1, "d": 2, "c": 0.5}[mode] for mode, ports in modes])
+            relation = relation_of_waves(matrices, own, "power")
+        else:
+            relation = relation_of_matrix(matrices, self.kind)
+        relation = single_ended(relation, modes) if modes else relation
+        # Version 1 stores Z, Y, H and G normalised, which is to say for references of 1.
+        return scattering(*relation, references if self.version_2 else np.ones(self.ports)), references
+
+    def _references(self) -> np.ndarray:
+        line, values = self.sections.option_line, self.sections.resistances or [NOMINAL_IMPEDANCE]
+        if "Reference" in self.sections.keywords:
+            line, words = self.sections.keywords["Reference"]
+            values = numbers(words, line)
+        elif len(values) == 1:
+            values = values * self.ports
+        if len(values) != self.ports or min(values) <= 0:
+            raise fault(line, f"expected a positive reference for each of {self.ports} ports, found {values}")
+        return np.array(values)
+
+    def _modes(self) -> list[tuple[str, list[int]]]:
+        if "Mixed-Mode Order" not in self.sections.keywords:
+            return []
+        line, words = self.sections.keywords["Mixed-Mode Order"]
+        for word in words:
+            if not re.fullmatch(r"s[0-9]+|[dc][0-9]+,[0-9]+", word):
+                raise fault(line, f"'{word}' is no mode; write S3, D1,2 or C1,2")
+        modes = [(word[0], [int(port) - 1 for port in word[1:].split(",")]) for word in words]
+        pairs = [sorted(sorted(ports) for mode, ports in modes if mode == kind) for kind in "dc"]
+        used = sorted(port for mode, ports in modes if mode != "c" for port in ports)
+        if used != list(range(self.ports)) or pairs[0] != pairs[1]:
+            raise fault(line, "every port must be in one S mode, or in one D and one C mode of the same pair")
+        return modes
+
+    def _with_commented_impedances(
+        self, s: np.ndarray, references: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Field solvers write the true references, complex and for each frequency, in comments."""
+        found, remarks = self.sections.impedances, " ".join(self.sections.comments).lower()
+        if not found:
+            return s, references
+        if len(found) != len(s):
+            raise fault(found[-1][0], f"there are port impedances for {len(found)} of {len(s)} frequencies")
+        z = np.array([self._impedances(*entry) for entry in found])
+        if self.sections.resistances and "not renormalized" not in remarks and not np.allclose(z, references):
+            warn(f"{self.path}: line {found[0][0]}: these port impedances differ from R, and replace it")
+        stated = re.search(r"\b(power|pseudo|traveling)(?:[- ]waves?)? definition", remarks)
+        definition = stated[1] if stated else "traveling"
+        carries_power = z.real > 1e-9 * abs(z)
+        if definition != "traveling" and not carries_power.all():
+            line = found[carries_power.all(axis=1).argmin()][0]
+            raise fault(line, f"{definition} waves need port impedances with a positive real part")
+        # Below cutoff there are no power waves, so such a port gets the file's nominal reference.
+        target = np.where(carries_power.all(axis=0), z, references)
+        return scattering(*relation_of_waves(s, z, definition), target), target
+
+    def _impedances(self, line: int, values: list[float]) -> np.ndarray:
+        n = self.ports
+        if len(values) not in (2 * n, 2 * n * n):
+            raise fault(line, f"{n} port impedances need {2 * n} numbers, not {len(values)}")
+        z = np.array(values).view(complex)
+        if len(z) > n:
+            matrix = z.reshape(n, n)
+            z = matrix.diagonal()
+            if (matrix != np.diag(z)).any():
+                raise fault(line, "the ports' references are coupled; export the data renormalised to 50 ohm")
+        if not (np.isfinite(z) & (z != 0)).all():
+            raise fault(line, "a port impedance is zero or not finite")
+        return z

@@ -1,0 +1,123 @@
+"""A network: elements joined at nodes, and the ports that look into it."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emadj.errors import CaseError, located
+from emadj.expressions import Quantity, Value, expression
+from emadj.model.values import check_values, is_list
+
+GROUND = "0"
+FREQUENCY, IMAGINARY = "f", "j"  # names that a network's expressions know, unless the case takes them
+
+
+@dataclass(frozen=True, init=False)
+class Element:
+    """One element, with the keys of its `type` as keyword arguments. Node "0" is ground."""
+
+    type: str
+    nodes: tuple[str, ...]
+    name: str
+    values: Mapping[str, Any]
+    folder: Path = field(compare=False, repr=False)  # where a relative `file` starts
+
+    def __init__(self, /, type: str, nodes: Sequence[str | int], *, name: str = "", **values: Any) -> None:
+        if not is_list(nodes):
+            raise CaseError(f'nodes: expected a list such as ["in", "0"], found {nodes!r}')
+        for key, text in (("type", type), ("name", name)):
+            if not isinstance(text, str):
+                raise CaseError(f"{key}: expected text in quotes, found {text!r}")
+        if isinstance(values.get("file"), os.PathLike):
+            values["file"] = os.fspath(values["file"])
+        with located("nodes"):
+            names = tuple(map(node_name, nodes))
+        vars(self).update(type=type, nodes=names, name=name, values=values, folder=Path.cwd())
+
+    def path(self) -> Path:
+        """The file of a block."""
+        file = self.values.get("file")
+        if not isinstance(file, str) or not file or "\0" in file:
+            raise CaseError("the key 'file' is missing" if file is None else f"file: {file!r} is not a path")
+        return self.folder / file
+
+    def within(self, folder: Path) -> Element:
+        """A copy whose `file` is looked for from `folder`."""
+        changed = copy.copy(self)
+        vars(changed)["folder"] = folder
+        return changed
+
+    def moved(self, folder: Path) -> Element:
+        """A copy that names the same file from `folder`."""
+        if "file" not in self.values or folder == self.folder or Path(self.values["file"]).is_absolute():
+            return self
+        file = Path(os.path.relpath(self.path().resolve(), folder.resolve())).as_posix()
+        return Element(**{**self.table(), "file": file}).within(folder)
+
+    def table(self) -> dict[str, Any]:
+        """Its keys in a case file."""
+        name = {"name": self.name} if self.name else {}
+        return {"type": self.type, **name, "nodes": self.nodes, **self.values}
+
+
+@dataclass(frozen=True)
+class CircuitPort:
+    """A port between `node` and ground, or between two nodes. Its power waves refer to `impedance`."""
+
+    node: str | int | Sequence[str | int]
+    impedance: Value | complex = 50.0
+
+    def __post_init__(self) -> None:
+        with located("node"):
+            plus, minus = self.nodes()
+            if plus == minus:
+                raise CaseError(f"both terminals of the port are on node '{plus}', which shorts it")
+        check_values(self, "impedance")
+
+    def nodes(self) -> tuple[str, str]:
+        pair: Any = self.node if is_list(self.node) else (self.node, GROUND)
+        if len(pair) != 2:
+            raise CaseError(f"expected one node, or two as [plus, minus], found {self.node!r}")
+        return node_name(pair[0]), node_name(pair[1])
+
+
+@dataclass(frozen=True)
+class Network:
+    elements: tuple[Element, ...]
+    ports: tuple[CircuitPort, ...]
+
+    def __post_init__(self) -> None:
+        for key, items, kind in (("elements", self.elements, Element), ("ports", self.ports, CircuitPort)):
+            for number, item in enumerate(items, 1):
+                if not isinstance(item, kind):
+                    raise CaseError(f"{key}[{number}]: a network needs emadj.{kind.__name__}, found {item!r}")
+        if not self.ports:
+            raise CaseError("ports: there are none; add [[ports]] with a node and an impedance")
+
+
+def real_constants(define: Mapping[str, Value], parameters: Sequence[str]) -> dict[str, Value]:
+    """The defined names that are plain numbers: neither complex nor functions of frequency."""
+    others = {FREQUENCY, IMAGINARY} - {*define, *parameters}
+    uses = {}
+    for name, value in define.items():
+        with located(f"define.{name}"):
+            formula = expression(value)
+        uses[name] = {used.name for used in formula.names()}
+        if any(isinstance(term, Quantity) and term.imaginary for term in formula.terms):
+            others.add(name)
+    while more := {name for name in uses.keys() - others if uses[name] & others}:
+        others |= more
+    # A name that is also a parameter stays, so that the scope reports it.
+    return {name: value for name, value in define.items() if name not in others or name in parameters}
+
+
+def node_name(node: object) -> str:
+    if isinstance(node, bool) or not isinstance(node, str | numbers.Integral) or not str(node).strip():
+        raise CaseError(f"a node is a name in quotes or a whole number, not {node!r}")
+    return str(node).strip()

@@ -1,0 +1,222 @@
+"""From the user's description to a flat list of parts. Done once, for any number of solves."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from emadj.errors import CaseError, located, require_choice, warn
+from emadj.expressions import Value
+from emadj.model.network import GROUND, Element, Network, node_name
+from emadj.network.blocks import SolvedBlock, Table
+from emadj.network.elements.waves import termination
+from emadj.network.equations import BLOCKS, REQUIRED, TYPES, Law
+from emadj.network.formulas import HERTZ, Formula, Names, Point, variable
+from emadj.network.nodes import check_nodes
+from emadj.network.parts import Branch, Part, argument, arguments_of, branches_of, check_keys
+from emadj.network.wave_graph import WaveGraph
+from emadj.parameters import Scope
+from emadj.result import Result
+from emadj.solver import Solver
+
+
+@dataclass(frozen=True)
+class Netlist:
+    """A network with its names, and under the index of each block what its file holds."""
+
+    network: Network
+    scope: Scope
+    define: Mapping[str, Value]
+    blocks: Mapping[int, Result | Netlist | ForeignCase]
+
+
+@dataclass(frozen=True)
+class ForeignCase:
+    """A case for another solver. `prepare` takes the values of some names, and those of them that vary."""
+
+    ports: int
+    scope: Scope
+    prepare: Callable[[Mapping[str, float], Sequence[str]], Solver]
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """The terminations of the ports come first among the parts."""
+
+    parts: tuple[Part, ...]
+    ports: int
+    values: Mapping[str, float]
+    patterns: dict[str, Any] = field(default_factory=dict)  # what a route has learnt about the topology
+
+    @cached_property
+    def graph(self) -> WaveGraph:
+        return WaveGraph([part.branches for part in self.parts])
+
+    @cached_property
+    def nodes(self) -> list[str]:
+        """All but ground, in the order of their first use."""
+        used = (node for part in self.parts for branch in part.branches for node in branch)
+        return [node for node in dict.fromkeys(used) if node != GROUND]
+
+    def solved_blocks(self) -> Iterator[tuple[Part, SolvedBlock]]:
+        return ((part, part.law) for part in self.parts if isinstance(part.law, SolvedBlock))
+
+    def with_laws(self, laws: Mapping[Part, Law]) -> Circuit:
+        parts = tuple(dataclasses.replace(p, law=laws[p]) if p in laws else p for p in self.parts)
+        return dataclasses.replace(self, parts=parts)
+
+
+def build_circuit(netlist: Netlist) -> Circuit:
+    scope = netlist.scope
+    names = Names(scope, netlist.define, {name: variable(name) for name in scope.parameters})
+    ports = []
+    for number, port in enumerate(netlist.network.ports, 1):
+        place = f"ports[{number}]"
+        with located(f"{place}: impedance"):
+            arguments = {"impedance": names.formula(port.impedance, "resistance")}  # type: ignore[arg-type]
+        ports.append(Part(f"port{number}", place, "port", (port.nodes(),), termination, arguments))
+    parts = (*ports, *_Builder(netlist, names, Point(scope.values)).parts())
+    for name, count in Counter(part.name for part in parts).items():
+        if count > 1:
+            places = [part.place for part in parts if part.name == name]
+            raise CaseError(f"{places[1]}: {places[0]} already has the name '{name}'; choose another")
+    check_nodes(parts, len(ports))
+    used = frozenset().union(*(part.parameters for part in parts))
+    if idle := [name for name in scope.parameters if name not in used]:
+        warn(f"no element or port uses {', '.join(idle)}, so nothing changes with it")
+    return Circuit(parts, len(ports), dict(scope.values))
+
+
+@dataclass(frozen=True)
+class _Builder:
+    """The parts of one case, which may be a block of another."""
+
+    netlist: Netlist
+    names: Names
+    start: Point
+
+    def parts(self) -> list[Part]:
+        parts: list[Part] = []
+        faults = []
+        counts: Counter[str] = Counter()
+        for index, element in enumerate(self.netlist.network.elements):
+            counts[element.type] += 1
+            place = f"elements[{index + 1}] ({element.name or element.type})"
+            name = element.name or f"{element.type}{counts[element.type]}"
+            try:
+                with located(place):
+                    parts += self._parts(index, element, Part(name, place, element.type, (), termination, {}))
+            except CaseError as error:
+                faults.append(str(error))
+        if faults:
+            raise CaseError("\n".join(faults))
+        return parts
+
+    def _parts(self, index: int, element: Element, blank: Part) -> list[Part]:
+        require_choice("type", element.type, [*TYPES, *BLOCKS])
+        if element.type in TYPES:
+            kind = TYPES[element.type]
+            arguments, ports = arguments_of(element.values, kind, self.names)
+            branches = branches_of(element.nodes, ports, kind.paired)
+            changes = {"law": kind.law, "arguments": arguments, "paired": kind.paired}
+            return [dataclasses.replace(blank, branches=branches, **changes)]  # type: ignore[arg-type]
+        block = self.netlist.blocks[index]
+        if isinstance(block, Result):
+            check_keys(element.values, {"file": REQUIRED, "common": GROUND})
+            branches = _block_branches(element, block.s.shape[1])
+            return [dataclasses.replace(blank, branches=branches, law=Table(block, element.values["file"]))]
+        if isinstance(block, Netlist):
+            return self._inlined(element, block, blank)
+        return [self._solved(element, block, blank)]
+
+    def _inlined(self, element: Element, block: Netlist, blank: Part) -> list[Part]:
+        """A network inside a network brings its elements, and leaves its ports' terminations behind."""
+        check_keys(element.values, {"file": REQUIRED, "common": GROUND, "parameters": None})
+        branches = _block_branches(element, len(block.network.ports))
+        given = self._given(element, block.scope, [*block.scope.parameters, *block.define])
+        file = element.values["file"]
+        with located(file):
+            inner = _Builder(block, Names(block.scope, block.define, given), self.start).parts()
+        outside, links = {GROUND: branches[0][1]}, []
+        for port, branch in zip(block.network.ports, branches, strict=True):
+            plus, minus = port.nodes()
+            if minus == GROUND and plus not in outside:
+                outside[plus] = branch[0]
+            else:
+                links.append((branch, (plus, minus)))
+
+        def renamed(branch: Branch) -> Branch:
+            plus, minus = (outside.get(node, f"{blank.name}.{node}") for node in branch)
+            return plus, minus
+
+        parts = [
+            dataclasses.replace(
+                part,
+                name=f"{blank.name}.{part.name}",
+                place=f"{blank.place}: {file}: {part.place}",
+                branches=tuple(map(renamed, part.branches)),
+            )
+            for part in inner
+        ]
+        # A floating port, or a second one on the same node, is joined through a 1:1 transformer.
+        link = dataclasses.replace(
+            blank, law=TYPES["transformer"].law, arguments={"ratio": self.names.formula(1)}
+        )
+        return parts + [
+            dataclasses.replace(link, name=f"{blank.name}.link{number}", branches=(outer, renamed(own)))
+            for number, (outer, own) in enumerate(links, 1)
+        ]
+
+    def _solved(self, element: Element, block: ForeignCase, blank: Part) -> Part:
+        check_keys(
+            element.values, {"file": REQUIRED, "common": GROUND, "parameters": None, "impedance": None}
+        )
+        branches = _block_branches(element, block.ports)
+        given = self._given(element, block.scope, [*block.scope.parameters, *block.scope.define])
+        values = {}
+        for name, formula in given.items():
+            if HERTZ in formula.variables or np.iscomplexobj(value := self.start.value(formula)):
+                raise CaseError(f"parameters.{name}: a full-wave case needs a real value that is free of f")
+            values[name] = float(value)
+        varied = {name: formula for name, formula in given.items() if formula.variables}
+        arguments: dict[str, Any] = {"parameters": varied}
+        if "impedance" in element.values:
+            with located("impedance"):
+                arguments["impedance"] = argument(
+                    element.values["impedance"], "impedances", self.names, block.ports
+                )
+        law = SolvedBlock(partial(block.prepare, values, list(varied)))
+        return dataclasses.replace(blank, branches=branches, law=law, arguments=arguments)
+
+    def _given(self, element: Element, inner: Scope, known: Sequence[str]) -> dict[str, Formula]:
+        """The values that a block is passed, with lengths in the block's own unit."""
+        table, outer = element.values.get("parameters", {}), self.names.scope
+        with located("parameters"):
+            given = argument(table, "table", self.names, 0)
+            for name in given:
+                require_choice("parameter or defined name of the block", name, known)
+        if inner.unit == outer.unit:
+            return given
+        kinds = {name: self.names.kind(value) for name, value in table.items()}
+        if bare := [name for name, kind in kinds.items() if kind is None]:
+            warn(
+                f"{element.values['file']} measures in {inner.unit}, not in {outer.unit}, and is passed "
+                f"{', '.join(bare)} without a unit; a length among them is read in {inner.unit}"
+            )
+        ratio = outer.metres / inner.metres
+        return {name: f.scaled(ratio) if kinds[name] == "length" else f for name, f in given.items()}
+
+
+def _block_branches(element: Element, ports: int) -> tuple[Branch, ...]:
+    if len(element.nodes) != ports:
+        file = element.values["file"]
+        raise CaseError(f"nodes: it needs {ports}, one for each port of {file}, but has {len(element.nodes)}")
+    with located("common"):
+        common = node_name(element.values.get("common", GROUND))
+    return tuple((node, common) for node in element.nodes)

@@ -1,0 +1,76 @@
+"""Lumped elements and controlled sources."""
+
+from emadj.network.equations import Linear, Terminals, element_type
+from emadj.network.jets import Number
+
+
+@element_type(ports=1, paired=True, value="resistance")
+def resistor(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.v[0] - value * at.i[0]]
+
+
+@element_type(ports=1, paired=True, value="conductance")
+def conductance(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.i[0] - value * at.v[0]]
+
+
+@element_type(ports=1, paired=True, value="inductance")
+def inductor(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.v[0] - at.s * value * at.i[0]]
+
+
+@element_type(ports=1, paired=True, value="capacitance")
+def capacitor(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.i[0] - at.s * value * at.v[0]]
+
+
+@element_type(ports=1, paired=True)
+def inverse_inductance(at: Terminals, *, value: Number) -> list[Linear]:
+    """An inductor by 1/L, which is an open circuit at zero."""
+    return [at.s * at.i[0] - value * at.v[0]]
+
+
+@element_type(ports=1, paired=True)
+def elastance(at: Terminals, *, value: Number) -> list[Linear]:
+    """A capacitor by 1/C, which is a short circuit at zero."""
+    return [at.s * at.v[0] - value * at.i[0]]
+
+
+@element_type(ports=1)
+def open(at: Terminals) -> list[Linear]:
+    """Says that a node is left open on purpose."""
+    return [at.i[0]]
+
+
+@element_type(ports=2)
+def transformer(at: Terminals, *, ratio: Number) -> list[Linear]:
+    return [at.v[0] - ratio * at.v[1], at.i[1] + ratio * at.i[0]]
+
+
+@element_type(ports=2, value="resistance")
+def gyrator(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.v[0] - value * at.i[1], at.v[1] + value * at.i[0]]
+
+
+# A controlled source has its output first. Its control is an open circuit for a voltage and a short
+# circuit for a current.
+
+
+@element_type(ports=2, paired=True, value="conductance")
+def vccs(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.i[0] - value * at.v[1], at.i[1]]
+
+
+@element_type(ports=2, paired=True)
+def vcvs(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.v[0] - value * at.v[1], at.i[1]]
+
+
+@element_type(ports=2, paired=True)
+def cccs(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.i[0] - value * at.i[1], at.v[1]]
+
+
+@element_type(ports=2, paired=True, value="resistance")
+def ccvs(at: Terminals, *, value: Number) -> list[Linear]:
+    return [at.v[0] - value * at.i[1], at.v[1]]

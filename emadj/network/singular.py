@@ -1,0 +1,45 @@
+"""A frequency at which the circuit's matrix is singular, though its S-parameters may be ordinary.
+
+Two capacitors in series leave their common node free at 0 Hz. With A Z = 0 and Wᵀ A = 0, the solution that
+the neighbouring frequencies tend to is the one with Wᵀ A′ x = 0, where A′ is the slope with frequency.
+"""
+
+import numpy as np
+
+# All for a matrix whose rows and columns have been scaled to one.
+SUSPECT_GROWTH = 1e10
+_NULL = 1e-13  # a singular value that is rounding
+_NULL_SLOPE = 1e-11  # the same for Wᵀ A′ Z, which also carries the rounding of W and Z
+_VISIBLE = 1e-7  # a share of a null vector that is more than rounding
+
+
+class Limit:
+    """`inverse` gives the limit of the solution, and its transpose that of the adjoint solution."""
+
+    def __init__(self, matrix: np.ndarray, slope: np.ndarray) -> None:
+        u, sizes, vh = np.linalg.svd(matrix)
+        kept = sizes > _NULL * sizes[0]
+        self.singular = not kept.all()
+        self._left, self._right = u[:, ~kept].conj().T, vh[~kept].conj().T
+        self.inverse = _pseudo_inverse(u, sizes, vh, kept)
+        self.resolved = True
+        if self.singular:
+            u, sizes, vh = np.linalg.svd(self._left @ slope @ self._right)
+            kept = sizes > _NULL_SLOPE * abs(slope).max()
+            self.resolved = bool(kept.all())
+            pole = self._right @ _pseudo_inverse(u, sizes, vh, kept) @ self._left
+            unit = np.eye(len(matrix))
+            self.inverse = (unit - pole @ slope) @ self.inverse @ (unit - slope @ pole)
+
+    def reaches(self, driven_rows: np.ndarray, observed_unknowns: np.ndarray) -> bool:
+        """Whether a port drives or sees what is left free, so that S itself is undefined."""
+        shares = abs(self._left[:, driven_rows]).max(), abs(self._right[observed_unknowns]).max()
+        return bool(max(shares) > _VISIBLE)
+
+    def free_unknowns(self) -> np.ndarray:
+        shares = np.linalg.norm(self._right, axis=1)
+        return np.flatnonzero(shares > 0.01 * shares.max())
+
+
+def _pseudo_inverse(u: np.ndarray, sizes: np.ndarray, vh: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    return (vh[kept].conj().T / sizes[kept]) @ u[:, kept].conj().T

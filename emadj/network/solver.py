@@ -1,0 +1,111 @@
+"""Networks behind the interface that all solvers share."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from emadj.errors import CaseError
+from emadj.network.analysis import Analysis, checked_values, frequency_slope
+from emadj.network.circuit import Circuit
+from emadj.network.jets import OUTER, Number, plain, split
+from emadj.network.system import System, accumulate
+from emadj.result import Response, Result
+from emadj.solver import Solver
+
+
+class NetworkSolver:
+    def __init__(self, circuit: Circuit, frequency: np.ndarray, route: str | None = None) -> None:
+        if route == "chain" and circuit.graph.sections is None:
+            raise CaseError(
+                "method: this network has a loop, so it is no branched cascade; use voltage or wave"
+            )
+        self.circuit = circuit
+        self.frequency = frequency
+        self.route = route
+
+    def _system(self, values: Mapping[str, float] | None = None) -> System:
+        return System(
+            self.circuit, checked_values(values or {}, self.circuit.values), self.frequency, self.route
+        )
+
+    def analyze(self) -> Analysis:
+        return Analysis(self._system())
+
+    def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
+        start = time.perf_counter()
+        system, ports = self._system(values), range(self.circuit.ports)
+        blocks = system.prepare_blocks(derivatives)
+        s = system.scattering(ports, ports, "frequency")
+        totals: dict[str, Number] = {}
+        if derivatives:
+            for _, name, share in system.shares(ports, ports, "frequency"):
+                accumulate(totals, name, share)
+            totals = {name: totals[name] if name in totals else 0 * plain(s) for name in system.values}
+        ds, ds_slope = {}, {}
+        for name in list(totals):
+            total = totals.pop(name)
+            ds[name], ds_slope[name] = _by_frequency(plain(total)), _by_frequency(frequency_slope(total))
+        return Result(
+            frequency=self.frequency,
+            s=_by_frequency(plain(s)),
+            ds=ds,
+            parameters=system.values,
+            solver="network",
+            method=next((block.method for block in blocks if block.method != "exact"), "exact"),
+            converged=all(block.converged for block in blocks),
+            s_slope=Response(_by_frequency(frequency_slope(s)), ds_slope, "1/Hz"),
+            impedance=system.impedance,
+            details={**self._details(system, blocks), "seconds": time.perf_counter() - start},
+        )
+
+    def _details(self, system: System, blocks: list[Result]) -> dict[str, int | float | str]:
+        single = any(block.details.get("precision") == "single" for block in blocks)
+        cells = sum(int(block.details.get("cells", 0)) for block in blocks)
+        return {
+            "route": system.route.name,
+            "elements": len(self.circuit.parts) - self.circuit.ports,
+            "precision": "single" if single else "double",
+            **({"cells": cells} if cells else {}),
+        }
+
+    def pinned(self, result: Result) -> Solver:
+        results = self._system(result.parameters).prepare_blocks(derivatives=False)
+        blocks = zip(self.circuit.solved_blocks(), results, strict=True)
+        laws = {part: block.pinned(own) for (part, block), own in blocks}
+        return NetworkSolver(self.circuit.with_laws(laws), self.frequency, self.route) if laws else self
+
+    def difference_step(self, name: str) -> float:
+        """The step of a full-wave block that the parameter moves, or else one that moves S a little."""
+        point = self._system().jets("nothing", derivatives=True)
+        steps = [
+            block.solver.difference_step(inner) / abs(rate)
+            for part, block in self.circuit.solved_blocks()
+            for inner, value in part.values(point)["parameters"].items()
+            if (rate := split(value, OUTER)[1].get(name))
+        ]
+        if steps:
+            return float(min(steps))
+        # A change of 1e-6 in S leaves rounding and curvature near 1e-10 each. Beside a full-wave block
+        # the check allows for single precision, and only a larger change tests anything.
+        change = 1e-3 if any(self.circuit.solved_blocks()) else 1e-6
+        size, peak = abs(self.circuit.values[name]), self._peaks.get(name, 0.0)
+        step = change / peak if peak else change * (size or 1)
+        return float(min(step, 1e-3 * size) if size else step)
+
+    @cached_property
+    def _peaks(self) -> dict[str, float]:
+        """The largest share of any element in each parameter's derivative."""
+        system, ports = self._system(), range(self.circuit.ports)
+        system.prepare_blocks(derivatives=True)
+        peaks: dict[str, float] = {}
+        for _, name, share in system.shares(ports, ports):
+            peaks[name] = max(peaks.get(name, 0.0), float(abs(share).max()))
+        return peaks
+
+
+def _by_frequency(matrices: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(matrices.transpose(2, 0, 1))

@@ -68,8 +68,10 @@ class Run:
     def _drive(self, currents: Currents, is_magnetic: bool) -> kernel.Drive:
         lattice, own = self.lattice, (currents.components >= 3) == is_magnetic
         components, nodes = currents.components[own], currents.nodes[own]
-        i, j, component, k = lattice.kernel_index(components, nodes)
-        gain, loss = (self.scheme.coefficients[self.scheme.rows[i, j], component + n, k] for n in (0, 6))
+        i, j, vector, component, lane = lattice.kernel_index(components, nodes)
+        gain, loss = (
+            self.scheme.coefficients[self.scheme.rows[i, j], vector, component + n, lane] for n in (0, 6)
+        )
         amplitudes = -currents.amplitudes[own] * gain / lattice.volumes(components, nodes)
         if is_magnetic:  # it is added before the update, which then damps it
             amplitudes *= lattice.handedness / (1 - loss)

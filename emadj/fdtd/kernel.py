@@ -4,7 +4,8 @@
 
 A row's H and then its E are updated in one visit. Rows are visited in tiles that advance several steps,
 skewed by one row a step, so that they stay in cache. Threads take the blocks of steps in turn, each
-trailing the one before. Every order gives the same bits as the plain sweep.
+trailing the one before. Every order gives the same bits as the plain sweep. A row is stored a vector
+at a time, its six fields together, so that nearly every address is a constant offset.
 """
 
 from typing import Any, NamedTuple
@@ -14,11 +15,12 @@ import numpy as np
 
 from emadj.fdtd.simd import (
     FLUSH_DENORMALS,
-    VECTOR_BYTES,
     acquire,
     following,
+    lanes_of,
     load,
     preceding,
+    read,
     release,
     spread,
     store,
@@ -28,7 +30,7 @@ from emadj.fdtd.simd import (
 )
 
 EI, EJ, EK, HI, HJ, HK = range(6)  # the order of a row's fields, and of its gains; its losses follow
-FOR_H, FOR_E = 0, 3  # rows of a metric: 1/length, and the absorber's decay and uptake, for each update
+FOR_H, FOR_E = range(2)  # the halves of a step
 METAL_ROW, LOSSLESS_ROW, LOSSY_ROW = range(3)
 FULL, E_ALONG_J, H_ALONG_J = range(3)
 COUNTER_SPACING = 16  # a cache line apart; the entry after a worker's counter asks it to give up
@@ -41,19 +43,19 @@ _entry = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 class Scheme(NamedTuple):
     rows: np.ndarray  # [i, j]: which distinct row of coefficients
     kinds: np.ndarray  # of each distinct row
-    coefficients: np.ndarray  # [distinct row, 12, k]
-    metric_i: np.ndarray
+    coefficients: np.ndarray  # [distinct row, vector, 12, lane]
+    metric_i: np.ndarray  # [i, half, (1/length, the absorber's decay, its uptake)]
     metric_j: np.ndarray
-    metric_k: np.ndarray
+    metric_k: np.ndarray  # [vector, half, 3, lane]
     slot_i: np.ndarray  # where an absorbing layer keeps its memory, else −1
     slot_j: np.ndarray
     slot_k: np.ndarray  # for each vector of a row
 
 
 class State(NamedTuple):
-    fields: np.ndarray  # [i, j, 6, k] with a border of zero rows
-    memory_i: np.ndarray  # [slot, j, 4, k]
-    memory_j: np.ndarray  # [i, slot, 4, k]
+    fields: np.ndarray  # [i, j, vector, 6, lane] with a border of zero rows
+    memory_i: np.ndarray  # [slot, j, vector, 4, lane]
+    memory_j: np.ndarray  # [i, slot, vector, 4, lane]
     memory_k: np.ndarray  # [i, j, slot, 4, lane]
 
 
@@ -87,123 +89,109 @@ class Job(NamedTuple):
 
 
 @_part
-def _absorbed(slope: Any, memory: np.ndarray, at: int, decay: Any, uptake: Any) -> Any:
-    held = decay * load(memory, at) + uptake * slope
-    store(memory, at, held)
-    return slope + held
+def _stretched(memory: np.ndarray, at: int, slopes: Any, decay: Any, uptake: Any, used: Any) -> Any:
+    """Two derivatives along one axis, as an absorber stretches them."""
+    first, second = slopes
+    if used[0]:
+        held = decay * load(memory, at) + uptake * first
+        store(memory, at, held)
+        first = first + held
+    if used[1]:
+        held = decay * load(memory, at + lanes_of(memory)) + uptake * second
+        store(memory, at + lanes_of(memory), held)
+        second = second + held
+    return first, second
 
 
 @_part
-def _across(slope: Any, metric: np.ndarray, row: int, n: int, memory: np.ndarray, at: int) -> Any:
-    """A difference along i or j as a derivative, stretched if it lies in an absorber (at ≥ 0)."""
-    count = metric.shape[1]
-    slope = slope * spread(metric, row * count + n)
-    if at < 0:
-        return slope
-    return _absorbed(
-        slope, memory, at, spread(metric, (row + 1) * count + n), spread(metric, (row + 2) * count + n)
-    )
+def _curl(scheme: Scheme, state: State, changes: Any, place: Any, slots: Any, half: int, used: Any) -> Any:
+    """From the changes of a field along i (of its j, k parts), along j (k, i) and along k (i, j).
+
+    `used` says whether the field's j part, and whether its i and k parts, are alive.
+    """
+    lanes, (along_i, along_j, along_k) = lanes_of(state.fields), changes
+    i, j, k = 6 * place[0] + 3 * half, 6 * place[1] + 3 * half, (6 * place[2] + 3 * half) * lanes
+    mi, mj, mk, memory = scheme.metric_i, scheme.metric_j, scheme.metric_k, 2 * half * lanes
+    by_i = along_i[0] * spread(mi, i), along_i[1] * spread(mi, i)
+    by_j = along_j[0] * spread(mj, j), along_j[1] * spread(mj, j)
+    by_k = along_k[0] * load(mk, k), along_k[1] * load(mk, k)
+    if slots[0] >= 0:
+        by_i = _stretched(state.memory_i, slots[0] + memory, by_i, spread(mi, i + 1), spread(mi, i + 2), used)
+    if slots[1] >= 0:
+        by_j = _stretched(state.memory_j, slots[1] + memory, by_j, spread(mj, j + 1), spread(mj, j + 2), used)
+    if slots[2] >= 0:
+        decay, uptake = load(mk, k + lanes), load(mk, k + 2 * lanes)
+        by_k = _stretched(state.memory_k, slots[2] + memory, by_k, decay, uptake, (used[1], used[0]))
+    if used[0] and used[1]:
+        return by_j[0] - by_k[1], by_k[0] - by_i[1], by_i[0] - by_j[1]
+    return zero(mk) - by_k[1], by_k[0] - by_i[1], by_i[0]
 
 
 @_part
-def _along(slope: Any, metric: np.ndarray, row: int, k: int, memory: np.ndarray, at: int) -> Any:
-    count = metric.shape[1]
-    slope = slope * load(metric, row * count + k)
-    if at < 0:
-        return slope
-    return _absorbed(
-        slope, memory, at, load(metric, (row + 1) * count + k), load(metric, (row + 2) * count + k)
-    )
-
-
-@_part
-def _stepped(
-    fields: np.ndarray, at: int, old: Any, curl: Any, table: np.ndarray, gain: int, loss: int
-) -> Any:
-    if loss >= 0:
-        old = old - load(table, loss) * old
-    new = old + load(table, gain) * curl
-    store(fields, at, new)
-    return new
+def _stepped(f: np.ndarray, at: int, table: np.ndarray, gains: int, part: int, curl: Any, lossy: bool) -> Any:
+    lanes = lanes_of(f)
+    value, change = load(f, at + part * lanes), load(table, gains + part * lanes) * curl
+    if lossy:
+        value = value - load(table, gains + (6 + part) * lanes) * value
+    value = value + change if part < HI else value - change
+    store(f, at + part * lanes, value)
+    return value
 
 
 @_part
 def _update_row(scheme: Scheme, state: State, i: int, j: int, mode: int, plain: bool) -> None:
     """`mode` and `plain` (no loss, no absorber) are constants after inlining, so their tests cost nothing."""
-    f, table, mi, mj, mk = (
-        state.fields,
-        scheme.coefficients,
-        scheme.metric_i,
-        scheme.metric_j,
-        scheme.metric_k,
-    )
-    size, lanes = f.shape[3], VECTOR_BYTES // f.itemsize
-    next_j = 6 * size
-    next_i = f.shape[1] * next_j
-    own = (i + 1) * next_i + (j + (mode == FULL)) * next_j
-    gains = scheme.rows[i, j] * 12 * size
-    far = -(1 << 40)  # keeps an offset negative
-    losses = gains + 6 * size if not plain and scheme.kinds[scheme.rows[i, j]] == LOSSY_ROW else far
-    slot_i, slot_j = (-1, -1) if plain else (scheme.slot_i[i], scheme.slot_j[j])
-    in_i = (slot_i * state.memory_i.shape[1] + j) * 4 * size if slot_i >= 0 else far
-    in_j = (i * state.memory_j.shape[1] + slot_j) * 4 * size if slot_j >= 0 else far
-    row_k = (i * state.memory_k.shape[1] + j) * state.memory_k.shape[2]
-    none = zero(f)
-    ei, ej, hi_before, hj_before = load(f, own + EI * size), load(f, own + EJ * size), none, none
-    for k in range(0, size, lanes):
-        at, g, loss = own + k, gains + k, losses + k if losses >= 0 else far
-        ai, aj = (in_i + k if in_i >= 0 else far), (in_j + k if in_j >= 0 else far)
-        slot_k = -1 if plain else scheme.slot_k[k // lanes]
-        ak = (row_k + slot_k) * 4 * lanes if slot_k >= 0 else far
-        ei_after = load(f, at + EI * size + lanes) if k + lanes < size else none
-        ej_after = load(f, at + EJ * size + lanes) if k + lanes < size else none
-        ek = load(f, at + EK * size)
-        hi = hj = hk = none
-        if mode != H_ALONG_J:
-            curl_i = _along(following(ej, ej_after) - ej, mk, FOR_H, k, state.memory_k, ak)
-            curl_k = _across(ej - load(f, at + next_i + EJ * size), mi, FOR_H, i, state.memory_i, ai)
-            if mode == FULL:
-                curl_i = curl_i - _across(
-                    load(f, at + next_j + EK * size) - ek, mj, FOR_H, j, state.memory_j, aj
-                )
-                curl_k = curl_k + _across(
-                    load(f, at + next_j + EI * size) - ei, mj, FOR_H, j, state.memory_j, aj + size
-                )
-            hi = _stepped(
-                f, at + HI * size, load(f, at + HI * size), curl_i, table, g + HI * size, loss + HI * size
-            )
-            hk = _stepped(
-                f, at + HK * size, load(f, at + HK * size), curl_k, table, g + HK * size, loss + HK * size
-            )
-            curl_j = _along(hi - preceding(hi_before, hi), mk, FOR_E, k, state.memory_k, ak + lanes)
-            curl_j = curl_j - _across(
-                hk - load(f, at - next_i + HK * size), mi, FOR_E, i, state.memory_i, ai + size
-            )
-            _stepped(f, at + EJ * size, ej, curl_j, table, g + EJ * size, loss + EJ * size)
-        if mode != E_ALONG_J:
-            curl_j = _across(
-                load(f, at + next_i + EK * size) - ek, mi, FOR_H, i, state.memory_i, ai + 2 * size
-            )
-            curl_j = curl_j - _along(
-                following(ei, ei_after) - ei, mk, FOR_H, k, state.memory_k, ak + 2 * lanes
-            )
-            hj = _stepped(
-                f, at + HJ * size, load(f, at + HJ * size), curl_j, table, g + HJ * size, loss + HJ * size
-            )
-            curl_i = _along(preceding(hj_before, hj) - hj, mk, FOR_E, k, state.memory_k, ak + 3 * lanes)
-            curl_k = _across(
-                hj - load(f, at - next_i + HJ * size), mi, FOR_E, i, state.memory_i, ai + 3 * size
-            )
-            if mode == FULL:
-                curl_i = curl_i + _across(
-                    hk - load(f, at - next_j + HK * size), mj, FOR_E, j, state.memory_j, aj + 2 * size
-                )
-                curl_k = curl_k - _across(
-                    hi - load(f, at - next_j + HI * size), mj, FOR_E, j, state.memory_j, aj + 3 * size
-                )
-            _stepped(f, at + EI * size, ei, curl_i, table, g + EI * size, loss + EI * size)
-            _stepped(f, at + EK * size, ek, curl_k, table, g + EK * size, loss + EK * size)
+    f, table = state.fields, scheme.coefficients
+    vectors, lanes, none = f.shape[2], lanes_of(f), zero(f)
+    step_k = 6 * lanes
+    step_j = vectors * step_k
+    step_i = f.shape[1] * step_j
+    row = read(scheme.rows, i * scheme.rows.shape[1] + j)
+    at, gains = (i + 1) * step_i + (j + (mode == FULL)) * step_j, row * 2 * step_j
+    lossy = not plain and read(scheme.kinds, row) == LOSSY_ROW
+    slot_i = -1 if plain else read(scheme.slot_i, i)
+    slot_j = -1 if plain or mode != FULL else read(scheme.slot_j, j)
+    in_i = (slot_i * state.memory_i.shape[1] + j) * vectors
+    in_j = (i * state.memory_j.shape[1] + slot_j) * vectors
+    in_k = (i * state.memory_k.shape[1] + j) * state.memory_k.shape[2]
+    has_ej, has_hj = mode != H_ALONG_J, mode != E_ALONG_J
+    ei, ej, hi_before, hj_before = load(f, at + EI * lanes), load(f, at + EJ * lanes), none, none
+    for k in range(vectors):
+        slot_k = -1 if plain else read(scheme.slot_k, k)
+        slots = (
+            (in_i + k) * 4 * lanes if slot_i >= 0 else -1,
+            (in_j + k) * 4 * lanes if slot_j >= 0 else -1,
+            (in_k + slot_k) * 4 * lanes if slot_k >= 0 else -1,
+        )
+        ek, ei_after, ej_after, hi, hj, hk = load(f, at + EK * lanes), none, none, none, none, none
+        if k + 1 < vectors:
+            ei_after, ej_after = load(f, at + step_k + EI * lanes), load(f, at + step_k + EJ * lanes)
+        ahead_i, ahead_j = at + step_i, at + (step_j if mode == FULL else 0)
+        changes = (
+            (load(f, ahead_i + EJ * lanes) - ej, load(f, ahead_i + EK * lanes) - ek),
+            (load(f, ahead_j + EK * lanes) - ek, load(f, ahead_j + EI * lanes) - ei),
+            (following(ei, ei_after) - ei, following(ej, ej_after) - ej),
+        )
+        curl = _curl(scheme, state, changes, (i, j, k), slots, FOR_H, (has_ej, has_hj))
+        if has_ej:
+            hi = _stepped(f, at, table, gains, HI, curl[0], lossy)
+            hk = _stepped(f, at, table, gains, HK, curl[2], lossy)
+        if has_hj:
+            hj = _stepped(f, at, table, gains, HJ, curl[1], lossy)
+        behind_i, behind_j = at - step_i, at - (step_j if mode == FULL else 0)
+        changes = (
+            (hj - load(f, behind_i + HJ * lanes), hk - load(f, behind_i + HK * lanes)),
+            (hk - load(f, behind_j + HK * lanes), hi - load(f, behind_j + HI * lanes)),
+            (hi - preceding(hi_before, hi), hj - preceding(hj_before, hj)),
+        )
+        curl = _curl(scheme, state, changes, (i, j, k), slots, FOR_E, (has_hj, has_ej))
+        if has_hj:
+            _stepped(f, at, table, gains, EI, curl[0], lossy)
+            _stepped(f, at, table, gains, EK, curl[2], lossy)
+        if has_ej:
+            _stepped(f, at, table, gains, EJ, curl[1], lossy)
         ei, ej, hi_before, hj_before = ei_after, ej_after, hi, hj
+        at, gains = at + step_k, gains + 2 * step_k
 
 
 @_part
@@ -223,8 +211,8 @@ def _update_strip(
         _inject(job.magnetic, flat, first, last, job.signals, step)
     absorbs = scheme.slot_i[i] >= 0 or state.memory_k.shape[2] > 0
     for j in range(low, high):
-        kind = scheme.kinds[scheme.rows[i, j]]
-        if kind == LOSSLESS_ROW and not absorbs and scheme.slot_j[j] < 0:
+        kind = read(scheme.kinds, read(scheme.rows, first - low + j))
+        if kind == LOSSLESS_ROW and not absorbs and read(scheme.slot_j, j) < 0:
             _update_row(scheme, state, i, j, mode, True)
         elif kind != METAL_ROW:
             _update_row(scheme, state, i, j, mode, False)

@@ -84,12 +84,9 @@ class Lattice:
         self.handedness = 1 if (self.order[1] - self.order[0]) % 3 == 1 else -1
         self.counts = [self.axes[n].count for n in self.order]
         self.row_size = self._padded(self.counts[2])
-        self.field_shape = (
-            self.counts[0] + 2,
-            self.counts[1] + 2 * (self.mode == kernel.FULL),
-            6,
-            self.row_size,
-        )
+        self.vectors = self.row_size // self.lanes
+        border = 2 * (self.mode == kernel.FULL)
+        self.field_shape = (self.counts[0] + 2, self.counts[1] + border, self.vectors, 6, self.lanes)
         self.slots = [_slots(self.axes[n].sigma.any(axis=0)) for n in self.order[:2]]
         self.slots.append(_slots(self._absorbing_vectors(self.order[2])))
 
@@ -104,8 +101,8 @@ class Lattice:
         )
         return [
             self.field_shape,
-            (slots_i, count_j, 4, self.row_size),
-            (count_i, slots_j, 4, self.row_size),
+            (slots_i, count_j, self.vectors, 4, self.lanes),
+            (count_i, slots_j, self.vectors, 4, self.lanes),
             (count_i, count_j, slots_k, 4, self.lanes),
         ]
 
@@ -115,14 +112,19 @@ class Lattice:
     def metrics(self, dt: float) -> list[np.ndarray]:
         found = []
         for n, size in zip(self.order, (*self.counts[:2], self.row_size), strict=True):
-            axis, metric = self.axes[n], aligned((6, size), self.dtype)
-            for row, mid_cell in ((kernel.FOR_H, 1), (kernel.FOR_E, 0)):
-                metric[row, : axis.count] = 1 / axis.lengths[mid_cell]
-                metric[row + 1 : row + 3, : axis.count] = recursion(
-                    axis.sigma[mid_cell], axis.alpha[mid_cell], dt
-                )
-            found.append(metric)
-        return found
+            axis, metric = self.axes[n], np.zeros((2, 3, size))
+            for half, mid_cell in ((kernel.FOR_H, 1), (kernel.FOR_E, 0)):
+                memory = recursion(axis.sigma[mid_cell], axis.alpha[mid_cell], dt)
+                metric[half, :, : axis.count] = 1 / axis.lengths[mid_cell], *memory
+            found.append(metric.reshape(6, size))
+        return [*(np.ascontiguousarray(m.T, self.dtype) for m in found[:2]), self.by_vectors(found[2])]
+
+    def by_vectors(self, rows: np.ndarray) -> np.ndarray:
+        """From [..., quantity, k] to the kernel's [..., vector, quantity, lane]."""
+        split = rows.reshape(*rows.shape[:-1], self.vectors, self.lanes).swapaxes(-3, -2)
+        packed = aligned(split.shape, self.dtype)
+        packed[...] = split
+        return packed
 
     def from_mesh(self, nodes: np.ndarray) -> np.ndarray:
         return nodes + [axis.offset for axis in self.axes]
@@ -163,16 +165,15 @@ class Lattice:
         )
 
     def kernel_index(self, components: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
-        """(i, j, component, k) as the kernel counts them."""
+        """(i, j, vector, component, lane) as the kernel counts them."""
         i, j, k = nodes[:, list(self.order)].T
-        return i, j, np.argsort(self.order)[components % 3] + components // 3 * 3, k
+        component = np.argsort(self.order)[components % 3] + components // 3 * 3
+        return i, j, k // self.lanes, component, k % self.lanes
 
     def taps(self, components: np.ndarray, nodes: np.ndarray) -> tuple[kernel.Taps, np.ndarray]:
         """The entries grouped by row, and the order in which they then stand."""
-        i, j, component, k = self.kernel_index(components, nodes)
-        offsets = np.ravel_multi_index(
-            (i + 1, j + (self.mode == kernel.FULL), component, k), self.field_shape
-        )
+        i, j, *within = self.kernel_index(components, nodes)
+        offsets = np.ravel_multi_index((i + 1, j + (self.mode == kernel.FULL), *within), self.field_shape)
         order = np.argsort(offsets, kind="stable")
         starts = np.searchsorted(
             (i * self.counts[1] + j)[order], np.arange(self.counts[0] * self.counts[1] + 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emadj.fdtd import kernel
-from emadj.fdtd.lattice import IS_MID_CELL, Lattice, aligned
+from emadj.fdtd.lattice import IS_MID_CELL, Lattice
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.medium import Medium
 
@@ -42,10 +42,11 @@ class Rows:
 
     def scheme(self, dt: float) -> kernel.Scheme:
         """Loss is taken at the mean of the old and the new field."""
-        table = aligned(self.table.shape, self.lattice.dtype)
+        table = np.empty_like(self.table)
         damping = 1 + self.table[:, 6:] * dt / 2
         table[:, :6], table[:, 6:] = self.table[:, :6] * dt / damping, self.table[:, 6:] * dt / damping
         kinds = table[:, :6].any(axis=(1, 2)).astype(np.int8) + table[:, 6:].any(axis=(1, 2))
+        table = self.lattice.by_vectors(table)
         return kernel.Scheme(self.index, kinds, table, *self.lattice.metrics(dt), *self.lattice.slots)
 
     def _arranged(self, values: np.ndarray, centre: float) -> np.ndarray:

@@ -66,6 +66,12 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def read(_: Any, array: Any, index: Any) -> Any:
+    """One number, without the cost of allowing negative indices."""
+    return array.dtype(array, types.intp), lambda *call: call[1].load(_address(*call))
+
+
+@intrinsic
 def spread(_: Any, array: Any, index: Any) -> Any:
     """array[index] in every lane."""
 
@@ -84,6 +90,12 @@ def zero(_: Any, array: Any) -> Any:
     return Vector(array.dtype)(array), lambda context, _, signature, __: context.get_constant_null(
         signature.return_type
     )
+
+
+@intrinsic
+def lanes_of(_: Any, array: Any) -> Any:
+    """How many of the array's numbers a vector holds, as a constant."""
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, Vector(array.dtype).lanes)
 
 
 @intrinsic

@@ -22,7 +22,7 @@ class Branch:
         low, high = band[0] * (1 - 1e-3), band[1] * (1 + 1e-3)
         self._middle, self._half = (high + low) / 2, (high - low) / 2
         voltage = modes.voltages[:, number]
-        change = (self._operator(low) - self._operator(high)) @ voltage
+        change = self._applied(voltage, low) - self._applied(voltage, high)
         aside = change - voltage * np.vdot(voltage, change) / np.vdot(voltage, voltage)
         keeps_shape = np.linalg.norm(aside) <= _UNCHANGED * np.linalg.norm(change)
         # A shape is analytic in k; with these many nodes a band of 2:1 is followed to about 1e-8.
@@ -52,13 +52,13 @@ class Branch:
     def _loss(self, k: float) -> float:
         return float(self._k_loss(np.array(k)))
 
-    def _operator(self, k: float) -> np.ndarray:
-        return self.section.operator(k, self._loss(k))
+    def _applied(self, voltage: np.ndarray, k: float) -> np.ndarray:
+        return self.section.apply(voltage, k, self._loss(k))
 
     def _quotient(self, k: float) -> complex:
         voltage = self.voltage(k)
         left = self.section.current(voltage, k, self._loss(k))
-        return left @ (self._operator(k) @ voltage) / (left @ voltage)
+        return left @ self._applied(voltage, k) / (left @ voltage)
 
     def _continued(self, previous: np.ndarray, reference: np.ndarray, k: float, count: int) -> np.ndarray:
         """The reference shape's part in the family that is most like the previous shape."""

@@ -108,17 +108,24 @@ class Section:
             else capacitance.real
         )
 
-    def operator(self, k: float, k_loss: float) -> sparse.csc_array:
+    def _operator(self, k: float, k_loss: float) -> sparse.csc_array:
         """Z Y."""
         capacitance = self._at(self._capacitance, k_loss)
         charge = (self._gradient / self._at(self._node_capacitance, k_loss)) @ (
             self._gradient.T * capacitance
         )
-        return (
-            self._inductance[:, None] * self._stiffness
-            + charge
-            - sparse.diags_array(k**2 * self._inductance * capacitance)
-        ).tocsc()
+        own = sparse.diags_array(k**2 * self._inductance * capacitance)
+        operator = (self._inductance[:, None] * self._stiffness + charge - own).tocsc()
+        # In a uniform filling the two components do not couple, and the factors are half the size.
+        operator.data[abs(operator.data) < 1e-13 * abs(operator.diagonal())[operator.indices]] = 0
+        operator.eliminate_zeros()
+        return operator
+
+    def apply(self, voltage: np.ndarray, k: float, k_loss: float) -> np.ndarray:
+        """Z Y e, without forming the matrix."""
+        flux = self._at(self._capacitance, k_loss) * voltage
+        potential = self._gradient.T @ flux / self._at(self._node_capacitance, k_loss)
+        return self._inductance * (self._stiffness @ voltage - k**2 * flux) + self._gradient @ potential
 
     def current(self, voltage: np.ndarray, k: float, k_loss: float) -> np.ndarray:
         """Y e, which is γ h."""
@@ -128,7 +135,7 @@ class Section:
         """At least the first `count` modes if there are so many, and never a part of a family."""
         size, asked = len(self.lengths), count + 2
         while True:
-            values, vectors = self._lowest(self.operator(k, k_loss), asked, k)
+            values, vectors = self._lowest(self._operator(k, k_loss), asked, k)
             energy = abs(self._capacitance[:, None] * vectors**2)
             index_squared = energy.sum(0) / (energy / abs(self._capacitance * self._inductance)[:, None]).sum(
                 0
@@ -157,9 +164,9 @@ class Section:
         else:
             span = np.ptp(self.positions, axis=0).max()
             shift = -(k**2) * self._index_squared - (0.5 / span) ** 2  # below every mode
-            factors = splu(
-                operator - shift * sparse.eye_array(size, format="csc"), permc_spec="MMD_AT_PLUS_A"
-            )
+            shifted = operator - shift * sparse.eye_array(size, format="csc")
+            # The shifted operator is all but definite, and row exchanges would ruin the ordering.
+            factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
             inverse = LinearOperator(operator.shape, factors.solve, dtype=operator.dtype)
             start = np.random.default_rng(0).standard_normal(size).astype(operator.dtype)
             inverted, vectors = eigs(inverse, count, v0=start, tol=1e-13)

@@ -101,7 +101,7 @@ class Scope:
         if not all(map(math.isfinite, (found.value, *found.slopes.values()))):
             raise CaseError(f"'{formula}' is not finite")
         if kind and found.kind and found.kind != kind:
-            raise CaseError(f"'{formula}' is a {found.kind}, but a {kind} is needed here")
+            raise CaseError(f"'{formula}' is {_a(found.kind)}, but {_a(kind)} is needed here")
         return found
 
     def constant(self, value: Value, kind: str | None = None) -> float:
@@ -127,13 +127,7 @@ class Scope:
         for name, value in given.items():
             with located(places[name]):
                 formulas[name] = expression(value)
-        needs = {name: [n.name for n in f.names() if n.name in given] for name, f in formulas.items()}
-        try:
-            order = list(graphlib.TopologicalSorter(needs).static_order())
-        except graphlib.CycleError as error:
-            cycle = error.args[1][::-1]
-            raise CaseError(f"{places[cycle[0]]}: names form a cycle: {' -> '.join(cycle)}") from None
-        for name in order:
+        for name in in_order(formulas, places):
             with located(places[name]):
                 found = self.evaluate(formulas[name])
                 if name in self.parameters:
@@ -171,6 +165,16 @@ class Scope:
         return Dual(quantity.number * (si / self.metres if kind == "length" else si), {}, kind)
 
 
+def in_order(formulas: Mapping[str, Expression], places: Mapping[str, str]) -> list[str]:
+    """The names, each after those that its formula uses."""
+    needs = {name: [n.name for n in f.names() if n.name in formulas] for name, f in formulas.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        raise CaseError(f"{places[cycle[0]]}: names form a cycle: {' -> '.join(cycle)}") from None
+
+
 def parameters_in(item: object) -> Iterator[Parameter]:
     """Every Parameter object that the expressions inside `item` use, repeats included."""
     if isinstance(item, Expression):
@@ -182,6 +186,10 @@ def parameters_in(item: object) -> Iterator[Parameter]:
     elif isinstance(item, list | tuple):
         for part in item:
             yield from parameters_in(part)
+
+
+def _a(kind: str) -> str:
+    return f"an {kind}" if kind[0] in "aeiou" else f"a {kind}"
 
 
 def _check_name(name: str) -> None:
@@ -202,7 +210,7 @@ def _chain(value: float, kind: str | None, *parts: tuple[float, Dual]) -> Dual:
 def _operate(a: Dual, operator: str, b: Dual) -> Dual:
     if operator in "+-":
         if a.kind and b.kind and a.kind != b.kind:
-            raise CaseError(f"a {a.kind} and a {b.kind} cannot be added")
+            raise CaseError(f"{_a(a.kind)} and {_a(b.kind)} cannot be added")
         sign = 1.0 if operator == "+" else -1.0
         return _chain(a.value + sign * b.value, a.kind or b.kind, (1.0, a), (sign, b))
     # A bare factor may have any dimension, so products and powers are of no known kind.

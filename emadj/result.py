@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ class Result:
     title: str = ""
     unit: str = "m"
     case: str = ""
+    _inputs: tuple[Path, ...] = ()  # data files that it was computed from, and must not be written over
 
     def __post_init__(self) -> None:
         if self.impedance is not None:

@@ -83,7 +83,7 @@ class _Loader:
 
     def _table(self, path: Path) -> Result:
         if path not in self.tables:
-            self.tables[path] = read_touchstone(path)
+            self.tables[path] = dataclasses.replace(read_touchstone(path), _inputs=(path.resolve(),))
         return self.tables[path]
 
     def _case(self, path: Path, inside: tuple[Path, ...]) -> Netlist | ForeignCase:

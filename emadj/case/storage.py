@@ -47,6 +47,8 @@ def save(item: Result | Case, path: str | os.PathLike[str]) -> None:
     if isinstance(item, Case):
         with replacing(path) as scratch:
             scratch.write_text(_moved(item, path.absolute().parent).to_toml(), encoding="utf-8")
+    elif path.resolve() in item._inputs:
+        raise CaseError(f"cannot write {path}: the case reads it as a block; choose another name, as with -o")
     elif suffix in (".h5", ".hdf5"):
         from emadj.files.hdf5 import write_result
 

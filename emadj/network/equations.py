@@ -104,6 +104,11 @@ class Equations:
     def columns(self) -> int:
         return self.rows + self.ports
 
+    def at(self, k: int, entries: Mapping[tuple[int, int], Number]) -> Equations:
+        """The same pattern with other entries, zero where none is given, at the frequency of index k."""
+        values = {place: entries.get(place, 0.0) for place in self.entries}
+        return Equations(self.ports, self.rows, {p: v[k] if np.ndim(v) else v for p, v in values.items()})
+
     def dense(self) -> np.ndarray:
         """A[row, column, f], with a single frequency if nothing depends on it."""
         count = max(map(np.size, self.entries.values()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import graphlib
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from emadj.errors import CaseError, located, suggestion
 from emadj.expressions import FUNCTIONS, Expression, Name, Quantity, Value, expression
 from emadj.model.network import FREQUENCY, IMAGINARY
 from emadj.network.jets import Number
-from emadj.parameters import Scope
+from emadj.parameters import Scope, in_order
 
 HERTZ = "<frequency>"  # the variable behind `f`; no parameter can have this name
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": np.power}
@@ -40,15 +39,20 @@ class Point:
     _known: dict[Formula, Number] = field(default_factory=dict)
 
     def value(self, formula: Formula) -> Number:
-        if formula not in self._known:
-            self._known[formula] = self._run(formula)
+        pending = [formula]  # not by recursion, since names may build on each other to any depth
+        while formula not in self._known:
+            needed = [t for t in pending[-1].terms if isinstance(t, Formula) and t not in self._known]
+            if needed:
+                pending += needed
+            elif (ready := pending.pop()) not in self._known:
+                self._known[ready] = self._run(ready)
         return self._known[formula]
 
     def _run(self, formula: Formula) -> Number:
         stack: list[Number] = []
         for term in formula.terms:
             if isinstance(term, Formula):
-                stack.append(self.value(term))
+                stack.append(self._known[term])
             elif isinstance(term, Name):
                 stack.append(self.variables[term.name])
             elif not isinstance(term, str):
@@ -86,14 +90,9 @@ class Names:
         self._formulas = {FREQUENCY: variable(HERTZ), IMAGINARY: constant(1j)}
         self._formulas |= {name: constant(value) for name, value in scope.values.items()} | dict(given)
         formulas = {name: expression(value) for name, value in define.items() if name not in given}
-        needs = {name: [n.name for n in f.names() if n.name in formulas] for name, f in formulas.items()}
-        try:
-            order = list(graphlib.TopologicalSorter(needs).static_order())
-        except graphlib.CycleError as error:
-            cycle = error.args[1][::-1]
-            raise CaseError(f"define.{cycle[0]}: names form a cycle: {' -> '.join(cycle)}") from None
-        for name in order:
-            with located(f"define.{name}"):
+        places = {name: f"define.{name}" for name in formulas}
+        for name in in_order(formulas, places):
+            with located(places[name]):
                 self._formulas[name] = self._translate(formulas[name])
 
     def formula(self, value: Value, kind: str | None = None) -> Formula:
@@ -102,12 +101,18 @@ class Names:
         formula = self._translate(parsed)
         if self._is_real_constant(parsed):
             self.scope.evaluate(parsed, kind)
+        elif kind == "length" and np.iscomplexobj(self._sample(formula)):
+            raise CaseError(f"'{parsed}' is complex, but a length is needed here")
         return formula.scaled(self.scope.metres) if kind == "length" else formula
 
     def kind(self, value: Value) -> str | None:
         """What its unit shows a value to be, if anything."""
         parsed = expression(value)
         return self.scope.evaluate(parsed).kind if self._is_real_constant(parsed) else None
+
+    def _sample(self, formula: Formula) -> Number:
+        with np.errstate(all="ignore"):
+            return Point(dict.fromkeys(formula.variables, np.float64(1))).value(formula)
 
     def _is_real_constant(self, parsed: Expression) -> bool:
         scope = self.scope
@@ -119,7 +124,7 @@ class Names:
         for term in parsed.terms:
             if isinstance(term, Quantity):
                 real = Expression((term._replace(imaginary=False),), parsed.text)
-                terms.append(constant(self.scope.constant(real) * (1j if term.imaginary else 1)))
+                terms.append(np.float64(self.scope.constant(real)) * (1j if term.imaginary else 1))
             elif isinstance(term, Name):
                 if term.name not in self._formulas:
                     hint = suggestion(term.name, self._formulas)
@@ -129,4 +134,4 @@ class Names:
                 terms.append(self._formulas[term.name])
             else:
                 terms.append(term)
-        return terms[0] if len(terms) == 1 else _folded(terms)
+        return terms[0] if len(terms) == 1 and isinstance(terms[0], Formula) else _folded(terms)

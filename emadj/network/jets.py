@@ -69,13 +69,13 @@ class Jet:
 
     def __pow__(self, power: Number) -> Number:
         if isinstance(power, Jet):
-            return _call(np.exp, power * _call(np.log, self))
+            return np.exp(power * np.log(self))
         if np.ndim(power) == 0 and power == 0:
             return 1.0
         return self.chain(self.value**power, power * self.value ** (power - 1))
 
     def __rpow__(self, base: Number) -> Number:
-        return _call(np.exp, self * np.log(base))
+        return np.exp(self * np.log(base))
 
     def __getitem__(self, index: Any) -> Jet:
         return self.map(operator.itemgetter(index))
@@ -128,10 +128,6 @@ _SLOPES: dict[np.ufunc, Callable[[Number, Number], Number]] = {
     np.tanh: lambda x, y: 1 - y * y,
     np.arctan: lambda x, y: 1 / (1 + x * x),
 }
-
-
-def _call(function: np.ufunc, x: Number) -> Number:
-    return function(x)
 
 
 def _merged(a: Mapping[str, Number], b: Mapping[str, Number]) -> Mapping[str, Number]:

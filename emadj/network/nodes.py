@@ -33,6 +33,9 @@ def check_nodes(parts: Sequence[Part], ports: int) -> None:
             faults.append(f"{part.place}: node '{node}' floats: no path leads to ground, which is node \"0\"")
     if faults:
         raise CaseError("\n".join(faults[:10]))
+    for node in users:
+        if node.lower().rpartition(".")[2] in ("gnd", "ground"):
+            warn(f"node '{node}' is an ordinary node; ground is node \"0\"")
     for message in open_ends:
         warn(message)
 

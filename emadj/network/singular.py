@@ -24,12 +24,19 @@ class Limit:
         self.inverse = _pseudo_inverse(u, sizes, vh, kept)
         self.resolved = True
         if self.singular:
-            u, sizes, vh = np.linalg.svd(self._left @ slope @ self._right)
-            kept = sizes > _NULL_SLOPE * abs(slope).max()
-            self.resolved = bool(kept.all())
-            pole = self._right @ _pseudo_inverse(u, sizes, vh, kept) @ self._left
+            pole, self.resolved = self._pole(slope)
             unit = np.eye(len(matrix))
             self.inverse = (unit - pole @ slope) @ self.inverse @ (unit - slope @ pole)
+
+    def _pole(self, slope: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The residue of (A + t slope)⁻¹ at t = 0, and whether that slope fixes all that was free."""
+        u, sizes, vh = np.linalg.svd(self._left @ slope @ self._right)
+        kept = sizes > _NULL_SLOPE * abs(slope).max()
+        return self._right @ _pseudo_inverse(u, sizes, vh, kept) @ self._left, bool(kept.all())
+
+    def correction(self, change: np.ndarray, observed: np.ndarray, driven: np.ndarray) -> np.ndarray:
+        """What to add to −λᵀ A′ x when `change` is A′ for a parameter, and the limit is taken along that."""
+        return self.inverse[observed] @ change @ self._pole(change)[0] @ change @ self.inverse[:, driven]
 
     def reaches(self, driven_rows: np.ndarray, observed_unknowns: np.ndarray) -> bool:
         """Whether a port drives or sees what is left free, so that S itself is undefined."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.network.analysis import Analysis, checked_values, frequency_slope
+from emadj.network.blocks import Table
 from emadj.network.circuit import Circuit
 from emadj.network.jets import OUTER, Number, plain, split
 from emadj.network.system import System, accumulate
@@ -49,6 +50,7 @@ class NetworkSolver:
         for name in list(totals):
             total = totals.pop(name)
             ds[name], ds_slope[name] = _by_frequency(plain(total)), _by_frequency(frequency_slope(total))
+        tables = [part.law for part in self.circuit.parts if isinstance(part.law, Table)]
         return Result(
             frequency=self.frequency,
             s=_by_frequency(plain(s)),
@@ -59,6 +61,7 @@ class NetworkSolver:
             converged=all(block.converged for block in blocks),
             s_slope=Response(_by_frequency(frequency_slope(s)), ds_slope, "1/Hz"),
             impedance=system.impedance,
+            _inputs=tuple(path for table in tables for path in table.data._inputs),
             details={**self._details(system, blocks), "seconds": time.perf_counter() - start},
         )
 

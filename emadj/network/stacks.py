@@ -28,10 +28,9 @@ def inverse(a: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         if len(a) <= 1:
             found = 1 / a
-        elif len(a) == 2:
-            found = np.array([[a[1, 1], -a[0, 1]], [-a[1, 0], a[0, 0]]]) / (
-                a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
-            )
+        elif len(a) <= 3:  # LAPACK's cost for each call would dwarf the arithmetic
+            adjugate = _adjugate(a)
+            found = adjugate * (1 / (adjugate[0] * a[:, 0]).sum(axis=0))
         else:
             try:
                 found = np.ascontiguousarray(np.linalg.inv(a.transpose(2, 0, 1)).transpose(1, 2, 0))
@@ -40,3 +39,14 @@ def inverse(a: np.ndarray) -> np.ndarray:
     if not abs(found).max(initial=0) < MAX_GROWTH:
         raise IllConditioned
     return found
+
+
+def _adjugate(a: np.ndarray) -> np.ndarray:
+    if len(a) == 2:
+        return np.array([[a[1, 1], -a[0, 1]], [-a[1, 0], a[0, 0]]])
+    return np.array(
+        [
+            [a[r - 2, c - 2] * a[r - 1, c - 1] - a[r - 2, c - 1] * a[r - 1, c - 2] for r in range(3)]
+            for c in range(3)
+        ]
+    )

@@ -94,7 +94,8 @@ class System:
         return slopes
 
     def _require_finite(self, part: Part, fault: str, values: Sequence[Any]) -> None:
-        total = sum(values)
+        with np.errstate(all="ignore"):
+            total = sum(values)
         if not np.isfinite(total).all():
             where = self.frequency[~np.isfinite(total)] if np.ndim(total) else []
             at = f" at {format_frequency(where[0], 10)}" if len(where) else ""
@@ -184,8 +185,9 @@ class System:
         varied = [(k, part) for k, part in enumerate(self.circuit.parts) if part.parameters]
         if not varied:
             return
-        if caveat := getattr(self.route, "caveat", ""):
-            warn(caveat)
+        if isinstance(self.route, VoltageRoute) and self.route.kinks:
+            warn(next(iter(self.route.kinks.values())))
+            yield from self._kink_terms(self.route, outs, ins)
         original, adjoint = self.solution(ins, along), self.solution(outs, along, adjoint=True)
         for k, part in varied:
             x, multipliers = original(k), adjoint(k)
@@ -197,6 +199,22 @@ class System:
                     first, *others = (multipliers[row][:, None] * y for row, y in rows.items())
                     share = sum(others, first)
                 yield part, name, share
+
+    def _kink_terms(
+        self, route: VoltageRoute, outs: Sequence[int], ins: Sequence[int]
+    ) -> Iterator[tuple[Part, str, Number]]:
+        """One term for each parameter, which is counted with the first part that holds it."""
+        parts = self.circuit.parts
+        changes = [self.linearised(k, "nothing", derivatives=True).changes for k in range(len(parts))]
+        holders = {name: part for part in reversed(parts) for name in sorted(part.parameters)}
+        for name, part in holders.items():
+            term = np.zeros((len(outs), len(ins), len(self.frequency)), complex)
+            for k in route.kinks:
+                change = [
+                    own.at(k, found.get(name, {})) for own, found in zip(self.equations, changes, strict=True)
+                ]
+                term[:, :, k] = route.correction(k, change, outs, ins)
+            yield part, name, term
 
 
 def accumulate(totals: dict[Any, Number], key: Any, term: Number) -> None:

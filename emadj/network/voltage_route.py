@@ -89,19 +89,20 @@ class VoltageRoute:
         data *= scale
         self.factors = Factors(pattern, data)
         self.limits: dict[int, Limit] = {}
-        self.caveat = ""
+        self.kinks: dict[int, str] = {}  # singular frequencies that a parameter can upset, with a warning
         suspects = np.flatnonzero(self.factors.growth() > SUSPECT_GROWTH)
         if suspects.size:
             slope = np.nan_to_num(self.tableau.data(slopes(), self.count, 0.0) * scale, posinf=0, neginf=0)
             for k in suspects.tolist():
                 self.limits[k] = Limit(pattern.dense(data[:, k]), pattern.dense(slope[:, k]))
-                self._judge(self.limits[k], frequency[k], circuit.ports)
+                self._judge(k, frequency[k], circuit.ports)
 
-    def _judge(self, limit: Limit, hertz: float, ports: int) -> None:
+    def _judge(self, k: int, hertz: float, ports: int) -> None:
+        limit = self.limits[k]
         if not limit.singular:
             return
         drives = self.tableau.starts[:ports]
-        where = ", ".join(list(dict.fromkeys(self.tableau.labels[k] for k in limit.free_unknowns()))[:4])
+        where = ", ".join(list(dict.fromkeys(self.tableau.labels[n] for n in limit.free_unknowns()))[:4])
         at = format_frequency(hertz, 10)
         if limit.reaches(drives, drives + 1):
             raise CaseError(
@@ -109,11 +110,21 @@ class VoltageRoute:
                 "oscillation, for sources that contradict each other, or for a node that nothing holds"
             )
         # At 0 Hz no parameter can move a floating charge or a circulating current away.
-        if not self.caveat and (hertz > 0 or not limit.resolved):
-            self.caveat = (
+        if hertz > 0 or not limit.resolved:
+            self.kinks[k] = (
                 f"at {at} the network leaves a voltage or current free that no port drives or sees "
-                f"({where}); S is exact, but its derivatives there hold only for changes that keep it so"
+                f"({where}); S and its first derivatives are exact there, but S may have a kink, so do not "
+                "rely on second derivatives or on those of group delay"
             )
+
+    def correction(
+        self, k: int, change: Sequence[Equations], outs: Sequence[int], ins: Sequence[int]
+    ) -> np.ndarray:
+        """At the kink `k`, the term of ∂S[out, in]/∂p that the free state adds. `change` is ∂A/∂p there."""
+        rows, columns, tableau = self.row_scale[:, k], self.column_scale[:, k], self.tableau
+        scaled = tableau.pattern.dense(tableau.data(change, 1, 0.0)[:, 0]) * np.outer(rows, columns)
+        observed, driven = tableau.starts[list(outs)] + 1, tableau.starts[list(ins)]
+        return self.limits[k].correction(scaled, observed, driven) * np.outer(columns[observed], rows[driven])
 
     def _solve(self, rhs: np.ndarray, adjoint: bool) -> np.ndarray:
         before, after = (

@@ -26,7 +26,7 @@ def response_figure(result: Result) -> Figure:
     shown, scales, per = _parameters_to_show(result)
     title = (result.title or "S-parameters") + ("" if result.converged else " (NOT CONVERGED)")
     figure = new_figure(title, 13 if outputs else 1.8 + 4 * len(entries), 7 if shown else 3.5)
-    left, right = figure.subfigures(1, 2) if outputs else (figure, None)
+    left, *right = figure.subfigures(1, 2 if outputs else 1, squeeze=False)[0]
     axes = left.subplots(3 if shown else 1, len(entries), sharex=True, squeeze=False)
     unit, size = frequency_unit(result.frequency[-1])
     frequency, marker = result.frequency / size, "." if len(result.frequency) <= 25 else ""
@@ -45,8 +45,8 @@ def response_figure(result: Result) -> Figure:
         panel.grid(alpha=0.3)
     if shown:
         left.legend(axes[1, 0].lines, per, title="for a rise of", loc="outside right center")
-    if right is not None:
-        _draw_outputs(right.subplots(), result, outputs)
+    if right:
+        _draw_outputs(right[0].subplots(), result, outputs)
     return figure
 
 

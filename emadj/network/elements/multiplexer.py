@@ -49,16 +49,16 @@ def cavity_filter(
     order = 1 + max(map(max, pairs))
     first, last = at.i[0] / n1, at.i[1] / n2
     loops = [first, *(at.unknown() for _ in range(order - 2)), last][:order]
-    drops: list[Number] = [0] * order
-    for (a, b), value in zip(pairs, couplings.values(), strict=True):
-        for row, column in {(a, b), (b, a)}:
-            drops[row] += 1j * value * loops[column]
-    drops[0] -= n1 * at.v[0]
-    drops[-1] -= n2 * at.v[1]
     # Every loop's equation is multiplied by f/center, which keeps it finite at 0 Hz.
     x = at.f / center
     own = center / bandwidth * (1j * (x * x - 1) + (0.0 if q is None else x / q))
-    equations = [own * loop + x * drop for loop, drop in zip(loops, drops, strict=True)]
+    equations, jx = [own * loop for loop in loops], 1j * x
+    for (a, b), value in zip(pairs, couplings.values(), strict=True):
+        mutual = value * jx
+        for row, column in {(a, b), (b, a)}:
+            equations[row] += mutual * loops[column]
+    equations[0] += -n1 * x * at.v[0]
+    equations[-1] += -n2 * x * at.v[1]
     return equations if order > 1 else [*equations, first - last]
 
 

@@ -68,9 +68,9 @@ def _layout(names: list[str], wires: list[tuple[str, str]]) -> tuple[dict[str, P
 def _draw_wire(axes: Axes, left: Place, right: Place, in_tree: bool) -> None:
     if in_tree:
         axes.plot([left[0], left[0], right[0]], [left[1], right[1], right[1]], color="black", linewidth=0.8)
-    else:  # it closes a loop, and is bent so that it hides behind no other wire
+    else:  # it closes a loop, and is bent and on top, so that it seems to join nothing that it passes
         style = {"arrowstyle": "-", "connectionstyle": "arc3,rad=0.2", "color": "tab:red", "linewidth": 0.8}
-        axes.annotate("", left, right, arrowprops=style, zorder=1)
+        axes.annotate("", left, right, arrowprops={**style, "shrinkA": 8, "shrinkB": 8}, zorder=4)
 
 
 def _draw_part(axes: Axes, part: Part, place: Place, scale: float) -> None:

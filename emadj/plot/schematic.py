@@ -32,8 +32,7 @@ def schematic_figure(parts: Sequence[Part], title: str) -> Figure:
     axes.set(xlim=(-1, columns - 1), ylim=(rows - 1, -1))
     axes.set_axis_off()
     for wire in wires:
-        left, right = sorted(places[end] for end in wire)
-        _draw_wire(axes, left, right, frozenset(wire) in tree)
+        _draw_wire(axes, places[wire[0]], places[wire[1]], frozenset(wire) in tree)
     for node in dict.fromkeys(node for _, node in wires):
         x, y = places[node]
         axes.plot(x, y, "o", color="black", markersize=4 * scale)
@@ -65,12 +64,13 @@ def _layout(names: list[str], wires: list[tuple[str, str]]) -> tuple[dict[str, P
     return places, {frozenset((name, step[0])) for name, step in steps.items() if step}
 
 
-def _draw_wire(axes: Axes, left: Place, right: Place, in_tree: bool) -> None:
+def _draw_wire(axes: Axes, box: Place, dot: Place, in_tree: bool) -> None:
     if in_tree:
+        left, right = sorted((box, dot))
         axes.plot([left[0], left[0], right[0]], [left[1], right[1], right[1]], color="black", linewidth=0.8)
     else:  # it closes a loop, and is bent and on top, so that it seems to join nothing that it passes
         style = {"arrowstyle": "-", "connectionstyle": "arc3,rad=0.2", "color": "tab:red", "linewidth": 0.8}
-        axes.annotate("", left, right, arrowprops={**style, "shrinkA": 8, "shrinkB": 8}, zorder=4)
+        axes.annotate("", box, dot, arrowprops={**style, "shrinkA": 0, "shrinkB": 7}, zorder=4)
 
 
 def _draw_part(axes: Axes, part: Part, place: Place, scale: float) -> None:

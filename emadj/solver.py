@@ -52,4 +52,7 @@ class Solver(Protocol):
         """A solver that repeats the adaptive choices behind `result`, so that differences are clean."""
 
     def difference_step(self, name: str) -> float:
-        """A change of the parameter that suits a central difference at this solver's precision."""
+        """A change of the parameter that suits a central difference at this solver's precision.
+
+        A pinned solver may suit it to the derivatives that it has seen.
+        """

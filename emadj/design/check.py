@@ -51,7 +51,7 @@ def check(solver: Solver) -> Check:
     pinned = solver.pinned(result)
     comparisons = []
     for parameter, value in result.parameters.items():
-        step = solver.difference_step(parameter)
+        step = pinned.difference_step(parameter)
         above, below = (
             _responses(pinned.solve({parameter: value + change}, derivatives=False))
             for change in (step, -step)

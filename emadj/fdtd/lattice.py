@@ -32,6 +32,10 @@ class Axis:
     def count(self) -> int:
         return self.lengths.shape[1]
 
+    @property
+    def absorbing(self) -> np.ndarray:
+        return self.sigma.sum(axis=0) > 0
+
     def stretch(self, mid_cell: np.ndarray, n: np.ndarray, phase: np.ndarray, dt: float) -> np.ndarray:
         """[entry, frequency]: the complex factor on lengths, for a phase advance of `phase` a step."""
         decay, uptake = recursion(self.sigma[mid_cell, n], self.alpha[mid_cell, n], dt)
@@ -40,9 +44,8 @@ class Axis:
 
 def _make_axis(mesh: Mesh, axis: int, walls: tuple[str, ...], ends: tuple[Absorber | None, ...]) -> Axis:
     if axis in mesh.invariant:
-        return Axis(
-            0, np.array([mesh.dual(axis), mesh.primal(axis)]), *np.zeros((2, 2, 1)), np.zeros((2, 1), int)
-        )
+        nothing = np.zeros((2, 1), int)
+        return Axis(0, np.array([mesh.dual(axis), mesh.primal(axis)]), 0.0 * nothing, 0.0 * nothing, nothing)
     # Nodes and middles in turn, from the first node to the last.
     cells = mesh.shape[axis] - 1
     lengths = np.column_stack([mesh.dual(axis), mesh.primal(axis)]).ravel()[:-1]
@@ -87,7 +90,7 @@ class Lattice:
         self.vectors = self.row_size // self.lanes
         border = 2 * (self.mode == kernel.FULL)
         self.field_shape = (self.counts[0] + 2, self.counts[1] + border, self.vectors, 6, self.lanes)
-        self.slots = [_slots(self.axes[n].sigma.any(axis=0)) for n in self.order[:2]]
+        self.slots = [_slots(self.axes[n].absorbing) for n in self.order[:2]]
         self.slots.append(_slots(self._absorbing_vectors(self.order[2])))
 
     @property
@@ -184,14 +187,14 @@ class Lattice:
         return -(-count // self.lanes) * self.lanes
 
     def _absorbing_vectors(self, axis: int) -> np.ndarray:
-        absorbing = self.axes[axis].sigma.any(axis=0)
+        absorbing = self.axes[axis].absorbing
         return np.logical_or.reduceat(absorbing, np.arange(0, len(absorbing), self.lanes))
 
     def _cost(self, order: tuple[int, ...]) -> tuple[float, int]:
         """In vector updates a step; starting a row costs about one. Then the smaller plane stays in cache."""
         i, j, k = (self.axes[n] for n in order)
         vectors = self._absorbing_vectors(order[2])
-        absorbing = vectors.sum() + len(vectors) * sum(axis.sigma.any(axis=0).mean() for axis in (i, j))
+        absorbing = vectors.sum() + len(vectors) * sum(axis.absorbing.mean() for axis in (i, j))
         return round(i.count * j.count * (1 + len(vectors) + 0.4 * absorbing)), j.count * k.count
 
 

@@ -1,5 +1,7 @@
 """A wave port in the time domain: a few real patterns that launch and measure its mode at every frequency."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from emadj.fdtd.clock import Clock
@@ -12,33 +14,61 @@ _NODES = 24
 _NEGLIGIBLE = 1e-8
 
 
-class Launcher:
-    def __init__(self, terminal: Terminal, lattice: Lattice, band: tuple[float, float]) -> None:
-        self.terminal = terminal
-        self.components = terminal.section.components
-        self.planes = [lattice.from_mesh(terminal.nodes(depth)) for depth in (0, 1)]
-        self._ks = np.mean(band) + (band[1] - band[0]) / 2 * np.cos(np.linspace(0, np.pi, _NODES))
-        weights = np.array([terminal.weights(k) for k in self._ks])
-        middle = weights[_NODES // 2]
+class Gauge:
+    """Weights on some field entries that change with k, as a mix of fixed patterns."""
+
+    def __init__(
+        self,
+        components: np.ndarray,
+        nodes: np.ndarray,
+        weights: Callable[[float], np.ndarray],
+        ks: np.ndarray,
+    ) -> None:
+        self.components, self.nodes, self._weights = components, nodes, weights
+        table = np.array([weights(k) for k in ks])
+        middle = table[len(ks) // 2]
         # Only the shape matters. Taking out the mode's own impedance leaves one pattern in most guides.
         reference = (middle / middle[abs(middle).argmax()]).real
-        shapes = weights / (weights @ reference)[:, None]
+        shapes = table / (table @ reference)[:, None]
         _, sizes, patterns = np.linalg.svd(np.vstack([shapes.real, shapes.imag]), full_matrices=False)
         self.patterns = patterns[sizes > _NEGLIGIBLE * sizes[0]]
-        self._shares = shapes @ self.patterns.T
+        self.shares = shapes @ self.patterns.T  # [k, pattern]
+
+    def readout(self, ks: np.ndarray) -> np.ndarray:
+        """[k, pattern]: the weighted sum from a field's products with the patterns."""
+        return np.array([self.patterns @ self._weights(k) for k in ks])
+
+
+class Launcher:
+    """Measures E and H. Two planes of E would do, but their difference drowns in rounding on fine grids."""
+
+    def __init__(self, terminal: Terminal, lattice: Lattice, band: tuple[float, float]) -> None:
+        self.terminal = terminal
+        self._ks = np.mean(band) + (band[1] - band[0]) / 2 * np.cos(np.linspace(0, np.pi, _NODES))
+        along, port = terminal.section.components, terminal.port
+        self.voltage = Gauge(along, lattice.from_mesh(terminal.nodes(0)), terminal.weights, self._ks)
+        crossing = 3 + (3 - port.axis - along)
+        faces = lattice.from_mesh(terminal.nodes(port.side))  # a face belongs to the lower of its planes
+        self.current = Gauge(
+            crossing, faces, lambda k: lattice.handedness * terminal.magnetic_weights(k), self._ks
+        )
 
     def excitation(self, pulse: Pulse, clock: Clock) -> tuple[Currents, np.ndarray]:
         """The currents on the outer plane, and their signals."""
-        count, size = self.patterns.shape
+        gauge, (count, size) = self.voltage, self.voltage.patterns.shape
         currents = Currents(
-            np.tile(self.components, count),
-            np.tile(self.planes[0], (count, 1)),
-            self.patterns.ravel(),
+            np.tile(gauge.components, count),
+            np.tile(gauge.nodes, (count, 1)),
+            gauge.patterns.ravel(),
             np.repeat(np.arange(count), size),
         )
-        shares = self._shares / abs(self._shares).max()
-        return currents, pulse.signals(clock.dt, clock.omega(self._ks), shares)
+        return currents, pulse.signals(
+            clock.dt, clock.omega(self._ks), gauge.shares / abs(gauge.shares).max()
+        )
 
-    def readout(self, ks: np.ndarray) -> np.ndarray:
-        """[k, pattern]: the mode's voltage from a field's products with the patterns."""
-        return np.array([self.patterns @ self.terminal.weights(k) for k in ks])
+    def waves(
+        self, voltage: np.ndarray, current: np.ndarray, k: np.ndarray, clock: Clock
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From the transforms [k, run] of the two gauges; H is sampled half a step before E."""
+        drop = self.terminal.drop(k) * np.exp(0.5j * clock.omega(k) * clock.dt)
+        return self.terminal.waves(voltage, voltage - drop[:, None] * current, k)

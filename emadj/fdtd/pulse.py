@@ -19,7 +19,7 @@ class Pulse:
 
     centre: float  # wavenumbers
     spread: float
-    reach: float  # deviations after which both the pulse and its spectrum count as zero
+    reach: float  # deviations after which the pulse is cut off; its spectrum counts as zero one later
 
     @staticmethod
     def covering(band: tuple[float, float], cutoffs: Sequence[float], reach: float) -> Pulse:
@@ -30,7 +30,7 @@ class Pulse:
 
     @property
     def highest(self) -> float:
-        return self.centre + self.reach * self.spread
+        return self.centre + (self.reach + 1) * self.spread
 
     def steps(self, dt: float) -> int:
         return 2 * math.ceil((self.reach / self.spread + self._delays()[-1]) / dt) + 1

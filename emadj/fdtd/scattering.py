@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +11,12 @@ from scipy import sparse
 
 from emadj.errors import SolverError
 from emadj.fdtd import kernel, settling
-from emadj.fdtd.clock import Clock
 from emadj.fdtd.engine import Run, Team
-from emadj.fdtd.lattice import Lattice
-from emadj.fdtd.launch import Launcher
-from emadj.fdtd.pulse import Pulse
+from emadj.fdtd.launch import Gauge
 from emadj.fdtd.reaction import Reaction, combine
+from emadj.fdtd.setup import Stage
 from emadj.fdtd.spectra import Spectra
-from emadj.grid.scene import Scene
+from emadj.grid.jacobian import natural_step
 from emadj.solver import Progress
 
 _CELL_STEPS_PER_CALL = 1e8  # about a tenth of a second, so that progress and Ctrl-C are prompt
@@ -27,66 +24,44 @@ _MOST_PERIODS = 20_000  # enough for a loaded Q of several thousand
 _NUDGE = 1e-6  # of k, for the slope by frequency
 
 
-class Accuracy(NamedTuple):
-    tolerance: float  # of S; the other limits follow it
-    reach: float  # of the pulse, in deviations
-    capacity: int  # samples that are kept
-
-
-ACCURACY = {"single": Accuracy(1e-4, 4.6, 192), "double": Accuracy(2e-7, 6.0, 512)}
-
-
 class Scattering(NamedTuple):
     s: np.ndarray  # [value or slope by k, frequency, out, in]
     ds: np.ndarray  # the same, with the parameter second
 
 
-@dataclass(frozen=True)
-class Experiment:
-    """All that the port runs are given."""
-
-    lattice: Lattice
-    scheme: kernel.Scheme
-    clock: Clock
-    pulse: Pulse
-    launchers: Sequence[Launcher]
-    reaction: Reaction | None
-    names: Sequence[str]
-    scales: np.ndarray  # each parameter's natural step
-    scene: Scene
-    k: np.ndarray
-    accuracy: Accuracy
-
-
 class PortRuns:
-    def __init__(self, experiment: Experiment) -> None:
-        self._setup = setup = experiment
-        clock, lattice = setup.clock, setup.lattice
+    def __init__(
+        self, stage: Stage, reaction: Reaction | None, names: Sequence[str], with_leads: bool
+    ) -> None:
+        """`with_leads` adds to the derivatives what comes from moving the reference planes."""
+        self._stage, self._reaction, self._names, self._with_leads = stage, reaction, names, with_leads
+        setup, clock, lattice = stage.setup, stage.clock, stage.setup.lattice
+        self._scales = np.array([natural_step(stage.medium.scene, lattice.mesh, name) for name in names])
         self.step = 0
         # Whatever the pulse holds above the band must not fold back into it.
         self._interval = max(int(2 * np.pi / (setup.pulse.highest + setup.k[-1]) / clock.dt), 1)
         self._pulse_steps = setup.pulse.steps(clock.dt)
-        probes, self._projection, self._columns = _probes(setup)
-        excitations = [launcher.excitation(setup.pulse, clock) for launcher in setup.launchers]
+        probes, self._projection, self._columns = _probes(stage, reaction)
+        excitations = [launcher.excitation(setup.pulse, clock) for launcher in stage.launchers]
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
-        self._runs = [Run(lattice, setup.scheme, currents, probes) for currents, _ in excitations]
+        self._runs = [Run(lattice, stage.scheme, currents, probes) for currents, _ in excitations]
         timing = clock.omega(setup.k), self._interval * clock.dt, setup.accuracy.capacity
         self._voltages = [Spectra(self._projection.shape[0], *timing, np.dtype(float)) for _ in self._runs]
         self._fields = [
-            Spectra(len(probes.offsets), *timing, lattice.dtype) for _ in self._runs if setup.reaction
+            Spectra(len(probes.offsets), *timing, lattice.dtype) for _ in self._runs if self._reaction
         ]
         self._scratch = np.zeros(
             (len(self._runs), 0 if self._fields else 48, len(probes.offsets)), lattice.dtype
         )
         self._sides = [setup.k * (1 + sign * _NUDGE) for sign in (-1, 1)]
-        self._readouts = [[launcher.readout(k) for launcher in setup.launchers] for k in self._sides]
+        self._readouts = [[gauge.readout(k) for gauge in _gauges(stage)] for k in self._sides]
 
     def run(self, threads: int, steps: int | None, progress: Progress | None) -> str | None:
         """Advance by `steps`, or until settled. Returns None if settled, else what was still changing."""
-        setup = self._setup
+        stage, setup = self._stage, self._stage.setup
         watch = settling.Settling(setup.accuracy.tolerance)
         last = steps or self._pulse_steps + int(
-            _MOST_PERIODS * 2 * np.pi / setup.pulse.centre / setup.clock.dt
+            _MOST_PERIODS * 2 * np.pi / setup.pulse.centre / stage.clock.dt
         )
         first = self._pulse_steps + 8 * self._interval
         count = max(int(math.log(last / first, settling.GROWTH)), 0)
@@ -107,16 +82,17 @@ class PortRuns:
 
     def measure(self, derivatives: bool, slopes: bool = True) -> Scattering:
         """S = B A⁻¹ over all runs, which removes whatever the absorbers reflect of the ports' modes."""
-        setup, fade = self._setup, max((self.step - self._pulse_steps) // self._interval, 0)
+        stage, setup = self._stage, self._stage.setup
+        fade = max((self.step - self._pulse_steps) // self._interval, 0)
         if self.step < self._interval:
             raise SolverError(
                 f"{self.step} time steps are too few for the pulse, which takes {self._pulse_steps}"
             )
         voltages = np.array([record.transform(slice(None), fade, 2) for record in self._voltages])
         products = None
-        if derivatives and setup.reaction:
-            products = setup.reaction.products(
-                self._fields, self._columns, setup.k, setup.clock, fade, 1 + slopes
+        if derivatives and self._reaction:
+            products = self._reaction.products(
+                self._fields, self._columns, setup.k, stage.clock, fade, 1 + slopes
             )
         below, above = (self._at(side, voltages, products) for side in range(2))
         pairs = zip(below, above, strict=True)
@@ -127,46 +103,47 @@ class PortRuns:
         self, side: int, voltages: np.ndarray, products: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """S and dS just below or just above each frequency."""
-        setup, k = self._setup, self._sides[side]
-        shift = setup.clock.omega(k) - setup.clock.omega(setup.k)
+        stage, setup, k = self._stage, self._stage.setup, self._sides[side]
+        shift = stage.clock.omega(k) - stage.clock.omega(setup.k)
         voltages = voltages[:, 0] + shift * voltages[:, 1]
-        waves, start = [], 0
-        for launcher, readout in zip(setup.launchers, self._readouts[side], strict=True):
-            own = voltages[:, start : start + 2 * readout.shape[1]].reshape(len(voltages), 2, -1, len(k))
-            outer, inner = np.einsum("rdpf,fp->dfr", own, readout)
-            waves.append(launcher.terminal.waves(outer, inner, k))
-            start += 2 * readout.shape[1]
+        readouts = self._readouts[side]
+        parts = np.split(voltages, np.cumsum([readout.shape[1] for readout in readouts])[:-1], axis=1)
+        measured = [np.einsum("rpf,fp->fr", *pair) for pair in zip(parts, readouts, strict=True)]
+        waves = [
+            port.waves(measured[2 * n], measured[2 * n + 1], k, stage.clock)
+            for n, port in enumerate(stage.launchers)
+        ]
         incoming, outgoing = np.array(waves).transpose(1, 2, 0, 3)
         try:
             mixing = np.linalg.inv(incoming)
         except np.linalg.LinAlgError:
             raise SolverError(f"no wave has entered the ports after {self.step} time steps") from None
-        leads = [launcher.terminal.lead(setup.scene) for launcher in setup.launchers]
-        gamma = np.column_stack([launcher.terminal.gamma(k) for launcher in setup.launchers])
+        leads = [launcher.terminal.lead(stage.medium.scene) for launcher in stage.launchers]
+        gamma = np.column_stack([launcher.terminal.gamma(k) for launcher in stage.launchers])
         carry = np.exp(-gamma * [length for length, _ in leads])
         carry = carry[:, :, None] * carry[:, None, :]
         s = outgoing @ mixing * carry
-        lengthening = np.array([[slopes.get(name, 0.0) for _, slopes in leads] for name in setup.names])
+        lengthening = np.array([[slopes.get(name, 0.0) for _, slopes in leads] for name in self._names])
         rates = gamma * lengthening.reshape(-1, 1, len(leads))
-        ds = -(rates[..., :, None] + rates[..., None, :]) * s
+        ds = -(rates[..., :, None] + rates[..., None, :]) * s * self._with_leads
         if products is not None:
             sums = products[0] + (shift[:, None, None] * products[1] if len(products) == 2 else 0)
-            ds += mixing.transpose(0, 2, 1) @ combine(sums, k, setup.clock) @ mixing * carry
+            ds += mixing.transpose(0, 2, 1) @ combine(sums, k, stage.clock) @ mixing * carry
         return s, ds
 
     def _look(self, watch: settling.Settling) -> bool:
-        setup = self._setup
+        setup = self._stage.setup
         s, slope = self.measure(derivatives=False).s
 
         def derivatives() -> np.ndarray:
-            return self.measure(derivatives=True, slopes=False).ds[0] * setup.scales[:, None, None, None]
+            return self.measure(derivatives=True, slopes=False).ds[0] * self._scales[:, None, None, None]
 
         return watch.look(
-            self.step, s, slope * setup.pulse.centre / 100, derivatives if setup.reaction else None
+            self.step, s, slope * setup.pulse.centre / 100, derivatives if self._reaction else None
         )
 
     def _advance(self, team: Team, until: int) -> None:
-        lattice, rooms = self._setup.lattice, [record.room() for record in self._voltages]
+        lattice, rooms = self._stage.setup.lattice, [record.room() for record in self._voltages]
         buffers = [record.room() for record in self._fields] or list(self._scratch)
         first = -(self.step + 1) % self._interval
         most = first + (min(len(rooms[0]), len(buffers[0])) - 1) * self._interval + 1
@@ -188,17 +165,19 @@ class PortRuns:
         self.step += steps
 
 
-def _probes(setup: Experiment) -> tuple[kernel.Taps, sparse.csr_array, np.ndarray]:
+def _gauges(stage: Stage) -> list[Gauge]:
+    return [gauge for launcher in stage.launchers for gauge in (launcher.voltage, launcher.current)]
+
+
+def _probes(stage: Stage, reaction: Reaction | None) -> tuple[kernel.Taps, sparse.csr_array, np.ndarray]:
     """All probes; the matrix that takes a sample to the ports' pattern products; the reaction's columns."""
-    parts = [(launcher.components, plane) for launcher in setup.launchers for plane in launcher.planes]
+    parts = [(gauge.components, gauge.nodes) for gauge in _gauges(stage)]
     port_count = sum(len(components) for components, _ in parts)
-    if setup.reaction:
-        parts.append((setup.reaction.components, setup.reaction.nodes))
-    probes, order = setup.lattice.taps(*map(np.concatenate, zip(*parts, strict=True)))
+    if reaction:
+        parts.append((reaction.components, reaction.nodes))
+    probes, order = stage.setup.lattice.taps(*map(np.concatenate, zip(*parts, strict=True)))
     columns = np.argsort(order)
-    blocks = sparse.block_diag(
-        [launcher.patterns for launcher in setup.launchers for _ in range(2)], format="coo"
-    )
+    blocks = sparse.block_diag([gauge.patterns for gauge in _gauges(stage)], format="coo")
     projection = sparse.csr_array(
         (blocks.data, (blocks.row, columns[blocks.col])), (blocks.shape[0], len(order))
     )

@@ -35,7 +35,7 @@ class Rows:
             for i in np.flatnonzero(
                 (origin.max(axis=0) >= start) & (origin.max(axis=0) < window[outer].stop)
             ):
-                self._store(i, slab, origin[:, i] - window[outer].start, origin[:, i] >= 0)
+                self._store(int(i), slab, origin[:, i] - window[outer].start, origin[:, i] >= 0)
         self.table = np.frombuffer(b"".join(self._numbers), lattice.dtype).reshape(-1, 12, lattice.row_size)
         self._numbers = {}
         self.time_step = _COURANT * 2 / highest
@@ -45,7 +45,7 @@ class Rows:
         table = np.empty_like(self.table)
         damping = 1 + self.table[:, 6:] * dt / 2
         table[:, :6], table[:, 6:] = self.table[:, :6] * dt / damping, self.table[:, 6:] * dt / damping
-        kinds = table[:, :6].any(axis=(1, 2)).astype(np.int8) + table[:, 6:].any(axis=(1, 2))
+        kinds = table.reshape(len(table), 2, -1).any(axis=2).sum(axis=1, dtype=np.int8)
         table = self.lattice.by_vectors(table)
         return kernel.Scheme(self.index, kinds, table, *self.lattice.metrics(dt), *self.lattice.slots)
 

@@ -101,14 +101,16 @@ def lanes_of(_: Any, array: Any) -> Any:
 @intrinsic
 def following(_: Any, vector: Any, after: Any) -> Any:
     """Each lane's next element, given the vector that comes after."""
-    return vector(vector, after), lambda _, builder, __, a: _shuffled(builder, *a, range(1, vector.lanes + 1))
+    return vector(vector, after), lambda _, builder, __, a: _shuffled(
+        builder, a[0], a[1], range(1, vector.lanes + 1)
+    )
 
 
 @intrinsic
 def preceding(_: Any, before: Any, vector: Any) -> Any:
     """Each lane's previous element, given the vector that comes before."""
     lanes = range(vector.lanes - 1, 2 * vector.lanes - 1)
-    return vector(before, vector), lambda _, builder, __, a: _shuffled(builder, *a, lanes)
+    return vector(before, vector), lambda _, builder, __, a: _shuffled(builder, a[0], a[1], lanes)
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:

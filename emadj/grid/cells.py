@@ -11,7 +11,7 @@ from emadj.grid.compiled import kernel
 from emadj.grid.profiles import COLUMNS, EDGES, FACES, VOLUME, across
 
 # A slanted cut can leave a face far smaller than its edges. Their ε is raised until the cell's highest
-# frequency squared is at most this many times an empty cell's: less would cost accuracy, more would cost time.
+# frequency squared is at most this many times an empty cell's: less costs accuracy, more costs time.
 SLIVER_BUDGET = 4.0
 
 

@@ -5,8 +5,12 @@ the few cells that each parameter touches, over a move so small that the error i
 shape or correction needs no derivative code, and a face on a grid plane gets the mean of its two slopes.
 """
 
+from __future__ import annotations
+
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +31,7 @@ _SLAB_CELLS = 500_000
 
 @dataclass(frozen=True)
 class Jacobian:
-    """`entries` index the flattened array [Ex, Ey, Ez, Hx, Hy, Hz][i, j, k]; the matrices are [parameter, entry]."""
+    """`entries` index the flattened [Ex, Ey, Ez, Hx, Hy, Hz][i, j, k]; matrices are [parameter, entry]."""
 
     names: tuple[str, ...]
     entries: np.ndarray
@@ -36,6 +40,9 @@ class Jacobian:
     # The coefficients to solve with. Metal that a parameter is about to free is opened by a trace, so that
     # its surface current exists as a field.
     values: np.ndarray
+    # Where faces on grid planes meet at an edge, opening one would disturb the current on the other.
+    # Such terms of the derivative are split off here, and each needs a solve of its own.
+    further: tuple[Jacobian, ...] = ()
 
     def material_slopes(self, mesh: Mesh, centre: float) -> tuple[sparse.csr_array, ...]:
         """The derivatives of ε, of σ and of μ."""
@@ -61,23 +68,48 @@ def natural_step(scene: Scene, mesh: Mesh, name: str) -> float:
     return 1 / max(rates)
 
 
+class _Term(NamedTuple):
+    """A part of one parameter's row."""
+
+    row: int
+    entries: np.ndarray
+    slopes: np.ndarray
+    values: np.ndarray
+
+
 def differentiate(plan: Plan, medium: Medium, names: tuple[str, ...]) -> Jacobian:
-    rows = [_column(plan, medium, name) for name in names]
-    entries, position = np.unique(
-        np.concatenate([np.empty(0, int), *(row[0] for row in rows)]), return_inverse=True
-    )
-    slope, base, mean = (np.concatenate([np.empty(0, complex), *(row[n] for row in rows)]) for n in (1, 2, 3))
+    groups: list[list[_Term]] = [[]]
+    always = []
+    for row, name in enumerate(names):
+        entries, plus, minus, base, step = _changes(plan, medium, name)
+        is_open = base != 0
+        always.append(_Term(row, entries[is_open], (plus - minus)[is_open] / (2 * step), base[is_open]))
+        for sign, moved in ((1, plus), (-1, minus)):
+            opens = ~is_open & (moved != 0)
+            term = _Term(row, entries[opens], sign * moved[opens] / (2 * step), moved[opens] / 2)
+            apart = (g for g in groups if not any(np.isin(term.entries, other.entries).any() for other in g))
+            if (group := next(apart, None)) is None:
+                groups.append(group := [])
+            group.append(term)
+    further = tuple(_assembled(names, group) for group in groups[1:])
+    return dataclasses.replace(_assembled(names, always + groups[0]), further=further)
+
+
+def _assembled(names: tuple[str, ...], terms: list[_Term]) -> Jacobian:
+    entries, position = np.unique(np.concatenate([term.entries for term in terms]), return_inverse=True)
     values = np.zeros(len(entries), complex)
-    values[position] = base
-    np.add.at(values, position[base == 0], mean[base == 0])
-    owner = np.repeat(np.arange(len(names)), [len(row[0]) for row in rows])
+    values[position] = np.concatenate([term.values for term in terms])
+    rows = np.concatenate([np.full(len(term.entries), term.row) for term in terms])
+    slopes = np.concatenate([term.slopes for term in terms])
     return Jacobian(
-        names, entries, sparse.csr_array((slope, (owner, position)), (len(names), len(entries))), values
+        names, entries, sparse.csr_array((slopes, (rows, position)), (len(names), len(entries))), values
     )
 
 
-def _column(plan: Plan, medium: Medium, name: str) -> tuple[np.ndarray, ...]:
-    """The entries that a parameter changes, with their slope, value, and mean over the two moves."""
+def _changes(
+    plan: Plan, medium: Medium, name: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    """The entries that a parameter changes; their values a step ahead, a step behind and now; the step."""
     mesh, step = medium.mesh, _MOVE * natural_step(medium.scene, medium.mesh, name)
     ahead, behind = (_moved(plan, medium, name, change) for change in (step, -step))
     parts = [(np.empty(0, int), *[np.empty(0, complex)] * 3)]
@@ -86,19 +118,18 @@ def _column(plan: Plan, medium: Medium, name: str) -> tuple[np.ndarray, ...]:
         change = abs(plus - minus)
         if (change > _JUMP * np.maximum(abs(plus), 1)).any():
             raise _no_derivative(name, "it opens or closes a gap between shapes that touch")
-        at = np.nonzero(change > _NOISE * np.maximum(abs(plus), abs(minus)))
-        plus, minus = plus[at], minus[at]
-        # A mean of two open values is the present value; only where one is closed must it be looked up.
-        base = mean = (plus + minus) / 2
-        if not (plus * minus).all():
-            base = _stacked(medium.sample(window))[at]
+        is_changed, base = change > _NOISE * np.maximum(abs(plus), abs(minus)), (plus + minus) / 2
+        # The mean of the two is the present value, unless metal on a grid plane has only just been freed.
+        if (abs(base[base != 0]) < _JUMP).any():
+            base = _stacked(medium.sample(window))
+            is_changed |= (base == 0) & (plus != 0)
+        at = np.nonzero(is_changed)
+        plus, minus, base = plus[at], minus[at], base[at]
         nodes = (index + own.start for index, own in zip(at[1:], window, strict=True))
-        parts.append(
-            (np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape)), (plus - minus) / (2 * step), base, mean)
-        )
-    entries, *columns = map(np.concatenate, zip(*parts, strict=True))
+        parts.append((np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape)), plus, minus, base))
+    entries, plus, minus, base = map(np.concatenate, zip(*parts, strict=True))
     entries, first = np.unique(entries, return_index=True)
-    return entries, *(column[first] for column in columns)
+    return entries, plus[first], minus[first], base[first], step
 
 
 def _stacked(coefficients: Coefficients) -> np.ndarray:
@@ -130,7 +161,9 @@ def _windows(medium: Medium, moved: Medium, name: str) -> Iterator[Window]:
     boxes: list[np.ndarray] = []
     for bounds in _affected(medium, moved, name):
         places = np.array([mesh.index(axis, bounds[axis]) for axis in range(3)])
-        box = np.clip(np.round(places).astype(int) + [-_REACH, _REACH + 1], 0, np.array(mesh.shape)[:, None])
+        box = np.clip(
+            np.round(places).astype(int) + np.array([-_REACH, _REACH + 1]), 0, np.array(mesh.shape)[:, None]
+        )
         for other in [
             other for other in boxes if _volume(_hull(box, other)) <= _volume(box) + _volume(other)
         ]:

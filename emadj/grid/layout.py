@@ -56,7 +56,7 @@ class Layout:
         spans = np.stack([np.searchsorted(self.cuts[axis], bounds[:, axis]) for axis in range(3)], axis=1)
         spans = np.minimum(spans, np.array(shape)[:, None])
         prisms = []
-        for n in np.flatnonzero((spans[:, :, 1] > spans[:, :, 0]).all(axis=1)):
+        for n in np.flatnonzero((spans[:, :, 1] > spans[:, :, 0]).all(axis=1)).tolist():
             region = tuple(slice(*span) for span in spans[n])
             near_prism[region] = solids[n].kind != BOX
             if solids[n].kind == BOX:
@@ -95,7 +95,7 @@ def is_metal(scene: Scene, points: np.ndarray) -> np.ndarray:
     found = np.zeros(len(points), bool)
     for body in scene.bodies:
         bounds = body.bounds()
-        inside = ((points > bounds[:, 0]) & (points < bounds[:, 1])).all(axis=1)
+        inside = np.logical_and.reduce((points > bounds[:, 0]) & (points < bounds[:, 1]), axis=1)
         u, v = points[inside][:, list(across(body.axis))].T
         if body.kind == CIRCLE:
             (u0, v0), (radius, _) = body.profile.value

@@ -24,10 +24,15 @@ class Anchor(NamedTuple):
 
 
 def graded_line(
-    planes: Sequence[float], anchors: Sequence[Anchor], zones: Sequence[Zone], largest: float
+    planes: Sequence[float],
+    anchors: Sequence[Anchor],
+    zones: Sequence[Zone],
+    largest: float,
+    refinement: float,
 ) -> np.ndarray:
     """Lines through all `planes`, the outermost two being the ends. Earlier anchors take precedence."""
     places, counts = _cell_count(min(planes), max(planes), zones, largest)
+    counts *= refinement
     marks = sorted((float(np.interp(plane, places, counts)), 0.0) for plane in planes)
     for anchor in anchors:
         mark = (float(np.interp(anchor.position, places, counts)), anchor.phase)

@@ -16,7 +16,8 @@ from emadj.grid.edges import edge_gains
 from emadj.grid.layout import Layout
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
-from emadj.grid.sheets import Sheet, add_sheet, sheet_planes
+from emadj.grid.sections import sheet_planes
+from emadj.grid.sheets import Sheet, add_sheet
 from emadj.model.values import AXES
 
 Window = Sequence[range]  # of nodes, along each axis
@@ -55,8 +56,8 @@ class Medium:
             for part in shapely.get_parts(sheet.exposed()):
                 if part.area > 0 and not shapely.contains_xy(part, u, v).any():
                     raise OffGridError(
-                        f"{body.label}: a part of the sheet in this plane is too narrow to cover a cell, and would "
-                        f"be lost; use a step of at most {2 * part.area / part.length / 3:.3g}"
+                        f"{body.label}: a part of the sheet in this plane is too narrow to cover a cell, "
+                        f"and would be lost; use a step of at most {2 * part.area / part.length / 3:.3g}"
                     )
 
     def sample(self, window: Window) -> Coefficients:

@@ -63,6 +63,7 @@ class Section:
         )
         self.is_second = free >= count_a * count_b  # along the later of the two axes
         self.lengths = np.concatenate([primal_a, primal_b])[free]
+        self.widths = np.concatenate([dual_b, dual_a])[free]
         self.nodes = np.zeros((len(free), 3), int)
         self.nodes[:, a], self.nodes[:, b] = np.divmod(free % (count_a * count_b), count_b)
         self.nodes[:, axis] = node
@@ -84,6 +85,7 @@ class Section:
             "_inductance",
             "is_second",
             "lengths",
+            "widths",
             "nodes",
             "components",
             "positions",

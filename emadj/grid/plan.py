@@ -40,12 +40,14 @@ class Plan:
     foils: tuple[Foil, ...]
     mesh: Mesh
 
-    def scene(self, scope: Scope) -> Scene:
-        return _with_foils(make_scene(self.structure, scope, _centre(self.wavenumbers)), self.foils)
+    def scene(self, scope: Scope, allow_gain: bool = False) -> Scene:
+        return _with_foils(
+            make_scene(self.structure, scope, _centre(self.wavenumbers), allow_gain), self.foils
+        )
 
-    def medium(self, scope: Scope) -> Medium:
+    def medium(self, scope: Scope, allow_gain: bool = False) -> Medium:
         """The coefficients at these parameter values. Raises OffGridError if this grid cannot hold them."""
-        medium = Medium(self.scene(scope), self.mesh)
+        medium = Medium(self.scene(scope, allow_gain), self.mesh)
         self.require_fit(medium.scene)
         medium.require_sheets_resolved()
         return medium
@@ -99,8 +101,8 @@ class Plan:
             ):
                 if survey.scene.is_outlet(axis, side) and len(beyond):
                     raise OffGridError(
-                        f"{survey.labels_at(axis, beyond[0], beyond[0])}: a face at {AXES[axis]} = {beyond[0]:g} "
-                        "lies beyond the part of the domain that the grid covers"
+                        f"{survey.labels_at(axis, beyond[0], beyond[0])}: a face at {AXES[axis]} = "
+                        f"{beyond[0]:g} lies beyond the part of the domain that the grid covers"
                     )
 
 
@@ -137,8 +139,8 @@ def _step(structure: Structure, scope: Scope, settings: Settings) -> float | Non
 
 def _too_thin(label: str, thickness: float, scene: Scene) -> str:
     return (
-        f"{label}: metal {thickness:.3g} {scene.unit} thick fills no whole cell, so waves would leak through it; "
-        f"use a step of at most {thickness / 2:.3g}, or make it a sheet"
+        f"{label}: metal {thickness:.3g} {scene.unit} thick fills no whole cell, so waves would leak "
+        f"through it; use a step of at most {thickness / 2:.3g}, or make it a sheet"
     )
 
 
@@ -159,8 +161,9 @@ def _foils(survey: Survey, wall: Feature) -> list[Foil]:
         for name, slope in body.limits.slopes.items():
             if abs(slope[axis, 1] - slope[axis, 0]) > 1e-12 * abs(slope).max():
                 raise CaseError(
-                    f"{body.label}: metal {wall.scale:.3g} {scene.unit} thick is too thin for the grid and can only "
-                    f"be a sheet, which has no derivative for its thickness '{name}'; move that name to [define]"
+                    f"{body.label}: metal {wall.scale:.3g} {scene.unit} thick is too thin for the grid and "
+                    f"can only be a sheet, which has no derivative for its thickness '{name}'; move that "
+                    "name to [define]"
                 )
     others = [end for n, pair in enumerate(ends) if n not in members for end in pair]
     level = 0.0 if wall.low in others else 1.0 if wall.high in others else 0.5  # it stays on its substrate

@@ -76,8 +76,9 @@ def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) 
         cutoff = guide.modes.cutoffs[guide.port.mode - 1]
         if cutoff >= wavenumbers[0] * (1 - 2e-3):
             raise CaseError(
-                f"ports[{number}]: the band starts at {named(wavenumbers[0])}, but mode {guide.port.mode} has its "
-                f"cutoff at {named(cutoff)}; raise the band, or check the guide's size and the case's unit"
+                f"ports[{number}]: the band starts at {named(wavenumbers[0])}, but mode {guide.port.mode} "
+                f"has its cutoff at {named(cutoff)}; raise the band, or check the guide's size and the "
+                "case's unit"
             )
     for number, guide in enumerate(guides, 1):
         sharing = [other for other in guides if _same_opening(other, guide.port, guide.section)]
@@ -86,11 +87,11 @@ def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) 
             n for n, cutoff in enumerate(guide.modes.cutoffs, 1) if cutoff < wavenumbers[-1] and n not in used
         ]
         if missing and sharing[0] is guide:
+            cutoff, others = guide.modes.cutoffs[missing[0] - 1], len(missing) - 1
             warn(
-                f"ports[{number}]: mode {missing[0]} of this guide propagates above "
-                f"{named(guide.modes.cutoffs[missing[0] - 1])} and has no port"
-                f"{f' (nor have {len(missing) - 1} more)' if len(missing) > 1 else ''}; its power is absorbed "
-                f"and missing from S. Add a port with mode = {missing[0]} to see it"
+                f"ports[{number}]: mode {missing[0]} of this guide propagates above {named(cutoff)} and has "
+                f"no port{f' (nor have {others} more)' if others else ''}; what power goes into it is "
+                f"absorbed and missing from S. Add a port with mode = {missing[0]} to see it"
             )
 
 
@@ -111,6 +112,17 @@ class Terminal:
     def weights(self, k: float) -> np.ndarray:
         """Their product with E on a plane is the mode's voltage; as currents they launch the mode alone."""
         return self.branch.current(k) * self.section.lengths
+
+    def magnetic_weights(self, k: float) -> np.ndarray:
+        """Their product with the H that crosses each edge is the mode's current, flowing inwards."""
+        voltage = self.branch.voltage(k)
+        turns_right = (self.section.components - self.port.axis) % 3 == 1
+        signs = self._inwards * np.where(turns_right, 1, -1)
+        return voltage / (voltage @ self.branch.current(k)) * self.section.widths * signs
+
+    def drop(self, k: np.ndarray) -> np.ndarray:
+        """The fall of the mode's voltage from the outer plane to the next, for a unit current."""
+        return propagation(self.branch.gamma_squared(k)) * self._step
 
     def waves(self, outer: np.ndarray, inner: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The incoming and outgoing wave at the outer plane, from voltages [k, run]."""

@@ -46,12 +46,12 @@ def require_effect(jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort]
         for number, port in enumerate(ports, 1):
             if (nodes[port.axis][own] == port.side * (shape[port.axis] - 1)).any():
                 raise CaseError(
-                    f"parameters.{name}: it changes the cross-section of ports[{number}], for which there is no "
-                    "derivative; move it to [define], or end the shape before the port's face"
+                    f"parameters.{name}: it changes the cross-section of ports[{number}], for which there "
+                    "is no derivative; move it to [define], or end the shape before the port's face"
                 )
         moves = medium.scene.domain.slopes.get(name, np.zeros((3, 2)))
         if len(own) == 0 and not any(moves[port.axis, port.side] for port in ports):
             raise CaseError(
-                f"parameters.{name}: it changes nothing, because what it sets is hidden by a later shape or lies "
-                "outside the domain; move it to [define]"
+                f"parameters.{name}: it changes nothing, because what it sets is hidden by a later shape or "
+                "lies outside the domain; move it to [define]"
             )

@@ -8,7 +8,7 @@ import numpy as np
 from emadj.errors import CaseError
 from emadj.grid.bodies import METAL
 from emadj.grid.lines import Anchor, Zone, count_cells, graded_line
-from emadj.grid.sheets import sheet_planes
+from emadj.grid.sections import sheet_planes
 from emadj.grid.survey import Feature, Survey
 
 # Cells per wavelength, by the number of dimensions: a 2-D grid can afford more.
@@ -36,14 +36,17 @@ class Resolution:
 
     def lines(self, survey: Survey, invariant: tuple[int, ...]) -> list[np.ndarray]:
         scene = survey.scene
-        largest = (self.step or self._automatic_step(survey, 3 - len(invariant))) / self.refinement
+        largest = self.step or self._automatic_step(survey, 3 - len(invariant))
         zones = self._zones(survey, largest)
         if self.uniform:
             if self.step is None:
                 largest = min([largest, *(zone.size for own in zones for zone in own)])
             zones = [[], [], []]
-        spans = [self._span(survey, axis, largest) for axis in range(3)]
-        counts = [1 if n in invariant else count_cells(*spans[n], zones[n], largest) for n in range(3)]
+        spans = [self._span(survey, axis, largest / self.refinement) for axis in range(3)]
+        counts = [
+            1 if n in invariant else count_cells(*spans[n], zones[n], largest) * self.refinement
+            for n in range(3)
+        ]
         if max(counts) > 1e6:
             raise CaseError(
                 f"the grid would have {math.prod(counts):.3g} cells, far too many; use a larger step"
@@ -54,10 +57,14 @@ class Resolution:
             if axis in invariant:
                 found.append(scene.domain.value[axis].copy())
             elif self.uniform:
-                found.append(_even_line(scene.domain.value[axis], spans[axis], sheets, largest))
+                found.append(
+                    _even_line(scene.domain.value[axis], spans[axis], sheets, largest / self.refinement)
+                )
             else:
                 planes = self._planes(survey, axis, [*spans[axis], *sheets])
-                found.append(graded_line(planes, _anchors(survey, axis), zones[axis], largest))
+                found.append(
+                    graded_line(planes, _anchors(survey, axis), zones[axis], largest, self.refinement)
+                )
         return found
 
     def _automatic_step(self, survey: Survey, dimensions: int) -> float:
@@ -70,10 +77,10 @@ class Resolution:
         )
 
     def _zones(self, survey: Survey, largest: float) -> list[list[Zone]]:
-        smallest = _reference_length(survey, self.wavelength) / _SMALLEST / self.refinement
+        smallest = _reference_length(survey, self.wavelength) / _SMALLEST
         zones: list[set[Zone]] = [set(), set(), set()]
         for feature in survey.features():
-            size = max(feature.scale / _ACROSS[feature.kind] / self.refinement, smallest)
+            size = max(feature.scale / _ACROSS[feature.kind], smallest)
             if feature.kind in ("edge", "rim"):
                 size = min(size, largest / _AT_EDGES)
             if size < largest:
@@ -91,11 +98,14 @@ class Resolution:
             if body.material != METAL and body.flat is None and index[body.material] > 1:
                 if index[body.material] > _SMALLEST / 20:
                     raise CaseError(
-                        f"{body.label}: waves in its material are {index[body.material]:.0f} times shorter than "
-                        "in vacuum, which no grid can follow; use pec for a good conductor"
+                        f"{body.label}: waves in its material are {index[body.material]:.0f} times shorter "
+                        "than in vacuum, which no grid can follow; use pec for a good conductor"
                     )
                 bounds = np.clip(body.bounds(), -1e300, 1e300)
-                found += [Feature(axis, *bounds[axis], index[body.material], "curve") for axis in range(3)]
+                found += [
+                    Feature(n, low, high, index[body.material], "curve")
+                    for n, (low, high) in enumerate(bounds)
+                ]
         return found
 
     def _span(self, survey: Survey, axis: int, largest: float) -> tuple[float, float]:
@@ -118,8 +128,9 @@ class Resolution:
         if gaps.min() < _reference_length(survey, self.wavelength) / _SMALLEST / 2:
             low, high = planes[gaps.argmin() :][:2]
             raise CaseError(
-                f"{survey.labels_at(axis, low, high)}: a sheet lies only {high - low:.3g} {survey.scene.unit} from "
-                "another sheet or a wall, which would make the time step tiny; put them in one plane"
+                f"{survey.labels_at(axis, low, high)}: a sheet lies only {high - low:.3g} "
+                f"{survey.scene.unit} from another sheet or a wall, which would make the time step tiny; "
+                "put them in one plane"
             )
         return planes.tolist()
 

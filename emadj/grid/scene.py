@@ -102,11 +102,11 @@ class Scene:
                 yield Body("the wall between two port faces", METAL, Numbers(limits))
 
 
-def make_scene(structure: Structure, scope: Scope, centre: float) -> Scene:
+def make_scene(structure: Structure, scope: Scope, centre: float, allow_gain: bool = False) -> Scene:
     with located("domain"):
         domain = Numbers.of(_ranges(structure.domain, scope))
     materials = list(dict.fromkeys([VACUUM, PEC, *(shape.material for shape in structure.shapes)]))
-    table = Numbers.of([_properties(material, scope) for material in materials])
+    table = Numbers.of([_properties(material, scope, allow_gain) for material in materials])
     shapes = []
     for number, shape in enumerate(structure.shapes, 1):
         with located(label := f"shapes[{number}]"):
@@ -157,7 +157,7 @@ def _walls(structure: Structure) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(pair) for pair in walls)
 
 
-def _properties(material: Material, scope: Scope) -> list[Dual]:
+def _properties(material: Material, scope: Scope, allow_gain: bool) -> list[Dual]:
     row = []
     for key in ("epsilon", "mu", "sigma", "loss_tangent"):
         with located(f"materials.{material.name or 'unnamed'}.{key}"):
@@ -166,8 +166,7 @@ def _properties(material: Material, scope: Scope) -> list[Dual]:
             )
             if found.value <= 0 and key in ("epsilon", "mu"):
                 raise CaseError(f"it must be positive, but '{getattr(material, key)}' is {found.value:g}")
-            # A central difference about zero loss needs a trace of gain.
-            if found.value < -1e-2 * bool(found.slopes):
+            if found.value < 0 and not allow_gain:
                 raise CaseError(f"it may not be negative, but '{getattr(material, key)}' is {found.value:g}")
         scale = ETA0 * scope.metres if key == "sigma" else 1.0
         row.append(Dual(found.value * scale, {name: slope * scale for name, slope in found.slopes.items()}))

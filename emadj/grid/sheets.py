@@ -9,61 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from emadj.grid.bodies import METAL, Body, across, rectangle
+from emadj.grid.bodies import across, rectangle
 from emadj.grid.compiled import kernel
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
+from emadj.grid.sections import polygons, sheet_region, sheet_traces, solid_region
 
 _FULL = 1 - 1e-11  # what the rounding of an area leaves of 1
-
-
-def sheet_planes(scene: Scene) -> list[tuple[int, float, Body]]:
-    """The normal, position and first body of each plane that holds a metal sheet."""
-    planes: list[tuple[int, float, Body]] = []
-    for body in scene.bodies:
-        if body.flat is not None and body.material == METAL:
-            position = body.limits.value[body.flat, 0]
-            if not any(a == body.flat and abs(p - position) <= 2 * scene.tolerance for a, p, _ in planes):
-                planes.append((body.flat, position, body))
-    return planes
-
-
-def sheet_region(scene: Scene, axis: int, position: float, frame: np.ndarray) -> shapely.Geometry:
-    """The metal that painting leaves. A solid that only touches the plane removes none."""
-    region, near = shapely.Polygon(), 2 * scene.tolerance
-    for body in scene.bodies:
-        low, high = body.bounds()[axis]
-        if body.flat == axis and abs(low - position) <= near:
-            region = _painted(region, body, body.section(axis, position, frame), near)
-        elif body.flat is None and body.material != METAL and low + near < position < high - near:
-            region = _painted(region, body, body.section(axis, position, frame), near)
-    return region
-
-
-def _painted(
-    region: shapely.Geometry, body: Body, section: shapely.Geometry, near: float
-) -> shapely.Geometry:
-    section = shapely.snap(section, region, near) if not region.is_empty else section
-    region = shapely.snap(region, section, near)
-    return _areas(
-        shapely.union(region, section) if body.material == METAL else shapely.difference(region, section)
-    )
-
-
-def _areas(geometry: shapely.Geometry) -> shapely.Geometry:
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return shapely.MultiPolygon([part for part in parts if part.area > 0])
-
-
-def _solid_section(scene: Scene, axis: int, position: float, frame: np.ndarray) -> shapely.Geometry:
-    sides = []
-    for level in (position - 4 * scene.tolerance, position + 4 * scene.tolerance):
-        region = shapely.Polygon()
-        for body in scene.bodies:
-            if body.flat is None and body.bounds()[axis, 0] < level < body.bounds()[axis, 1]:
-                region = _painted(region, body, body.section(axis, level, frame), 2 * scene.tolerance)
-        sides.append(region)
-    return shapely.union(*sides)
 
 
 class Sheet:
@@ -81,12 +33,13 @@ class Sheet:
         ]
         frame = np.array([line[[0, -1]] for line in mesh.lines])
         self.region = sheet_region(scene, axis, position, frame)
-        self._solid = _solid_section(scene, axis, position, frame)
+        levels = position - 4 * scene.tolerance, position + 4 * scene.tolerance
+        self._solid = shapely.union(*(solid_region(scene, axis, level, frame) for level in levels))
         held = [self._warp(self.region), self._warp(self._solid), *self._joints(scene, position, frame)]
         air = shapely.difference(self._warp(rectangle(frame[list(self.plane)])), shapely.union_all(held))
         # Shrinking first removes the slivers of rounding between shapes that touch.
         rims = air.buffer(-1e-8, join_style="mitre").buffer(1 + 1e-8, join_style="mitre")
-        self.pulled_back = _areas(self._warp(shapely.difference(held[0], rims), inverse=True))
+        self.pulled_back = polygons(self._warp(shapely.difference(held[0], rims), inverse=True))
 
     def _warp(self, geometry: shapely.Geometry, inverse: bool = False) -> shapely.Geometry:
         old, new = (self._warped, self._lines) if inverse else (self._lines, self._warped)
@@ -97,22 +50,8 @@ class Sheet:
 
     def _joints(self, scene: Scene, position: float, frame: np.ndarray) -> list[shapely.Geometry]:
         """Strips along the sheets that stand on this one: a rim that ends there is not free."""
-        strips = []
-        for normal, level, _ in sheet_planes(scene):
-            if normal != self.axis:
-                along = 3 - normal - self.axis
-                ends = np.empty((2, 3))
-                ends[:, along], ends[:, self.axis], ends[:, normal] = frame[along], position, level
-                other = sheet_region(scene, normal, level, frame).buffer(
-                    4 * scene.tolerance, join_style="mitre"
-                )
-                trace = shapely.intersection(other, shapely.LineString(ends[:, list(across(normal))]))
-                for part in shapely.get_parts(trace):
-                    if part.length > 0:
-                        ends[:, along] = np.reshape(part.bounds, (2, 2))[:, across(normal).index(along)]
-                        line = self._warp(shapely.LineString(ends[:, list(self.plane)]))
-                        strips.append(line.buffer(1.01, cap_style="flat"))
-        return strips
+        traces = sheet_traces(scene, self.axis, position, frame)
+        return [self._warp(shapely.LineString(trace)).buffer(1.01, cap_style="flat") for trace in traces]
 
     def exposed(self) -> shapely.Geometry:
         """The sheet where it does not lie on or in solid metal."""
@@ -137,7 +76,7 @@ class Sheet:
 
     def _fractions(self, geometry: shapely.Geometry) -> np.ndarray:
         areas = np.zeros([len(line) - 1 for line in self._lines])
-        for polygon in shapely.get_parts(_areas(geometry)):
+        for polygon in shapely.get_parts(polygons(geometry)):
             for number, ring in enumerate(shapely.get_rings(polygon)):
                 sign = 1.0 if ring.is_ccw == (number == 0) else -1.0
                 _add_ring(areas, self._lines[0], self._lines[1], shapely.get_coordinates(ring), sign)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from emadj.grid.bodies import BOX, CIRCLE, METAL, POLYGON, Body, across
+from emadj.grid.bodies import CIRCLE, METAL, POLYGON, Body, across
 from emadj.grid.layout import Layout, is_metal
 from emadj.grid.scene import Scene
-from emadj.grid.sheets import sheet_planes, sheet_region
+from emadj.grid.sections import sheet_planes, sheet_region
 
 
 class Feature(NamedTuple):
@@ -45,7 +45,7 @@ class Survey:
         """The places along an axis at which the cross-section changes, in order."""
         material = np.moveaxis(self._signature, axis, 0)
         differs = (material[1:] != material[:-1]).any(axis=(1, 2))
-        slanted = self._slanted_along(axis).any(axis=(1, 2))
+        slanted = self._slanted_along(axis).sum(axis=(1, 2)) > 0
         differs |= slanted[1:] | slanted[:-1]
         found = [self.cuts[axis][1:-1][differs]]
         for normal, position, region in self._sheets:
@@ -160,7 +160,8 @@ class Survey:
             state = self._state.transpose(a, b, axis)
             least = np.minimum(lengths[a], lengths[b]).transpose(a, b, axis)
             around = list(itertools.product((slice(None, -1), slice(1, None)), repeat=2))
-            convex = (sum(state[q] == 1 for q in around) == 1) & (sum(state[q] == 0 for q in around) == 3)
+            corners = np.array([state[q] for q in around])
+            convex = ((corners == 1).sum(axis=0) == 1) & ((corners == 0).sum(axis=0) == 3)
             scale = np.min([least[q] for q in around], axis=0)
             for i, j in zip(*np.nonzero(np.any(convex, axis=2)), strict=True):
                 for n, place in ((a, self.cuts[a][i + 1]), (b, self.cuts[b][j + 1])):
@@ -194,7 +195,7 @@ class Survey:
             gaps = [3 * distance for distance, _ in self._clearances(body)] if body.flat is None else []
             scale = min([_width(body), *gaps])
             for axis in across(body.axis):
-                yield Feature(axis, *bounds[axis], scale, "curve")
+                yield Feature(axis, bounds[axis, 0], bounds[axis, 1], scale, "curve")
             if body.flat is None and not self._touches_metal(body):
                 continue
             levels = self.faces(body.axis)
@@ -204,13 +205,13 @@ class Survey:
                 yield Feature(body.axis, level, level, scale, "curve")
                 yield Feature(body.axis, level, level, np.inf, "edge")
             if len(levels) or body.kind == POLYGON:
-                yield from (Feature(axis, *bounds[axis], np.inf, "edge") for axis in across(body.axis))
+                yield from (Feature(n, bounds[n, 0], bounds[n, 1], np.inf, "edge") for n in across(body.axis))
 
     def _touches_metal(self, body: Body) -> bool:
         return body.material == METAL or bool(self.layout.metal()[self._blocks_of(body)].any())
 
     def _clearances(self, body: Body) -> Iterator[tuple[float, np.ndarray]]:
-        """The distance to each parallel outline or wall that the body does not cross, and the point halfway."""
+        """The distance to each outline or wall that the body does not cross, and the point halfway."""
         axis, plane = body.axis, list(across(body.axis))
         own, bounds = (
             shapely.LinearRing(body.vertices()),

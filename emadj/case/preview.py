@@ -1,0 +1,24 @@
+"""What `emadj show` draws and says of a structure."""
+
+from pathlib import Path
+from typing import Any
+
+from emadj.grid.memory import format_bytes
+from emadj.plot.figures import save_figure
+from emadj.plot.geometry import geometry_figure
+
+
+def preview(solver: Any, title: str, path: Path) -> dict[str, int | str]:
+    """`solver` is a grid solver: it has a `plan`, a `medium`, and a `forecast()` of its run."""
+    mesh, unit = solver.plan.mesh, solver.plan.scope.unit
+    varying = [line for axis, line in enumerate(mesh.lines) if axis not in mesh.invariant]
+    sizes = [size for line in varying for size in line[1:] - line[:-1]]
+    forecast = solver.forecast()
+    facts = {
+        "grid": f"{' x '.join(str(len(line) - 1) for line in mesh.lines)}, {len(varying)}-D",
+        "cell size": f"{min(sizes):.3g} to {max(sizes):.3g} {unit}",
+        **forecast,
+        "memory": format_bytes(forecast["memory"]),
+    }
+    save_figure(geometry_figure(solver.medium, solver.plan.structure.ports, title), path)
+    return facts

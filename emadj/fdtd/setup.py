@@ -1,0 +1,114 @@
+"""What stays fixed for a case (grid, absorbers, pulse), and what is rebuilt for each set of values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from emadj.fdtd import kernel
+from emadj.fdtd.absorber import Absorber, design_absorber
+from emadj.fdtd.clock import Clock
+from emadj.fdtd.lattice import Lattice
+from emadj.fdtd.launch import Launcher
+from emadj.fdtd.pulse import Pulse
+from emadj.fdtd.scheme import Rows
+from emadj.fdtd.spectra import Spectra
+from emadj.grid.dispersion import propagation
+from emadj.grid.jacobian import Jacobian
+from emadj.grid.medium import Medium
+from emadj.grid.memory import require_memory
+from emadj.grid.plan import Plan
+from emadj.grid.ports import Guide, find_guides, make_terminals
+from emadj.grid.preparation import with_ports
+from emadj.parameters import Scope
+
+_STEEPEST = 0.25  # the cosine of the most grazing wave that an open face is sized for
+_NEAR_CUTOFF = 0.1  # |γ|/k; a mode closer to its cutoff neither travels nor decays, and no absorber helps
+_HELD_MARGIN = 1.005  # a held time step may use half of the stability margin
+
+
+class Accuracy(NamedTuple):
+    dtype: type
+    tolerance: float  # of S; the other limits follow it
+    reach: float  # of the pulse, in deviations
+    capacity: int  # samples that are kept
+
+
+ACCURACY = {"single": Accuracy(np.float32, 1e-4, 5.2, 192), "double": Accuracy(np.float64, 2e-7, 6.6, 512)}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The discrete system at one set of parameter values."""
+
+    setup: Setup
+    scope: Scope
+    medium: Medium
+    scheme: kernel.Scheme
+    clock: Clock
+    launchers: Sequence[Launcher]
+
+
+class Setup:
+    def __init__(self, plan: Plan, precision: str) -> None:
+        self.accuracy = ACCURACY[precision]
+        self.k = plan.wavenumbers
+        self.band = float(self.k[0]), float(self.k[-1])
+        self._runs = max(len(plan.structure.ports), 1)
+        self.plan, self.medium, self._guides = with_ports(
+            plan, 6 * np.dtype(self.accuracy.dtype).itemsize * self._runs
+        )
+        self.lattice = Lattice(
+            self.plan.mesh, self.medium.scene.walls, self._absorbers(self._guides), self.accuracy.dtype
+        )
+        require_memory(self.memory(), self.lattice.cells)
+        cutoffs = [cutoff for guide in self._guides for cutoff in guide.modes.cutoffs]
+        self.pulse = Pulse.covering(self.band, cutoffs, self.accuracy.reach)
+
+    def memory(self, recorded: int = 0) -> int:
+        """Bytes for the port runs, with so many entries recorded for derivatives."""
+        spectra = Spectra.bytes_needed(
+            recorded, len(self.k), self.accuracy.capacity, self.lattice.dtype.itemsize
+        )
+        return self._runs * (self.lattice.state_bytes() + spectra)
+
+    def stage(
+        self, scope: Scope, medium: Medium, jacobian: Jacobian | None, held_step: float | None = None
+    ) -> Stage:
+        """`held_step` is a time step to keep if it is stable."""
+        rows = Rows(self.lattice, medium, jacobian)
+        if held_step is not None and held_step <= _HELD_MARGIN * rows.time_step:
+            clock = Clock(held_step)
+        else:
+            clock = Clock(min(rows.time_step, 1 / self.pulse.highest))
+        guides = self._guides
+        if medium is not self.medium or medium.scene.permittivity().imag.any():
+            top = self.band[1]
+            guides = find_guides(
+                medium, self.plan.structure.ports, scope, top, float(clock.k_loss(np.array(top)))
+            )
+        terminals = make_terminals(medium, guides, scope, self.band, clock.k_loss)
+        launchers = [Launcher(terminal, self.lattice, self.band) for terminal in terminals]
+        return Stage(self, scope, medium, rows.scheme(clock.dt), clock, launchers)
+
+    def _absorbers(self, guides: Sequence[Guide]) -> dict[tuple[int, int], Absorber]:
+        scene, ends = self.medium.scene, np.array(self.band)
+        found = {}
+        for axis, side in np.ndindex(3, 2):
+            if scene.is_outlet(axis, side):
+                own = [guide for guide in guides if (guide.port.axis, guide.port.side) == (axis, side)]
+                squares = (
+                    np.concatenate([[], *(guide.modes.cutoffs for guide in own)])[:, None] ** 2 - ends**2
+                )
+                least = (_NEAR_CUTOFF * ends) ** 2
+                gammas = propagation(np.where(abs(squares) < least, least, squares))
+                if any("open" in walls for walls in scene.walls):
+                    gammas = np.vstack([gammas, 1j * _STEEPEST * ends])
+                step = np.diff(self.plan.mesh.lines[axis])[-side]
+                found[axis, side] = design_absorber(
+                    step, self.band, gammas.ravel(), np.tile(ends, len(gammas))
+                )
+        return found

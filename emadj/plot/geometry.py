@@ -1,0 +1,125 @@
+"""Cuts through a structure, with its grid and ports."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+
+from emadj.grid.bodies import METAL, VACUUM, across
+from emadj.grid.medium import Medium
+from emadj.grid.scene import Scene
+from emadj.grid.sections import material_regions, sheet_traces
+from emadj.model.ports import WavePort
+from emadj.model.values import AXES
+from emadj.plot.figures import new_figure
+
+_METAL_COLOUR, _PORT_COLOUR = "#b5651d", "#d62728"
+_DIELECTRIC_COLOURS = ("#8ecae6", "#95d5b2", "#cdb4db", "#ffe066", "#adb5bd")
+_WALL_STYLES: dict[str, Any] = {"pec": "-", "pmc": "--", "open": ":"}
+
+
+def geometry_figure(medium: Medium, ports: Sequence[WavePort], title: str) -> Figure:
+    """A cut normal to each axis, through the part; only the plane itself for a 2-D grid."""
+    scene, mesh = medium.scene, medium.mesh
+    normals = mesh.invariant or (1, 0, 2)
+    sizes = np.diff(scene.domain.value).ravel()
+    shapes = [np.clip(np.divide(*sizes[list(_drawn_axes(scene, normal))]), 0.5, 3) for normal in normals]
+    figure = new_figure(title or "Geometry", 9, 1.2 + sum(min(7 / shape, 4) + 0.6 for shape in shapes))
+    ratios = [min(7 / shape, 4) for shape in shapes]
+    for panel, normal in zip(
+        figure.subplots(len(normals), squeeze=False, height_ratios=ratios).flat, normals, strict=True
+    ):
+        level, (right, up) = telling_level(scene, normal), _drawn_axes(scene, normal)
+        draw_cut(panel, scene, normal, level, (right, up), filled=True)
+        spans = [line[[0, -1]] for line in mesh.lines]
+        panel.vlines(mesh.lines[right], *spans[up], color="black", linewidth=0.3, alpha=0.4)
+        panel.hlines(mesh.lines[up], *spans[right], color="black", linewidth=0.3, alpha=0.4)
+        _draw_faces(panel, scene, ports, (right, up))
+        panel.set_title(f"{AXES[normal]} = {level:.4g} {scene.unit}", fontsize="medium")
+        panel.set(xlabel=f"{AXES[right]} ({scene.unit})", ylabel=f"{AXES[up]} ({scene.unit})", aspect="equal")
+    figure.legend(handles=_legend(scene), loc="outside lower center", ncols=5, frameon=False)
+    return figure
+
+
+def draw_cut(
+    panel: Axes, scene: Scene, normal: int, level: float, axes: tuple[int, int], filled: bool
+) -> None:
+    """The materials in a plane, filled or as outlines. `axes` run to the right and upwards."""
+    order = [across(normal).index(axis) for axis in axes]
+    for material, region in material_regions(scene, normal, level).items():
+        rings = [
+            ring for part in shapely.get_parts(shapely.normalize(region)) for ring in shapely.get_rings(part)
+        ]
+        if material != VACUUM and rings:
+            path = Path.make_compound_path(
+                *(Path(shapely.get_coordinates(r)[:, order], closed=True) for r in rings)
+            )
+            face = _colour(material) if filled or material == METAL else "none"
+            panel.add_patch(
+                PathPatch(path, facecolor=face, edgecolor="none" if filled else "black", linewidth=0.8)
+            )
+    for trace in sheet_traces(scene, normal, level):
+        panel.plot(*trace[:, order].T, color=_METAL_COLOUR, linewidth=2.5, solid_capstyle="butt")
+
+
+def telling_level(scene: Scene, normal: int) -> float:
+    """Of the shapes' middles along an axis, the one whose cut shows the most outline."""
+    ends = scene.domain.value[normal]
+    middles = [ends.mean(), *(np.clip(body.bounds()[normal], *ends).mean() for body in scene.shapes[:40])]
+
+    def outline(level: float) -> float:
+        regions = material_regions(scene, normal, level).values()
+        return round(sum(region.length for region in regions if not region.is_empty), 9)
+
+    return float(max(dict.fromkeys(middles), key=outline))
+
+
+def _drawn_axes(scene: Scene, normal: int) -> tuple[int, int]:
+    """The longer side lies along the page."""
+    a, b = across(normal)
+    sizes = np.diff(scene.domain.value).ravel()
+    return (a, b) if sizes[a] >= sizes[b] else (b, a)
+
+
+def _draw_faces(panel: Axes, scene: Scene, ports: Sequence[WavePort], axes: tuple[int, int]) -> None:
+    for place, axis in enumerate(axes):
+        for side, wall in enumerate(scene.walls[axis]):
+            ends = scene.domain.value[list(axes)].copy()
+            ends[place] = scene.domain.value[axis, side]
+            colour = _PORT_COLOUR if wall == "port" else "black"
+            panel.plot(*ends, _WALL_STYLES.get(wall, "-"), color=colour, linewidth=2)
+            numbers = [str(n) for n, port in enumerate(ports, 1) if (port.axis, port.side) == (axis, side)]
+            if numbers:
+                box = {"facecolor": "white", "edgecolor": colour}
+                panel.text(
+                    ends[0].mean(),
+                    ends[1].mean(),
+                    ", ".join(numbers),
+                    color=colour,
+                    ha="center",
+                    va="center",
+                    bbox=box,
+                )
+
+
+def _colour(material: int) -> str:
+    return (
+        _METAL_COLOUR if material == METAL else _DIELECTRIC_COLOURS[(material - 2) % len(_DIELECTRIC_COLOURS)]
+    )
+
+
+def _legend(scene: Scene) -> list[Patch | Line2D]:
+    handles: list[Patch | Line2D] = []
+    for material in sorted({body.material for body in scene.shapes} - {VACUUM})[:6]:
+        label = "metal" if material == METAL else f"ε = {scene.materials.value[material, 0]:.3g}"
+        handles.append(Patch(color=_colour(material), label=label))
+    for wall in dict.fromkeys(wall for pair in scene.walls for wall in pair):
+        colour = _PORT_COLOUR if wall == "port" else "black"
+        handles.append(Line2D([], [], linestyle=_WALL_STYLES.get(wall, "-"), color=colour, label=wall))
+    return [*handles, Line2D([], [], color="grey", linewidth=0.5, label="grid")]

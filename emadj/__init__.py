@@ -6,6 +6,7 @@ from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, Solv
 from emadj.functions import cos, exp, log, sin, sqrt, tan
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
+from emadj.model.goals import Constraint, Goal, Stage
 from emadj.model.materials import PEC, VACUUM, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.ports import WavePort
@@ -21,12 +22,14 @@ __all__ = [
     "Case",
     "CaseError",
     "CircuitPort",
+    "Constraint",
     "Cylinder",
     "Domain",
     "Element",
     "EmadjError",
     "EmadjWarning",
     "Frequencies",
+    "Goal",
     "Grid",
     "Material",
     "OffGridError",
@@ -36,6 +39,7 @@ __all__ = [
     "Result",
     "Settings",
     "SolverError",
+    "Stage",
     "WavePort",
     "cos",
     "exp",

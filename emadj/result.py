@@ -109,6 +109,10 @@ def split_response(name: str) -> tuple[str | None, str]:
     return form, subject
 
 
+def is_s_entry(name: str) -> bool:
+    return bool(_S_ENTRY.fullmatch(name))
+
+
 def s_index(name: str, ports: int, other_names: Iterable[str] = ()) -> tuple[int, int]:
     """The `out` and `into` of a name such as S21."""
     match = _S_ENTRY.fullmatch(name)

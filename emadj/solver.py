@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from emadj.errors import CaseError, require_choice
 from emadj.result import Result
@@ -56,3 +56,13 @@ class Solver(Protocol):
 
         A pinned solver may suit it to the derivatives that it has seen.
         """
+
+
+@runtime_checkable
+class Selective(Protocol):
+    """A solver for which a few responses cost much less than all of them."""
+
+    def solve_for(
+        self, names: Sequence[str], values: Mapping[str, float], *, derivatives: bool = True
+    ) -> Result:
+        """A whole result, or one without S whose `responses` hold those that are named."""

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from emadj.case import designing
 from emadj.case.solvers import make_solver
 from emadj.case.writer import case_text
 from emadj.design.check import Check, check
+from emadj.design.objective import Objective
 from emadj.design.refine import Refinement, refine
+from emadj.design.search import Trial
+from emadj.design.yields import CHECKS, SAMPLES, Yield, estimate_yield
 from emadj.errors import CaseError, require_choice
 from emadj.expressions import Value
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
+from emadj.model.goals import Constraint, Goal, Stage
 from emadj.model.network import CircuitPort, Element, Network, real_constants
 from emadj.model.ports import WavePort
 from emadj.model.shapes import Shape
@@ -44,8 +49,12 @@ class Case:
     shapes: Sequence[Shape] = ()
     elements: Sequence[Element] = ()
     ports: Sequence[WavePort | CircuitPort] = ()
+    goals: Sequence[Goal] = ()
+    constraints: Sequence[Constraint] = ()
+    stages: Sequence[Stage] = ()
     # The file's own words, comments included. A changed copy of the case has none.
     _source: str = field(default="", init=False, repr=False)
+    _origin: str = field(default="", init=False, repr=False)  # those words, if only values have changed
     _path: Path | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -69,7 +78,9 @@ class Case:
             Parameter(p.name, values[p.name], **p.options()) if p.name in values else p
             for p in self.parameters
         ]
-        return dataclasses.replace(self, parameters=parameters, define=define)
+        changed = dataclasses.replace(self, parameters=parameters, define=define)
+        object.__setattr__(changed, "_origin", self._source or self._origin)
+        return changed
 
     def solve(self, settings: Settings | None = None, /, **values: float | str) -> Result:
         """The responses and all their derivatives, on a grid made for these values."""
@@ -92,6 +103,36 @@ class Case:
     def refine(self, settings: Settings | None = None) -> Refinement:
         """The result on a finer grid, with an estimate of the error that the grid leaves in it."""
         return refine(self.prepare, settings or Settings())
+
+    def optimize(
+        self,
+        settings: Settings | None = None,
+        *,
+        stages: Sequence[Stage] | None = None,
+        evaluations: int | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        watch: Callable[[Trial], None] | None = None,
+    ) -> designing.Optimum:
+        """Search for the design that meets the goals best, in the case's own stages unless others are given.
+
+        Each evaluation is stored in the folder `journal`, from which `resume` goes on, and shown to `watch`.
+        """
+        chosen = stages or self.stages or [Stage()]
+        return designing.optimize(self, settings or Settings(), chosen, evaluations, journal, resume, watch)
+
+    def objective(
+        self, settings: Settings | None = None, *, p: float = 32, vary: Sequence[str] | None = None
+    ) -> Objective:
+        """The goals as a function with its gradient, for `scipy.optimize.minimize(..., jac=True)`."""
+        return Objective(designing.make_problem(self, settings or Settings()), p, vary)
+
+    def estimate_yield(
+        self, settings: Settings | None = None, *, samples: int = SAMPLES, seed: int = 0, checks: int = CHECKS
+    ) -> Yield:
+        """The spread and yield within the tolerances, with `checks` of the samples solved in full."""
+        problem = designing.make_problem(self, settings or Settings())
+        return dataclasses.replace(estimate_yield(problem, samples, seed, checks), title=self.title)
 
     def show(self, path: str | os.PathLike[str], settings: Settings | None = None) -> dict[str, int | str]:
         """Draw the model into an image file, and return what a run would take. Solves nothing."""

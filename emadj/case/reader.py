@@ -13,6 +13,7 @@ from emadj.errors import CaseError, located, require_choice
 from emadj.files.text import read_text
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
+from emadj.model.goals import Constraint, Goal, Stage
 from emadj.model.materials import BUILT_IN, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.ports import WavePort
@@ -76,6 +77,9 @@ class _Builder:
                 for name, table in top.parameters.items()
             ],
             "frequencies": self.one("frequencies", top.frequencies, (schema.FrequenciesTable, Frequencies)),
+            "goals": self.many("goals", top.goals, (schema.GoalTable, Goal)),
+            "constraints": self.many("constraints", top.constraints, (schema.ConstraintTable, Constraint)),
+            "stages": self.many("stages", top.stages, (schema.StageTable, Stage)),
             "grid": self.one("grid", top.grid, (schema.GridTable, Grid)),
             "shapes": self.many("shapes", top.shapes, SHAPES),
             "elements": self.many("elements", top.elements, (schema.ElementTable, self.element)),

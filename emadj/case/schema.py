@@ -109,6 +109,27 @@ class ElementTable(Table):
         return dict(self)
 
 
+class GoalTable(Table):
+    response: str
+    band: Extent = None
+    min: Number = None
+    max: Number = None
+    weight: Number = None
+
+
+class ConstraintTable(Table):
+    value: Number
+    min: Number = None
+    max: Number = None
+
+
+class StageTable(Table):
+    method: str = "minimax"
+    p: Any = None
+    vary: Any = None
+    evaluations: int | None = None
+
+
 class CaseTable(Table):
     """The top level. Each table below it is validated by itself, so that faults name its own keys."""
 
@@ -125,6 +146,9 @@ class CaseTable(Table):
     shapes: list[dict] = []
     elements: list[dict] = []
     ports: list[dict] = []
+    goals: list[dict] = []
+    constraints: list[dict] = []
+    stages: list[dict] = []
 
 
 T = TypeVar("T", bound=Table)

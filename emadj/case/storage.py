@@ -7,6 +7,8 @@ import warnings
 from pathlib import Path
 
 from emadj.case.case import Case
+from emadj.case.designing import Optimum, save_outcome
+from emadj.design.yields import Yield
 from emadj.errors import CaseError, EmadjWarning, located
 from emadj.files.atomic import replacing
 from emadj.result import Result
@@ -40,11 +42,16 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     return read_result(path)
 
 
-def save(item: Result | Case, path: str | os.PathLike[str]) -> None:
-    """Write a case, or a result as its suffix says: .h5, Touchstone .sNp or .ts, .png, .svg or .pdf."""
+def save(item: Result | Case | Optimum | Yield, path: str | os.PathLike[str]) -> None:
+    """Write a case, or a result as its suffix says: .h5, Touchstone .sNp or .ts, .png, .svg or .pdf.
+
+    An optimum is saved as its result, its case (.toml), its history (.csv) or a figure; a yield as a figure.
+    """
     path = Path(path)
     suffix = path.suffix.lower()
-    if isinstance(item, Case):
+    if isinstance(item, Optimum | Yield):
+        save_outcome(item, path, save)
+    elif isinstance(item, Case):
         with replacing(path) as scratch:
             scratch.write_text(_moved(item, path.absolute().parent).to_toml(), encoding="utf-8")
     elif path.resolve() in item._inputs:

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from emadj.cli import check, example, run, show
+from emadj.cli import check, example, optimize, run, show, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
 
-COMMANDS = (run, check, show, example)
+COMMANDS = (run, check, optimize, yield_, show, example)
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -17,7 +17,7 @@ def main(words: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"emadj {version('emadj')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:
-        name = module.__name__.rpartition(".")[2]
+        name = module.__name__.rpartition(".")[2].removesuffix("_")  # yield is a keyword
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )

@@ -1,1 +1,1 @@
-"""What is done with a solver, whichever it is: checks and error estimates."""
+"""What is done with a solver, whichever it is: checks, error estimates, optimisation and yield."""

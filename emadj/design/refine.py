@@ -14,7 +14,7 @@ from emadj.solver import Settings, Solver
 FACTOR = 1.6
 # Smooth fields converge with order 2, but derivatives at metal edges more slowly. Assuming first
 # order overstates the former by a factor of 2.6 and does not understate the latter.
-_ORDER = 1.0
+ORDER = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinem
     if "cells" not in coarse.details:
         raise CaseError(f"the {coarse.solver} solver has no grid to refine")
     fine = prepare(dataclasses.replace(settings, refinement=settings.refinement * FACTOR)).solve()
-    share = 1 / (FACTOR**_ORDER - 1)
+    share = 1 / (FACTOR**ORDER - 1)
     s_error = share * float(np.abs(fine.s - coarse.s).max(initial=0))
     ds_errors = {
         name: share * rms(slope - coarse.ds[name]) / max(rms(slope), np.finfo(float).tiny)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from emadj.network.blocks import Table
 from emadj.network.circuit import Circuit
 from emadj.network.jets import OUTER, Number, plain, split
 from emadj.network.system import System, accumulate
-from emadj.result import Response, Result
+from emadj.result import Response, Result, is_s_entry, split_response
 from emadj.solver import Solver
 
 
@@ -63,6 +63,22 @@ class NetworkSolver:
             impedance=system.impedance,
             _inputs=tuple(path for table in tables for path in table.data._inputs),
             details={**self._details(system, blocks), "seconds": time.perf_counter() - start},
+        )
+
+    def solve_for(
+        self, names: Sequence[str], values: Mapping[str, float], *, derivatives: bool = True
+    ) -> Result:
+        entries = all(is_s_entry(split_response(name)[1]) for name in names)
+        if not entries or any(self.circuit.solved_blocks()):  # beside a full-wave block, all of S is cheap
+            return self.solve(values, derivatives=derivatives)
+        analysis = Analysis(self._system(values))
+        return Result(
+            frequency=self.frequency,
+            s=np.zeros((len(self.frequency), 0, 0), complex),
+            ds={},
+            parameters=analysis.parameters,
+            solver="network",
+            responses={name: analysis.response(name, derivatives=derivatives) for name in names},
         )
 
     def _details(self, system: System, blocks: list[Result]) -> dict[str, int | float | str]:

@@ -1,0 +1,171 @@
+"""A case as a design problem, and the optimum that comes of it."""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emadj.case.rewrite import moved_to, rewritten
+from emadj.design.problem import Evaluator, Problem
+from emadj.design.region import Region
+from emadj.design.search import Search, Trial
+from emadj.design.spread import Margin, worst_margin
+from emadj.design.targets import Reading, make_targets, with_band_edges
+from emadj.design.yields import Yield
+from emadj.errors import CaseError
+from emadj.files.atomic import replacing
+from emadj.model.frequencies import Frequencies
+from emadj.model.goals import Constraint, Goal, Stage, require_count
+from emadj.model.values import is_list
+from emadj.result import Result
+from emadj.solver import Settings, Solver
+
+if TYPE_CHECKING:
+    from emadj.case.case import Case
+
+MARK = "# Values from emadj optimize\n"  # the first line of a case that a later search may replace
+FIGURES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Optimum:
+    """The best design of a search. `margin` is its worst weighted margin, in `unit`."""
+
+    case: Case
+    values: Mapping[str, float]
+    margin: float
+    unit: str
+    goals: tuple[Margin, ...]
+    settled: bool  # False if the limit on evaluations ended the search
+    confirmed: bool  # False if the design could not be solved on a grid of its own
+    history: tuple[Trial, ...] = field(repr=False)
+    result: Result = field(repr=False)
+    _problem: Problem = field(repr=False)
+    _before: Sequence[Reading] = field(repr=False)
+    _after: Sequence[Reading] = field(repr=False)
+
+    @property
+    def met(self) -> bool:
+        return self.confirmed and all(goal.met for goal in self.goals)
+
+
+def make_problem(case: Case, settings: Settings) -> Problem:
+    for key, kind in (("goals", Goal), ("constraints", Constraint)):
+        _require_all(key, getattr(case, key), kind)
+    scope = case._scope()
+    frequency = case.frequencies.hertz(scope)
+    targets = make_targets(case.goals, scope, frequency, len(case.ports))
+    region = Region(scope, case.constraints)
+    if len(wider := with_band_edges(frequency, targets)) > len(frequency):
+        case = dataclasses.replace(case, frequencies=Frequencies(values=wider.tolist()))
+
+    def prepare(values: Mapping[str, float], refinement: float) -> Solver:
+        finer = dataclasses.replace(settings, refinement=settings.refinement * refinement)
+        return moved_to(case, values)._solver(finer)
+
+    on_grid = set(region.names)
+    if case._is_network():
+        blocks = case._network_solver(settings).circuit.solved_blocks()
+        on_grid = {name for part, _ in blocks for name in part.parameters}
+    return Problem(targets, region, wider, prepare, np.isin(region.names, list(on_grid)))
+
+
+def optimize(
+    case: Case,
+    settings: Settings,
+    stages: Sequence[Stage],
+    evaluations: int | None,
+    journal: str | os.PathLike[str] | None,
+    resume: bool,
+    watch: Callable[[Trial], None] | None,
+) -> Optimum:
+    from emadj.files.journal import Journal
+
+    _require_all("stages", stages, Stage)
+    if evaluations is not None:
+        require_count("evaluations", evaluations, 1)
+    if resume and journal is None:
+        raise CaseError("resume needs the journal of the search that it is to continue")
+    problem = make_problem(case, settings)
+    evaluator = Evaluator(problem)
+    search = Search(evaluator, stages, evaluations, watch)
+    if journal is not None:  # only now, so that bad input leaves an earlier journal alone
+        evaluator.store = Journal(Path(journal), _fingerprint(case, settings, stages), resume)
+    best = search.run()
+    values = problem.region.values(best.design)
+    moved = moved_to(case, values)
+    result = evaluator.whole_result(best)
+    return Optimum(
+        case=moved,
+        values=values,
+        margin=-search.model(best).worst(),
+        unit=search.weighting.unit,
+        goals=tuple(map(worst_margin, problem.targets, best.readings)),
+        settled=search.settled,
+        confirmed=evaluator.is_fresh(best),
+        history=tuple(search.history),
+        result=dataclasses.replace(result, title=case.title, unit=case.unit, case=rewritten(moved)),
+        _problem=problem,
+        _before=search.start.readings,
+        _after=best.readings,
+    )
+
+
+def _require_all(key: str, items: Sequence[object], kind: type) -> None:
+    if not is_list(items) or not all(isinstance(item, kind) for item in items):
+        raise CaseError(f"{key}: expected a list of emadj.{kind.__name__}, found {items!r}")
+
+
+def block_files(case: Case) -> Iterator[Path]:
+    """The files that a case reads, at any depth."""
+    from emadj.case.reader import read_case
+
+    for element in case.elements:
+        if "file" in element.values:
+            yield element.path().resolve()
+        if element.type == "case":
+            yield from block_files(read_case(element.path()))
+
+
+def _fingerprint(case: Case, settings: Settings, stages: Sequence[Stage]) -> str:
+    """Comments, threads and the limit on evaluations change no evaluation, and so are left out."""
+    from emadj.case.writer import case_text
+
+    lasting = dataclasses.replace(settings, threads=None, progress=None)
+    digest = hashlib.sha256(f"{case_text(case)}{lasting}{list(stages)}".encode())
+    for path in block_files(case):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def save_outcome(item: Optimum | Yield, path: Path, save_result: Callable[[Result, Path], None]) -> None:
+    suffix = path.suffix.lower()
+    if suffix in FIGURES:
+        from emadj.plot.design import search_figure, yield_figure
+        from emadj.plot.figures import save_figure
+
+        save_figure(yield_figure(item) if isinstance(item, Yield) else search_figure(item), path)
+    elif isinstance(item, Yield):
+        raise CaseError(f"cannot write {path}: a yield is saved as a figure; use {', '.join(FIGURES)}")
+    elif suffix == ".toml":
+        text = rewritten(item.case, path.absolute().parent)
+        with replacing(path) as scratch:
+            scratch.write_text(MARK + text.removeprefix(MARK), encoding="utf-8")
+    elif suffix == ".csv":
+        with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+            table = csv.writer(file)
+            table.writerow(["evaluation", "stage", "outcome", "margin", "seconds", *item.values])
+            for t in item.history:
+                table.writerow(
+                    [t.number, t.stage, t.outcome, t.margin, f"{t.seconds:.3g}", *t.values.values()]
+                )
+    else:
+        save_result(item.result, path)

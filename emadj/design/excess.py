@@ -1,0 +1,131 @@
+"""The sensitivity model: how far each point of each goal lies beyond its limit, as the parameters move.
+
+The complex response is linearised, z + J·d, and its size or phase is taken afterwards. That stays
+right through a null, where decibels have no slope.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.design.targets import Reading, Target
+
+NEPER = 20 / math.log(10)  # in dB
+_REAL, _SIZE, _LOG, _ANGLE = range(4)
+_KINDS = {
+    "abs": (_SIZE, 1.0),
+    "db": (_LOG, NEPER),
+    "return_loss": (_LOG, -NEPER),
+    "insertion_loss": (_LOG, -NEPER),
+    "phase": (_ANGLE, 180 / math.pi),
+}
+_NULL = 1e-100  # stands for a size of exactly zero
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """The one scale on which the goals' margins are compared."""
+
+    weights: tuple[float, ...]
+    unit: str
+    size: float  # a margin that is as large as the response itself
+    floor: float  # the excess of a response of zero under the largest limit
+
+    @property
+    def decibels(self) -> bool:
+        return self.unit == "dB"
+
+
+def weigh(targets: Sequence[Target], readings: Sequence[Reading]) -> Weighting:
+    """Goals of one unit keep it. Among mixed units, a margin of 1 % counts as that change does in dB."""
+    units = ["dB" if reading.unit in ("dB", "dBi") else reading.unit for reading in readings]
+    sizes = [_size(target, reading) for target, reading in zip(targets, readings, strict=True)]
+    weights = [target.weight for target in targets]
+    if len(set(units)) == 1 and units[0] != "dB":
+        floor = -max(target.weight * _largest_limit(target) for target in targets)
+        return Weighting(tuple(weights), units[0], float(np.max(np.multiply(weights, sizes))), floor)
+    factors = [1 if unit == "dB" else NEPER / size for unit, size in zip(units, sizes, strict=True)]
+    return Weighting(tuple(np.multiply(weights, factors).tolist()), "dB", NEPER, -math.inf)
+
+
+def _size(target: Target, reading: Reading) -> float:
+    if target.form == "phase":
+        return 180 / math.pi
+    return _largest_limit(target) or float(abs(reading.value).max()) or 1.0
+
+
+def _largest_limit(target: Target) -> float:
+    return max(abs(limit) for limit in (target.low, target.high) if math.isfinite(limit))
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """A row for each limit at each point: gain × (real part, size, log or angle of z) + offset."""
+
+    z: np.ndarray
+    slopes: np.ndarray
+    kind: np.ndarray
+    gain: np.ndarray
+    offset: np.ndarray
+    goal: np.ndarray  # the index of each row's goal
+
+    @classmethod
+    def of(cls, targets: Sequence[Target], readings: Sequence[Reading], weighting: Weighting) -> Excess:
+        blocks = []
+        for index, (target, reading) in enumerate(zip(targets, readings, strict=True)):
+            kind, factor = _KINDS.get(target.form or "", (_REAL, 1.0))
+            turn = target.turn if kind == _ANGLE else -1j if target.form == "imag" else 1 + 0j
+            origin = target.centre if kind == _ANGLE else 0.0
+            for sign, limit in ((1, target.high), (-1, target.low)):
+                if math.isfinite(limit):
+                    weight = sign * weighting.weights[index]
+                    constants = kind, weight * factor, weight * (origin - limit), index
+                    columns = (np.full(len(reading.value), constant) for constant in constants)
+                    blocks.append((turn * reading.value, turn * reading.slopes, *columns))
+        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def worst(self) -> float:
+        return float(self.at(self.z).max())
+
+    def at(self, z: np.ndarray) -> np.ndarray:
+        """The excess of every row for these values, z[..., row]."""
+        size = np.maximum(abs(z), _NULL)
+        formed = np.where(self.kind == _LOG, np.log(size), np.where(self.kind == _SIZE, size, z.real))
+        if (angles := self.kind == _ANGLE).any():
+            formed = np.where(angles, np.angle(z), formed)
+        return self.gain * formed + self.offset
+
+    def rates(self, z: np.ndarray) -> np.ndarray:
+        """The factors c with which a change of z changes the excess by Re(c dz)."""
+        inverse = 1 / np.where(abs(z) > _NULL, z, np.inf)
+        return self.gain * np.choose(self.kind, [1, abs(z) * inverse, inverse, -1j * inverse])
+
+    def after(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The excess after a step, and its Jacobian there."""
+        z = self.z + self.slopes @ step
+        return self.at(z), (self.rates(z)[:, None] * self.slopes).real
+
+    def along(self, directions: np.ndarray) -> Excess:
+        """The model in other variables, each of which moves the parameters by a column of `directions`."""
+        return dataclasses.replace(self, slopes=self.slopes @ directions)
+
+    def rows(self, chosen: np.ndarray) -> Excess:
+        return Excess(*(getattr(self, field.name)[chosen] for field in dataclasses.fields(self)))
+
+    def cautious(self) -> Excess:
+        """The model for a search, in which a mere turn of phase cannot help a size that must be large.
+
+        Along a tangent, z + J·d grows as it turns, and a search would exploit that.
+        """
+        raised = np.isin(self.kind, (_SIZE, _LOG)) & (self.gain < 0)
+        strongest = self.slopes[np.arange(len(self.z)), abs(self.slopes).argmax(axis=1)]
+        # A null is lifted a little, so that the way out of it has a slope.
+        z = np.where(raised & (self.z == 0), 1e-3 * strongest, self.z)
+        outwards = np.exp(1j * np.angle(z))[:, None]
+        radial = outwards * (self.slopes / outwards).real
+        return dataclasses.replace(self, z=z, slopes=np.where(raised[:, None], radial, self.slopes))

@@ -1,0 +1,133 @@
+"""Where the parameters may go: their bounds, and the constraints between them."""
+
+from __future__ import annotations
+
+import fnmatch
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emadj.design.targets import limits_of
+from emadj.errors import CaseError, located, suggestion, warn
+from emadj.model.goals import Constraint
+from emadj.parameters import Scope
+
+_ROUNDING = 1e-9  # of a bound, or of the terms of a constraint, that a design may lie beyond it
+
+
+class Region:
+    """Designs are arrays over all parameters, in the case's order and units."""
+
+    def __init__(self, scope: Scope, constraints: Sequence[Constraint]) -> None:
+        if not scope.parameters:
+            raise CaseError("parameters: there are none; put the numbers that may change under [parameters]")
+        self.scope, self.constraints = scope, constraints
+        self.names = list(scope.parameters)
+        self.start = np.array([scope.values[name] for name in self.names])
+        self.low, self.high = np.array([scope.bounds(name) for name in self.names]).T
+        self._limits, self._sizes = np.zeros((len(constraints), 2)), np.ones(len(constraints))
+        typical = self.values(np.where(np.isfinite(span := self.high - self.low), span, self.start))
+        for index, constraint in enumerate(constraints):
+            with located(f"constraints[{index + 1}]"):
+                self._limits[index] = limits = limits_of(constraint, scope)
+                found = scope.evaluate(constraint.value)
+                if not found.slopes:
+                    raise CaseError(f"'{constraint.value}' holds no parameter, so no search can change it")
+            terms = [found.value, *limits, *(slope * typical[name] for name, slope in found.slopes.items())]
+            self._sizes[index] = max(abs(term) for term in terms if math.isfinite(term)) or 1.0
+
+    def values(self, design: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.names, design.tolist(), strict=True))
+
+    def free(self, patterns: Sequence[str] | None) -> np.ndarray:
+        """The indices of the parameters that match, less those that their bounds hold still."""
+        for pattern in patterns or ():
+            if not any(fnmatch.fnmatchcase(name, pattern) for name in self.names):
+                raise CaseError(f"vary: '{pattern}' names no parameter{suggestion(pattern, self.names)}")
+        named = [any(fnmatch.fnmatchcase(name, p) for p in patterns or "*") for name in self.names]
+        free = np.flatnonzero(np.array(named) & (self.low < self.high))
+        if not len(free):
+            raise CaseError("no parameter is free to vary, since each has min equal to max")
+        return free
+
+    def feasible_start(self, free: np.ndarray) -> np.ndarray:
+        """The start, moved to the nearest design that keeps the constraints if it breaks one."""
+        for name, value, low, high in zip(self.names, self.start, self.low, self.high, strict=True):
+            if not low - _ROUNDING * abs(low) <= value <= high + _ROUNDING * abs(high):
+                side = f"below min = {low:g}" if value < low else f"above max = {high:g}"
+                raise CaseError(f"parameters.{name}: the start, {value:g}, is {side}; move it or the bound")
+        start = np.clip(self.start, self.low, self.high)
+        if not (broken := self.broken(start)):
+            return start
+        moved = self._nearest(start, free)
+        if self.broken(moved):
+            raise CaseError(f"{broken}: no design near the start keeps it, the bounds and other constraints")
+        changes = [
+            f"{n} = {new:g}" for n, old, new in zip(self.names, start, moved, strict=True) if new != old
+        ]
+        warn(f"the start breaks {broken}, so the search starts from {', '.join(changes)}")
+        return moved
+
+    def broken(self, design: np.ndarray) -> str:
+        """The first constraint that the design does not keep, if any."""
+        if not self.constraints:
+            return ""
+        values = self._evaluate(design)[0]
+        beyond = np.maximum(self._limits[:, 0] - values, values - self._limits[:, 1]) / self._sizes
+        return next((f"constraints[{n}]" for n, excess in enumerate(beyond, 1) if excess > _ROUNDING), "")
+
+    def bounds(self, origin: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """[low, high] of each x, for designs origin + directions @ x. Each x moves one parameter."""
+        moved, scales = directions.argmax(axis=0), directions.max(axis=0)
+        return np.column_stack([self.low - origin, self.high - origin])[moved] / scales[:, None]
+
+    def conditions(self, origin: np.ndarray, directions: np.ndarray) -> list[dict[str, Any]]:
+        """The constraints on those x, as SciPy takes them."""
+
+        def condition(kind: str, rows: np.ndarray, signs: np.ndarray, limits: np.ndarray) -> dict[str, Any]:
+            factors = signs / self._sizes[rows]
+            return {
+                "type": kind,
+                "fun": lambda x: factors * (at(x)[0][rows] - limits),
+                "jac": lambda x: factors[:, None] * at(x)[1][rows] @ directions,
+            }
+
+        def at(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return self._evaluate(origin + directions @ x)
+
+        moved = {self.names[index] for index in np.flatnonzero(directions.any(axis=1))}
+        live = np.array(
+            [bool(moved & self.scope.evaluate(c.value).slopes.keys()) for c in self.constraints], bool
+        )
+        equal = self._limits[:, 0] == self._limits[:, 1]
+        found = []
+        if len(rows := np.flatnonzero(live & equal)):
+            found.append(condition("eq", rows, np.ones(len(rows)), self._limits[rows, 0]))
+        rows, sides = np.nonzero(np.isfinite(self._limits) & (live & ~equal)[:, None])
+        if len(rows):
+            found.append(condition("ineq", rows, 1.0 - 2 * sides, self._limits[rows, sides]))
+        return found
+
+    def _evaluate(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scope = self.scope.at(self.values(design))
+        found = [scope.evaluate(constraint.value) for constraint in self.constraints]
+        slopes = [[own.slopes.get(name, 0.0) for name in self.names] for own in found]
+        return np.array([own.value for own in found]), np.array(slopes)
+
+    def _nearest(self, start: np.ndarray, free: np.ndarray) -> np.ndarray:
+        from scipy.optimize import minimize
+
+        span = np.where(np.isfinite(self.high - self.low), self.high - self.low, abs(start))
+        directions = np.diag(np.where(span > 0, span, 1.0))[:, free]
+        found = minimize(
+            lambda x: (x @ x / 2, x),
+            np.zeros(len(free)),
+            jac=True,
+            method="SLSQP",
+            bounds=self.bounds(start, directions),
+            constraints=self.conditions(start, directions),
+            options={"ftol": 1e-14},
+        )
+        return np.clip(start + directions @ found.x, self.low, self.high)

@@ -1,0 +1,165 @@
+"""The search: trust-region steps on a held grid, stage by stage, and confirmation on a fresh grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from emadj.design.centring import Centring
+from emadj.design.excess import Excess, weigh
+from emadj.design.merits import LeastPth, Merit, Minimax
+from emadj.design.problem import Evaluation, Evaluator
+from emadj.design.tolerances import Tolerances
+from emadj.design.trust import FIRST_RADIUS, Scales, next_radius, propose
+from emadj.errors import located, warn
+from emadj.model.goals import Stage
+
+# A promised gain below this share of the response is not worth a solve. A grid's own error is larger
+# than the first; the second leaves a minimax optimum good to about seven digits.
+_SETTLED_ON_GRID, _SETTLED = 3e-3, 1e-10
+_SETTLED_ON_THE_WAY = 1e-3  # for a search that only prepares the next
+_EVALUATIONS_ON_GRID, _EVALUATIONS = 40, 300
+_SMALLEST_RADIUS = 1e-9
+_FRESH_GRIDS = 3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One line of the history. `margin` is the worst weighted margin, and NaN if the solve failed."""
+
+    number: int
+    stage: str
+    values: Mapping[str, float]
+    margin: float
+    unit: str
+    outcome: str  # "start", "accepted", "rejected", "fresh grid", or "failed: " and the cause
+    seconds: float
+    replayed: bool
+
+
+class Search:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        stages: Sequence[Stage],
+        limit: int | None = None,
+        watch: Callable[[Trial], None] | None = None,
+    ) -> None:
+        self.evaluator, self.problem, self.watch = evaluator, evaluator.problem, watch
+        self.limit = limit or math.inf
+        self.history: list[Trial] = []
+        self.settled = True
+        self._stages = []
+        for number, stage in enumerate(stages, 1):
+            with located(f"stages[{number}]" if stage.vary else "parameters"):
+                self._stages.append((stage, self.problem.region.free(stage.vary)))
+            if stage.method == "yield":
+                self._tolerances = Tolerances.of(self.problem.region.scope)
+        self._label, self._free = "", self._stages[0][1]
+        self._scales, self._radius = Scales(self.problem.region), FIRST_RADIUS
+        ever_free = np.unique(np.concatenate([free for _, free in self._stages]))
+        self._first_design = self.problem.region.feasible_start(ever_free)
+
+    def run(self) -> Evaluation:
+        """The best design. It is on a grid of its own unless that grid cannot be solved."""
+        self.start = self.here = self.evaluator.first(self._first_design)
+        self.weighting = weigh(self.problem.targets, self.start.readings)
+        self._note(self.start, "start")
+        for number, (stage, free) in enumerate(self._stages, 1):
+            rounds, self._free = self._rounds(stage), free
+            for turn, (label, make_merit) in enumerate(rounds, 1):
+                merit, self._label = make_merit(), label
+                self._descend(merit, stage.evaluations, (number, turn) == (len(self._stages), len(rounds)))
+        return self._confirmed(merit, stage.evaluations)
+
+    def model(self, evaluation: Evaluation) -> Excess:
+        return Excess.of(self.problem.targets, evaluation.readings, self.weighting)
+
+    def _rounds(self, stage: Stage) -> list[tuple[str, Callable[[], Merit]]]:
+        weighting = self.weighting
+        if stage.method == "least_pth":
+            return [(f"least pth, p = {p:g}", partial(LeastPth, weighting, p)) for p in stage.powers()]
+        minimax = "minimax", partial(Minimax, weighting)
+        if stage.method == "minimax":
+            return [minimax]
+        # Where no sample passes, the yield shows no way forward.
+        first = [minimax] if self.model(self.here).worst() > 0 else []
+        return [*first, ("yield", lambda: Centring.around(self.model(self.here), self._tolerances))]
+
+    def _descend(self, merit: Merit, evaluations: int | None, last: bool) -> None:
+        on_grid = self.here.gridded and self.problem.on_grid[self._free].any()
+        enough = _SETTLED_ON_GRID if on_grid else _SETTLED if last else _SETTLED_ON_THE_WAY
+        allowed = evaluations or (_EVALUATIONS_ON_GRID if on_grid else _EVALUATIONS)
+        # The last evaluation is kept for a fresh grid.
+        end = min(self.evaluator.count + allowed, self.limit - self.here.gridded * self.problem.on_grid.any())
+        self.settled, self._radius = True, max(self._radius, FIRST_RADIUS / 8)
+        tried = set()
+        while self._radius > _SMALLEST_RADIUS:
+            # Whatever the radius, there is room for two parameters to move by a cell.
+            reach = np.maximum(self._radius * self._scales.update(self.here), 1.5 * self.here.cell)
+            directions = np.diag(reach)[:, self._free]
+            step = propose(merit, self.problem.region, self.here, self.model(self.here), directions)
+            if math.isnan(step.gain):
+                self._radius /= 2
+            elif step.gain <= max(enough, merit.resolution) or step.design.tobytes() in tried:
+                return
+            elif self.evaluator.count >= end:
+                self.settled = False
+                return
+            else:
+                tried.add(step.design.tobytes())
+                agreement = self._try(merit, step.design) / step.gain
+                self._radius = next_radius(self._radius, self._radius * step.length, agreement)
+
+    def _try(self, merit: Merit, design: np.ndarray) -> float:
+        """Evaluate a design, move there if it is better, and return the gain."""
+        trial = self.evaluator.trial(design, self.here.anchor)
+        gain = (
+            -math.inf
+            if trial.failure
+            else merit.gain(self._merit(merit, self.here), self._merit(merit, trial))
+        )
+        self._note(trial, "accepted" if gain > 0 else "rejected")
+        if gain > 0:
+            self.here = trial
+        return gain
+
+    def _merit(self, merit: Merit, evaluation: Evaluation) -> float:
+        return merit.actual(self.model(evaluation))
+
+    def _confirmed(self, merit: Merit, evaluations: int | None) -> Evaluation:
+        """A new grid shifts the responses a little, so the search goes on from it while that pays."""
+        confirmed = []
+        while not self.evaluator.is_fresh(self.here):
+            fresh = self.evaluator.trial(self.here.design, self.here.design)
+            self._note(fresh, "fresh grid")
+            if fresh.failure:
+                warn(f"the last design cannot be solved on a grid of its own: {fresh.failure}")
+                break
+            confirmed.append(fresh)
+            self.here = fresh
+            if len(confirmed) < _FRESH_GRIDS and self.settled:
+                self._descend(merit, evaluations, last=True)
+        if self.evaluator.is_fresh(self.here):
+            confirmed += [self.here, self.start]
+        return min(confirmed, key=partial(self._merit, merit), default=self.here)
+
+    def _note(self, evaluation: Evaluation, outcome: str) -> None:
+        number, failure = self.evaluator.count, evaluation.failure
+        trial = Trial(
+            number,
+            self._label,
+            self.problem.region.values(evaluation.design),
+            math.nan if failure else -self.model(evaluation).worst(),
+            self.weighting.unit,
+            f"failed: {failure}" if failure else outcome,
+            evaluation.seconds,
+            number <= self.evaluator.replayed,
+        )
+        self.history.append(trial)
+        if self.watch:
+            self.watch(trial)

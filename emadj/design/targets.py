@@ -1,0 +1,149 @@
+"""Goals in numbers, and what they read from a result."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.errors import CaseError, EmadjWarning, SolverError, located
+from emadj.model.goals import Constraint, Goal
+from emadj.model.values import ends
+from emadj.parameters import Scope
+from emadj.result import Response, Result, in_form, is_s_entry, s_index, split_response
+from emadj.units import format_frequency
+
+# These are taken of a complex response after it is linearised. Any other is linearised as it is.
+_COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss")
+_SAME_FREQUENCY = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A target's subject at its points, with `slopes[point, parameter]`, and its response everywhere."""
+
+    value: np.ndarray
+    slopes: np.ndarray
+    frequency: np.ndarray  # of each point; NaN for a response that is no function of frequency
+    sweep: np.ndarray
+    unit: str
+
+
+@dataclass(frozen=True)
+class Target:
+    place: str
+    response: str
+    form: str | None
+    subject: str
+    band: tuple[float, float] | None
+    low: float
+    high: float
+    weight: float
+
+    def read(self, result: Result, parameters: Sequence[str]) -> Reading:
+        with located(self.place):
+            plain = result.responses.get(self.subject) or result.response(self.subject)
+            if self.form is None and np.iscomplexobj(plain.value):
+                name = self.subject
+                raise CaseError(f"{name} is complex and cannot have a limit; use db({name}) or another form")
+            frequency = self._frequencies(np.shape(plain.value), result.frequency)
+        inside = np.ones(frequency.shape, bool) if self.band is None else _within(frequency, *self.band)
+        value = np.asarray(plain.value)[inside]
+        slopes = np.zeros((len(value), len(parameters)), value.dtype)
+        for column, name in enumerate(parameters):
+            slopes[:, column] = np.asarray(plain.derivatives[name])[inside]
+        if not (np.isfinite(value).all() and np.isfinite(slopes).all()):
+            raise SolverError(f"{self.place}: {self.subject} or its slope is not finite in the goal's band")
+        whole = self.formed(np.asarray(plain.value), plain.unit)
+        return Reading(value, slopes, frequency[inside], whole.value, whole.unit)
+
+    def formed(self, subject: np.ndarray, unit: str = "") -> Response:
+        """The response, from values of its subject."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EmadjWarning)  # about slopes at a null, and none is taken
+            if self.form != "phase":
+                return in_form(self.form, Response(subject, {}, unit), None, self.subject)
+        return Response(self.centre + np.angle(subject * self.turn, deg=True), {}, "deg")
+
+    @property
+    def centre(self) -> float:
+        """The middle of the limits, or zero if there is only one."""
+        return (self.low + self.high) / 2 if math.isfinite(self.high - self.low) else 0.0
+
+    @property
+    def turn(self) -> complex:
+        """A phase is measured from the centre, so that limits may lie either side of 180°."""
+        return complex(np.exp(-1j * np.radians(self.centre)))
+
+    def margins(self, response: np.ndarray) -> np.ndarray:
+        """The distance to the nearer limit, in the response's own unit. It is negative outside them."""
+        above = response - self.low if math.isfinite(self.low) else np.inf
+        below = self.high - response if math.isfinite(self.high) else np.inf
+        return np.minimum(above, below)
+
+    def _frequencies(self, shape: tuple[int, ...], frequency: np.ndarray) -> np.ndarray:
+        if shape[:1] == frequency.shape:
+            return np.broadcast_to(frequency.reshape(-1, *[1] * (len(shape) - 1)), shape)
+        if self.band is not None:
+            raise CaseError(f"{self.subject} is not a function of frequency; remove the band")
+        return np.full(shape, np.nan)
+
+
+def make_targets(goals: Sequence[Goal], scope: Scope, frequency: np.ndarray, ports: int) -> list[Target]:
+    if not goals:
+        raise CaseError("goals: there are none; add [[goals]] with a response, and min or max")
+    targets = []
+    for number, goal in enumerate(goals, 1):
+        with located(place := f"goals[{number}]"):
+            form, subject = split_response(goal.response)
+            if is_s_entry(subject):  # other names are known only after a solve
+                s_index(subject, ports)
+            if form not in _COMPLEX_FORMS:
+                form, subject = None, goal.response.strip()
+            low, high = limits_of(goal, scope)
+            if (weight := scope.constant(goal.weight, "plain number")) <= 0:
+                raise CaseError(f"weight must be positive, not {weight:g}")
+            if form == "abs" and high < 0:
+                raise CaseError(f"max = {high:g}, but a size is never negative; for dB use db({subject})")
+            band = _band(goal, scope, frequency)
+        targets.append(Target(place, goal.response, form, subject, band, low, high, weight))
+    return targets
+
+
+def limits_of(owner: Goal | Constraint, scope: Scope) -> tuple[float, float]:
+    low = -math.inf if owner.min is None else scope.constant(owner.min)
+    high = math.inf if owner.max is None else scope.constant(owner.max)
+    if low > high:
+        raise CaseError(f"min = {low:g} is above max = {high:g}; swap them")
+    return low, high
+
+
+def with_band_edges(frequency: np.ndarray, targets: Sequence[Target]) -> np.ndarray:
+    """A limit is usually tightest at the edge of its band, so the edge must be among the frequencies."""
+    for edge in (edge for target in targets for edge in target.band or ()):
+        if not _within(frequency, edge, edge).any():
+            frequency = np.sort(np.append(frequency, edge))
+    return frequency
+
+
+def _within(frequency: np.ndarray, low: float, high: float) -> np.ndarray:
+    return (frequency >= low * (1 - _SAME_FREQUENCY)) & (frequency <= high * (1 + _SAME_FREQUENCY))
+
+
+def _band(goal: Goal, scope: Scope, frequency: np.ndarray) -> tuple[float, float] | None:
+    if goal.band is None:
+        return None
+    with located("band"):
+        edges = np.array([scope.constant(edge, "frequency") for edge in ends(goal.band)])
+        if edges[0] > edges[-1]:
+            raise CaseError(f"it falls from {' to '.join(map(format_frequency, edges))}; swap its ends")
+        if len(outside := edges[~_within(edges, frequency[0], frequency[-1])]):
+            first, last, stray = (format_frequency(f, 10) for f in (*frequency[[0, -1]], outside[0]))
+            raise CaseError(
+                f"{stray} lies outside the frequencies, {first} to {last}; "
+                "narrow the band or widen [frequencies]"
+            )
+    return float(edges[0]), float(edges[-1])

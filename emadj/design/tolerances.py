@@ -1,0 +1,52 @@
+"""How the parameters of made parts scatter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.errors import CaseError, located
+from emadj.parameters import Scope
+
+WORST_SIGMAS = 3  # a normal spread has no extreme, so the worst case takes this many standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Tolerances:
+    """For each parameter the half-width of a uniform spread, or the deviation of a normal one."""
+
+    tolerance: np.ndarray
+    sigma: np.ndarray
+
+    @classmethod
+    def of(cls, scope: Scope) -> Tolerances:
+        spreads = np.zeros((2, len(scope.parameters)))
+        for column, (name, parameter) in enumerate(scope.parameters.items()):
+            for row, key in enumerate(("tolerance", "sigma")):
+                if (given := getattr(parameter, key)) is not None:
+                    with located(f"parameters.{name}: {key}"):
+                        spreads[row, column] = scope.constant(given, scope.evaluate(name).kind)
+                        if spreads[row, column] < 0:
+                            raise CaseError(f"it is {given}, but a spread is never negative")
+        if not spreads.any():
+            raise CaseError(
+                "parameters: none has a spread; give some a tolerance (uniform ±) or a sigma (normal), "
+                "as in w = { value = 12, tolerance = 0.02 }"
+            )
+        return cls(*spreads)
+
+    @property
+    def deviation(self) -> np.ndarray:
+        return self.tolerance / np.sqrt(3) + self.sigma
+
+    @property
+    def extreme(self) -> np.ndarray:
+        return self.tolerance + WORST_SIGMAS * self.sigma
+
+    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Independent changes [sample, parameter]."""
+        shape = count, len(self.sigma)
+        return self.tolerance * generator.uniform(-1, 1, shape) + self.sigma * generator.standard_normal(
+            shape
+        )

@@ -1,0 +1,87 @@
+"""What a design must do, and how the search for it goes."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emadj.errors import CaseError, require_choice
+from emadj.expressions import Value
+from emadj.model.values import Extent, check_extents, check_values, is_list
+
+METHODS = ("minimax", "least_pth", "yield")
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Limits on a response over a `band`: [low, high], one frequency, or by default all of them."""
+
+    response: str
+    band: Extent = None
+    min: Value | None = None
+    max: Value | None = None
+    weight: Value = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.response, str):
+            raise CaseError(f'response: expected a name such as "db(S11)", found {self.response!r}')
+        check_extents(self, "band")
+        check_values(self, "weight", *_limits(self))
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Limits on an expression of the parameters. Equal limits make an equation."""
+
+    value: Value
+    min: Value | None = None
+    max: Value | None = None
+
+    def __post_init__(self) -> None:
+        check_values(self, "value", *_limits(self))
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One search, which starts where the last ended. `vary` holds names, or patterns such as "M*_1"."""
+
+    method: str = "minimax"
+    p: float | Sequence[float] | None = None
+    vary: Sequence[str] | None = None
+    evaluations: int | None = None  # at most, for each p
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        if self.p is not None:
+            if self.method != "least_pth":
+                raise CaseError(f'p: {self.method} has none; remove it, or set method = "least_pth"')
+            if not self.powers() or not all(_is_power(p) for p in self.powers()):
+                raise CaseError(f"p: expected a number of at least 1, or a list of them, found {self.p!r}")
+        if self.vary is not None and not (
+            is_list(self.vary) and len(self.vary) and all(isinstance(name, str) for name in self.vary)
+        ):
+            raise CaseError(f'vary: expected a list of names such as ["w", "l*"], found {self.vary!r}')
+        if self.evaluations is not None:
+            require_count("evaluations", self.evaluations, 1)
+
+    def powers(self) -> tuple[float, ...]:
+        """Each p in turn."""
+        if self.p is None:
+            return 2, 8, 32, 128
+        return tuple(self.p) if is_list(self.p) else (self.p,)  # type: ignore[arg-type, return-value]
+
+
+def require_count(name: str, count: object, least: int) -> None:
+    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < least:
+        raise CaseError(f"{name} must be a whole number of at least {least}, not {count!r}")
+
+
+def _is_power(p: object) -> bool:
+    return isinstance(p, numbers.Real) and not isinstance(p, bool) and 1 <= float(p) < math.inf
+
+
+def _limits(owner: Goal | Constraint) -> list[str]:
+    given = [key for key in ("min", "max") if getattr(owner, key) is not None]
+    if not given:
+        raise CaseError("it has no limit; give min, max or both")
+    return given

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -97,6 +97,9 @@ class Team:
     def workers(self, lattice: Lattice, runs: int) -> int:
         """How many threads each of so many runs gets."""
         return max(1, min(self.threads // runs, lattice.cells // _LEAST_SHARED_CELLS))
+
+    def perform(self, tasks: Sequence[Callable[[], None]], side_by_side: bool) -> None:
+        list((self._pool.map if side_by_side else map)(lambda task: task(), tasks))
 
     def advance(self, runs: Sequence[Run], jobs: Sequence[kernel.Job]) -> None:
         try:

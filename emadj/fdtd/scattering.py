@@ -12,7 +12,10 @@ from scipy import sparse
 from emadj.errors import SolverError
 from emadj.fdtd import kernel, settling
 from emadj.fdtd.engine import Run, Team
+from emadj.fdtd.entries import Entries
+from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Gauge
+from emadj.fdtd.port_terms import PortTerms
 from emadj.fdtd.reaction import Reaction, combine
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.spectra import Spectra
@@ -33,15 +36,18 @@ class PortRuns:
     def __init__(
         self, stage: Stage, reaction: Reaction | None, names: Sequence[str], with_leads: bool
     ) -> None:
-        """`with_leads` adds to the derivatives what comes from moving the reference planes."""
-        self._stage, self._reaction, self._names, self._with_leads = stage, reaction, names, with_leads
+        """`with_leads` adds to the derivatives what comes from the ports themselves."""
+        self._stage, self._reaction, self._names = stage, reaction, names
+        self._port_terms = PortTerms(stage, names) if with_leads else None
+        gauges = [gauge for launcher in stage.launchers for gauge in (launcher.voltage, launcher.current)]
+        gauges += self._port_terms.gauges() if self._port_terms else []
         setup, clock, lattice = stage.setup, stage.clock, stage.setup.lattice
         self._scales = np.array([natural_step(stage.medium.scene, lattice.mesh, name) for name in names])
         self.step = 0
         # Whatever the pulse holds above the band must not fold back into it.
         self._interval = max(int(2 * np.pi / (setup.pulse.highest + setup.k[-1]) / clock.dt), 1)
         self._pulse_steps = setup.pulse.steps(clock.dt)
-        probes, self._projection, self._columns = _probes(stage, reaction)
+        probes, self._projection, self._columns = _probes(lattice, gauges, reaction)
         excitations = [launcher.excitation(setup.pulse, clock) for launcher in stage.launchers]
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
         self._runs = [Run(lattice, stage.scheme, currents, probes) for currents, _ in excitations]
@@ -54,7 +60,8 @@ class PortRuns:
             (len(self._runs), 0 if self._fields else 48, len(probes.offsets)), lattice.dtype
         )
         self._sides = [setup.k * (1 + sign * _NUDGE) for sign in (-1, 1)]
-        self._readouts = [[gauge.readout(k) for gauge in _gauges(stage)] for k in self._sides]
+        self._mixings: dict[int, np.ndarray] = {}  # from runs to unit waves at the reference planes, by side
+        self._readouts = [[gauge.readout(k) for gauge in gauges] for k in self._sides]
 
     def run(self, threads: int, steps: int | None, progress: Progress | None) -> str | None:
         """Advance by `steps`, or until settled. Returns None if settled, else what was still changing."""
@@ -66,8 +73,8 @@ class PortRuns:
         first = self._pulse_steps + 8 * self._interval
         count = max(int(math.log(last / first, settling.GROWTH)), 0)
         # With a fixed number of steps only the last looks matter.
-        looks = last / settling.GROWTH ** np.arange(min(count, 2) if steps else count, -1, -1)
-        looks = looks if steps else first * settling.GROWTH ** np.arange(count + 1)
+        start, count = (last / settling.GROWTH ** min(count, 2), min(count, 2)) if steps else (first, count)
+        looks = start * settling.GROWTH ** np.arange(count + 1)
         with Team(threads) as team:
             for look in looks.round().astype(int).tolist():
                 expected = steps or max(watch.expected_end(self.step), look, 2 * self._pulse_steps)
@@ -99,6 +106,13 @@ class PortRuns:
         change = 2 * _NUDGE * setup.k[:, None, None]
         return Scattering(*(np.array([(low + high) / 2, (high - low) / change]) for low, high in pairs))
 
+    def phasors(self, entries: Entries) -> np.ndarray:
+        """[frequency, port, entry]: recorded fields for a unit wave into each port, as last measured."""
+        fade = max((self.step - self._pulse_steps) // self._interval, 0)
+        columns = np.searchsorted(self._runs[0].probes.offsets, entries.offsets(self._stage.setup.lattice))
+        fields = np.array([record.transform(slice(None), fade, 1)[0][columns] for record in self._fields])
+        return np.einsum("ref,frp->fpe", fields, (self._mixings[0] + self._mixings[1]) / 2)
+
     def _at(
         self, side: int, voltages: np.ndarray, products: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -121,15 +135,17 @@ class PortRuns:
         leads = [launcher.terminal.lead(stage.medium.scene) for launcher in stage.launchers]
         gamma = np.column_stack([launcher.terminal.gamma(k) for launcher in stage.launchers])
         carry = np.exp(-gamma * [length for length, _ in leads])
+        self._mixings[side] = mixing * carry[:, None, :]
         carry = carry[:, :, None] * carry[:, None, :]
-        s = outgoing @ mixing * carry
-        lengthening = np.array([[slopes.get(name, 0.0) for _, slopes in leads] for name in self._names])
-        rates = gamma * lengthening.reshape(-1, 1, len(leads))
-        ds = -(rates[..., :, None] + rates[..., None, :]) * s * self._with_leads
+        s = outgoing @ mixing
+        ds = np.zeros((len(self._names), *s.shape), complex)
+        if self._port_terms:
+            ideal = [np.einsum("fr,frj->fj", values, mixing) for values in measured[2 * len(waves) :]]
+            ds += self._port_terms.derivatives(k, s, ideal)
         if products is not None:
             sums = products[0] + (shift[:, None, None] * products[1] if len(products) == 2 else 0)
-            ds += mixing.transpose(0, 2, 1) @ combine(sums, k, stage.clock) @ mixing * carry
-        return s, ds
+            ds += mixing.transpose(0, 2, 1) @ combine(sums, k, stage.clock) @ mixing
+        return s * carry, ds * carry
 
     def _look(self, watch: settling.Settling) -> bool:
         setup = self._stage.setup
@@ -165,19 +181,17 @@ class PortRuns:
         self.step += steps
 
 
-def _gauges(stage: Stage) -> list[Gauge]:
-    return [gauge for launcher in stage.launchers for gauge in (launcher.voltage, launcher.current)]
-
-
-def _probes(stage: Stage, reaction: Reaction | None) -> tuple[kernel.Taps, sparse.csr_array, np.ndarray]:
+def _probes(
+    lattice: Lattice, gauges: Sequence[Gauge], reaction: Reaction | None
+) -> tuple[kernel.Taps, sparse.csr_array, np.ndarray]:
     """All probes; the matrix that takes a sample to the ports' pattern products; the reaction's columns."""
-    parts = [(gauge.components, gauge.nodes) for gauge in _gauges(stage)]
+    parts = [(gauge.components, gauge.nodes) for gauge in gauges]
     port_count = sum(len(components) for components, _ in parts)
     if reaction:
         parts.append((reaction.components, reaction.nodes))
-    probes, order = stage.setup.lattice.taps(*map(np.concatenate, zip(*parts, strict=True)))
+    probes, order = lattice.taps(*map(np.concatenate, zip(*parts, strict=True)))
     columns = np.argsort(order)
-    blocks = sparse.block_diag([gauge.patterns for gauge in _gauges(stage)], format="coo")
+    blocks = sparse.block_diag([gauge.patterns for gauge in gauges], format="coo")
     projection = sparse.csr_array(
         (blocks.data, (blocks.row, columns[blocks.col])), (blocks.shape[0], len(order))
     )

@@ -58,5 +58,5 @@ class Settling:
 
 def _relative(new: np.ndarray, old: np.ndarray) -> float:
     """The worst over the first axis. Both are per natural step, so that a size below 1e-3 means no effect."""
-    sizes, changes = (np.sqrt((abs(x) ** 2).reshape(len(x), -1).mean(axis=1)) for x in (new, new - old))
+    sizes, changes = (np.sqrt((abs(x) ** 2).mean(axis=tuple(range(1, x.ndim)))) for x in (new, new - old))
     return float((changes / np.maximum(sizes, 1e-3)).max(initial=0))

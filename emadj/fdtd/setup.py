@@ -22,7 +22,7 @@ from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
 from emadj.grid.plan import Plan
 from emadj.grid.ports import Guide, find_guides, make_terminals
-from emadj.grid.preparation import with_ports
+from emadj.grid.preparation import port_changers, with_ports
 from emadj.parameters import Scope
 
 _STEEPEST = 0.25  # the cosine of the most grazing wave that an open face is sized for
@@ -50,6 +50,7 @@ class Stage:
     scheme: kernel.Scheme
     clock: Clock
     launchers: Sequence[Launcher]
+    port_changers: tuple[str, ...] = ()
 
 
 class Setup:
@@ -84,6 +85,12 @@ class Setup:
             clock = Clock(held_step)
         else:
             clock = Clock(min(rows.time_step, 1 / self.pulse.highest))
+        changers = port_changers(jacobian, medium, self.plan.structure.ports) if jacobian else ()
+        return Stage(
+            self, scope, medium, rows.scheme(clock.dt), clock, self.launchers(scope, medium, clock), changers
+        )
+
+    def launchers(self, scope: Scope, medium: Medium, clock: Clock) -> list[Launcher]:
         guides = self._guides
         if medium is not self.medium or medium.scene.permittivity().imag.any():
             top = self.band[1]
@@ -91,8 +98,7 @@ class Setup:
                 medium, self.plan.structure.ports, scope, top, float(clock.k_loss(np.array(top)))
             )
         terminals = make_terminals(medium, guides, scope, self.band, clock.k_loss)
-        launchers = [Launcher(terminal, self.lattice, self.band) for terminal in terminals]
-        return Stage(self, scope, medium, rows.scheme(clock.dt), clock, launchers)
+        return [Launcher(terminal, self.lattice, self.band) for terminal in terminals]
 
     def _absorbers(self, guides: Sequence[Guide]) -> dict[tuple[int, int], Absorber]:
         scene, ends = self.medium.scene, np.array(self.band)

@@ -50,7 +50,7 @@ class FdtdSolver:
         jacobians: list[Jacobian | None] = [None]
         if derivatives and scope.parameters:
             jacobian = differentiate(plan, medium, tuple(scope.parameters))
-            require_effect(jacobian, medium, plan.structure.ports)
+            require_effect(jacobian, medium, plan.structure.ports, ports_may_change=True)
             jacobians = [jacobian, *jacobian.further]
         parts = [self._port_runs(self._stage(scope, medium, j), j, j is jacobians[0]) for j in jacobians]
         result = _summed(parts)
@@ -77,7 +77,7 @@ class FdtdSolver:
             differentiate(self.plan, self.medium, tuple(scope.parameters)) if scope.parameters else None
         )
         if jacobian is not None:
-            require_effect(jacobian, self.medium, self.plan.structure.ports)
+            require_effect(jacobian, self.medium, self.plan.structure.ports, ports_may_change=True)
         dt = self._stage(scope, self.medium, jacobian).clock.dt
         return {
             "cells": setup.lattice.cells,
@@ -109,6 +109,7 @@ class FdtdSolver:
             )
             warn(f"not converged: after {runs.step:,} time steps {unsettled}; {advice}")
         s, ds = runs.measure(derivatives=True)
+        self._inspect(stage, runs)
         per_hertz = setup.band[1] / self.frequency[-1]
         return Result(
             frequency=self.frequency,
@@ -118,14 +119,20 @@ class FdtdSolver:
             parameters=stage.scope.values,
             solver="fdtd",
             converged=unsettled is None,
-            details={
-                "cells": setup.lattice.cells,
-                "dimensions": 3 - len(setup.plan.mesh.invariant),
-                "steps": runs.step,
-                "time step": stage.clock.dt * stage.scope.metres / C0,
-                "precision": self.precision,
-            },
+            details=self._details(stage, runs.step),
         )
+
+    def _inspect(self, stage: Stage, runs: PortRuns) -> None:
+        """A subclass may take more than S from the finished runs."""
+
+    def _details(self, stage: Stage, steps: int) -> dict[str, int | float | str]:
+        return {
+            "cells": self.setup.lattice.cells,
+            "dimensions": 3 - len(self.setup.plan.mesh.invariant),
+            "steps": steps,
+            "time step": stage.clock.dt * stage.scope.metres / C0,
+            "precision": self.precision,
+        }
 
 
 def _summed(parts: list[Result]) -> Result:

@@ -9,13 +9,20 @@ from emadj.grid.modes import Modes, Section
 
 LossWavenumber = Callable[[np.ndarray], np.ndarray]  # the k by which a solver's scheme divides σ
 _UNCHANGED = 1e-8
+_SLIGHT = 3e-2  # γ² is stationary, so it feels only the square of a small change of shape
 
 
 class Branch:
     """A mode as a smooth function of k. In a guide with one filling it has one shape, found once."""
 
     def __init__(
-        self, section: Section, modes: Modes, number: int, band: tuple[float, float], k_loss: LossWavenumber
+        self,
+        section: Section,
+        modes: Modes,
+        number: int,
+        band: tuple[float, float],
+        k_loss: LossWavenumber,
+        needs_shape: bool = True,
     ) -> None:
         """`modes` are those at the top of the band; `number` counts from 0."""
         self.section, self._k_loss = section, k_loss
@@ -24,9 +31,12 @@ class Branch:
         voltage = modes.voltages[:, number]
         change = self._applied(voltage, low) - self._applied(voltage, high)
         aside = change - voltage * np.vdot(voltage, change) / np.vdot(voltage, voltage)
-        keeps_shape = np.linalg.norm(aside) <= _UNCHANGED * np.linalg.norm(change)
+        reshaping = np.linalg.norm(aside) / np.linalg.norm(change)
+        keeps_shape = reshaping <= (_UNCHANGED if needs_shape else _SLIGHT)
         # A shape is analytic in k; with these many nodes a band of 2:1 is followed to about 1e-8.
-        order = 1 if keeps_shape else 5 + round(16 * self._half / self._middle)
+        order = (
+            1 if keeps_shape else (3 if reshaping <= _SLIGHT else 5) + round(16 * self._half / self._middle)
+        )
         shape_nodes, value_nodes = (np.cos(np.pi * (np.arange(n) + 0.5) / n) for n in (order, max(order, 12)))
         shapes = [voltage]
         for k in self._middle + self._half * shape_nodes[: 0 if keeps_shape else None]:

@@ -64,7 +64,7 @@ def _find_edges(metal: np.ndarray, is_face: tuple, places: tuple, closed: np.nda
                 weight = 1.0
                 for m, n in np.ndindex(2, 2):
                     fill = metal[i - 1 + m, j - 1 + n, k]
-                    weight *= fill if (m, n) == (p, q) else 1 - fill
+                    weight *= fill == ((m, n) == (p, q))
                 if weight > 0:
                     for m, n in np.ndindex(2, 2):
                         fill = _quadrant(metal[:, :, k], places, (i, j), (m, n), closed)

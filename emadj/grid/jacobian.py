@@ -181,22 +181,10 @@ def _affected(medium: Medium, moved: Medium, name: str) -> Iterator[np.ndarray]:
     changed = abs(scene.materials.slopes.get(name, 0 * scene.materials.value)).any(axis=1)
     labels = {body.label for body in scene.shapes if body.depends_on(name)}
     bodies = [*scene.bodies, *moved.scene.bodies]
-    shifted = [body.bounds() for body in bodies if body.label in labels]
-    yield from shifted
-    yield from (body.bounds() for body in scene.bodies if changed[body.material])
+    yield from (body.bounds() for body in bodies if body.label in labels or changed[body.material])
     for axis, (line, other) in enumerate(zip(medium.actual.lines, moved.actual.lines, strict=True)):
         for position in line[line != other]:
-            shifted.append(np.array([[position] * 2 if n == axis else [-np.inf, np.inf] for n in range(3)]))
-            yield shifted[-1]
-    # A moving plane splits the cells of every curved body that it crosses, however far away.
-    for body in scene.bodies:
-        if body.flat is None and body.is_curved():
-            own = body.bounds()
-            if any(
-                ((b[:, 0] <= own[:, 1]) & (b[:, 1] >= own[:, 0]) & np.isfinite(b).any(axis=1)).any()
-                for b in shifted
-            ):
-                yield own
+            yield np.array([[position] * 2 if n == axis else [-np.inf, np.inf] for n in range(3)])
 
 
 def _hull(first: np.ndarray, second: np.ndarray) -> np.ndarray:

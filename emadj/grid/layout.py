@@ -21,7 +21,7 @@ class Layout:
     """`material[i, j, k]` is a row of the material table or, if negative, ~row of `free` and `mixed`."""
 
     def __init__(self, scene: Scene, lines: Sequence[np.ndarray]) -> None:
-        self.scene = scene
+        self.scene, self._lines = scene, lines
         planes = [planes_of(scene.bodies, axis) for axis in range(3)]
         self.cuts = tuple(_merge(lines[a], planes[a][0], scene.tolerance) for a in range(3))
         self.is_face = tuple(
@@ -67,16 +67,16 @@ class Layout:
         if not prisms:
             self.material = by_rank[ranks]
             return
-        packed = self._pack(solids, prisms, bounds)
+        packed = self._pack(solids, prisms, spans)
         blocks = np.ascontiguousarray(np.argwhere(near_prism))
-        blocks = blocks[profiles.paint_prisms(*packed, self.cuts, blocks, ranks)]
+        blocks = blocks[profiles.paint_prisms(packed, blocks, ranks)]
         self.material, at = by_rank[ranks], tuple(blocks.T)
         self.free, self.mixed = profiles.measure_cuts(
-            packed, self.cuts, blocks, ranks[at], self.material[at], self.media
+            packed, blocks, ranks[at], self.material[at], self.media
         )
         self.material[at] = ~np.arange(len(blocks))
 
-    def _pack(self, solids: list[Body], prisms: list[int], bounds: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _pack(self, solids: list[Body], prisms: list[int], spans: np.ndarray) -> tuple[np.ndarray, ...]:
         table, points, count = [], [], 0
         for n in prisms:
             body, own = solids[n], solids[n].profile.value
@@ -87,7 +87,14 @@ class Layout:
             table.append((n + 1, body.kind, body.axis, body.material, count, count + len(own)))
             points.append(own)
             count += len(own)
-        return np.array(table, np.int64), bounds[prisms], np.concatenate(points)
+        pieces = np.array([[self._pieces(solids[n], axis) for axis in range(3)] for n in prisms])
+        return np.array(table, np.int64), spans[prisms], np.concatenate(points), pieces
+
+    def _pieces(self, body: Body, axis: int) -> np.ndarray:
+        """For each block, the ends of the interval around it that only the lines and this body cut."""
+        own = _merge(self._lines[axis], self.snap(axis, planes_of([body], axis)[0]), self.scene.tolerance)
+        after = np.searchsorted(own, self.cuts[axis][:-1], "right")
+        return np.resize(np.column_stack([own[after - 1], own[after]]), (max(map(len, self.cuts)), 2))
 
 
 def is_metal(scene: Scene, points: np.ndarray) -> np.ndarray:

@@ -90,6 +90,9 @@ class Medium:
         elastance, permeability = (_inverse(total[inner]) for total in out)
         self._to_nominal(elastance, permeability, window)
         self._close_walls(elastance, permeability, window)
+        for fill in self.scene.claims.fills:
+            fill.add_to(elastance, self.mesh, window)
+            highest *= fill.speed_up**2
         return Coefficients(elastance, permeability, float(np.sqrt(highest)))
 
     def _to_nominal(self, elastance: np.ndarray, permeability: np.ndarray, window: Window) -> None:

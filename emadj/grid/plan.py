@@ -146,7 +146,7 @@ def _too_thin(label: str, thickness: float, scene: Scene) -> str:
 
 def _varying_shape(survey: Survey, axis: int) -> str | None:
     changes = survey.changes(axis)
-    return survey.labels_at(axis, changes[0], changes[0]) if len(changes) else None
+    return survey.labels_at(axis, changes[0], changes[0]) if len(changes) else survey.scene.claims.varying[axis]
 
 
 def _foils(survey: Survey, wall: Feature) -> list[Foil]:

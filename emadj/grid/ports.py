@@ -47,7 +47,7 @@ def find_guides(
 ) -> list[Guide]:
     """Each guide's modes go up to the first that does not propagate at k."""
     guides: list[Guide] = []
-    count = max(port.mode for port in ports) + 1
+    count = max((port.mode for port in ports), default=0) + 1
     for number, port in enumerate(ports, 1):
         with located(f"ports[{number}]"):
             section = _opening(medium, port, scope)
@@ -124,11 +124,14 @@ class Terminal:
         """The fall of the mode's voltage from the outer plane to the next, for a unit current."""
         return propagation(self.branch.gamma_squared(k)) * self._step
 
+    def admittance(self, k: np.ndarray) -> np.ndarray:
+        """The power that a wave of unit voltage carries on the grid: cosh(γh/2)."""
+        return np.sqrt(1 + (self.drop(k) / 2) ** 2)
+
     def waves(self, outer: np.ndarray, inner: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The incoming and outgoing wave at the outer plane, from voltages [k, run]."""
-        half = np.arcsinh(propagation(self.branch.gamma_squared(k)) * self._step / 2)[:, None]
-        # On the grid a wave of unit voltage carries the power cosh(γh/2).
-        scale = np.sqrt(np.cosh(half)) / (2 * np.sinh(2 * half))
+        half = np.arcsinh(self.drop(k) / 2)[:, None]
+        scale = np.sqrt(self.admittance(k))[:, None] / (2 * np.sinh(2 * half))
         return scale * (outer * np.exp(2 * half) - inner), scale * (inner - outer * np.exp(-2 * half))
 
     def gamma(self, k: np.ndarray) -> np.ndarray:
@@ -154,8 +157,9 @@ def make_terminals(
         )
         if twin is None:
             a, b = across(port.axis)
-            section = _opening(Medium(medium.scene, medium.mesh.bisected(a).bisected(b)), port, scope)
-            finer = Branch(section, section.modes(band[1], top_loss, port.mode), port.mode - 1, band, k_loss)
+            section = _opening(Medium(medium.scene, medium.actual.bisected(a).bisected(b)), port, scope)
+            modes = section.modes(band[1], top_loss, port.mode)
+            finer = Branch(section, modes, port.mode - 1, band, k_loss, needs_shape=False)
             branch = Branch(guide.section, guide.modes, port.mode - 1, band, k_loss)
         else:
             branch, finer = twin.branch, twin._finer

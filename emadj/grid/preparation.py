@@ -37,18 +37,29 @@ def _guides(plan: Plan, bytes_per_cell: int) -> tuple[Medium, list[Guide]]:
     return medium, find_guides(medium, plan.structure.ports, plan.scope, top, top)
 
 
-def require_effect(jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort]) -> None:
-    """Refuse a parameter whose derivative would be a silent zero, or would miss a port's own change."""
+def port_changers(jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort]) -> tuple[str, ...]:
+    """The parameters that change the cross-section at a port's face."""
     shape = medium.mesh.shape
     nodes = np.unravel_index(jacobian.entries, (6, *shape))[1:]
+    at_port = np.zeros(len(jacobian.entries))
+    for port in ports:
+        at_port += nodes[port.axis] == port.side * (shape[port.axis] - 1)
+    return tuple(
+        name for name, size in zip(jacobian.names, abs(jacobian.slopes) @ at_port, strict=True) if size
+    )
+
+
+def require_effect(
+    jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort], ports_may_change: bool = False
+) -> None:
+    """Refuse a parameter whose derivative would be a silent zero, or would miss a port's own change."""
+    for name in () if ports_may_change else port_changers(jacobian, medium, ports):
+        raise CaseError(
+            f"parameters.{name}: it changes the cross-section of a port, for which this method has no "
+            "derivative; move it to [define], or end the shape before the port's face"
+        )
     for row, name in enumerate(jacobian.names):
         own = jacobian.slopes.indices[slice(*jacobian.slopes.indptr[row : row + 2])]
-        for number, port in enumerate(ports, 1):
-            if (nodes[port.axis][own] == port.side * (shape[port.axis] - 1)).any():
-                raise CaseError(
-                    f"parameters.{name}: it changes the cross-section of ports[{number}], for which there "
-                    "is no derivative; move it to [define], or end the shape before the port's face"
-                )
         moves = medium.scene.domain.slopes.get(name, np.zeros((3, 2)))
         if len(own) == 0 and not any(moves[port.axis, port.side] for port in ports):
             raise CaseError(

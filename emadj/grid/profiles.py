@@ -184,70 +184,61 @@ def _mix(shares: np.ndarray, values: np.ndarray, box: np.ndarray, out: np.ndarra
 
 @kernel
 def _cutting(
-    table: np.ndarray,
-    bounds: np.ndarray,
-    points: np.ndarray,
-    box: np.ndarray,
-    centre: np.ndarray,
-    rank: int,
-    out: np.ndarray,
+    prisms: tuple, block: np.ndarray, rank: int, box: np.ndarray, out: np.ndarray
 ) -> tuple[int, int]:
-    """Put the prisms that cut the box in `out`, topmost first; return their count and the rank below them."""
-    count = 0
+    """Put the prisms that cut a block in `out`, topmost first; return their count and the rank below them.
+
+    A prism is judged on its own piece of the cell, `pieces[prism, axis, block]`, and not on the block. So
+    the planes of other bodies, which split blocks far from those bodies, do not change its model.
+    `box` becomes what the pieces of the cutting prisms have in common.
+    """
+    table, spans, points, pieces = prisms
+    piece, centre, count = np.empty((3, 2)), np.empty(3), 0
+    box[:, 0], box[:, 1] = -np.inf, np.inf
     for n in range(len(table) - 1, -1, -1):
         if table[n, RANK] < rank:
             break
         within = True
         for axis in range(3):
-            within &= bounds[n, axis, 0] <= centre[axis] < bounds[n, axis, 1]
-        state = _classify(table[n], points, box, centre) if within else OUTSIDE
+            within &= spans[n, axis, 0] <= block[axis] < spans[n, axis, 1]
+            piece[axis, 0], piece[axis, 1] = pieces[n, axis, block[axis], 0], pieces[n, axis, block[axis], 1]
+            centre[axis] = (piece[axis, 0] + piece[axis, 1]) / 2
+        state = _classify(table[n], points, piece, centre) if within else OUTSIDE
         if state == INSIDE:
             return count, table[n, RANK]
         if state == CUT:
             for column in range(6):
                 out[count, column] = table[n, column]
+            for axis in range(3):
+                box[axis, 0], box[axis, 1] = (
+                    max(box[axis, 0], piece[axis, 0]),
+                    min(box[axis, 1], piece[axis, 1]),
+                )
             count += 1
     return count, rank
 
 
 @kernel
-def paint_prisms(
-    table: np.ndarray,
-    bounds: np.ndarray,
-    points: np.ndarray,
-    cuts: tuple,
-    blocks: np.ndarray,
-    ranks: np.ndarray,
-) -> np.ndarray:
+def paint_prisms(prisms: tuple, blocks: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """Raise the ranks of the blocks that prisms cover. Return which of `blocks` a prism cuts."""
-    box, centre, cutting = np.empty((3, 2)), np.empty(3), np.empty_like(table)
+    box, cutting = np.empty((3, 2)), np.empty_like(prisms[0])
     is_cut = np.zeros(len(blocks), np.bool_)
     for n in range(len(blocks)):
         i, j, k = blocks[n, 0], blocks[n, 1], blocks[n, 2]
-        _locate(cuts, blocks[n], box, centre)
-        count, ranks[i, j, k] = _cutting(table, bounds, points, box, centre, ranks[i, j, k], cutting)
+        count, ranks[i, j, k] = _cutting(prisms, blocks[n], ranks[i, j, k], box, cutting)
         is_cut[n] = count > 0
     return is_cut
 
 
 @kernel
-def _locate(cuts: tuple, block: np.ndarray, box: np.ndarray, centre: np.ndarray) -> None:
-    for axis in range(3):
-        box[axis, 0], box[axis, 1] = cuts[axis][block[axis]], cuts[axis][block[axis] + 1]
-        centre[axis] = (box[axis, 0] + box[axis, 1]) / 2
-
-
-@kernel
 def measure_cuts(
-    prisms: tuple, cuts: tuple, blocks: np.ndarray, ranks: np.ndarray, below: np.ndarray, media: np.ndarray
+    prisms: tuple, blocks: np.ndarray, ranks: np.ndarray, below: np.ndarray, media: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each cut block, its free fractions and its mixed [ε or μ, axis]. `media` is zero for metal."""
-    table, bounds, points = prisms
-    box, centre, cutting = np.empty((3, 2)), np.empty(3), np.empty_like(table)
+    points, box, cutting = prisms[2], np.empty((3, 2)), np.empty_like(prisms[0])
     free, mixed = np.zeros((len(blocks), COLUMNS)), np.empty((len(blocks), 2, 3), np.complex128)
     for n in range(len(blocks)):
-        _locate(cuts, blocks[n], box, centre)
-        count, _ = _cutting(table, bounds, points, box, centre, ranks[n], cutting)
+        count, _ = _cutting(prisms, blocks[n], ranks[n], box, cutting)
         shares, values = np.zeros((count + 1, COLUMNS)), np.empty((2, count + 1), np.complex128)
         varies = np.zeros(3, np.bool_)
         _edge_shares(cutting[:count], points, box, shares)

@@ -87,7 +87,7 @@ class Resolution:
                 zones[feature.axis].add(Zone(feature.low, feature.high, size))
         for feature in self._dielectrics(survey):
             zones[feature.axis].add(Zone(feature.low, feature.high, largest / feature.scale))
-        return [sorted(own) for own in zones]
+        return [sorted({*own, *survey.scene.claims.zones(n, largest)}) for n, own in enumerate(zones)]
 
     def _dielectrics(self, survey: Survey) -> list[Feature]:
         """Each body in which waves are shorter than in vacuum, with its index as the scale."""
@@ -113,6 +113,7 @@ class Resolution:
         scene = survey.scene
         ends, walls = scene.domain.value[axis], scene.walls[axis]
         occupied = [*survey.changes(axis), *(ends[side] for side in range(2) if walls[side] != "port")]
+        occupied += scene.claims.places[axis]
         if any("open" in pair for pair in scene.walls):
             occupied += list(ends)  # free space has no modes that could be carried
         span = [min(occupied, default=ends.mean()), max(occupied, default=ends.mean())]
@@ -147,6 +148,7 @@ def _anchors(survey: Survey, axis: int) -> list[Anchor]:
     anchors = [
         Anchor(face, 0.5 * moving) for face, moving in zip(faces, survey.is_moving(axis, faces), strict=True)
     ]
+    anchors += survey.scene.claims.anchors(axis)
     # From the middle outwards, so that a symmetric part gets a symmetric grid.
     return sorted(anchors, key=lambda anchor: (-anchor.phase, abs(anchor.position - centre)))
 

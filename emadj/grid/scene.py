@@ -14,6 +14,7 @@ import shapely
 
 from emadj.errors import CaseError, located, warn
 from emadj.grid.bodies import BOX, CIRCLE, METAL, POLYGON, Body, Numbers, across
+from emadj.grid.claims import Claims, make_claims
 from emadj.model.materials import PEC, VACUUM, Material
 from emadj.model.shapes import Cylinder, Polygon, Shape
 from emadj.model.structure import Structure
@@ -32,6 +33,7 @@ class Scene:
     materials: Numbers  # rows of ε, μ, conductivity and loss tangent
     centre: float  # the wavenumber at which a loss tangent holds
     unit: str
+    claims: Claims = dataclasses.field(default_factory=Claims)
 
     @cached_property
     def tolerance(self) -> float:
@@ -111,7 +113,8 @@ def make_scene(structure: Structure, scope: Scope, centre: float, allow_gain: bo
     for number, shape in enumerate(structure.shapes, 1):
         with located(label := f"shapes[{number}]"):
             shapes.append(_body(shape, label, materials.index(shape.material), scope))
-    scene = Scene(domain, _walls(structure), tuple(shapes), table, centre, scope.unit)
+    claims = make_claims(structure, scope, domain.value, _walls(structure), centre)
+    scene = Scene(domain, _walls(structure), tuple(shapes), table, centre, scope.unit, claims)
     for body in shapes:
         if not _meets(body, domain.value, scene.tolerance):
             warn(f"{body.label} lies outside the domain and has no effect")

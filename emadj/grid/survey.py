@@ -15,6 +15,9 @@ from emadj.grid.layout import Layout, is_metal
 from emadj.grid.scene import Scene
 from emadj.grid.sections import sheet_planes, sheet_region
 
+_SPLITS = np.array([0.04, 0.13, 0.29, 0.71, 0.87, 0.96])
+_MOST_SPLIT = 8  # curved bodies; more would multiply the blocks
+
 
 class Feature(NamedTuple):
     """A stretch of an axis, or a single place on it, near which the field varies over `scale`."""
@@ -37,7 +40,7 @@ class Survey:
             1,
         ]
         self.frame = domain + 0.1 * np.diff(domain) * outlets
-        self.layout = Layout(scene, list(self.frame))
+        self.layout = Layout(scene, [self._lines(axis) for axis in range(3)])
         self.cuts = self.layout.cuts
         self._state = np.where(self.layout.material < 0, -1, self.layout.material == METAL)
 
@@ -109,6 +112,14 @@ class Survey:
             " and ".join(list(dict.fromkeys(b.label for b in self.scene.bodies if touches(b)))[:3])
             or "the shapes"
         )
+
+    def _lines(self, axis: int) -> np.ndarray:
+        """The frame, and a few planes through curved bodies, so that what lies inside them is seen."""
+        low, high = self.frame[axis]
+        spans = [body.bounds()[axis] for body in self._curved_solids if body.axis != axis]
+        inner = np.concatenate([[], *(np.interp(_SPLITS, [0, 1], span) for span in spans[:_MOST_SPLIT])])
+        inner = np.unique(np.round((inner - low) / (high - low), 6))
+        return np.array([low, *(low + (high - low) * inner[(inner > 0) & (inner < 1)]), high])
 
     @cached_property
     def _signature(self) -> np.ndarray:

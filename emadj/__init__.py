@@ -1,16 +1,21 @@
 """Adjoint sensitivities for microwave and antenna design."""
 
 from emadj.case.case import Case
+from emadj.case.drawing import draw_field
 from emadj.case.storage import load, load_result, save
 from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, SolverError
+from emadj.fields import Field, Samples
 from emadj.functions import cos, exp, log, sin, sqrt, tan
+from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
 from emadj.model.materials import PEC, VACUUM, Material
 from emadj.model.network import CircuitPort, Element
+from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
 from emadj.model.shapes import Box, Cylinder, Polygon
+from emadj.model.sources import CurrentSource, PortSource, Waveform
 from emadj.parameters import Parameter
 from emadj.result import Response, Result
 from emadj.solver import Settings
@@ -23,25 +28,36 @@ __all__ = [
     "CaseError",
     "CircuitPort",
     "Constraint",
+    "CurrentSource",
     "Cylinder",
+    "DesignRegion",
     "Domain",
     "Element",
     "EmadjError",
     "EmadjWarning",
+    "Field",
+    "FieldResponse",
     "Frequencies",
+    "Functional",
     "Goal",
     "Grid",
     "Material",
+    "Observer",
     "OffGridError",
     "Parameter",
     "Polygon",
+    "PortSource",
     "Response",
     "Result",
+    "Samples",
+    "SensitivityMap",
     "Settings",
     "SolverError",
     "Stage",
     "WavePort",
+    "Waveform",
     "cos",
+    "draw_field",
     "exp",
     "load",
     "load_result",

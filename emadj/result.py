@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from emadj.errors import CaseError, EmadjError, require_choice, suggestion, warn
+from emadj.fields import Densities, Field
 
 _RESPONSE = re.compile(r"\s*(?:(\w+)\s*\(\s*(.*?)\s*\)|(.*?))\s*")
 _S_ENTRY = re.compile(r"[sS](?:([1-9])([1-9])|([1-9][0-9]*)[_,]([1-9][0-9]*))")
@@ -46,6 +47,8 @@ class Result:
     s_slope: Response | None = None  # ∂S/∂f per Hz, with its own derivatives
     impedance: np.ndarray | None = None  # references [f, port]; NaN for a wave port's own mode
     responses: Mapping[str, Response] = field(default_factory=dict)  # named results beside S
+    fields: Mapping[str, Field] = field(default_factory=dict)  # of observers and maps
+    designs: Mapping[str, Densities] = field(default_factory=dict)
     details: Mapping[str, int | float | str] = field(default_factory=dict)  # cells, steps, seconds, ...
     title: str = ""
     unit: str = "m"
@@ -69,6 +72,25 @@ class Result:
             return Response(matrix.value[:, out, into], slopes)
 
         return in_form(form, entry(Response(self.s, self.ds)), self.s_slope and entry(self.s_slope), subject)
+
+    def numbers(self) -> dict[str, Response]:
+        """The named responses that are single numbers."""
+        return {name: response for name, response in self.responses.items() if not np.ndim(response.value)}
+
+    def gradient(self, response: str, design: str) -> np.ndarray:
+        """A response's derivative by a design region's densities: [x, y, z], then the response's axes."""
+        require_choice("design region", design, self.designs)
+        subject, gradients = split_response(response)[1], self.designs[design].gradients
+        entry = () if subject in self.responses else s_index(subject, self.s.shape[1], self.responses)
+        if (key := "S" if entry else subject) not in gradients:
+            raise CaseError(f"this result holds no derivatives of {subject} by '{design}'")
+        return self._chained(response, {design: gradients[key][(..., *entry)]}).derivatives[design]
+
+    def _chained(self, name: str, slopes: Mapping[str, np.ndarray]) -> Response:
+        """A response such as "db(S21)" with other derivatives, from those of its subject."""
+        form, subject = split_response(name)
+        plain = self.response(subject)
+        return in_form(form, Response(plain.value, slopes, plain.unit), None, subject)
 
     def to_skrf(self) -> Any:
         """The S-parameters as a scikit-rf Network. A wave port gets a nominal 50 Ω for its own mode."""

@@ -12,6 +12,8 @@ from emadj.errors import CaseError, require_choice
 from emadj.result import Result
 
 Progress = Callable[[int, int], None]  # units of work done, and the present estimate of their total
+CELL_SIDES = ("mean", "metallize", "demetallize")
+CELL_FIELDS = ("shifted", "paper")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,20 +22,33 @@ class Settings:
 
     solver: str | None = None
     method: str | None = None
+    cell_side: str | None = None  # of a one-cell step: "metallize", "demetallize" or "mean"
+    cell_field: str | None = None  # its estimate of the perturbed field: "shifted" or "paper"
     precision: str | None = None  # "single" or "double"
     step: float | str | None = None  # the largest cell, in place of the case's own
     refinement: float = 1.0  # divides every cell size
     steps: int | None = None  # exactly this many time steps
     threads: int | None = None
+    memory: float | None = None  # GB for the original field that an adjoint run needs
+    scratch: str | None = None  # the folder in which recorded frames wait; by default the system's
+    s_parameters: bool = True  # False leaves out the port runs of a case with responses or observers
     progress: Progress | None = None
 
     def __post_init__(self) -> None:
         if self.precision is not None:
             require_choice("precision", self.precision, ("single", "double"))
+        if self.cell_side is not None:
+            require_choice("side of a one-cell step", self.cell_side, CELL_SIDES)
+        if self.cell_field is not None:
+            require_choice("estimate of the perturbed field", self.cell_field, CELL_FIELDS)
         for name in ("steps", "threads"):
             count = getattr(self, name)
             if count is not None and not (hasattr(count, "__index__") and count >= 1):
                 raise CaseError(f"{name} must be a whole number of at least 1, not {count!r}")
+        if self.memory is not None and not (
+            isinstance(self.memory, int | float) and 0 < self.memory < math.inf
+        ):
+            raise CaseError(f"memory must be a positive number of GB, not {self.memory!r}")
         if not 0 < self.refinement < math.inf:
             raise CaseError(f"refinement must be positive, not {self.refinement}")
 

@@ -19,13 +19,17 @@ from emadj.design.search import Trial
 from emadj.design.yields import CHECKS, SAMPLES, Yield, estimate_yield
 from emadj.errors import CaseError, require_choice
 from emadj.expressions import Value
+from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
 from emadj.model.network import CircuitPort, Element, Network, real_constants
+from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
 from emadj.model.shapes import Shape
+from emadj.model.sources import Source
 from emadj.model.structure import Structure
+from emadj.model.study import KINDS, Study
 from emadj.parameters import Parameter, Scope, parameters_in
 from emadj.result import Result
 from emadj.solver import Settings, Solver
@@ -49,6 +53,11 @@ class Case:
     shapes: Sequence[Shape] = ()
     elements: Sequence[Element] = ()
     ports: Sequence[WavePort | CircuitPort] = ()
+    sources: Sequence[Source] = ()
+    observers: Sequence[Observer] = ()
+    responses: Sequence[FieldResponse | Functional] = ()
+    maps: Sequence[SensitivityMap] = ()
+    designs: Sequence[DesignRegion] = ()
     goals: Sequence[Goal] = ()
     constraints: Sequence[Constraint] = ()
     stages: Sequence[Stage] = ()
@@ -68,9 +77,12 @@ class Case:
         self._model()
 
     def with_values(self, /, **values: float | str) -> Case:
-        """A copy with new values for parameters or defined names."""
+        """A copy with new values for parameters or defined names, or new densities for design regions."""
         if not values:
             return self
+        if densities := {d.name: values.pop(d.name) for d in self.designs if d.name in values}:
+            designs = self._study().with_densities(densities).designs
+            return dataclasses.replace(self, designs=designs).with_values(**values)
         define = {name: values.get(name, value) for name, value in self.define.items()}
         for name in values.keys() - define.keys():
             require_choice("parameter or defined name", name, [*(p.name for p in self.parameters), *define])
@@ -170,10 +182,10 @@ class Case:
 
     def _model(self) -> Structure | Network:
         if self._is_network():
-            if self.domain is not None or self.shapes or self.grid != Grid():
+            if self.domain is not None or self.shapes or self.grid != Grid() or self._study():
                 raise CaseError(
-                    "elements: a network has no domain, shapes or grid; put those in a case of their own, "
-                    'and use it as an element of type "case"'
+                    "elements: a network has no domain, shapes, grid or fields; put those in a case of their "
+                    'own, and use it as an element of type "case"'
                 )
             return Network(tuple(self.elements), cast("tuple[CircuitPort, ...]", tuple(self.ports)))
         if not isinstance(self.domain, Domain):
@@ -181,7 +193,14 @@ class Case:
                 "domain: it is missing; give its x, y and z ranges, or [[elements]] for a network"
             )
         ports = cast("tuple[WavePort, ...]", tuple(self.ports))
-        return Structure(self.domain, tuple(self.shapes), ports, self.grid)
+        study = self._study()
+        shapes = (*self.shapes, *(design.box() for design in study.designs))
+        return Structure(self.domain, shapes, ports, self.grid, study)
+
+    def _study(self) -> Study:
+        return Study.of(
+            {key: getattr(self, key) for key in KINDS}, [*self.define, *(p.name for p in self.parameters)]
+        )
 
     def _all_parameters(self) -> tuple[Parameter, ...]:
         """Listed parameters, which take precedence, and then those that the model's expressions hold."""

@@ -2,13 +2,14 @@
 
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from emadj.case import schema
 from emadj.case.case import Case
+from emadj.case.field_tables import TABLES, Kind
 from emadj.errors import CaseError, located, require_choice
 from emadj.files.text import read_text
 from emadj.model.domain import Domain, Grid
@@ -20,7 +21,6 @@ from emadj.model.ports import WavePort
 from emadj.model.shapes import Box, Cylinder, Polygon
 from emadj.parameters import Parameter
 
-Kind = tuple[type[schema.Table], Callable[..., Any]]  # a table's keys, and what they are passed to
 SHAPES: dict[str, Kind] = {
     "box": (schema.BoxTable, Box),
     "cylinder": (schema.CylinderTable, Cylinder),
@@ -37,6 +37,13 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     object.__setattr__(case, "_source", text)
     object.__setattr__(case, "_path", Path(path).resolve())
     return case
+
+
+def read_geometry(text: str) -> Case:
+    """The case that a result keeps, with nothing that only Python could give it."""
+    tables = {key: value for key, value in _parse(text).items() if key not in ("responses", "maps", "goals")}
+    tables["observers"] = [{"name": "_"}]  # sources need something to see them
+    return _Builder(Path()).case(schema.validate(schema.CaseTable, tables))
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -84,6 +91,7 @@ class _Builder:
             "shapes": self.many("shapes", top.shapes, SHAPES),
             "elements": self.many("elements", top.elements, (schema.ElementTable, self.element)),
             "ports": self.many("ports", top.ports, CIRCUIT_PORT if is_network else PORTS),
+            **{key: self.many(key, getattr(top, key), kinds) for key, kinds in TABLES.items()},
         }
         if top.domain is not None:
             parts["domain"] = self.one("domain", top.domain, (schema.DomainTable, Domain))
@@ -102,9 +110,9 @@ class _Builder:
             with located(place):
                 keys, make = _kind_of(table, kind) if isinstance(kind, Mapping) else kind
                 arguments = schema.validate(keys, table).given()
-                if "material" in arguments:
-                    require_choice("material", arguments["material"], self.materials)
-                    arguments["material"] = self.materials[arguments["material"]]
+                for key in arguments.keys() & {"material", "background"}:
+                    require_choice("material", arguments[key], self.materials)
+                    arguments[key] = self.materials[arguments[key]]
                 return make(**arguments)
         except CaseError as error:
             self.faults.append(str(error))

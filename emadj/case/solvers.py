@@ -7,11 +7,19 @@ from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.solver import Settings, Solver
 
-STRUCTURE_SOLVERS = ("fdtd",)
+STRUCTURE_SOLVERS = ("fdtd", "tlm")
 
 
 def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Solver:
     require_choice("solver for a structure", settings.solver or "fdtd", STRUCTURE_SOLVERS)
+    if settings.solver == "tlm":
+        from emadj.tlm.solver import TlmSolver
+
+        return TlmSolver(model, scope, frequency, settings)
+    if model.study:
+        from emadj.fdtd.field_solver import FieldSolver
+
+        return FieldSolver(model, scope, frequency, settings)
     from emadj.fdtd.solver import FdtdSolver
 
     return FdtdSolver(model, scope, frequency, settings)

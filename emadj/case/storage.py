@@ -58,19 +58,24 @@ def save(item: Result | Case | Optimum | Yield, path: str | os.PathLike[str]) ->
         raise CaseError(f"cannot write {path}: the case reads it as a block; choose another name, as with -o")
     elif suffix in (".h5", ".hdf5"):
         from emadj.files.hdf5 import write_result
+        from emadj.files.xdmf import write_side_files
 
         write_result(item, path)
+        write_side_files(item, path)
     elif re.fullmatch(r"\.(s\d+p|ts)", suffix):
         from emadj.files.touchstone_writer import write_touchstone
 
+        if not item.s.size:
+            raise CaseError(f"cannot write {path}: this result has no S-parameters")
         if suffix not in (".ts", f".s{item.s.shape[1]}p"):
             raise CaseError(f"cannot write {path}: this result's ports need the suffix .s{item.s.shape[1]}p")
         write_touchstone(item, path)
     elif suffix in (".png", ".svg", ".pdf"):
         from emadj.plot.figures import save_figure
+        from emadj.plot.named import named_figure
         from emadj.plot.responses import response_figure
 
-        save_figure(response_figure(item), path)
+        save_figure(response_figure(item) if item.s.size else named_figure(item), path)
     else:
         raise CaseError(f"cannot write {path}: use the suffix .h5, .sNp, .ts, .png, .svg or .pdf")
 

@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from emadj.expressions import Expression, expression
@@ -42,6 +43,10 @@ def _plain(value: Any, materials: dict[str, Material]) -> Any:
         return _material_name(value, materials)
     if isinstance(value, Expression | complex):
         return str(expression(value))
+    if isinstance(value, np.ndarray) and value.dtype == float:
+        return value.tolist()
+    if callable(value):
+        return getattr(value, "__qualname__", type(value).__name__)
     if isinstance(value, Element):
         return _plain(value.table(), materials)
     if dataclasses.is_dataclass(value):

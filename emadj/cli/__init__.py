@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from emadj.cli import check, example, optimize, run, show, yield_
+from emadj.cli import check, example, optimize, plot, run, show, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
 
-COMMANDS = (run, check, optimize, yield_, show, example)
+COMMANDS = (run, check, optimize, yield_, show, plot, example)
 
 
 def main(words: Sequence[str] | None = None) -> int:

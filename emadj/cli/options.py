@@ -10,7 +10,7 @@ from emadj.case.case import Case
 from emadj.case.storage import load
 from emadj.errors import CaseError, located
 from emadj.files.atomic import require_writable
-from emadj.solver import Settings
+from emadj.solver import CELL_FIELDS, CELL_SIDES, Settings
 
 
 def add_case_options(parser: argparse.ArgumentParser) -> None:
@@ -19,24 +19,36 @@ def add_case_options(parser: argparse.ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter or defined name")
     add("--step", metavar="LENGTH", help="the largest cell of the grid")
     add("--solver", help="by default, the one that suits the case")
-    add("--method", help="how derivatives are found (default: exact)")
+    add("--method", help="how derivatives are found (default: exact; on TLM, cell)")
+    add("--cell-side", choices=CELL_SIDES, help="which way a one-cell step goes (default: mean)")
+    add("--cell-field", choices=CELL_FIELDS, help="its estimate of the perturbed field (default: shifted)")
     add("--steps", type=int, metavar="N", help="run exactly this many time steps")
     add("--precision", choices=("single", "double"), help="of the time steps (default: single)")
     add("--threads", type=int, metavar="N", help="default: one for each core")
+    add("--memory", type=float, metavar="GB", help="for an adjoint run (default: a quarter of the machine's)")
+    add_output_options(parser)
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("--json", action="store_true", help="print JSON in place of text")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
 
 def load_case(arguments: argparse.Namespace) -> Case:
     case = load(arguments.case)
-    changes = {}
     with located("--set"):
-        for item in arguments.set:
-            name, equals, value = item.partition("=")
-            if not equals:
-                raise CaseError(f"expected NAME=VALUE, found {item!r}")
-            changes[name.strip()] = value
-        return case.with_values(**changes)
+        return case.with_values(**assignments(arguments.set))
+
+
+def assignments(items: list[str]) -> dict[str, str]:
+    found = {}
+    for item in items:
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise CaseError(f"expected NAME=VALUE, found {item!r}")
+        found[name.strip()] = value
+    return found
 
 
 def output_path(arguments: argparse.Namespace, ending: str, suffixes: tuple[str, ...]) -> Path:
@@ -68,7 +80,10 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
             bar.last_print_n = 0
         bar.update(done - bar.n)
 
-    names = ("solver", "method", "precision", "step", "steps", "threads")
-    settings = Settings(progress=advance, **{name: getattr(arguments, name) for name in names})
+    names = ("solver", "method", "cell_side", "cell_field", "precision", "step", "steps", "threads")
+    given = {name: getattr(arguments, name) for name in (*names, "memory")}
+    # Frames wait beside the result, since the system's own folder may be small, or be memory.
+    output = getattr(arguments, "output", None)
+    settings = Settings(progress=advance, scratch=str(output.parent if output else Path()), **given)
     with bar, located(str(arguments.case)):
         yield settings

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emadj.cli.field_report import field_notes, number_rows
 from emadj.errors import EmadjWarning
 from emadj.result import Result, s_name
 from emadj.units import frequency_unit
@@ -52,7 +53,12 @@ def result_text(result: Result) -> str:
     heading = f"{result.title or 'Result'} ({', '.join([result.solver, *facts])})"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EmadjWarning)  # an exact null shows as -inf and nan
-        return "\n\n".join([heading + ("" if result.converged else "  NOT CONVERGED"), *_s_tables(result)])
+        parts = _s_tables(result) if result.s.size else []
+    if result.numbers():
+        header, *rows = number_rows(result)
+        parts.append(table(header, rows))
+    parts += ["\n".join(notes)] if (notes := field_notes(result)) else []
+    return "\n\n".join([heading + ("" if result.converged else "  NOT CONVERGED"), *parts])
 
 
 def _s_tables(result: Result) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.files.atomic import replacing
+from emadj.files.field_groups import read_fields, write_fields
 from emadj.result import Response, Result
 
 FORMAT = "emadj-result"
@@ -42,6 +43,7 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
             group.attrs["name"] = name
             over_band = np.shape(response.value) == result.frequency.shape
             _add_response(group, "value", "derivative", response, ["frequency"] if over_band else [])
+        write_fields(file, result)
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
@@ -73,6 +75,7 @@ def _read(file: h5py.File) -> Result:
             for key in sorted(groups, key=int)
         },
         details=_python_values(file["details"].attrs),
+        **read_fields(file),
         **{label: file.attrs[label] for label in _LABELS},
     )
 
@@ -101,7 +104,8 @@ def _add_response(
     value, names = np.asarray(response.value), group.file["parameter"].asstr()[:]
     _add(group, name, value, scales, response.unit)
     if len(response.derivatives) == len(names):  # a solve without derivatives writes none
-        stacked = np.array([response.derivatives[p] for p in names], value.dtype).reshape(-1, *value.shape)
+        stacked = np.array([response.derivatives[p] for p in names], value.dtype)
+        stacked = stacked.reshape(len(names), *value.shape)
         _add(
             group, slopes, stacked, ["parameter", *scales], f"{response.unit or 1} per unit of the parameter"
         )

@@ -1,0 +1,113 @@
+"""The tables of a case file that concern its fields."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from emadj.case import schema
+from emadj.case.schema import Extent, Number
+from emadj.errors import CaseError, located
+from emadj.model.design_region import DesignRegion
+from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
+from emadj.model.sources import CurrentSource, PortSource, Waveform
+
+Kind = tuple[type[schema.Table], Callable[..., Any]]  # a table's keys, and what they are passed to
+
+
+class WaveformTable(schema.Table):
+    type: str = "pulse"
+    frequency: Number = None
+    width: Number = None
+    delay: Number = None
+    times: list[Number] | None = None
+    values: list[Number] | None = None
+
+
+class PortSourceTable(schema.Table):
+    type: str
+    port: int
+    amplitude: Number = None
+    waveform: dict | None = None
+
+
+class CurrentSourceTable(schema.PlacedTable):
+    direction: str
+    magnetic: bool = False
+    amplitude: Number = None
+    waveform: dict | None = None
+
+
+class NamedTable(schema.Table):
+    name: str
+    x: Extent = None
+    y: Extent = None
+    z: Extent = None
+
+
+class ObserverTable(NamedTable):
+    field: Any = None
+    frequencies: list[Number] | None = None
+    time: Extent = None
+    interval: Number = None
+    adjoint: str | None = None
+
+
+class ResponseTable(NamedTable):
+    type: str
+    field: str | None = None
+    frequency: Number = None
+    time: Extent = None
+    target: dict | None = None
+    amplitude: Number = None
+    port: int | None = None
+    function: str | None = None  # only in the text that a result keeps of a case made in Python
+    frequencies: list[Number] | None = None
+    unit: str | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {**super().given(), "type": self.type}
+
+
+class MapTable(NamedTable):
+    response: str
+
+
+class DesignTable(NamedTable):
+    material: str
+    cells: list[int]
+    background: str | None = None
+    density: Any = None
+    radius: Number = None
+    sharpness: Number = None
+
+
+def _with_waveform(make: Callable[..., Any], key: str) -> Callable[..., Any]:
+    def made(**keys: Any) -> Any:
+        if key in keys:
+            with located(key):
+                table = schema.validate(WaveformTable, keys[key])
+                keys[key] = Waveform(type=table.type, **table.given())
+        return make(**keys)
+
+    return made
+
+
+def _response(**keys: Any) -> FieldResponse:
+    if keys["type"] == Functional.type:
+        raise CaseError(
+            "a functional is a Python function, so it cannot stand in a file; use emadj.Functional"
+        )
+    for key in keys.keys() & {"function", "frequencies", "unit"}:
+        raise CaseError(f"unknown key '{key}'" + "; a response has one 'frequency'" * (key == "frequencies"))
+    return FieldResponse(**keys)
+
+
+TABLES: dict[str, Kind | Mapping[str, Kind]] = {
+    "sources": {
+        "current": (CurrentSourceTable, _with_waveform(CurrentSource, "waveform")),
+        "port": (PortSourceTable, _with_waveform(PortSource, "waveform")),
+    },
+    "observers": (ObserverTable, Observer),
+    "responses": (ResponseTable, _with_waveform(_response, "target")),
+    "maps": (MapTable, SensitivityMap),
+    "designs": (DesignTable, DesignRegion),
+}

@@ -1,0 +1,55 @@
+"""Draw the responses, sensitivities and fields of a result file."""
+
+import argparse
+from pathlib import Path
+
+from emadj.case.drawing import FIGURES, draw_field, draw_responses
+from emadj.case.storage import load_result
+from emadj.cli import options, report
+from emadj.errors import CaseError, located, require_choice
+from emadj.files.atomic import require_writable
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", type=Path, metavar="RESULT", help="a result file (.h5) or a Touchstone file")
+    add("-o", "--output", type=Path, metavar="PATH.png", help="default: NAME.png; other figures go beside it")
+    add("--field", metavar="NAME", help="draw only this observer, map or design region")
+    add("--quantity", metavar="NAME", help="draw only this part of it, such as Ey or sigma")
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="AXIS=VALUE",
+        help="the slice: x, y, z, time or frequency",
+    )
+    options.add_output_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    if arguments.result.suffix.lower() == ".toml":
+        raise CaseError(
+            f"{arguments.result} is a case; solve it with 'emadj run', or draw it with 'emadj show'"
+        )
+    result = load_result(arguments.result)
+    output: Path = arguments.output or Path(arguments.result.stem + ".png")
+    if output.suffix.lower() not in FIGURES:
+        raise CaseError(f"-o {output}: the name must end in {' or '.join(FIGURES)}")
+    require_writable(output)
+    with located("--at"):
+        at = options.assignments(arguments.at)
+        for axis in at:
+            require_choice("axis", axis, ("x", "y", "z", "time", "frequency"))
+    if arguments.field is None and (at or arguments.quantity):
+        raise CaseError(
+            f"--at and --quantity need --field; this result has: {', '.join(result.fields) or 'none'}"
+        )
+    paths = [] if arguments.field else draw_responses(result, output)
+    for name in [arguments.field] if arguments.field else result.fields:
+        paths.append(
+            output if arguments.field and arguments.output else output.with_stem(f"{output.stem}.{name}")
+        )
+        with located(f"--field {name}"):
+            draw_field(result, name, paths[-1], arguments.quantity, **at)
+    report.emit(arguments, f"wrote {', '.join(map(str, paths))}", {"files": list(map(str, paths))})
+    return 0

@@ -1,0 +1,134 @@
+"""A case's maps and design regions, drawn from the port runs for S and from the adjoint runs for the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+
+from emadj.errors import located
+from emadj.fdtd.bench import region_on
+from emadj.fdtd.entries import Entries
+from emadj.fdtd.scattering import PortRuns
+from emadj.fdtd.setup import Stage
+from emadj.fields import SPACE, Densities, Field
+from emadj.grid.jacobian import Jacobian
+from emadj.grid.maps import ByEntry, CellChart, Chart, DensityChart
+from emadj.grid.memory import require_memory
+from emadj.model.study import Study
+from emadj.result import Response, Result, is_s_entry, s_index, split_response
+
+
+class Atlas:
+    def __init__(self, stage: Stage, study: Study) -> None:
+        self._stage, self._study = stage, study
+        self._charts: dict[str, Chart] = {}
+        self._points: dict[str, list[np.ndarray]] = {}
+        for design, fill in zip(study.designs, stage.medium.scene.claims.fills, strict=True):
+            self._charts[design.name] = DensityChart(region_on(stage, design), fill)
+        for label, item in study.labelled("maps"):
+            with located(label):
+                region = region_on(stage, item)
+                region.require_open()
+                self._charts[item.name] = CellChart(region, stage.scope.metres)
+            self._points[item.name] = region.points
+        self._subjects = {item.name: split_response(item.response)[1] for item in study.maps}
+        self._drawn: dict[str, dict[str, dict[str, np.ndarray]]] = {name: {} for name in self._charts}
+
+    def entries(self, for_s: bool) -> np.ndarray:
+        """Those of the mesh at which the port runs, or else the adjoint runs, must be seen."""
+        parts = [chart.entries for name, chart in self._charts.items() if self._serves(name, for_s)]
+        return np.unique(np.concatenate([np.empty(0, int), *parts]))
+
+    def padded(self, jacobian: Jacobian | None) -> Jacobian | None:
+        """The same derivatives, with the entries of the charts recorded too."""
+        extra = self.entries(for_s=True)
+        if not len(extra):
+            return jacobian
+        old = jacobian or Jacobian(
+            (), extra[:0], sparse.csr_array((0, 0), dtype=complex), np.empty(0, complex)
+        )
+        entries = np.union1d(old.entries, extra)
+        places, values = np.searchsorted(entries, old.entries), np.ones(len(entries), complex)
+        values[places] = old.values
+        rows = old.slopes.data, places[old.slopes.indices], old.slopes.indptr
+        return Jacobian(old.names, entries, sparse.csr_array(rows, (len(old.names), len(entries))), values)
+
+    def draw_responses(self, by_entry: Mapping[str, ByEntry]) -> None:
+        known = self.entries(for_s=False)
+        for name, chart in self._charts.items():
+            places = np.searchsorted(known, chart.entries)
+            for subject, slopes in by_entry.items():
+                if self._subjects.get(name, subject) == subject:
+                    self._drawn[name][subject] = chart.draw(ByEntry(*(part[places] for part in slopes)))
+
+    def draw_s(self, runs: PortRuns) -> None:
+        """dS[i, j] = −(jk/2)·volume·(Eᵢ δε Eⱼ − Hᵢ δμ Hⱼ), as for a parameter."""
+        stage, ports = self._stage, len(self._stage.launchers)
+        lattice, k = stage.setup.lattice, stage.setup.k
+        for name, chart in self._charts.items():
+            if not self._serves(name, for_s=True):
+                continue
+            out, into = np.indices((ports, ports))
+            if name in self._subjects:
+                out, into = map(np.array, s_index(self._subjects[name], ports))
+            require_memory(16 * len(chart.entries) * len(k) * (out.size + 2 * ports), lattice.cells)
+            entries = Entries.on_mesh(lattice, chart.entries)
+            volumes, drawn = lattice.volumes(*entries), []
+            for one, fields in zip(k, runs.phasors(entries), strict=True):
+                half_steps = np.exp(1j * stage.clock.omega(one) * stage.clock.dt)
+                by_material = -0.5j * one * volumes * np.where(entries.is_magnetic, -half_steps, 1)
+                by_material = by_material * fields[out] * fields[into]
+                drawn.append(chart.draw(ByEntry(by_material, -1j * by_material / stage.clock.k_loss(one))))
+            self._drawn[name][self._subjects.get(name, "S")] = {
+                key: np.array([one[key] for one in drawn]) for key in drawn[0]
+            }
+
+    def gradients(self, name: str) -> dict[str, np.ndarray]:
+        return {subject: _cells_first(drawn["density"]) for subject, drawn in self._drawn[name].items()}
+
+    def maps(self, result: Result) -> dict[str, Field]:
+        found = {}
+        for item in self._study.maps:
+            for drawn in self._drawn[item.name].values():
+                formed = result._chained(
+                    item.response, {key: _cells_first(part) for key, part in drawn.items()}
+                )
+                found[item.name] = _as_field(formed, self._points[item.name], result, self._stage.scope.unit)
+        return found
+
+    def _serves(self, name: str, for_s: bool) -> bool:
+        return name not in self._subjects or is_s_entry(self._subjects[name]) == for_s
+
+
+def densities_of(stage: Stage, atlas: Atlas | None) -> dict[str, Densities]:
+    return {
+        fill.design.name: Densities(
+            np.array(fill.design.densities()),
+            np.array(fill.filled),
+            atlas.gradients(fill.design.name) if atlas else {},
+        )
+        for fill in stage.medium.scene.claims.fills
+    }
+
+
+def density_fields(stage: Stage) -> dict[str, Field]:
+    found = {}
+    for fill in stage.medium.scene.claims.fills:
+        middles = {axis: (cuts[1:] + cuts[:-1]) / 2 for axis, cuts in zip(SPACE, fill.cuts, strict=True)}
+        arrays = {"density": fill.design.densities(), "filled": fill.filled}
+        found[fill.design.name] = Field(middles, arrays, dict.fromkeys(arrays, "1"))
+    return found
+
+
+def _cells_first(values: np.ndarray) -> np.ndarray:
+    return np.moveaxis(values, (-3, -2, -1), (0, 1, 2))
+
+
+def _as_field(formed: Response, points: list[np.ndarray], result: Result, unit: str) -> Field:
+    over_band = {"frequency": result.frequency} if formed.value.ndim else {}
+    arrays = {key: np.moveaxis(part, (0, 1, 2), (-3, -2, -1)) for key, part in formed.derivatives.items()}
+    own = formed.unit or "1"
+    units = {"epsilon": own, "sigma": f"{own} per (S/m)", "metal": f"{own} per {unit}"}
+    return Field({**over_band, **dict(zip(SPACE, points, strict=True))}, arrays, units)

@@ -1,0 +1,46 @@
+"""The time integrals of eq. 92: an adjoint field times the original field's rate of change, and its mean."""
+
+import numba
+import numpy as np
+
+_TILE = 1024  # columns whose partial sums stay in the nearest cache
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def correlate(
+    adjoint: np.ndarray, original: np.ndarray, is_magnetic: np.ndarray, sums: np.ndarray, low: int, high: int
+) -> None:
+    """Add λ[n]·(x[n] − x[n−1]) and λ[n]·(x[n] + x[n−1]) to the two rows of `sums`, for some columns.
+
+    `adjoint` runs backwards over the inner rows of `original`, and its H belongs to the step after its E.
+    """
+    count = len(adjoint)
+    partial = np.empty((2, _TILE), adjoint.dtype)
+    for start in range(low, high, _TILE):
+        stop = min(start + _TILE, high)
+        changes, totals, magnetic = partial[0], partial[1], is_magnetic[start:stop]
+        partial[:] = 0
+        for row in range(count):
+            weights, before = adjoint[row, start:stop], original[count - row - 1, start:stop]
+            now, after = original[count - row, start:stop], original[count - row + 1, start:stop]
+            for n in range(stop - start):
+                first, second, third = before[n], now[n], after[n]
+                old, new = (second, third) if magnetic[n] else (first, second)
+                changes[n] += weights[n] * (new - old)
+                totals[n] += weights[n] * (new + old)
+        for n in range(stop - start):
+            sums[0, start + n] += changes[n]
+            sums[1, start + n] += totals[n]
+
+
+@_compiled
+def stretch(
+    samples: np.ndarray, columns: np.ndarray, decay: np.ndarray, uptake: np.ndarray, memory: np.ndarray
+) -> None:
+    """Undo the absorber's recursion along one axis, which multiplies by its complex stretch factor."""
+    for row in range(len(samples)):
+        for n, column in enumerate(columns):
+            value = (samples[row, column] - decay[n] * memory[n]) / (1 + uptake[n])
+            memory[n] = decay[n] * memory[n] + uptake[n] * value
+            samples[row, column] = value

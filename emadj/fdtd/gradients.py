@@ -1,0 +1,97 @@
+"""The derivatives of the fields' responses: by parameters, and by the entries that maps are drawn from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from emadj.fdtd.entries import Entries
+from emadj.fdtd.experiment import Experiment
+from emadj.fdtd.meters import Meter
+from emadj.fdtd.reaction import Reaction
+from emadj.fdtd.reversal import Pairs
+from emadj.fdtd.setup import Stage
+from emadj.fields import Field
+from emadj.grid.jacobian import Jacobian
+from emadj.grid.maps import ByEntry
+from emadj.model.study import Study
+from emadj.result import Response
+from emadj.solver import Settings
+
+
+class Form(NamedTuple):
+    """A sparse bilinear form between the adjoint field λ and the original field x, for each parameter:
+
+    dF/dp = Σ by_change[p, pair]·Σₙ λ[n]·(x[n] − x[n−1])/dt + by_mean[p, pair]·Σₙ λ[n]·(x[n] + x[n−1])/2.
+
+    λ is the derivative of F by a current moment, so a row holds the currents that stand for a change.
+    """
+
+    names: tuple[str, ...]
+    pairs: Pairs
+    by_change: sparse.csr_array
+    by_mean: sparse.csr_array
+
+
+class Findings(NamedTuple):
+    responses: dict[str, Response]
+    explicit: dict[str, Mapping[str, float]]  # terms of their derivatives that are not yet in them
+    by_entry: dict[str, ByEntry]  # of each response, on the entries that were asked for
+    fields: dict[str, Field]
+    unsettled: str | None
+    details: Mapping[str, int | float | str]
+
+
+def exact_form(stage: Stage, jacobian: Jacobian | None) -> Form:
+    """A change of ε, μ or σ acts as the current volume × (δε ∂x/∂t + δσ x), which is eq. 86."""
+    if jacobian is None or not len(jacobian.entries):
+        names, nothing = jacobian.names if jacobian else (), Entries.joined()
+        return Form(names, Pairs(nothing, nothing), *[sparse.csr_array((len(names), 0))] * 2)
+    reaction = Reaction(stage.setup.lattice, jacobian, stage.medium.scene.centre)
+    entries, weights, count = (
+        Entries(reaction.components, reaction.nodes),
+        reaction.weights.tocsr(),
+        reaction.count,
+    )
+    by_epsilon, by_sigma, by_mu = (weights[n * count : (n + 1) * count] for n in range(3))
+    return Form(jacobian.names, Pairs(entries, entries), by_epsilon + by_mu, by_sigma)
+
+
+def investigate(
+    stage: Stage, study: Study, settings: Settings, form: Form | None, charted: np.ndarray
+) -> Findings:
+    """Run the study's sources and, if there is a form, the adjoints. `charted` are entries of the mesh."""
+    lattice, pairs, varied = stage.setup.lattice, None, charted
+    extra = Entries.on_mesh(lattice, charted)
+    if form is not None:
+        pairs = Pairs(*(Entries.joined(side, extra) for side in form.pairs))
+        varied = np.concatenate([form.pairs.original.inside_mesh(lattice), charted])
+    experiment = Experiment(stage, study, settings, pairs, varied)
+    unsettled = experiment.run()
+    responses, by_entry, volumes = {}, {}, lattice.volumes(*extra)
+    for name, meter in experiment.meters.items():
+        slopes = {}
+        if form is not None and pairs is not None:
+            sums = experiment.products[name] + np.outer([0, 1], _loss_term(meter, pairs, stage))
+            own, others = np.split(sums, [form.pairs.original.size], axis=1)
+            slopes = dict(zip(form.names, form.by_change @ own[0] + form.by_mean @ own[1], strict=True))
+            by_entry[name] = ByEntry(*others * volumes)
+        derivatives = {parameter: np.asarray(slope) for parameter, slope in slopes.items()}
+        responses[name] = Response(np.asarray(meter.reading.value), derivatives, meter.unit)
+    explicit = {name: meter.reading.explicit for name, meter in experiment.meters.items()}
+    return Findings(responses, explicit, by_entry, experiment.fields(), unsettled, experiment.details)
+
+
+def _loss_term(meter: Meter, pairs: Pairs, stage: Stage) -> np.ndarray:
+    """A dissipation's explicit derivative by each pair's volume × σ."""
+    term, lattice = np.zeros(pairs.original.size), stage.setup.lattice
+    if meter.loss_weights is not None:
+        own, (adjoint, original) = meter.entries.offsets(lattice), (side.offsets(lattice) for side in pairs)
+        order = np.argsort(own)
+        places = order[np.searchsorted(own[order], original).clip(max=len(own) - 1)]
+        found = (own[places] == original) & (adjoint == original)
+        term[found] = (meter.loss_weights * meter.squares() / lattice.volumes(*meter.entries))[places[found]]
+    return term

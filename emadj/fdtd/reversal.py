@@ -1,0 +1,103 @@
+"""The adjoint run (eqs. 88-93 of Nikolova, Bandler and Bakr), as the exact transpose of the time steps.
+
+Counted backwards from the end, the adjoint problem with its loss terms' signs flipped is the original
+lossy problem again. So the same kernel serves, driven by ∂F/∂E and −∂F/∂H played backwards.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emadj.fdtd import kernel
+from emadj.fdtd.absorber import recursion
+from emadj.fdtd.correlation import correlate, stretch
+from emadj.fdtd.engine import Currents, Run, Team
+from emadj.fdtd.entries import Entries, Probes
+from emadj.fdtd.lattice import IS_MID_CELL
+from emadj.fdtd.stepping import advance
+
+
+class Pairs(NamedTuple):
+    """Entries of the adjoint field and of the original one whose products are wanted, pair by pair."""
+
+    adjoint: Entries
+    original: Entries
+
+
+class AdjointRun:
+    """Its samples are λ, the derivative of a response by a current moment at each entry and step.
+
+    After it has gone back to step n, its E is λ of step n and its H is −λ of step n + 1.
+    """
+
+    def __init__(self, scheme: kernel.Scheme, dt: float, driven: Entries, probes: Probes, block: int) -> None:
+        currents = Currents(*driven, np.ones(driven.size), np.arange(driven.size))
+        self.run = Run(probes.lattice, scheme, currents, probes.taps)
+        self._is_magnetic, self._buffer = driven.is_magnetic, probes.buffer(block)
+        # Inside an absorber the scheme is symmetric only once volumes carry their stretch factors.
+        self._stretches = []
+        for n, axis in enumerate(probes.lattice.axes):
+            at = IS_MID_CELL[probes.entries.components, n].astype(int), probes.entries.nodes[:, n]
+            columns = np.flatnonzero(axis.sigma[at] > 0)
+            factors = recursion(axis.sigma[at][columns], axis.alpha[at][columns], dt)
+            self._stretches.append((columns, *factors, np.zeros(len(columns))))
+
+    def signals(self, slopes: np.ndarray) -> np.ndarray:
+        """The currents, from ∂F/∂field of the steps to be undone and of the one after them."""
+        return np.where(self._is_magnetic, -slopes[1:], slopes[:-1])[::-1]
+
+    def room(self, steps: int) -> np.ndarray:
+        return self._buffer[:steps]
+
+    def finished(self, steps: int) -> np.ndarray:
+        for recursions in self._stretches:
+            stretch(self._buffer[:steps], *recursions)
+        return self._buffer[:steps]
+
+
+def step_back(
+    team: Team, runs: Sequence[AdjointRun], slopes: Sequence[np.ndarray], probes: Probes
+) -> list[np.ndarray]:
+    """Undo as many steps as `slopes` have rows, less one. Returns each run's samples, latest step first."""
+    steps = len(slopes[0]) - 1
+    signals = [run.signals(own) for run, own in zip(runs, slopes, strict=True)]
+    advance(team, [run.run for run in runs], signals, probes, [run.room(steps) for run in runs])
+    return [run.finished(steps) for run in runs]
+
+
+class Products:
+    """For each pair, Σ λ[n]·(x[n] − x[n−1])/dt and Σ λ[n]·(x[n] + x[n−1])/2.
+
+    They are the derivatives of the response by an entry's volume × ε (or μ), and by its volume × σ.
+    """
+
+    def __init__(self, probes: Probes, pairs: Pairs, dt: float) -> None:
+        lattice, self._is_magnetic = probes.lattice, probes.entries.is_magnetic
+        self._adjoint, self._original = probes.columns(pairs.adjoint), probes.columns(pairs.original)
+        self._mixed = np.flatnonzero(self._adjoint != self._original)
+        self._own_sums, self._mixed_sums = np.zeros((2, probes.entries.size)), np.zeros((2, len(self._mixed)))
+        signs = pairs.adjoint.signs(lattice) * pairs.original.signs(lattice)
+        self._factors = np.outer([1 / dt, 0.5], np.where(pairs.adjoint.is_magnetic, -signs, signs))
+
+    def tasks(self, adjoint: np.ndarray, original: np.ndarray, shares: int) -> list[Callable[[], None]]:
+        """Work that may run side by side. `original` has one more row at either end."""
+
+        def own(low: int, high: int) -> Callable[[], None]:
+            return lambda: correlate(adjoint, original, self._is_magnetic, self._own_sums, low, high)
+
+        def mixed() -> None:
+            left, right = self._adjoint[self._mixed], self._original[self._mixed]
+            picked = adjoint.take(left, axis=1), original.take(right, axis=1)
+            correlate(*picked, self._is_magnetic[left], self._mixed_sums, 0, len(left))
+
+        cuts = np.linspace(0, adjoint.shape[1], shares + 1).astype(int).tolist()
+        return [*map(own, cuts, cuts[1:]), *[mixed][: len(self._mixed)]]
+
+    def sums(self) -> np.ndarray:
+        """[by change or by mean, pair]"""
+        sums = self._own_sums[:, self._adjoint]
+        sums[:, self._mixed] = self._mixed_sums
+        return sums * self._factors

@@ -1,0 +1,130 @@
+"""Slices of fields and maps, with the geometry on top."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+
+from emadj.errors import CaseError, require_choice
+from emadj.fields import SPACE, Field
+from emadj.grid.scene import Scene
+from emadj.plot.figures import new_figure
+from emadj.plot.geometry import draw_cut, telling_level
+from emadj.units import format_frequency, frequency_unit
+
+_FRAMES_TRIED = 40
+_WIDTH = 6.0  # inches of a panel
+_TITLES = {
+    "epsilon": "derivative by a cell's ε",
+    "sigma": "derivative by a cell's σ",
+    "metal": "derivative by an outward move of the metal in a cell",
+}
+
+
+def field_figure(
+    field: Field, scene: Scene, title: str, quantity: str | None, at: Mapping[str, float]
+) -> Figure:
+    """A panel for each quantity. What `at` leaves open is chosen so that there is something to see."""
+    if quantity is not None:
+        require_choice("quantity", quantity, field.arrays)
+    names = [quantity] if quantity else list(field.arrays)
+    place, free = _slice(field, scene, names, at)
+    slices = {name: field.read(name, **place) for name in names}
+    slices = {name: values for name, values in slices.items() if values.any()} or slices
+    if len(free) == 2 and np.ptp(field.coordinates[free[0]]) < np.ptp(field.coordinates[free[1]]):
+        free, slices = free[::-1], {name: values.T for name, values in slices.items()}
+    height = 2.4
+    if len(free) == 2:
+        height = (
+            np.clip(0.75 * _WIDTH * np.divide(*(np.ptp(field.coordinates[a]) for a in free[::-1])), 1.2, 5)
+            + 0.7
+        )
+    columns = 1 + (len(slices) > 3)
+    rows = -(-len(slices) // columns)
+    where = ", ".join(_described(axis, value, scene.unit) for axis, value in place.items())
+    figure = new_figure(f"{title}\n{where}", (_WIDTH + 1) * columns, 0.7 + height * rows)
+    for number, (name, values) in enumerate(slices.items()):
+        panel = figure.add_subplot(rows, columns, 1 + number % rows * columns + number // rows)
+        if len(free) == 2:
+            _draw_plane(panel, field, name, values, free)
+            _draw_geometry(panel, scene, free, place)
+        else:
+            _draw_curve(panel, field, name, values, free[0], scene.unit)
+    return figure
+
+
+def _slice(
+    field: Field, scene: Scene, names: Sequence[str], at: Mapping[str, float]
+) -> tuple[dict[str, float], list[str]]:
+    """The coordinates that are held, and the one or two axes that are drawn."""
+    known = field.coordinates
+    place = {axis: float(known[axis][field.nearest(axis, value)]) for axis, value in at.items()}
+    free = [axis for axis in SPACE if axis not in place and len(known[axis]) > 1]
+    if len(free) == 3:
+        free.remove(normal := min(free, key=lambda axis: np.ptp(known[axis])))
+        level = np.clip(telling_level(scene, SPACE.index(normal)), *known[normal][[0, -1]])
+        place[normal] = float(known[normal][field.nearest(normal, level)])
+    place |= {axis: float(known[axis][0]) for axis in SPACE if axis not in (*free, *place)}
+    first = next(iter(known))
+    if not free and (first in place or first in SPACE):
+        raise CaseError("the slice is a single point, so there is nothing to draw; leave a coordinate open")
+    if not free:
+        return place, [first]
+    if first == "frequency":
+        place.setdefault(first, float(known[first][len(known[first]) // 2]))
+    elif first == "time" and first not in place:
+        tried = known[first][:: len(known[first]) // _FRAMES_TRIED + 1].tolist()
+        place[first] = max(
+            tried, key=lambda t: sum((field.read(n, time=t, **place) ** 2).sum() for n in names)
+        )
+    return place, free
+
+
+def _described(axis: str, value: float, unit: str) -> str:
+    if axis in SPACE:
+        return f"{axis} = {value:.4g} {unit}"
+    return f"t = {value * 1e9:.4g} ns" if axis == "time" else format_frequency(value)
+
+
+def _draw_plane(panel: Axes, field: Field, name: str, values: np.ndarray, free: Sequence[str]) -> None:
+    title = _TITLES.get(name, name)
+    if np.iscomplexobj(values):
+        values, title = abs(values), f"size of the {title}" if name in _TITLES else f"|{name}|"
+    # The field at a metal edge is singular, and would leave the rest without colour.
+    top = np.quantile(abs(values[values != 0]), 0.995) if values.any() else 1.0
+    colours, limits = ("RdBu_r", (-top, top)) if values.min() < 0 else ("YlGnBu", (0, top))
+    image = panel.pcolormesh(*(field.coordinates[a] for a in free), values.T, cmap=colours, rasterized=True)
+    image.set_clim(*limits)
+    panel.figure.colorbar(image, label=field.units[name], cax=panel.inset_axes((1.03, 0, 0.03, 1)))
+    panel.set_title(title, fontsize="medium")
+
+
+def _draw_geometry(panel: Axes, scene: Scene, free: Sequence[str], place: Mapping[str, float]) -> None:
+    right, up = map(SPACE.index, free)
+    limits, normal = {"xlim": panel.get_xlim(), "ylim": panel.get_ylim()}, 3 - right - up
+    drawn = len(panel.patches)
+    draw_cut(panel, scene, normal, place[SPACE[normal]], (right, up), filled=False)
+    for patch in list(panel.patches)[drawn:]:  # what lies in a cell that metal cuts must show
+        red, green, blue, opacity = to_rgba(patch.get_facecolor())
+        patch.set_facecolor((red, green, blue, 0.35 * opacity))
+    panel.set(
+        xlabel=f"{free[0]} ({scene.unit})", ylabel=f"{free[1]} ({scene.unit})", aspect="equal", **limits
+    )
+
+
+def _draw_curve(panel: Axes, field: Field, name: str, values: np.ndarray, axis: str, unit: str) -> None:
+    along, size = field.coordinates[axis], 1.0
+    if axis not in SPACE:
+        unit, size = ("ns", 1e-9) if axis == "time" else frequency_unit(along[-1])
+    parts = {"size": abs(values), "real": values.real, "imaginary": values.imag}
+    for label, part in parts.items() if np.iscomplexobj(values) else [("", values)]:
+        panel.plot(along / size, part, label=label, marker="." * (len(along) <= 25))
+    if np.iscomplexobj(values):
+        panel.legend()
+    panel.set(xlabel=f"{axis} ({unit})", ylabel=field.units[name])
+    panel.set_title(_TITLES.get(name, name), fontsize="medium")
+    panel.grid(alpha=0.3)

@@ -1,0 +1,32 @@
+"""The figure of responses that are single numbers: how each parameter moves each of them."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from emadj.plot.figures import new_figure
+from emadj.result import Result
+
+_MAX_PARAMETERS = 12
+
+
+def named_figure(result: Result) -> Figure:
+    """A complex response is shown by its size. A parameter at zero rises by 0.01."""
+    responses = result.numbers()
+    rises = {name: abs(value) / 100 or 0.01 for name, value in result.parameters.items()}
+    bars = min(len(rises), _MAX_PARAMETERS)
+    title = (result.title or "Responses") + ("" if result.converged else " (NOT CONVERGED)")
+    figure = new_figure(title, 7, 0.6 + max(len(responses), 1) * (1 + 0.25 * bars))
+    for number, (name, response) in enumerate(responses.items(), 1):
+        panel, value = figure.add_subplot(len(responses), 1, number), response.value[()]
+        if np.iscomplexobj(value) and value:
+            name, response = f"|{name}|", result.response(f"abs({name})")
+        changes = {p: float(np.real(slope)) * rises[p] for p, slope in response.derivatives.items()}
+        shown = sorted(changes, key=lambda p: abs(changes[p]))[-bars:]
+        panel.barh([f"{p} by {rises[p]:.3g}" for p in shown], [changes[p] for p in shown])
+        panel.axvline(0, color="black", linewidth=0.8)
+        panel.set_title(
+            f"{name} = {response.value[()]:.5g} {response.unit}", fontsize="medium", parse_math=False
+        )
+        panel.set_xlabel(f"change ({response.unit or 1}) for a rise of each parameter", parse_math=False)
+        panel.grid(alpha=0.3, axis="x")
+    return figure

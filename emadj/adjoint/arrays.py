@@ -1,0 +1,48 @@
+"""Checks of the matrices and vectors that a user hands in."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from emadj.errors import CaseError
+
+Matrix: TypeAlias = Any  # a NumPy array, or a SciPy sparse array or matrix
+
+
+def as_numbers(given: object, what: str) -> np.ndarray:
+    """A dense array of finite numbers in double precision."""
+    try:
+        array = np.asarray(given.toarray() if sparse.issparse(given) else given)  # type: ignore[attr-defined]
+    except ValueError:
+        raise CaseError(f"{what} has rows of different lengths") from None
+    if array.dtype.kind not in "biufc":
+        raise CaseError(f"{what} must hold numbers, but is {type(given).__name__} of {array.dtype}")
+    if not np.isfinite(array).all():
+        raise CaseError(f"{what} holds NaN or infinity")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def as_matrix(given: Matrix, what: str, size: int | None = None) -> Matrix:
+    """A square matrix that stays sparse if it was."""
+    if sparse.issparse(given) and given.ndim == 2:
+        matrix = sparse.csc_array(given)
+        matrix = matrix.astype(as_numbers(matrix.data, what).dtype, copy=False)
+    else:
+        matrix = as_numbers(given, what)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
+        raise CaseError(f"{what} must be a square matrix, but has the shape {matrix.shape}")
+    if size is not None and matrix.shape[0] != size:
+        raise CaseError(
+            f"{what} has {matrix.shape[0]} rows, but the system has {size}; where unknowns come or go, "
+            "enlarge the system to hold them all"
+        )
+    return matrix
+
+
+def as_columns(given: object, what: str, size: int) -> np.ndarray:
+    """One vector [size], or several side by side [size, count]."""
+    array = as_numbers(given, what)
+    if array.ndim not in (1, 2) or len(array) != size:
+        raise CaseError(f"{what} must have the shape ({size},) or ({size}, count), but has {array.shape}")
+    return array

@@ -1,0 +1,1 @@
+"""Frequency-domain TLM on whole cells. As in `emadj.grid`, the speed and impedance of light are 1."""

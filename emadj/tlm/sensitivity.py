@@ -1,0 +1,101 @@
+"""Derivatives of S from the ports' own solutions, which by reciprocity are also the adjoint ones.
+
+A material changes only stubs, so dS[i, j] = −(jk/2) Σ volume·(Eᵢ δε Eⱼ − Hᵢ δμ Hⱼ) is exact. Metal changes
+only the connection: two links that swapped their waves now reflect them with −1, or the reverse. Eq. 77
+is then ΔS[i, j] = ∓Σ Y (b̂₁ + b̂₂)(b̃₁ + b̃₂), with b̂ the two waves that arrive at a changed face from port i,
+and b̃ an estimate of those from port j after the change.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from emadj.grid.bodies import METAL
+from emadj.grid.cell_steps import CellSteps, material_slopes
+from emadj.tlm.node import Junctions
+from emadj.tlm.web import NO_END, Web
+
+
+class StubTerms:
+    """Pairs of cells, for the adjoint and the perturbed field, with the changes of ε and μ [parameter, pair]."""
+
+    def __init__(self, web: Web, steps: CellSteps, field: str | None) -> None:
+        """Unless a `field` estimate is named, dielectric faces are left out."""
+        scene, cells = web.staircase.scene, web.staircase.cells
+        slopes = material_slopes(scene, list(steps.steps))
+        varying = np.flatnonzero(np.any(slopes, axis=(0, 1))[web.materials])
+        self._web, self._pairs = web, [varying, varying]
+        self._changes = [sparse.csr_array(own)[:, web.materials[varying]] for own in slopes]
+        if field:
+            places = steps.refilled()
+            here, back = places.sites // 2, places.sources // 2
+            for n, (values, own) in enumerate(((scene.permittivity(), here), (scene.permeability(), back))):
+                jumps = values[cells[tuple(back.T)]] - values[cells[tuple(here.T)]]
+                self._changes[n] = sparse.hstack([self._changes[n], places.weights * jumps], format="csr")
+                self._pairs[n] = np.append(varying, web.number(own if field == "shifted" else here))
+
+    def slopes(self, junctions: Junctions, voltages: np.ndarray, k: float) -> np.ndarray:
+        web, (by_epsilon, by_mu) = self._web, self._changes
+        if len(self._pairs[0]) == 0:
+            return np.zeros((by_mu.shape[0], *[voltages.shape[1]] * 2), complex)
+        adjoint, moved = (junctions.fields[web.kinds[own]] @ voltages[web.links[own]] for own in self._pairs)
+        adjoint = (adjoint * junctions.volumes[web.kinds[self._pairs[0]], :, None]).transpose(0, 2, 1)
+        electric, magnetic = adjoint[..., :3] @ moved[:, :3], adjoint[..., 3:] @ moved[:, 3:]
+        by_epsilon = by_epsilon.real + 1j * web.staircase.scene.centre / k * by_epsilon.imag
+        return -0.5j * k * (_summed(by_epsilon, electric) - _summed(by_mu, magnetic))
+
+
+class ConnectionTerms:
+    """The faces that gain or lose metal, and the link ends whose waves stand for those after the change."""
+
+    def __init__(self, web: Web, steps: CellSteps, field: str) -> None:
+        self._web, count = web, web.links.shape[1]
+        ends, weights = [], []
+        for sign, places in ((-1, steps.metallized()), (1, steps.freed())):
+            for pair, (direction, _) in enumerate(web.node.pairs):
+                own = np.flatnonzero((places.sites % 2 == (np.arange(3) != direction)).all(axis=1))
+                here, back = (self._ends(sites[own], pair) for sites in (places.sites, places.sources))
+                ends.append([here, back if field == "shifted" else self._as_in_the_paper(here, back, sign)])
+                cells = here.max(axis=1) // count
+                admittance = web.node.link_admittances(web.sizes)[web.kinds[cells], 2 * pair]
+                weights.append(places.weights[:, own] * (sign * admittance))
+        self._weights = sparse.hstack(weights, format="csr")
+        every = np.concatenate(ends, axis=1)
+        used, which = np.unique(every, return_inverse=True)
+        self._which, self._exists = which.reshape(every.shape), (used != NO_END)[:, None]
+        cells, self._links = np.divmod(np.maximum(used, 0), count)
+        self._kinds, self._around, self._own = (
+            web.kinds[cells],
+            web.links[cells],
+            web.links[cells, self._links],
+        )
+        self._impedances = 1 / web.node.link_admittances(web.sizes)[self._kinds, self._links][:, None]
+
+    def slopes(self, junctions: Junctions, voltages: np.ndarray) -> np.ndarray:
+        inflow = np.einsum(
+            "nl,nlp->np", junctions.admittance[self._kinds, self._links], voltages[self._around]
+        )
+        reflected = self._exists * (voltages[self._own] - self._impedances * inflow) / 2
+        adjoint, moved = reflected[self._which[..., 0]] + reflected[self._which[..., 1]]
+        return _summed(self._weights, adjoint[:, :, None] * moved[:, None, :])
+
+    def _ends(self, sites: np.ndarray, pair: int) -> np.ndarray:
+        """[site, below or above]."""
+        web, direction = self._web, self._web.node.pairs[pair][0]
+        cells = sites // 2
+        is_last = cells[:, direction] == web.staircase.cells.shape[direction]
+        cells[:, direction] -= is_last
+        return web.ends[web.links[web.number(cells), 2 * pair + is_last]]
+
+    def _as_in_the_paper(self, here: np.ndarray, back: np.ndarray, sign: int) -> np.ndarray:
+        """Metallized cells fall silent, freed ones copy their neighbour, and all others stay as they are."""
+        web = self._web
+        was_metal, will_be = (
+            (ends == NO_END) | (web.materials[ends // web.links.shape[1]] == METAL) for ends in (here, back)
+        )
+        is_freed_sheet = (sign > 0) & ~(was_metal & (here != NO_END)).any(axis=1, keepdims=True)
+        return np.where(was_metal | will_be | is_freed_sheet, back, here)
+
+
+def _summed(weights: sparse.csr_array, products: np.ndarray) -> np.ndarray:
+    ports = products.shape[1]
+    return (weights @ products.reshape(len(products), ports**2)).reshape(-1, ports, ports)

@@ -1,0 +1,118 @@
+"""One staircase at one frequency: assemble, factor once, and read S and its derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from emadj.adjoint import Factors
+from emadj.grid.cell_steps import CellSteps
+from emadj.grid.ports import Terminal
+from emadj.tlm.assembly import assemble
+from emadj.tlm.fronts import FrontalFactors
+from emadj.tlm.node import Junctions
+from emadj.tlm.ports import Loads, Ports
+from emadj.tlm.sensitivity import ConnectionTerms, StubTerms
+from emadj.tlm.web import Web
+
+_NUDGE = 3e-7  # of k, for the slope by frequency; here its rounding and curvature balance near 1e-5
+
+
+class System(NamedTuple):
+    k: float
+    junctions: Junctions
+    loads: Loads
+    matrix: sparse.csc_array
+    rhs: np.ndarray  # a column for each port, which sends in a unit wave
+
+
+class Sweep:
+    """`field` names the estimate of the perturbed field; without one, each change is solved exactly."""
+
+    def __init__(
+        self,
+        web: Web,
+        ports: Ports,
+        terminals: Sequence[Terminal],
+        steps: CellSteps | None,
+        field: str | None,
+    ) -> None:
+        self.web, self._ports, self._terminals = web, ports, terminals
+        self.names = list(steps.steps) if steps else []
+        leads = [terminal.lead(web.staircase.scene) for terminal in terminals]
+        self._leads = np.array([length for length, _ in leads])
+        self._lengthening = np.reshape(
+            [[own.get(n, 0.0) for _, own in leads] for n in self.names], (-1, len(leads))
+        )
+        self._stubs = StubTerms(web, steps, field) if steps else None
+        self._connections = ConnectionTerms(web, steps, field) if steps and field else None
+        self._trials = [
+            (row, 1 / trial.step / len(own), web.refilled(trial.staircase))
+            for row, own in enumerate(steps.steps.values() if steps and not field else ())
+            for step in own
+            for trial in step.trials
+        ]
+
+    def system(self, k: float) -> System:
+        junctions = self.web.node.junctions(self.web.cells(k), k)
+        loads = self._ports.loads(junctions.admittance, k)
+        matrix = assemble(self.web, junctions.admittance, loads.currents)
+        rhs = np.zeros((matrix.shape[0], len(loads.columns)), complex)
+        rhs[: len(self.web.ends)] = 2 * loads.currents[:, loads.columns].toarray()
+        return System(k, junctions, loads, matrix, rhs)
+
+    def factor(self, system: System) -> Factors:
+        """The cuts of a 2-D grid are too short for dense blocks to pay."""
+        if self.web.staircase.mesh.invariant:
+            return Factors(system.matrix, np.arange(len(system.rhs)))
+        return FrontalFactors(system.matrix, self.web.cuts)
+
+    def at(self, k: float) -> np.ndarray:
+        """[value or slope by k, S and then each derivative, out, in]."""
+        systems = self.system(k), self.system(k * (1 + _NUDGE))
+        factors = self.factor(systems[0])
+        states = _states(factors, systems)
+        found = np.array([self._read(system, state) for system, state in zip(systems, states, strict=True)])
+        plain = found[:, 0].copy()
+        for row, weight, web in self._trials:
+            changed = [_refilled(system, web) for system in systems]
+            states = _states(factors.updated(changed[0].matrix - systems[0].matrix), changed)
+            found[:, 1 + row] += weight * (np.array([*map(self._scattering, changed, states)]) - plain)
+        here, beside = map(self._carried, systems, found)
+        return np.array([here, (beside - here) / (k * _NUDGE)])
+
+    def _scattering(self, system: System, state: np.ndarray) -> np.ndarray:
+        return state[len(self.web.ends) + system.loads.columns] - np.eye(state.shape[1])
+
+    def _read(self, system: System, state: np.ndarray) -> np.ndarray:
+        found = np.zeros((1 + len(self.names), *[state.shape[1]] * 2), complex)
+        found[0] = self._scattering(system, state)
+        if self._stubs:
+            found[1:] += self._stubs.slopes(system.junctions, state, system.k)
+        if self._connections:
+            found[1:] += self._connections.slopes(system.junctions, state)
+        return found
+
+    def _carried(self, system: System, found: np.ndarray) -> np.ndarray:
+        """From the far ends of the absorbers to the reference planes."""
+        gamma = np.array([terminal.gamma(np.array(system.k)) for terminal in self._terminals])
+        carry = np.exp(-gamma * self._leads) / system.loads.passage
+        found, rates = found * np.outer(carry, carry), gamma * self._lengthening
+        found[1:] -= (rates[:, :, None] + rates[:, None, :]) * found[0]
+        return found
+
+
+def _states(factors: Factors, systems: Sequence[System]) -> list[np.ndarray]:
+    """The second system is so near the first that one correction with the same factors solves it."""
+    state = factors.solve(systems[0].rhs)
+    return [state, state + factors.solve(systems[1].rhs - systems[1].matrix @ state)]
+
+
+def _refilled(system: System, web: Web) -> System:
+    junctions = web.node.junctions(web.cells(system.k), system.k)
+    return system._replace(
+        junctions=junctions, matrix=assemble(web, junctions.admittance, system.loads.currents)
+    )

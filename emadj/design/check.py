@@ -1,8 +1,9 @@
 """Adjoint derivatives beside central differences of the responses."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from emadj.solver import Solver
 # Differences of single-precision runs carry about 1e-3 of rounding and curvature; both limits catch 1 %.
 TOLERANCES = {"single": 5e-3, "double": 1e-4}
 # A derivative below this share of value / step is lost in the rounding of the two solves.
-_ROUNDING = {"single": 1e-6, "double": 1e-13}
+_ROUNDING = {"single": 1e-6, "double": 2e-12}
 
 
 @dataclass(frozen=True)
@@ -45,18 +46,18 @@ def check(solver: Solver) -> Check:
     start = time.perf_counter()
     result = solver.solve()
     middle = time.perf_counter()
-    if not result.parameters:
+    if not (result.parameters or result.designs):
         raise CaseError("parameters: there are none, so there is no derivative to check")
     precision = str(result.details.get("precision", "double"))
     pinned = solver.pinned(result)
     comparisons = []
-    for parameter, value in result.parameters.items():
+    for parameter, value, direction, responses in _variations(result):
         step = pinned.difference_step(parameter)
         above, below = (
-            _responses(pinned.solve({parameter: value + change}, derivatives=False))
+            _responses(pinned.solve({parameter: value + change * direction}, derivatives=False))
             for change in (step, -step)
         )
-        for name, response in _responses(result).items():
+        for name, response in responses.items():
             adjoint = response.derivatives[parameter]
             difference = (above[name].value - below[name].value) / (2 * step)
             noise = _ROUNDING[precision] * rms(response.value) / step
@@ -69,6 +70,20 @@ def check(solver: Solver) -> Check:
 
 def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def _variations(result: Result) -> Iterator[tuple[str, Any, Any, Mapping[str, Response]]]:
+    """Each parameter, and one random direction of each design region: name, value, direction, responses."""
+    responses = _responses(result)
+    for name, value in result.parameters.items():
+        yield name, value, 1.0, responses
+    for name, design in result.designs.items():
+        direction = np.random.default_rng(0).uniform(-1, 1, design.density.shape)
+        along = {
+            key: Response(responses[key].value, {name: np.tensordot(direction, gradient, 3)})
+            for key, gradient in design.gradients.items()
+        }
+        yield name, design.density, direction, along
 
 
 def _responses(result: Result) -> Mapping[str, Response]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import graphlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from emadj.errors import CaseError, located, require_choice, suggestion
@@ -87,6 +87,13 @@ class Scope:
             else:
                 define[name] = value
         return Scope(parameters.values(), define, self.unit)
+
+    def without(self, names: Collection[str]) -> Scope:
+        """The same scope with these parameters as defined names, which have no derivatives."""
+        if not names:
+            return self
+        kept = [parameter for name, parameter in self.parameters.items() if name not in names]
+        return Scope(kept, {**self.define, **{name: self.parameters[name].value for name in names}}, self.unit)
 
     def evaluate(self, value: Value, kind: str | None = None) -> Dual:
         """Lengths come out in the case's unit, all else in SI. `kind` refuses a suffix of another kind."""

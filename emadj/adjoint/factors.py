@@ -37,13 +37,16 @@ class Factors:
     def _factor(self, order: np.ndarray | None) -> Substitution:
         return _sparse_lu(self.matrix, order) if sparse.issparse(self.matrix) else _dense_lu(self.matrix)
 
-    def solve(self, rhs: np.ndarray, *, transposed: bool = False) -> np.ndarray:
-        """x of A x = rhs, or of Aᵀ x = rhs without conjugation. The residual is checked."""
+    def solve(self, rhs: np.ndarray, *, transposed: bool = False, refine: bool = True) -> np.ndarray:
+        """x of A x = rhs, or of Aᵀ x = rhs without conjugation.
+
+        The residual is checked and, if `refine`, corrected until it is near rounding.
+        """
         given = as_columns(rhs, "the right-hand side", self.matrix.shape[0])
         columns, matrix = given.reshape(len(given), -1), self.matrix.T if transposed else self.matrix
         size = abs(columns).max(axis=0)
         found = self._substitute(columns, transposed)
-        for left in range(_REFINEMENTS, -1, -1):
+        for left in range(_REFINEMENTS * refine, -1, -1):
             if not np.isfinite(found).all():
                 break
             residual = columns - matrix @ found

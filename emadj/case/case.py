@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, cast
 from emadj.case import designing
 from emadj.case.solvers import make_solver
 from emadj.case.writer import case_text
+from emadj.design.cell_check import Stepping, check_cells
 from emadj.design.check import Check, check
 from emadj.design.objective import Objective
 from emadj.design.refine import Refinement, refine
@@ -110,7 +111,9 @@ class Case:
 
     def check(self, settings: Settings | None = None) -> Check:
         """The derivatives beside central differences of the responses."""
-        return check(self.prepare(settings))
+        solver = self._solver(settings or Settings())
+        labelled = _Labelled(self, solver)
+        return check_cells(labelled, solver) if isinstance(solver, Stepping) else check(labelled)
 
     def refine(self, settings: Settings | None = None) -> Refinement:
         """The result on a finer grid, with an estimate of the error that the grid leaves in it."""

@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from emadj.grid.memory import format_bytes
+from emadj.grid.stair_solver import StairSolver
+from emadj.plot.cells import cells_figure
 from emadj.plot.figures import save_figure
 from emadj.plot.geometry import geometry_figure
 
@@ -20,5 +22,10 @@ def preview(solver: Any, title: str, path: Path) -> dict[str, int | str]:
         **forecast,
         "memory": format_bytes(forecast["memory"]),
     }
-    save_figure(geometry_figure(solver.medium, solver.plan.structure.ports, title), path)
+    drawn = solver.medium, solver.plan.structure.ports, title
+    if isinstance(solver, StairSolver):
+        facts |= solver.changes()
+        save_figure(cells_figure(*drawn, solver.cell_steps), path)
+    else:
+        save_figure(geometry_figure(*drawn), path)
     return facts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emadj.errors import require_choice
+from emadj.errors import CaseError, require_choice
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.solver import Settings, Solver
@@ -16,6 +16,12 @@ def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings:
         from emadj.tlm.solver import TlmSolver
 
         return TlmSolver(model, scope, frequency, settings)
+    if settings.method == "cell":
+        from emadj.fdtd.cell_solver import CellFdtdSolver
+
+        return CellFdtdSolver(model, scope, frequency, settings)
+    if settings.cell_side or settings.cell_field:
+        raise CaseError("cell_side and cell_field belong to the one-cell estimate; choose the method cell")
     if model.study:
         from emadj.fdtd.field_solver import FieldSolver
 

@@ -20,15 +20,16 @@ def execute(arguments: argparse.Namespace) -> int:
             f"{row.adjoint:.6g}",
             f"{row.difference:.6g}",
             f"{row.error:.1e}",
-            "ok" if row.error <= check.tolerance else "DIFFERS",
+            ("ok" if check.agrees(row) else "DIFFERS") + (f" ({row.kind})" if row.kind else ""),
         ]
         for row in check.comparisons
     ]
     verdict = "passed" if check.passed else "FAILED" + ("" if check.result.converged else ", not converged")
+    limits = sorted({row.limit or check.tolerance for row in check.comparisons})
     lines = [
         report.table(["derivative", "adjoint (rms)", "differences (rms)", "relative error", ""], rows),
         f"\nadjoint {check.adjoint_seconds:.2f} s, differences {check.difference_seconds:.2f} s",
-        f"{verdict} (limit {check.tolerance:g})",
+        f"{verdict} (limit {' or '.join(f'{limit:g}' for limit in limits)})",
     ]
     data = {
         "passed": check.passed,

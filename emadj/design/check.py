@@ -14,7 +14,7 @@ from emadj.solver import Solver
 # Differences of single-precision runs carry about 1e-3 of rounding and curvature; both limits catch 1 %.
 TOLERANCES = {"single": 5e-3, "double": 1e-4}
 # A derivative below this share of value / step is lost in the rounding of the two solves.
-_ROUNDING = {"single": 1e-6, "double": 2e-12}
+ROUNDING = {"single": 1e-6, "double": 2e-12}
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Comparison:
     adjoint: float
     difference: float
     error: float  # size of adjoint − difference, relative to the difference
+    kind: str = ""  # of the difference, unless it is a small central one
+    limit: float | None = None  # on the error, where it is not the check's own
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return self.result.converged and all(row.error <= self.tolerance for row in self.comparisons)
+        return self.result.converged and all(map(self.agrees, self.comparisons))
+
+    def agrees(self, row: Comparison) -> bool:
+        return row.error <= (row.limit or self.tolerance)
 
 
 def check(solver: Solver) -> Check:
@@ -54,13 +59,13 @@ def check(solver: Solver) -> Check:
     for parameter, value, direction, responses in _variations(result):
         step = pinned.difference_step(parameter)
         above, below = (
-            _responses(pinned.solve({parameter: value + change * direction}, derivatives=False))
+            all_responses(pinned.solve({parameter: value + change * direction}, derivatives=False))
             for change in (step, -step)
         )
         for name, response in responses.items():
             adjoint = response.derivatives[parameter]
             difference = (above[name].value - below[name].value) / (2 * step)
-            noise = _ROUNDING[precision] * rms(response.value) / step
+            noise = ROUNDING[precision] * rms(response.value) / step
             scale = max(rms(difference), noise / TOLERANCES[precision], np.finfo(float).tiny)
             error = rms(adjoint - difference) / scale
             comparisons.append(Comparison(name, parameter, step, rms(adjoint), rms(difference), error))
@@ -74,7 +79,7 @@ def rms(values: np.ndarray) -> float:
 
 def _variations(result: Result) -> Iterator[tuple[str, Any, Any, Mapping[str, Response]]]:
     """Each parameter, and one random direction of each design region: name, value, direction, responses."""
-    responses = _responses(result)
+    responses = all_responses(result)
     for name, value in result.parameters.items():
         yield name, value, 1.0, responses
     for name, design in result.designs.items():
@@ -86,5 +91,5 @@ def _variations(result: Result) -> Iterator[tuple[str, Any, Any, Mapping[str, Re
         yield name, design.density, direction, along
 
 
-def _responses(result: Result) -> Mapping[str, Response]:
+def all_responses(result: Result) -> Mapping[str, Response]:
     return {**({"S": Response(result.s, result.ds)} if result.s.size else {}), **result.responses}

@@ -49,7 +49,7 @@ class FieldSolver(FdtdSolver):
         self._has_s = bool(structure.ports) and settings.s_parameters
         if not self._has_s:
             self._require_no_s()
-        super().__init__(structure, _without(scope, _explicit_only(structure, scope)), frequency, settings)
+        super().__init__(structure, scope.without(_explicit_only(structure, scope)), frequency, settings)
         self._harvest = _Harvest(derivatives=False)
 
     def solve(self, values: Mapping[str, Any] | None = None, *, derivatives: bool = True) -> Result:
@@ -204,13 +204,6 @@ def _used(item: Any, scope: Scope) -> Iterator[str]:
     elif isinstance(item, list | tuple):
         for part in item:
             yield from _used(part, scope)
-
-
-def _without(scope: Scope, names: set[str]) -> Scope:
-    if not names:
-        return scope
-    kept = [parameter for name, parameter in scope.parameters.items() if name not in names]
-    return Scope(kept, {**scope.define, **{name: scope.parameters[name].value for name in names}}, scope.unit)
 
 
 def _require_fixed_outlets(stage: Stage) -> None:

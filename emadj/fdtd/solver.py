@@ -17,7 +17,7 @@ from emadj.fdtd.setup import Setup, Stage
 from emadj.grid.jacobian import Jacobian, differentiate, natural_step
 from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
-from emadj.grid.plan import make_plan
+from emadj.grid.plan import Plan, make_plan
 from emadj.grid.preparation import require_effect
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
@@ -34,10 +34,10 @@ _BLAS = ThreadpoolController()
 class FdtdSolver:
     @_BLAS.wrap(limits=1)
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
-        require_choice("method", settings.method or "exact", ("exact",))
+        require_choice("method", settings.method or "exact", ("exact", "cell"))
         self.settings, self.frequency = settings, frequency
         self.precision = settings.precision or "single"
-        self.setup = Setup(make_plan(structure, scope, frequency, settings), self.precision)
+        self.setup = Setup(self._make_plan(structure, scope), self.precision)
         self.plan, self.medium = self.setup.plan, self.setup.medium
         self._pinned_to: Result | None = None
 
@@ -49,8 +49,7 @@ class FdtdSolver:
         medium = plan.medium(scope, allow_gain=self._pinned_to is not None) if values else self.medium
         jacobians: list[Jacobian | None] = [None]
         if derivatives and scope.parameters:
-            jacobian = differentiate(plan, medium, tuple(scope.parameters))
-            require_effect(jacobian, medium, plan.structure.ports, ports_may_change=True)
+            jacobian = self._jacobian(medium, tuple(scope.parameters))
             jacobians = [jacobian, *jacobian.further]
         parts = [self._port_runs(self._stage(scope, medium, j), j, j is jacobians[0]) for j in jacobians]
         result = _summed(parts)
@@ -73,11 +72,7 @@ class FdtdSolver:
     def forecast(self) -> dict[str, int | str]:
         """What a run would take. Resonant parts ring on after the pulse, and take more steps."""
         setup, scope = self.setup, self.plan.scope
-        jacobian = (
-            differentiate(self.plan, self.medium, tuple(scope.parameters)) if scope.parameters else None
-        )
-        if jacobian is not None:
-            require_effect(jacobian, self.medium, self.plan.structure.ports, ports_may_change=True)
+        jacobian = self._jacobian(self.medium, tuple(scope.parameters)) if scope.parameters else None
         dt = self._stage(scope, self.medium, jacobian).clock.dt
         return {
             "cells": setup.lattice.cells,
@@ -85,6 +80,18 @@ class FdtdSolver:
             "steps": self.settings.steps or f"about {2 * setup.pulse.steps(dt):,}, or more if the part rings",
             "memory": setup.memory(len(jacobian.entries) if jacobian else 0),
         }
+
+    def _make_plan(self, structure: Structure, scope: Scope) -> Plan:
+        return make_plan(structure, scope, self.frequency, self.settings)
+
+    def _jacobian(self, medium: Medium, names: tuple[str, ...]) -> Jacobian:
+        jacobian = differentiate(self.plan, medium, names)
+        require_effect(jacobian, medium, self.plan.structure.ports, ports_may_change=True)
+        return jacobian
+
+    def _reaction(self, stage: Stage, jacobian: Jacobian) -> Reaction | None:
+        centre = stage.medium.scene.centre
+        return Reaction(self.setup.lattice, jacobian, centre) if len(jacobian.entries) else None
 
     def _stage(self, scope: Scope, medium: Medium, jacobian: Jacobian | None) -> Stage:
         if jacobian is not None:
@@ -98,10 +105,7 @@ class FdtdSolver:
 
     def _port_runs(self, stage: Stage, jacobian: Jacobian | None, with_leads: bool) -> Result:
         setup, names = self.setup, jacobian.names if jacobian else ()
-        reaction = None
-        if jacobian is not None and len(jacobian.entries):
-            reaction = Reaction(setup.lattice, jacobian, stage.medium.scene.centre)
-        runs = PortRuns(stage, reaction, names, with_leads)
+        runs = PortRuns(stage, self._reaction(stage, jacobian) if jacobian else None, names, with_leads)
         unsettled = runs.run(self.settings.thread_count(), self.settings.steps, self.settings.progress)
         if unsettled and self._pinned_to is None:
             advice = (

@@ -29,6 +29,13 @@ class Step(NamedTuple):
     layers: list[Layer]
     trials: list[Trial]
 
+    def describe(self) -> str:
+        old, new = (
+            np.concatenate([getattr(own, key) for own in self.layers]) == METAL for key in ("old", "new")
+        )
+        counts = {"metallized": new.sum(), "de-metallized": old.sum(), "refilled": (~old & ~new).sum()}
+        return ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+
 
 class Places(NamedTuple):
     """A derivative is the sum of `weights` times the change of the response that each site brings."""
@@ -179,5 +186,7 @@ def material_slopes(scene: Scene, names: Sequence[str]) -> tuple[np.ndarray, np.
     """[parameter, material]: the derivatives of the complex ε at the band's centre, and of μ."""
     epsilon, _, _, tangent = scene.materials.value.T
     slopes = [scene.materials.slopes.get(name, 0 * scene.materials.value) for name in names]
-    by_epsilon, by_mu, by_sigma, by_tangent = np.reshape(slopes, (len(names), -1, 4)).transpose(2, 0, 1)
+    by_epsilon, by_mu, by_sigma, by_tangent = np.reshape(slopes, (len(names), len(epsilon), 4)).transpose(
+        2, 0, 1
+    )
     return by_epsilon * (1 - 1j * tangent) - 1j * (epsilon * by_tangent + by_sigma / scene.centre), by_mu

@@ -1,10 +1,17 @@
 """A staircase as coefficients on the staggered grid: the plain scheme, with no part-filled cells."""
 
+import dataclasses
+
 import numpy as np
+from scipy import sparse
 
 from emadj.grid.bodies import across
+from emadj.grid.cell_steps import material_slopes
+from emadj.grid.jacobian import Jacobian, natural_step
 from emadj.grid.medium import Coefficients, Medium, Window
 from emadj.grid.staircase import Staircase
+
+_MOVE = 1e-5  # as a share of a material's value; the central difference is then exact to about 1e-10
 
 
 class StairMedium(Medium):
@@ -36,6 +43,37 @@ class StairMedium(Medium):
         free = np.zeros([len(own) for own in sites])
         free[tuple(slice(len(own)) for own in kept)] = ~metal[np.ix_(*kept)]
         return free
+
+
+def material_jacobian(medium: StairMedium, names: tuple[str, ...]) -> Jacobian:
+    """The part of each parameter's effect that comes from materials, which has a true derivative."""
+    scene, shape = medium.scene, (6, *medium.mesh.shape)
+    parts = [(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))]
+    for row, name in enumerate(names):
+        cells = np.argwhere(np.any(material_slopes(scene, [name]), axis=(0, 1))[medium.staircase.cells])
+        if len(cells) == 0:
+            continue
+        low, high = cells.min(axis=0), np.minimum(cells.max(axis=0) + 2, shape[1:])
+        step = _MOVE * natural_step(scene, medium.mesh, name)
+        plus, minus = (
+            np.concatenate(with_materials_moved(medium, name, change).sample([*map(range, low, high)])[:2])
+            for change in (step, -step)
+        )
+        at = np.nonzero(plus != minus)
+        entries = np.ravel_multi_index((at[0], *(np.array(at[1:]) + low[:, None])), shape)
+        parts.append(
+            (np.full(len(entries), row), entries, (plus - minus)[at] / (2 * step), (plus + minus)[at] / 2)
+        )
+    rows, every, slopes, values = map(np.concatenate, zip(*parts, strict=True))
+    entries, first, columns = np.unique(every, return_index=True, return_inverse=True)
+    matrix = sparse.csr_array((slopes + 0j, (rows, columns)), (len(names), len(entries)))
+    return Jacobian(names, entries, matrix, values[first] + 0j)
+
+
+def with_materials_moved(medium: StairMedium, name: str, change: float) -> StairMedium:
+    """After a small change of a parameter that leaves every shape where it is."""
+    scene = dataclasses.replace(medium.scene.moved(name, change), shapes=medium.scene.shapes)
+    return StairMedium(Staircase(scene, medium.mesh))
 
 
 def _mean(values: np.ndarray, sizes: list[np.ndarray], axes: list[int] | tuple[int, ...]) -> np.ndarray:

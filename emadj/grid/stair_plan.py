@@ -74,8 +74,7 @@ def _stretches(survey: Survey, axis: int) -> list[tuple[np.ndarray, str]]:
 
 def make_stair_plan(structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Plan:
     """Its scope has the parameters as constants, for which an automatic grid puts lines on the faces."""
-    fixed = Scope((), {**scope.define, **scope.values}, scope.unit)
-    plan = make_plan(structure, fixed, frequency, settings)
+    plan = make_plan(structure, scope.without(scope.values), frequency, settings)
     return StairPlan(**{field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)})
 
 

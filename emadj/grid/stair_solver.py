@@ -9,12 +9,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Self
 
+import numpy as np
+
+from emadj.errors import CaseError
 from emadj.grid.cell_steps import CellSteps, find_steps
+from emadj.grid.claims import bounds_of
 from emadj.grid.jacobian import natural_step
+from emadj.grid.layers import Layer
 from emadj.grid.plan import Plan
-from emadj.grid.stair_medium import StairMedium
+from emadj.grid.stair_medium import StairMedium, with_materials_moved
 from emadj.grid.stair_plan import report_rounding
 from emadj.grid.staircase import Staircase
+from emadj.model.observers import Functional
 from emadj.parameters import Scope
 from emadj.result import Result
 from emadj.solver import Settings
@@ -32,55 +38,76 @@ class StairSolver(ABC):
     def _adopt(self, plan: Plan, scope: Scope) -> None:
         self.plan = dataclasses.replace(plan, scope=scope)
         self.medium = self._medium(scope)
+        self.names = tuple(scope.parameters)  # those that set something in space
 
     @abstractmethod
     def _solve(self, scope: Scope, medium: StairMedium, steps: CellSteps | None) -> Result:
         """The responses, with derivatives if there are `steps`."""
 
+    def _solve_beside(self, result: Result, scope: Scope, medium: StairMedium) -> Result:
+        """The responses alone, with the adaptive choices behind `result`."""
+        return self._solve(scope, medium, None)
+
     def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
         start, scope = time.perf_counter(), self.plan.scope.at(values or {})
         medium = self._medium(scope) if values else self.medium
         simulated = report_rounding(self.plan, scope, medium.staircase)
-        steps = self._steps(medium.staircase) if derivatives and scope.parameters else None
+        steps = self._steps(medium.staircase) if derivatives else None
         result = self._solve(scope, medium, steps)
         details = {**result.details, **{f"simulated {name}": value for name, value in simulated.items()}}
         if steps is not None:
             details |= {
-                f"step of {name}": _direction(steps, name) for name in steps.steps if steps.steps[name]
+                f"step of {name}": _direction(steps, name) for name, own in steps.steps.items() if own
             }
         return dataclasses.replace(result, details={**details, "seconds": time.perf_counter() - start})
 
     def pinned(self, result: Result) -> Self:
         return self
 
+    def label(self, steps: CellSteps | None) -> str:
+        """A result's method: derivatives by materials alone are exact."""
+        return "exact" if steps and not any(steps.steps.values()) else self.method
+
     @functools.cached_property
     def cell_steps(self) -> CellSteps:
         """Those at the case's own values."""
         return self._steps(self.medium.staircase)
 
+    def changes(self) -> dict[str, int | str]:
+        """In words, what each dimension is taken as and what its steps change."""
+        simulated = report_rounding(self.plan, self.plan.scope, self.medium.staircase)
+        facts: dict[str, int | str] = {
+            f"simulated {name}": f"{value:.6g}" for name, value in simulated.items()
+        }
+        for name, steps in self.cell_steps.steps.items():
+            for step in steps:
+                facts[f"{name} one cell {_DIRECTIONS[step.sign]}"] = step.describe()
+        return facts
+
     def difference_step(self, name: str) -> float:
         """For a dimension, the least change that moves each of its faces by a cell."""
-        steps = [abs(trial.step) for step in self.cell_steps.steps[name] for trial in step.trials]
+        steps = [abs(trial.step) for step in self.cell_steps.steps.get(name, []) for trial in step.trials]
         return max(steps, default=self._smooth_step(name))
 
-    def trials(self, name: str) -> tuple[str, list[tuple[float, Callable[[], Result] | None]]]:
-        """The kind of difference that matches the derivative, and its terms as weights and solves.
-
-        A term without a solve stands for the case itself.
-        """
-        staircase, steps = self.medium.staircase, self.cell_steps.steps[name]
-        terms = [(1 / trial.step / len(steps), trial.staircase) for step in steps for trial in step.trials]
-        own_weight, scene = -sum(weight for weight, _ in terms), staircase.scene
-        if name in scene.materials.slopes or name in scene.domain.slopes:
-            for change in (self._smooth_step(name), -self._smooth_step(name)):
-                moved = dataclasses.replace(scene.moved(name, change), shapes=scene.shapes)
-                terms.append((0.5 / change, Staircase(moved, staircase.mesh)))
-        solves = [
-            (w, functools.partial(self._solve, self.plan.scope, StairMedium(s), None)) for w, s in terms
+    def trials(self, name: str, result: Result) -> tuple[str, list[tuple[float, Callable[[], Result]]]]:
+        """The kind of difference that matches a derivative, and its terms as weights and solves."""
+        scope, scene, steps = self.plan.scope, self.medium.scene, self.cell_steps.steps.get(name, [])
+        terms = [
+            (1 / t.step / len(steps), scope, StairMedium(t.staircase)) for step in steps for t in step.trials
         ]
-        return _direction(self.cell_steps, name) if steps else "smooth", [(own_weight, None), *solves]
+        has_functional = any(isinstance(own, Functional) for own in self.plan.structure.study.responses)
+        if name in scene.materials.slopes or name in scene.domain.slopes or has_functional:
+            for change in (self._smooth_step(name), -self._smooth_step(name)):
+                moved = scope.at({name: scope.values[name] + change})
+                terms.append((0.5 / change, moved, with_materials_moved(self.medium, name, change)))
+        kind = _direction(self.cell_steps, name) if steps else "smooth"
+        return kind, [
+            (weight, functools.partial(self._solve_beside, result, *where)) for weight, *where in terms
+        ]
 
     def _smooth_step(self, name: str) -> float:
+        if name not in self.names:
+            return self.smooth_step * (abs(self.plan.scope.values[name]) or 1)
         return self.smooth_step * natural_step(self.medium.scene, self.plan.mesh, name)
 
     def _medium(self, scope: Scope) -> StairMedium:
@@ -89,8 +116,40 @@ class StairSolver(ABC):
         return medium
 
     def _steps(self, staircase: Staircase) -> CellSteps:
-        names, ports = list(self.plan.scope.parameters), self.plan.structure.ports
-        return find_steps(staircase, names, self.settings.cell_side or "mean", ports)
+        steps = find_steps(
+            staircase, self.names, self.settings.cell_side or "mean", self.plan.structure.ports
+        )
+        if self.plan.structure.study.responses:
+            self._require_clear_regions(steps)
+        return steps
+
+    def _require_clear_regions(self, steps: CellSteps) -> None:
+        """The estimate gives the field's change outside the changed cells, and not within them."""
+        staircase = steps.staircase
+        is_lossy = staircase.scene.permittivity().imag != 0
+        for label, item in self.plan.structure.study.labelled("sources", "responses"):
+            if getattr(item, "port", None) is not None:
+                continue
+            bounds = bounds_of(item, self.plan.scope, staircase.scene.domain.value)
+            for name, own in steps.steps.items():
+                for layer in (layer for step in own for layer in step.layers):
+                    counts = is_lossy[layer.old] | is_lossy[layer.new] | (item.type != "dissipation")
+                    if (counts & _meets(staircase, layer, bounds)).any():
+                        raise CaseError(
+                            f"{label}: its region holds cells that one step of '{name}' changes, where the "
+                            "one-cell estimate has no field; keep it clear of them, or use FDTD with the "
+                            "method exact"
+                        )
+
+
+def _meets(staircase: Staircase, layer: Layer, bounds: np.ndarray) -> np.ndarray:
+    found, near = np.ones(len(layer.pieces), bool), staircase.scene.tolerance
+    for axis, line in enumerate(staircase.mesh.lines):
+        first = layer.pieces[:, axis]
+        found &= (line[first] <= bounds[axis, 1] + near) & (
+            line[first + (axis != layer.kind)] >= bounds[axis, 0] - near
+        )
+    return found
 
 
 def _direction(steps: CellSteps, name: str) -> str:

@@ -24,13 +24,18 @@ _DIELECTRIC_COLOURS = ("#8ecae6", "#95d5b2", "#cdb4db", "#ffe066", "#adb5bd")
 _WALL_STYLES: dict[str, Any] = {"pec": "-", "pmc": "--", "open": ":"}
 
 
-def geometry_figure(medium: Medium, ports: Sequence[WavePort], title: str) -> Figure:
-    """A cut normal to each axis, through the part; only the plane itself for a 2-D grid."""
+def geometry_figure(medium: Medium, ports: Sequence[WavePort], title: str, below: float = 0) -> Figure:
+    """A cut normal to each axis, through the part; only the plane itself for a 2-D grid.
+
+    `below` is the height in inches of a second subfigure, which is left empty.
+    """
     scene, mesh = medium.scene, medium.mesh
     normals = mesh.invariant or (1, 0, 2)
     sizes = np.diff(scene.domain.value).ravel()
     shapes = [np.clip(np.divide(*sizes[list(_drawn_axes(scene, normal))]), 0.5, 3) for normal in normals]
-    figure = new_figure(title or "Geometry", 9, 1.2 + sum(min(7 / shape, 4) + 0.6 for shape in shapes))
+    height = 1.2 + sum(min(7 / shape, 4) + 0.6 for shape in shapes)
+    whole = new_figure(title or "Geometry", 9, height + below)
+    figure: Any = whole.subfigures(2, height_ratios=[height, below])[0] if below else whole
     ratios = [min(7 / shape, 4) for shape in shapes]
     for panel, normal in zip(
         figure.subplots(len(normals), squeeze=False, height_ratios=ratios).flat, normals, strict=True
@@ -44,7 +49,7 @@ def geometry_figure(medium: Medium, ports: Sequence[WavePort], title: str) -> Fi
         panel.set_title(f"{AXES[normal]} = {level:.4g} {scene.unit}", fontsize="medium")
         panel.set(xlabel=f"{AXES[right]} ({scene.unit})", ylabel=f"{AXES[up]} ({scene.unit})", aspect="equal")
     figure.legend(handles=_legend(scene), loc="outside lower center", ncols=5, frameon=False)
-    return figure
+    return whole
 
 
 def draw_cut(

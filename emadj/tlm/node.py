@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 # The condensed node also carries waves whose sign alternates from cell to cell, and these see only the
-# links. With this share of vacuum in the links and the rest in stubs, their cutoffs are four times the
-# real ones, so that they neither resonate nor carry power off. Smaller shares gain no accuracy.
-CONDENSED_SHARE = 0.25
+# links. With this share of vacuum in the links and the rest in stubs, their cutoffs are 32 times the real
+# ones, so that they neither resonate nor carry power off. The error at metal edges also falls with the share,
+# until near this one it is a tenth of the plain node's; rounding errors rise as its inverse.
+CONDENSED_SHARE = 1 / 32
 
 
 class Cells(NamedTuple):

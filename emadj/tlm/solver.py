@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -30,6 +32,7 @@ _BYTES_PER_ENTRY = 30  # of the factors: a complex number, an index, and SuperLU
 _BYTES_PER_LINK = 1000  # the matrices and tables of one frequency
 _MOST_ENTRIES = 5e8  # SuperLU counts in 32 bits
 _MEMORY_SHARE = 0.7
+_AUTOMATIC_3D = 0.6  # of FDTD's cells along each axis, since the work grows with the sixth power
 _BLAS = ThreadpoolController()  # each frequency has a thread of its own
 
 
@@ -39,6 +42,10 @@ class TlmSolver(StairSolver):
         self.settings, self.frequency, self.method = settings, frequency, settings.method or "cell"
         _check_settings(settings, self.method)
         plan, _, self._guides = with_ports(make_stair_plan(structure, scope, frequency, settings), 100)
+        if not plan.mesh.invariant and plan.resolution.step is None:
+            coarser = dataclasses.replace(settings, refinement=_AUTOMATIC_3D * settings.refinement)
+            with suppress(CaseError):  # a part that needs the finer grid keeps it
+                plan, _, self._guides = with_ports(make_stair_plan(structure, scope, frequency, coarser), 100)
         self._adopt(plan, scope)
         self._band = float(plan.wavenumbers[0]), float(plan.wavenumbers[-1])
         self._node = choose_node(plan.mesh.invariant, self.medium.scene.walls)
@@ -87,7 +94,7 @@ class TlmSolver(StairSolver):
             s_slope=Response(slopes[0], dict(zip(sweep.names, slopes[1:], strict=True)), "1/Hz"),
             parameters=scope.values,
             solver="tlm",
-            method="cell" if self.method == "cell" and steps and any(steps.steps.values()) else "exact",
+            method=self.label(steps),
             details={
                 "cells": self._cells,
                 "dimensions": 3 - len(self.plan.mesh.invariant),

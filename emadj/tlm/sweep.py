@@ -108,7 +108,7 @@ class Sweep:
 def _states(factors: Factors, systems: Sequence[System]) -> list[np.ndarray]:
     """The second system is so near the first that one correction with the same factors solves it."""
     state = factors.solve(systems[0].rhs)
-    return [state, state + factors.solve(systems[1].rhs - systems[1].matrix @ state)]
+    return [state, state + factors.solve(systems[1].rhs - systems[1].matrix @ state, refine=False)]
 
 
 def _refilled(system: System, web: Web) -> System:

@@ -16,6 +16,7 @@ from emadj.fields import SPACE, Densities, Field
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.maps import ByEntry, CellChart, Chart, DensityChart
 from emadj.grid.memory import require_memory
+from emadj.grid.regions import Region
 from emadj.model.study import Study
 from emadj.result import Response, Result, is_s_entry, s_index, split_response
 
@@ -24,7 +25,7 @@ class Atlas:
     def __init__(self, stage: Stage, study: Study) -> None:
         self._stage, self._study = stage, study
         self._charts: dict[str, Chart] = {}
-        self._points: dict[str, list[np.ndarray]] = {}
+        self._regions: dict[str, Region] = {}
         for design, fill in zip(study.designs, stage.medium.scene.claims.fills, strict=True):
             self._charts[design.name] = DensityChart(region_on(stage, design), fill)
         for label, item in study.labelled("maps"):
@@ -32,7 +33,7 @@ class Atlas:
                 region = region_on(stage, item)
                 region.require_open()
                 self._charts[item.name] = CellChart(region, stage.scope.metres)
-            self._points[item.name] = region.points
+            self._regions[item.name] = region
         self._subjects = {item.name: split_response(item.response)[1] for item in study.maps}
         self._drawn: dict[str, dict[str, dict[str, np.ndarray]]] = {name: {} for name in self._charts}
 
@@ -95,7 +96,7 @@ class Atlas:
                 formed = result._chained(
                     item.response, {key: _cells_first(part) for key, part in drawn.items()}
                 )
-                found[item.name] = _as_field(formed, self._points[item.name], result, self._stage.scope.unit)
+                found[item.name] = _as_field(formed, self._regions[item.name], result, self._stage.scope.unit)
         return found
 
     def _serves(self, name: str, for_s: bool) -> bool:
@@ -126,9 +127,11 @@ def _cells_first(values: np.ndarray) -> np.ndarray:
     return np.moveaxis(values, (-3, -2, -1), (0, 1, 2))
 
 
-def _as_field(formed: Response, points: list[np.ndarray], result: Result, unit: str) -> Field:
+def _as_field(formed: Response, region: Region, result: Result, unit: str) -> Field:
     over_band = {"frequency": result.frequency} if formed.value.ndim else {}
     arrays = {key: np.moveaxis(part, (0, 1, 2), (-3, -2, -1)) for key, part in formed.derivatives.items()}
+    volumes = np.einsum("i,j,k", *map(np.diff, region.cuts))
+    arrays["volume"] = np.broadcast_to(volumes, arrays["epsilon"].shape)
     own = formed.unit or "1"
-    units = {"epsilon": own, "sigma": f"{own} per (S/m)", "metal": f"{own} per {unit}"}
-    return Field({**over_band, **dict(zip(SPACE, points, strict=True))}, arrays, units)
+    units = {"epsilon": own, "sigma": f"{own} per (S/m)", "metal": f"{own} per {unit}", "volume": f"{unit}^3"}
+    return Field({**over_band, **dict(zip(SPACE, region.points, strict=True))}, arrays, units)

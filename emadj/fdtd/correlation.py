@@ -4,10 +4,10 @@ import numba
 import numpy as np
 
 _TILE = 1024  # columns whose partial sums stay in the nearest cache
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
-@_compiled
+@compiled
 def correlate(
     adjoint: np.ndarray, original: np.ndarray, is_magnetic: np.ndarray, sums: np.ndarray, low: int, high: int
 ) -> None:
@@ -34,7 +34,7 @@ def correlate(
             sums[1, start + n] += totals[n]
 
 
-@_compiled
+@compiled
 def stretch(
     samples: np.ndarray, columns: np.ndarray, decay: np.ndarray, uptake: np.ndarray, memory: np.ndarray
 ) -> None:

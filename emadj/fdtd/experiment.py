@@ -13,7 +13,6 @@ from emadj.fdtd.bench import Bench
 from emadj.fdtd.engine import Team
 from emadj.fdtd.entries import Probes
 from emadj.fdtd.functional import functional_meter
-from emadj.fdtd.meters import Meter
 from emadj.fdtd.original import OriginalRun
 from emadj.fdtd.recorders import Recorder, Reversal, make_recorder
 from emadj.fdtd.responses import make_meter
@@ -124,7 +123,7 @@ class Experiment:
                     if observer.adjoint == name and part == 0:
                         folder = self._settings.scratch
                         recorders[label] = make_recorder(
-                            observer, self._bench, _level(meter), folder, reversal
+                            observer, self._bench, meter.strength, folder, reversal
                         )
                 self._recorders.update(recorders)
                 strands.append(
@@ -148,7 +147,7 @@ class Experiment:
                 if self._settings.progress:
                     self._settings.progress(2 * steps - last, 2 * steps)
         for strand in strands:
-            level = self._bench.excitation.level * _level(self.meters[strand.name])
+            level = self._bench.excitation.level * self.meters[strand.name].strength
             sums = strand.products.sums() * level
             self.products[strand.name] = self.products[strand.name] + 1j * sums if strand.part else sums
         self.details["record"] = "checkpoints" if tape.replayed else "whole"
@@ -156,11 +155,8 @@ class Experiment:
 
     def _undo(self, team: Team, strands: list[_Strand], probes: Probes, first: int, rows: np.ndarray) -> None:
         """The steps from `first` on, of which `rows` hold the original field with one more at either end."""
-        readers, slopes = dict(zip(self.meters, self.original.readers(probes), strict=True)), []
-        for strand in strands:
-            meter = self.meters[strand.name]
-            samples = partial(readers[strand.name], rows)
-            slopes.append(meter.source(strand.part, first, samples, len(rows) - 1) / _level(meter))
+        blocks = dict(zip(self.meters, self.original.blocks(probes, rows), strict=True))
+        slopes = [self.meters[own.name].source(own.part, first, blocks[own.name]) for own in strands]
         adjoints = step_back(team, [strand.run for strand in strands], slopes, probes)
         is_large = rows.size > _SHARED_VALUES
         tasks: list[Callable[[], None]] = []
@@ -170,8 +166,3 @@ class Experiment:
                 with located(label):
                     recorder.take(self.original.done - first, strand.run.run.state.fields)
         team.perform(tasks, is_large)
-
-
-def _level(meter: Meter) -> float:
-    """Adjoint sources are divided by this, so that single precision holds them in any units."""
-    return meter.strength or 1.0

@@ -1,4 +1,4 @@
-"""The three ways in which a response depends on a record. Each owns its value and its adjoint source."""
+"""How a response depends on a record of the field. Each owns its value and its adjoint source."""
 
 from __future__ import annotations
 
@@ -8,17 +8,27 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from emadj.errors import CaseError
 from emadj.fdtd.entries import Entries
-from emadj.fdtd.timeline import CENTRED, ELECTRIC, Span, Timeline, Transform
+from emadj.fdtd.timeline import Transform
 
 
 class Reading(NamedTuple):
     value: float | complex
     slopes: np.ndarray  # [real part, and imaginary if there is one; then as what the value was taken from]
     explicit: Mapping[str, float] = {}  # derivatives by parameters, with the field held
+
+
+class Block(NamedTuple):
+    """Some steps as the kernel sampled them, and where a meter's entries are among them."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    factors: np.ndarray
+
+    def samples(self) -> np.ndarray:
+        return self.rows.take(self.columns, axis=1) * self.factors
 
 
 class Meter(ABC):
@@ -33,13 +43,13 @@ class Meter(ABC):
     loss_weights: np.ndarray | None = None  # if the value is Σ weight·σ·square
     # After `finish`:
     reading: Reading
-    strength: float  # about the largest adjoint source
+    strength: float  # about the largest adjoint source, so that single precision holds it in any units
 
     def aim(self, steps: int) -> None:  # noqa: B027
         """The next look is after so many steps."""
 
     @abstractmethod
-    def take(self, first: int, samples: np.ndarray) -> None:
+    def take(self, first: int, block: Block) -> None:
         """The samples of the steps from `first` on."""
 
     @abstractmethod
@@ -50,69 +60,15 @@ class Meter(ABC):
     def finish(self) -> None: ...
 
     @abstractmethod
-    def source(self, part: int, first: int, samples: Callable[[], np.ndarray], count: int) -> np.ndarray:
-        """∂(real or imaginary part)/∂samples of `count` steps from `first` on; on the last step, only H's.
+    def source(self, part: int, first: int, block: Block) -> np.ndarray:
+        """∂(real or imaginary part)/∂samples, over `strength`, of the steps from `first` on.
 
-        `samples()` gives those steps and the one before them.
+        `block` starts one step earlier. Of its last step only H's derivative is used.
         """
 
     def squares(self) -> np.ndarray:
         """Of each entry: integrated over time, or of its phasor's size."""
         raise NotImplementedError
-
-
-class Quadratic(Meter):
-    """∫ xᵀ Q x dt (eq. 81). Where E meets H or a loss, it is the mean of two steps, as the scheme's is."""
-
-    def __init__(
-        self, entries: Entries, form: sparse.csr_array, timeline: Timeline, span: Span, is_centred: bool
-    ) -> None:
-        self.entries, self.end, self._form = entries, span[1], form
-        self._diagonal = form.diagonal() if form.nnz == np.count_nonzero(form.diagonal()) else None
-        self._older = np.where(entries.is_magnetic, 0, 0.5) if is_centred else None
-        offset = CENTRED if is_centred or entries.is_magnetic.any() else ELECTRIC
-        self._gate = lambda first, count: (
-            timeline.gate(span, first + np.arange(count), offset) * timeline.seconds
-        )
-        self._previous, self._squares = np.zeros((2, entries.size))
-        self._value = self._peak = 0.0
-        self._steps, self._duration = 0, timeline.dt * timeline.seconds
-
-    def take(self, first: int, samples: np.ndarray) -> None:
-        fields = samples if self._older is None else self._centred(np.vstack([self._previous, samples]))
-        gate = self._gate(first, len(samples))
-        squares = gate @ fields**2
-        if self._diagonal is None:
-            self._value += gate @ np.einsum("ne,ne->n", fields, fields @ self._form)
-        else:
-            self._value += squares @ self._diagonal
-        self._squares += squares
-        self._peak = max(self._peak, math.sqrt(squares.max() / (gate.sum() or 1)))
-        self._previous, self._steps = samples[-1], first + len(samples)
-
-    def state(self) -> tuple[np.ndarray, float]:
-        """A net flux may be zero, or pause, while the field that carries it is still there."""
-        seen = abs(self._form).sum(axis=0) @ self._squares
-        return np.array([self._value, seen]), seen
-
-    def squares(self) -> np.ndarray:
-        return self._squares
-
-    def finish(self) -> None:
-        self.reading = Reading(float(self._value), np.empty((1, 0)))
-        self.strength = self._peak * abs(self._form).max() * self._duration
-
-    def source(self, part: int, first: int, samples: Callable[[], np.ndarray], count: int) -> np.ndarray:
-        """2 Q x, which is eq. 96."""
-        fields = samples()[1:] if self._older is None else self._centred(samples())
-        gate = 2 * self._gate(first, count) * (first + np.arange(count) < self._steps)
-        slopes = gate[:, None] * (fields @ self._form if self._diagonal is None else fields * self._diagonal)
-        if self._older is not None:
-            slopes[:-1] += self._older * np.diff(slopes, axis=0)
-        return slopes
-
-    def _centred(self, samples: np.ndarray) -> np.ndarray:
-        return samples[1:] - self._older * np.diff(samples, axis=0)
 
 
 class Spectral(Meter):
@@ -127,7 +83,8 @@ class Spectral(Meter):
     def aim(self, steps: int) -> None:
         self.transform.aim(steps)
 
-    def take(self, first: int, samples: np.ndarray) -> None:
+    def take(self, first: int, block: Block) -> None:
+        samples = block.samples()
         self.transform.take(first + np.arange(len(samples)), samples)
         self._peak = max(self._peak, abs(samples).max(initial=0))
 
@@ -139,12 +96,12 @@ class Spectral(Meter):
 
     def finish(self) -> None:
         self.reading = self._read(self.transform.phasors())
-        self.strength = max(
-            abs(self.transform.transposed(np.arange(8), g)).max() for g in self.reading.slopes
-        )
+        self.strength = abs(self.transform.transposed(np.arange(8), self.reading.slopes[0])).max() or 1.0
 
-    def source(self, part: int, first: int, samples: Callable[[], np.ndarray], count: int) -> np.ndarray:
-        return self.transform.transposed(first + np.arange(count), self.reading.slopes[part])
+    def source(self, part: int, first: int, block: Block) -> np.ndarray:
+        return self.transform.transposed(
+            first + np.arange(len(block.rows) - 1), self.reading.slopes[part] / self.strength
+        )
 
 
 class History(Meter):
@@ -162,7 +119,8 @@ class History(Meter):
         self._blocks: list[np.ndarray] = []
         self._room, self._seen = budget / 4, 0.0  # the record, its slopes and the function's own copies
 
-    def take(self, first: int, samples: np.ndarray) -> None:
+    def take(self, first: int, block: Block) -> None:
+        samples = block.samples()
         self._blocks.append(self._reduce(samples))
         self._seen += float((samples**2).sum())
         self._room -= self._blocks[-1].nbytes
@@ -183,10 +141,11 @@ class History(Meter):
         self.reading = self._read(record)
         slopes = self.reading.slopes[0]
         strongest = int(abs(slopes).reshape(len(slopes), -1).max(axis=1).argmax())
-        self.strength = abs(self._expand(slopes[strongest : strongest + 1])).max()
+        self.strength = abs(self._expand(slopes[strongest : strongest + 1])).max() or 1.0
 
-    def source(self, part: int, first: int, samples: Callable[[], np.ndarray], count: int) -> np.ndarray:
-        slopes = self._expand(self.reading.slopes[part, first : first + count])
+    def source(self, part: int, first: int, block: Block) -> np.ndarray:
+        count = len(block.rows) - 1
+        slopes = self._expand(self.reading.slopes[part, first : first + count] / self.strength)
         return np.pad(slopes, ((0, count - len(slopes)), (0, 0)))
 
 

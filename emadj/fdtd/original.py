@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from emadj.errors import CaseError, SolverError, located
 from emadj.fdtd.bench import Bench
 from emadj.fdtd.engine import Run, Team
 from emadj.fdtd.entries import Probes
-from emadj.fdtd.meters import Meter
+from emadj.fdtd.meters import Block, Meter
 from emadj.fdtd.recorders import Recorder
 from emadj.fdtd.stepping import advance, block_steps
 from emadj.fdtd.tape import Tape
@@ -34,7 +34,7 @@ class OriginalRun:
         self.run = Run(bench.lattice, bench.stage.scheme, bench.excitation.currents, self._probes.taps)
         self.block = block_steps(bench.lattice, self._probes.entries.size)
         self._buffer, self._nothing = self._probes.buffer(self.block), Probes(bench.lattice)
-        self._readers: dict[Probes, list[Callable[[np.ndarray], np.ndarray]]] = {}
+        self._places: dict[Probes, list[tuple[np.ndarray, np.ndarray]]] = {}
         self.least_steps = self._least_steps()
         self.steps = steps or (None if self._open else self.least_steps)  # if they are known beforehand
         period = 2 * np.pi / bench.stage.setup.pulse.centre / bench.timeline.dt
@@ -53,6 +53,8 @@ class OriginalRun:
                 self._advance(team, tape, look)
                 if progress:
                     progress(self.done, self.steps or max(look, int(GROWTH**2 * self.least_steps)))
+            if not np.isfinite(self.run.state.fields).all():
+                raise SolverError(f"the fields grew without bound by time step {self.done}")
             states = {label: item.state() for label, item in self._open.items()}
             unsettled = self._unsettled(states, history)
             if unsettled is None and self.steps is None:
@@ -73,17 +75,14 @@ class OriginalRun:
             signals = self._bench.excitation.signals(start, stop)
             advance(team, [self.run], [signals], self._nothing if record is None else probes, [rows])
 
-    def readers(self, probes: Probes) -> list[Callable[[np.ndarray], np.ndarray]]:
-        """For each meter, what takes its samples out of the kernel's."""
-
-        def reader(meter: Meter) -> Callable[[np.ndarray], np.ndarray]:
-            columns = probes.columns(meter.entries)
-            factors = self._bench.excitation.level * meter.entries.signs(probes.lattice)
-            return lambda rows: rows.take(columns, axis=1) * factors
-
-        if probes not in self._readers:
-            self._readers[probes] = [reader(meter) for meter in self._meters.values()]
-        return self._readers[probes]
+    def blocks(self, probes: Probes, rows: np.ndarray) -> list[Block]:
+        """For each meter, its part of the samples of these probes."""
+        if probes not in self._places:
+            entries, level = [meter.entries for meter in self._meters.values()], self._bench.excitation.level
+            self._places[probes] = [
+                (probes.columns(own), level * own.signs(probes.lattice)) for own in entries
+            ]
+        return [Block(rows, *place) for place in self._places[probes]]
 
     def _least_steps(self) -> int:
         """Until every span has passed and, if anything is open-ended, an echo has had time to return."""
@@ -142,12 +141,9 @@ class OriginalRun:
         rows = rows[: last - first]
         advance(team, [self.run], [self._bench.excitation.signals(first, last)], probes, [rows])
         self.done = last
-        for (label, meter), read in zip(self._meters.items(), self.readers(probes), strict=True):
-            samples = read(rows)
-            if not np.isfinite(samples[-1]).all():
-                raise SolverError(f"the fields grew without bound by time step {last}")
+        for (label, meter), block in zip(self._meters.items(), self.blocks(probes, rows), strict=True):
             with located(label):
-                meter.take(first, samples)
+                meter.take(first, block)
         for label, recorder in self._recorders.items():
             with located(label):
                 recorder.take(last, self.run.state.fields)

@@ -11,7 +11,8 @@ from emadj.errors import CaseError, located
 from emadj.fdtd.bench import Bench, field_unit, to_si
 from emadj.fdtd.entries import Entries
 from emadj.fdtd.excitation import wave_launcher
-from emadj.fdtd.meters import History, Meter, Quadratic, Reading, Spectral
+from emadj.fdtd.meters import History, Meter, Reading, Spectral
+from emadj.fdtd.quadratic import Quadratic
 from emadj.fdtd.timeline import CENTRED, ELECTRIC
 from emadj.fdtd.waveforms import make_signal
 from emadj.grid.regions import Region, flux_pairs

@@ -47,7 +47,9 @@ class AdjointRun:
 
     def signals(self, slopes: np.ndarray) -> np.ndarray:
         """The currents, from ∂F/∂field of the steps to be undone and of the one after them."""
-        return np.where(self._is_magnetic, -slopes[1:], slopes[:-1])[::-1]
+        if not self._is_magnetic.any():
+            return slopes[-2::-1]
+        return np.where(self._is_magnetic, -slopes[:0:-1], slopes[-2::-1])
 
     def room(self, steps: int) -> np.ndarray:
         return self._buffer[:steps]

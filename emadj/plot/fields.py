@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
@@ -19,8 +21,8 @@ from emadj.units import format_frequency, frequency_unit
 _FRAMES_TRIED = 40
 _WIDTH = 6.0  # inches of a panel
 _TITLES = {
-    "epsilon": "derivative by a cell's ε",
-    "sigma": "derivative by a cell's σ",
+    "epsilon": "derivative by ε",
+    "sigma": "derivative by σ",
     "metal": "derivative by an outward move of the metal in a cell",
 }
 
@@ -31,10 +33,17 @@ def field_figure(
     """A panel for each quantity. What `at` leaves open is chosen so that there is something to see."""
     if quantity is not None:
         require_choice("quantity", quantity, field.arrays)
-    names = [quantity] if quantity else list(field.arrays)
+    names = [quantity] if quantity else [name for name in field.arrays if name != "volume"]
     place, free = _slice(field, scene, names, at)
     slices = {name: field.read(name, **place) for name in names}
-    slices = {name: values for name, values in slices.items() if values.any()} or slices
+    slices, units = (
+        {name: values for name, values in slices.items() if values.any()} or slices,
+        dict(field.units),
+    )
+    for name in slices.keys() & {"epsilon", "sigma"}:  # or large cells would stand out
+        slices[name] = slices[name] / field.read("volume", **place)
+        units[name] += f" per {units['volume']}"
+    field = dataclasses.replace(field, units=units)
     if len(free) == 2 and np.ptp(field.coordinates[free[0]]) < np.ptp(field.coordinates[free[1]]):
         free, slices = free[::-1], {name: values.T for name, values in slices.items()}
     height = 2.4
@@ -97,7 +106,13 @@ def _draw_plane(panel: Axes, field: Field, name: str, values: np.ndarray, free: 
     # The field at a metal edge is singular, and would leave the rest without colour.
     top = np.quantile(abs(values[values != 0]), 0.995) if values.any() else 1.0
     colours, limits = ("RdBu_r", (-top, top)) if values.min() < 0 else ("YlGnBu", (0, top))
-    image = panel.pcolormesh(*(field.coordinates[a] for a in free), values.T, cmap=colours, rasterized=True)
+    right, up = (field.coordinates[axis] for axis in free)
+    image: ScalarMappable = panel.pcolormesh(right, up, values.T, cmap=colours, rasterized=True)
+    if name == "metal":  # the cells at a surface are too thin to see
+        image.set_clim(*limits)
+        strongest_last = np.argsort(abs(values), axis=None)[values.size - np.count_nonzero(values) :]
+        i, j = np.unravel_index(strongest_last, values.shape)
+        image = panel.scatter(right[i], up[j], 16, values[i, j], cmap=colours, linewidths=0, zorder=3)
     image.set_clim(*limits)
     panel.figure.colorbar(image, label=field.units[name], cax=panel.inset_axes((1.03, 0, 0.03, 1)))
     panel.set_title(title, fontsize="medium")

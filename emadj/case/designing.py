@@ -139,7 +139,7 @@ def _fingerprint(case: Case, settings: Settings, stages: Sequence[Stage]) -> str
     """Comments, threads and the limit on evaluations change no evaluation, and so are left out."""
     from emadj.case.writer import case_text
 
-    lasting = dataclasses.replace(settings, threads=None, progress=None)
+    lasting = dataclasses.replace(settings, threads=None, memory=None, scratch=None, progress=None)
     digest = hashlib.sha256(f"{case_text(case)}{lasting}{list(stages)}".encode())
     for path in block_files(case):
         digest.update(path.read_bytes())

@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import math
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,6 @@ from emadj.model.goals import Stage
 from emadj.units import format_frequency
 
 _MAX_VALUES = 20
-_QUIET_SECONDS = 0.5  # between the lines of a fast search
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +58,7 @@ def search(
         require_writable(path)
         if path.resolve() in inputs:
             raise CaseError(f"cannot write {path}: the case reads it; choose another name with -o")
-    watch = None if arguments.quiet else _Progress()
+    watch = None if arguments.quiet else _show_trial
     journal = output.with_name(f"{output.stem}-journal")
     try:
         with options.solving(arguments) as settings:
@@ -89,22 +87,11 @@ def _is_marked(path: Path) -> bool:
         return False
 
 
-class _Progress:
-    """A line for each evaluation, or for some of them where they come quickly."""
-
-    def __init__(self) -> None:
-        self.stage: str | None = None
-        self.shown = -math.inf
-
-    def __call__(self, trial: Trial) -> None:
-        routine = trial.stage == self.stage and trial.outcome in ("accepted", "rejected")
-        if routine and trial.seconds < _QUIET_SECONDS > time.monotonic() - self.shown:
-            return
-        self.stage, self.shown = trial.stage, time.monotonic()
-        margin = "" if math.isnan(trial.margin) else f"worst margin {quantity(trial.margin, trial.unit)}"
-        notes = filter(None, [trial.stage, trial.outcome, "from the journal" * trial.replayed])
-        erase = "\r\033[K" * sys.stderr.isatty()  # the progress bar of the solve
-        print(f"{erase}{trial.number:4}  {margin:28}  {'; '.join(notes)}", file=sys.stderr)
+def _show_trial(trial: Trial) -> None:
+    margin = "" if math.isnan(trial.margin) else f"worst margin {quantity(trial.margin, trial.unit)}"
+    notes = filter(None, [trial.stage, trial.outcome, "from the journal" * trial.replayed])
+    erase = "\r\033[K" * sys.stderr.isatty()  # the progress bar of the solve
+    print(f"{erase}{trial.number:4}  {margin:28}  {'; '.join(notes)}", file=sys.stderr)
 
 
 def quantity(value: float, unit: str, digits: int = 4) -> str:

@@ -1,6 +1,7 @@
 """The spread of the responses within the tolerances, and the share of parts that meet the goals."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from emadj.case.storage import save
@@ -29,7 +30,8 @@ def execute(arguments: argparse.Namespace) -> int:
         {k: getattr(arguments, k) for k in ("samples", "seed", "checks")},
     )
     require_counts(**counts)
-    parts, data, files = [], {}, []
+    files: list[Path] = []
+    parts, data = [], {}
     if arguments.center:
         figure = output = options.output_path(arguments, "-centered.h5", (".h5", ".hdf5"))
         stage = Stage("yield", vary=case.stages[-1].vary if case.stages else None)
@@ -49,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> int:
     report.emit(arguments, text, {**_data(estimate), **({"search": data} if data else {}), "files": names})
     if arguments.quiet or arguments.json:
         for doubt in estimate.doubts:
-            warn(f"the yield cannot be trusted: {doubt}")
+            warn(f"the yield is not to be trusted: {doubt}")
     return 0 if not estimate.doubts and all(goal.nominal.met for goal in estimate.goals) else 1
 
 

@@ -72,7 +72,7 @@ class Excess:
     kind: np.ndarray
     gain: np.ndarray
     offset: np.ndarray
-    goal: np.ndarray  # the index of each row's goal
+    curvature: np.ndarray | None = None  # [row, p, q], an estimate for the cautious model
 
     @classmethod
     def of(cls, targets: Sequence[Target], readings: Sequence[Reading], weighting: Weighting) -> Excess:
@@ -84,7 +84,7 @@ class Excess:
             for sign, limit in ((1, target.high), (-1, target.low)):
                 if math.isfinite(limit):
                     weight = sign * weighting.weights[index]
-                    constants = kind, weight * factor, weight * (origin - limit), index
+                    constants = kind, weight * factor, weight * (origin - limit)
                     columns = (np.full(len(reading.value), constant) for constant in constants)
                     blocks.append((turn * reading.value, turn * reading.slopes, *columns))
         return cls(*map(np.concatenate, zip(*blocks, strict=True)))
@@ -107,15 +107,17 @@ class Excess:
 
     def after(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The excess after a step, and its Jacobian there."""
-        z = self.z + self.slopes @ step
-        return self.at(z), (self.rates(z)[:, None] * self.slopes).real
+        bend = 0 if self.curvature is None else self.curvature @ step
+        z = self.z + (self.slopes + bend / 2) @ step
+        return self.at(z), (self.rates(z)[:, None] * (self.slopes + bend)).real
 
     def along(self, directions: np.ndarray) -> Excess:
         """The model in other variables, each of which moves the parameters by a column of `directions`."""
-        return dataclasses.replace(self, slopes=self.slopes @ directions)
+        curvature = None if self.curvature is None else directions.T @ self.curvature @ directions
+        return dataclasses.replace(self, slopes=self.slopes @ directions, curvature=curvature)
 
     def rows(self, chosen: np.ndarray) -> Excess:
-        return Excess(*(getattr(self, field.name)[chosen] for field in dataclasses.fields(self)))
+        return Excess(**{name: part[chosen] for name, part in vars(self).items() if part is not None})
 
     def cautious(self) -> Excess:
         """The model for a search, in which a mere turn of phase cannot help a size that must be large.
@@ -125,7 +127,7 @@ class Excess:
         raised = np.isin(self.kind, (_SIZE, _LOG)) & (self.gain < 0)
         strongest = self.slopes[np.arange(len(self.z)), abs(self.slopes).argmax(axis=1)]
         # A null is lifted a little, so that the way out of it has a slope.
-        z = np.where(raised & (self.z == 0), 1e-3 * strongest, self.z)
-        outwards = np.exp(1j * np.angle(z))[:, None]
-        radial = outwards * (self.slopes / outwards).real
-        return dataclasses.replace(self, z=z, slopes=np.where(raised[:, None], radial, self.slopes))
+        z = np.where(raised & (abs(self.z) < 1e-9 * abs(strongest)), 1e-3 * strongest, self.z)
+        radial = (self.slopes * np.exp(-1j * np.angle(z))[:, None]).real
+        slopes = np.where(raised[:, None], radial, self.slopes)
+        return dataclasses.replace(self, z=np.where(raised, abs(z), z), slopes=slopes)

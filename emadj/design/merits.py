@@ -60,7 +60,7 @@ class Minimax:
 
     def predicted(self, evaluated: Excess, directions: np.ndarray) -> Callable[[np.ndarray], float]:
         model = evaluated.along(directions).cautious()
-        return lambda step: float(model.at(model.z + model.slopes @ step).max())
+        return lambda step: float(model.after(step)[0].max())
 
     def gain(self, before: float, after: float) -> float:
         """Decibels are compared as ratios, since they fall without end towards a null."""
@@ -77,7 +77,7 @@ class Minimax:
         while True:
             chosen[np.argsort(-excess, kind="stable")[: _FIRST_ROWS // 2]] = True
             step = self._bound_form(model.rows(chosen), room)
-            excess = model.at(model.z + model.slopes @ step)
+            excess = model.after(step)[0]
             if chosen[excess.argmax()]:
                 return step
 

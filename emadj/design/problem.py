@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -30,19 +32,26 @@ class Problem:
 class Evaluation:
     design: np.ndarray
     anchor: np.ndarray  # the design that its grid was made for
+    cell: np.ndarray  # with one-cell estimates, each parameter's least step; otherwise zero
     readings: Sequence[Reading] = ()
     failure: str = ""
     seconds: float = 0.0
     gridded: bool = False
-    # With one-cell estimates, the change of each parameter that is one cell; zero where it is continuous.
-    cell: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    result: Result | None = None  # if the solver gave all of it
+    result: Result | None = None  # kept if it is whole and could be the answer
 
 
 class Store(Protocol):
     def load(self, number: int) -> Evaluation | None: ...
 
     def save(self, number: int, evaluation: Evaluation) -> None: ...
+
+
+@contextmanager
+def caveats_known() -> Iterator[None]:
+    """For solves after the first, which has shown the warnings that concern the user's own design."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EmadjWarning)
+        yield
 
 
 class Evaluator:
@@ -63,16 +72,15 @@ class Evaluator:
 
         def attempt() -> Evaluation:
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", EmadjWarning)  # the start has shown the lasting ones
+                with caveats_known():
                     return self.solve(design, anchor)
             except (CaseError, SolverError) as error:
-                return Evaluation(design, anchor, failure=" ".join(str(error).splitlines()))
+                return Evaluation(design, anchor, 0 * design, failure=" ".join(str(error).splitlines()))
 
         return self._recorded(design, attempt)
 
     def is_fresh(self, evaluation: Evaluation) -> bool:
-        moved = evaluation.design != evaluation.anchor
+        moved = abs(evaluation.design - evaluation.anchor) > evaluation.cell / 2
         return not (evaluation.gridded and (moved & self.problem.on_grid).any())
 
     def solve(self, design: np.ndarray, anchor: np.ndarray, derivatives: bool = True) -> Evaluation:
@@ -90,9 +98,14 @@ class Evaluator:
         if result.method == "cell":
             for index in np.flatnonzero(problem.on_grid):
                 cell[index] = self.solver(anchor).difference_step(names[index])
-        whole = result if result.s.size or not isinstance(self.solver(anchor), Selective) else None
+            # A staircase rounds a dimension to its cells, and the design is what was simulated.
+            design = np.array(
+                [result.details.get(f"simulated {n}", x) for n, x in zip(names, design, strict=True)]
+            )
+        whole = result.s.size or not isinstance(self.solver(anchor), Selective)
         seconds = time.perf_counter() - start
-        return Evaluation(design, anchor, readings, "", seconds, "cells" in result.details, cell, whole)
+        found = Evaluation(design, anchor, cell, readings, "", seconds, "cells" in result.details)
+        return dataclasses.replace(found, result=result) if whole and self.is_fresh(found) else found
 
     def whole_result(self, evaluation: Evaluation) -> Result:
         values = self.problem.region.values(evaluation.design)
@@ -119,7 +132,7 @@ class Evaluator:
         if self.store is not None and self.replayed == self.count - 1:
             stored = self.store.load(self.count)
             # Another machine may round the steps differently.
-            if stored and np.allclose(stored.design, design, rtol=1e-7, atol=0):
+            if stored and np.allclose(stored.design, design, rtol=1e-7, atol=stored.cell / 2):
                 self.replayed += 1
                 return stored
         evaluation = evaluate()

@@ -10,11 +10,12 @@ from functools import partial
 import numpy as np
 
 from emadj.design.centring import Centring
+from emadj.design.curvature import Curvature
 from emadj.design.excess import Excess, weigh
 from emadj.design.merits import LeastPth, Merit, Minimax
 from emadj.design.problem import Evaluation, Evaluator
 from emadj.design.tolerances import Tolerances
-from emadj.design.trust import FIRST_RADIUS, Scales, next_radius, propose
+from emadj.design.trust import FIRST_RADIUS, Ball, Scales, next_radius
 from emadj.errors import located, warn
 from emadj.model.goals import Stage
 
@@ -24,7 +25,8 @@ _SETTLED_ON_GRID, _SETTLED = 3e-3, 1e-10
 _SETTLED_ON_THE_WAY = 1e-3  # for a search that only prepares the next
 _EVALUATIONS_ON_GRID, _EVALUATIONS = 40, 300
 _SMALLEST_RADIUS = 1e-9
-_FRESH_GRIDS = 3
+_FAINT = 0.01  # far from a resonance, this share of such a gain still shows the way
+_FRESH_GRIDS_IF_MET, _FRESH_GRIDS = 2, 4
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Search:
         """The best design. It is on a grid of its own unless that grid cannot be solved."""
         self.start = self.here = self.evaluator.first(self._first_design)
         self.weighting = weigh(self.problem.targets, self.start.readings)
+        self._curvature = Curvature(self.model(self.start))
         self._note(self.start, "start")
         for number, (stage, free) in enumerate(self._stages, 1):
             rounds, self._free = self._rounds(stage), free
@@ -95,18 +98,18 @@ class Search:
         enough = _SETTLED_ON_GRID if on_grid else _SETTLED if last else _SETTLED_ON_THE_WAY
         allowed = evaluations or (_EVALUATIONS_ON_GRID if on_grid else _EVALUATIONS)
         # The last evaluation is kept for a fresh grid.
-        end = min(self.evaluator.count + allowed, self.limit - self.here.gridded * self.problem.on_grid.any())
+        end = min(
+            self.evaluator.count + allowed, self.limit - (self.here.gridded and any(self.problem.on_grid))
+        )
         self.settled, self._radius = True, max(self._radius, FIRST_RADIUS / 8)
-        tried = set()
+        tried, enough = set(), max(enough, merit.resolution)
         while self._radius > _SMALLEST_RADIUS:
-            # Whatever the radius, there is room for two parameters to move by a cell.
-            reach = np.maximum(self._radius * self._scales.update(self.here), 1.5 * self.here.cell)
-            directions = np.diag(reach)[:, self._free]
-            step = propose(merit, self.problem.region, self.here, self.model(self.here), directions)
-            if math.isnan(step.gain):
+            step = self._ball(merit, self._radius).best(enough)
+            if step.gain <= enough * (_FAINT if self._is_far(step.length) else 1):
+                if not (last and self._leaves_saddle(merit, end, enough)):
+                    return
+            elif math.isnan(step.gain) or step.design.tobytes() in tried:
                 self._radius /= 2
-            elif step.gain <= max(enough, merit.resolution) or step.design.tobytes() in tried:
-                return
             elif self.evaluator.count >= end:
                 self.settled = False
                 return
@@ -115,26 +118,43 @@ class Search:
                 agreement = self._try(merit, step.design) / step.gain
                 self._radius = next_radius(self._radius, self._radius * step.length, agreement)
 
-    def _try(self, merit: Merit, design: np.ndarray) -> float:
+    def _is_far(self, length: float) -> bool:
+        """Whether a goal is missed, and only an untested radius holds the step back."""
+        return length > 0.9 and self._radius >= FIRST_RADIUS and self.model(self.here).worst() > 0
+
+    def _ball(self, merit: Merit, radius: float) -> Ball:
+        # Whatever the radius, there is room for two parameters to move by a cell.
+        reach = np.maximum(radius * self._scales.update(self.here), 1.5 * self.here.cell)
+        model = self._curvature.added_to(self.model(self.here))
+        return Ball(merit, self.problem.region, self.here, model, np.diag(reach)[:, self._free])
+
+    def _leaves_saddle(self, merit: Merit, end: float, enough: float) -> bool:
+        """Before giving up on a goal, try where the slopes say nothing."""
+        if self.model(self.here).worst() <= 0:
+            return False
+        for design in self._ball(merit, FIRST_RADIUS).level_designs():
+            if self.evaluator.count < end and self._try(merit, design, enough) > enough:
+                self._radius = FIRST_RADIUS
+                return True
+        return False
+
+    def _try(self, merit: Merit, design: np.ndarray, needed: float = 0.0) -> float:
         """Evaluate a design, move there if it is better, and return the gain."""
-        trial = self.evaluator.trial(design, self.here.anchor)
-        gain = (
-            -math.inf
-            if trial.failure
-            else merit.gain(self._merit(merit, self.here), self._merit(merit, trial))
-        )
-        self._note(trial, "accepted" if gain > 0 else "rejected")
-        if gain > 0:
+        trial, gain = self.evaluator.trial(design, self.here.anchor), -math.inf
+        if not trial.failure:
+            before, after = self.model(self.here), self.model(trial)
+            gain = merit.gain(merit.actual(before), merit.actual(after))
+            if (step := trial.design - self.here.design).any():
+                self._curvature.learn(before, after, step, self._scales.update(self.here))
+        self._note(trial, "accepted" if gain > needed else "rejected")
+        if gain > needed:
             self.here = trial
         return gain
 
-    def _merit(self, merit: Merit, evaluation: Evaluation) -> float:
-        return merit.actual(self.model(evaluation))
-
     def _confirmed(self, merit: Merit, evaluations: int | None) -> Evaluation:
         """A new grid shifts the responses a little, so the search goes on from it while that pays."""
-        confirmed = []
-        while not self.evaluator.is_fresh(self.here):
+        confirmed: list[Evaluation] = []
+        while not self.evaluator.is_fresh(self.here) and len(confirmed) < _FRESH_GRIDS:
             fresh = self.evaluator.trial(self.here.design, self.here.design)
             self._note(fresh, "fresh grid")
             if fresh.failure:
@@ -142,11 +162,12 @@ class Search:
                 break
             confirmed.append(fresh)
             self.here = fresh
-            if len(confirmed) < _FRESH_GRIDS and self.settled:
+            wanted = _FRESH_GRIDS if self.model(fresh).worst() > 0 else _FRESH_GRIDS_IF_MET
+            if len(confirmed) < wanted and self.settled:
                 self._descend(merit, evaluations, last=True)
         if self.evaluator.is_fresh(self.here):
             confirmed += [self.here, self.start]
-        return min(confirmed, key=partial(self._merit, merit), default=self.here)
+        return min(confirmed, key=lambda found: merit.actual(self.model(found)), default=self.here)
 
     def _note(self, evaluation: Evaluation, outcome: str) -> None:
         number, failure = self.evaluator.count, evaluation.failure

@@ -117,7 +117,9 @@ def _shares(
 ) -> dict[str, float]:
     row = Excess.of([target], [reading], weigh([target], [reading])).rows(np.array([point]))
     slopes = row.after(np.zeros(len(names)))[1][0]
-    if not (slopes * tolerances.deviation).any():  # at a null, a change in any direction counts
+    scatter = np.linalg.norm(reading.slopes[point] * tolerances.deviation)
+    if target.form not in (None, "real", "imag") and abs(reading.value[point]) < scatter:
+        # Around a null, a change in any direction counts.
         slopes = abs(reading.slopes[point])
     variances = (slopes * tolerances.deviation) ** 2
     shares = variances / (variances.sum() or 1)

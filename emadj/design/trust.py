@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,9 @@ FIRST_RADIUS = 0.5
 _LARGEST_RADIUS = 8.0
 _REACH = 0.25  # of its range or size: the most that a parameter moves in a region of radius 1
 _HALVINGS = 20
+_FINEST_CELL = 1e-3  # of the radius: a least step below this, as of a material's value, is continuous
+_SHARES = (1e-2, 1e-4)
+_LEVEL = 1e-3  # a slope this small, beside the largest, counts as none
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,36 +62,84 @@ def _size(reading: Reading) -> float:
     return NEPER if reading.unit in ("dB", "dBi") else float(abs(reading.value).max()) or 1.0
 
 
-def propose(
-    merit: Merit, region: Region, here: Evaluation, model: Excess, directions: np.ndarray
-) -> Proposal:
-    """The best design of the model in the unit ball of `directions`. Its length is a share of that ball."""
-    predicted = merit.predicted(model, directions)
-    origin, none = here.design, np.zeros(directions.shape[1])
-    bounds = region.bounds(origin, directions)
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """A trust region: the designs `here.design + directions @ step`, for steps up to a length of 1."""
 
-    def allowed(step: np.ndarray) -> bool:
+    merit: Merit
+    region: Region
+    here: Evaluation
+    model: Excess
+    directions: np.ndarray
+
+    def best(self, enough: float) -> Proposal:
+        """The best design of the model. A null far smaller than the ball is found only in a smaller one."""
+        found = self._best()
+        for share in _SHARES:
+            if found.gain <= enough and not self.here.cell.any():
+                inner = dataclasses.replace(self, directions=share * self.directions)._best()
+                if inner.gain > enough:
+                    found = dataclasses.replace(inner, length=share * inner.length)
+        return found
+
+    def level_designs(self) -> list[np.ndarray]:
+        """Designs either way along a direction in which the worst responses have no slope, if there is one.
+
+        At a saddle, such as an L-section of two elements at zero, the way on lies there.
+        """
+        model = self.model.along(self.directions).cautious()
+        excess = model.at(model.z)
+        slopes = model.slopes[excess >= excess.max() - 1e-3 * abs(excess.max())]
+        square = (slopes.conj().T @ slopes).real
+        sizes, vectors = np.linalg.eigh(square)
+        if sizes[0] > _LEVEL**2 * sizes[-1] or self.here.cell.any():
+            return []
+        steps = (np.clip(sign * vectors[:, 0], *self._bounds.T) for sign in (1, -1))
+        return [self._design(step) for step in steps if np.linalg.norm(step) > 0.1 and self._allows(step)]
+
+    @property
+    def _bounds(self) -> np.ndarray:
+        return self.region.bounds(self.here.design, self.directions)
+
+    def _best(self) -> Proposal:
+        predicted, bounds = self.merit.predicted(self.model, self.directions), self._bounds
         try:
-            return not region.broken(origin + directions @ step)
-        except CaseError:  # its expression has no value there
+            conditions = self.region.conditions(self.here.design, self.directions)
+            room = Room(np.clip(bounds, -1, 1), conditions)
+            step = self._settled(self.merit.step(self.model, self.directions, room), predicted)
+            cell = self.here.cell @ (self.directions > 0) / self.directions.max(axis=0)
+            if (stepped := cell > _FINEST_CELL).any():
+                step = _whole_cells(step, cell * stepped, bounds, predicted, self._allows)
+                if not stepped.all():  # the others adapt to where the cells have fallen
+                    tries = [self._around(held, stepped, room) for held in (step, 0 * step)]
+                    step = min([step, *filter(self._allows, tries)], key=predicted)
+        except CaseError:  # a constraint has no value somewhere in the ball
+            return Proposal(self.here.design, 0.5, np.nan)
+        gain = self.merit.gain(predicted(0 * step), predicted(step))
+        return Proposal(self._design(step), float(np.linalg.norm(step)), gain)
+
+    def _settled(self, step: np.ndarray, predicted: Callable[[np.ndarray], float]) -> np.ndarray:
+        """An inner search that stopped early may have overshot."""
+        step, start = np.clip(step / max(1, np.linalg.norm(step)), *self._bounds.T), predicted(0 * step)
+        shorter = (step / 2**n for n in range(_HALVINGS))
+        return next((s for s in shorter if predicted(s) < start and self._allows(s)), 0 * step)
+
+    def _around(self, step: np.ndarray, held: np.ndarray, room: Room) -> np.ndarray:
+        """The best step that agrees with this one where `held`."""
+        bounds = np.where(held[:, None], step[:, None], room.bounds)
+        return np.clip(self.merit.step(self.model, self.directions, Room(bounds, room.conditions)), *bounds.T)
+
+    def _allows(self, step: np.ndarray) -> bool:
+        try:
+            return not self.region.broken(self.here.design + self.directions @ step)
+        except CaseError:  # a constraint has no value there
             return False
 
-    try:
-        step = merit.step(
-            model, directions, Room(np.clip(bounds, -1, 1), region.conditions(origin, directions))
-        )
-    except CaseError:
-        return Proposal(origin, 0.5, np.nan)
-    step = np.clip(step / max(1, np.linalg.norm(step)), *bounds.T)
-    # An inner search that stopped early may have overshot.
-    shorter = (step / 2**n for n in range(_HALVINGS))
-    step = next((s for s in shorter if predicted(s) < predicted(none) and allowed(s)), none)
-    if (cell := here.cell @ (directions > 0) / directions.max(axis=0)).any():
-        step = _whole_cells(step, cell, bounds, predicted, allowed)
-    design = np.clip(origin + directions @ step, region.low, region.high)
-    for bound in (region.low, region.high):  # so that an element at its bound of zero is exactly zero
-        design = np.where(abs(design - bound) <= 1e-12 * directions.max(axis=1), bound, design)
-    return Proposal(design, float(np.linalg.norm(step)), merit.gain(predicted(none), predicted(step)))
+    def _design(self, step: np.ndarray) -> np.ndarray:
+        design = np.clip(self.here.design + self.directions @ step, self.region.low, self.region.high)
+        for bound in (self.region.low, self.region.high):  # so that an element bounded at zero ends on it
+            design = np.where(abs(design - bound) <= 1e-9 * self.directions.max(axis=1), bound, design)
+        return design
 
 
 def _whole_cells(

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadj.design.excess import Excess, Weighting, weigh
-from emadj.design.problem import Evaluation, Evaluator, Problem
+from emadj.design.problem import Evaluation, Evaluator, Problem, caveats_known
 from emadj.design.refine import FACTOR, ORDER
 from emadj.design.spread import Spread, spread
 from emadj.design.tolerances import Tolerances
-from emadj.errors import CaseError, SolverError
+from emadj.errors import CaseError, SolverError, warn
 from emadj.model.goals import require_count
 
-TRUSTED_SHIFT = 0.05  # the most that the error of the model or of the grid may move a trusted yield
+TRUSTED_SHIFT = 0.05  # the most that an error may move the yield without a word of it
 SAMPLES, CHECKS = 20_000, 4
 MAX_SAMPLES = 1_000_000
 _Z95 = 1.959964
@@ -41,7 +41,7 @@ class Yield:
     model_range: Range | None  # the yields that the model's error allows; None without checks
     grid_error: float | None  # of the nominal margin; None without a grid or without checks
     grid_range: Range | None
-    doubts: tuple[str, ...]  # why the yield cannot be trusted
+    doubts: tuple[str, ...]  # why the model cannot be trusted
     title: str = ""
 
     @property
@@ -70,6 +70,11 @@ def estimate_yield(problem: Problem, samples: int, seed: int, checks: int) -> Yi
         for target, reading in zip(problem.targets, nominal.readings, strict=True)
     )
     audit = _Audit(evaluator, nominal, weighting, model, changes, margins)
+    if (tolerances.extreme < nominal.cell)[tolerances.extreme > 0].any():
+        audit.doubts.append(
+            "a staircase cannot follow tolerances below a cell; use exact derivatives on FDTD"
+        )
+        checks = 0
     solved, model_range = audit.of_model(checks) if checks else ((), None)
     grid_error, grid_range = audit.of_grid() if checks and nominal.gridded else (None, None)
     return Yield(
@@ -115,7 +120,7 @@ def _overall_shares(goals: tuple[Spread, ...], weighting: Weighting) -> dict[str
 
 
 class _Audit:
-    """Full solves that test an estimate. What shakes it is noted in `doubts`."""
+    """Full solves that test an estimate. What speaks against the model is noted in `doubts`."""
 
     def __init__(
         self,
@@ -136,9 +141,9 @@ class _Audit:
         for sample in np.argsort(abs(self.margins), kind="stable")[:checks]:
             try:
                 margin = -self._solved(self.evaluator, self.nominal.design + self.changes[sample]).worst()
-            except (CaseError, SolverError) as error:
+            except (CaseError, SolverError) as fault:
                 margin = math.nan
-                faults.append(f"a sample within the tolerances cannot be solved: {error}")
+                faults.append(f"a sample within the tolerances cannot be solved: {fault}")
             pairs.append((float(self.margins[sample]), margin))
         self.doubts += faults[:1]
         errors = [solved - modelled for modelled, solved in pairs if not math.isnan(solved)]
@@ -162,16 +167,20 @@ class _Audit:
             except (CaseError, SolverError) as error:
                 fault = str(error)
         else:
-            self.doubts.append(f"the grid's error is unknown, since no other grid can be solved: {fault}")
+            warn(f"the grid's error is unknown, since no other grid can be solved: {fault}")
             return None, None
         moved = [dataclasses.replace(self.model, z=self.model.z + sign * change) for sign in (1, -1)]
         found = self._range(*(sample_margins(model, self.changes) for model in moved))
         if self._shakes(found):
-            self.doubts.append("the grid is too coarse for these tolerances and limits; use a smaller step")
+            warn(
+                f"the grid's error could put the yield anywhere from {100 * found[0]:.0f} to "
+                f"{100 * found[1]:.0f} %; a smaller step narrows that"
+            )
         return max(abs(model.worst() - self.model.worst()) for model in moved), found
 
     def _solved(self, evaluator: Evaluator, design: np.ndarray) -> Excess:
-        readings = evaluator.solve(design, self.nominal.design, derivatives=False).readings
+        with caveats_known():
+            readings = evaluator.solve(design, self.nominal.design, derivatives=False).readings
         return Excess.of(evaluator.problem.targets, readings, self.weighting)
 
     def _range(self, *others: np.ndarray) -> Range:

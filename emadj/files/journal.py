@@ -79,8 +79,8 @@ def _read(path: Path) -> Evaluation:
         readings = []
         for index in range(facts.pop("goals")):
             arrays = {name: file[f"{name}{index}"] for name in _READING}
-            readings.append(Reading(**arrays | {"unit": str(arrays["unit"])}))
+            readings.append(Reading(unit=str(arrays.pop("unit")), **arrays))
         if (inputs := facts.pop("inputs")) is not None:
             result = read_result(path.with_suffix(".h5"))
             facts["result"] = dataclasses.replace(result, _inputs=tuple(map(Path, inputs)))
-        return Evaluation(file["design"], file["anchor"], readings, cell=file["cell"], **facts)
+        return Evaluation(file["design"], file["anchor"], file["cell"], readings, **facts)

@@ -108,7 +108,7 @@ def yield_figure(estimate: Yield) -> Figure:
     doubt = " (NOT TO BE TRUSTED)" if estimate.doubts else ""
     title = f"{estimate.title + ': ' if estimate.title else ''}yield {100 * estimate.value:.1f} %{doubt}"
     figure = new_figure(title, max(9, 3.5 * len(shown)), 7)
-    upper, lower = figure.subfigures(2)
+    upper, lower = figure.subfigures(2, squeeze=False)[:, 0]
     for panel, goal in zip(upper.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
         _draw_spread(panel, goal)
     upper.legend(*upper.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -130,6 +130,7 @@ def _draw_spread(panel: Axes, goal: Spread) -> None:
         x, points = goal.frequency / size, np.arange(len(goal.value))
         panel.set_xlabel(f"frequency ({unit})")
         panel.xaxis.set_major_locator(MaxNLocator(4))
+        panel.ticklabel_format(axis="x", useOffset=False)
     else:  # each point is a level stretch
         points = np.repeat(np.arange(len(goal.value)), 2)
         x = points + np.tile([0, 1], len(goal.value))

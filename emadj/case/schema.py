@@ -112,8 +112,8 @@ class ElementTable(Table):
 class GoalTable(Table):
     response: str
     band: Extent = None
-    min: Number = None
-    max: Number = None
+    min: Any = None
+    max: Any = None
     weight: Number = None
 
 

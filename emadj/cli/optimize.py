@@ -130,8 +130,9 @@ def optimum_text(optimum: Optimum) -> str:
     changes = f"{len(values)} parameters changed; their values are in the new case"
     if 0 < len(values) <= _MAX_VALUES:
         changes = report.table(["parameter", "start", "optimum", ""], values)
+    count = len(optimum.history)
     parts = [
-        f"{optimum.case.title or 'Optimum'} ({optimum.result.solver}, {len(optimum.history)} evaluations)",
+        f"{optimum.case.title or 'Optimum'} ({optimum.result.solver}, {count} evaluation{'s' * (count > 1)})",
         report.table(["goal", "band", "limit", "worst", "at", "margin", ""], goals),
         changes if values else "no parameter changed: no step from the start improves the margins",
         _verdict(optimum),

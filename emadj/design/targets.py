@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadj.errors import CaseError, EmadjWarning, SolverError, located
-from emadj.model.goals import Constraint, Goal
+from emadj.model.goals import Constraint, Goal, split_limit
 from emadj.model.values import ends
 from emadj.parameters import Scope
 from emadj.result import Response, Result, in_form, is_s_entry, s_index, split_response
@@ -19,6 +19,7 @@ from emadj.units import format_frequency
 # These are taken of a complex response after it is linearised. Any other is linearised as it is.
 _COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss")
 _SAME_FREQUENCY = 1e-9
+_KINDS = {"": "", "dB": "dB", "dBi": "dB", "deg": "deg", "s": "time", "ohm": "resistance"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Target:
     low: float
     high: float
     weight: float
+    kinds: tuple[str, ...] = ()  # what the units of its limits show them to be
 
     def read(self, result: Result, parameters: Sequence[str]) -> Reading:
         with located(self.place):
@@ -58,6 +60,9 @@ class Target:
         if not (np.isfinite(value).all() and np.isfinite(slopes).all()):
             raise SolverError(f"{self.place}: {self.subject} or its slope is not finite in the goal's band")
         whole = self.formed(np.asarray(plain.value), plain.unit)
+        if whole.unit in _KINDS and set(self.kinds) - {_KINDS[whole.unit]}:
+            actual = f"is in {whole.unit}" if whole.unit else "has no unit"
+            raise CaseError(f"{self.place}: {self.response} {actual}, so the unit of its limit does not fit")
         return Reading(value, slopes, frequency[inside], whole.value, whole.unit)
 
     def formed(self, subject: np.ndarray, unit: str = "") -> Response:
@@ -109,13 +114,15 @@ def make_targets(goals: Sequence[Goal], scope: Scope, frequency: np.ndarray, por
             if form == "abs" and high < 0:
                 raise CaseError(f"max = {high:g}, but a size is never negative; for dB use db({subject})")
             band = _band(goal, scope, frequency)
-        targets.append(Target(place, goal.response, form, subject, band, low, high, weight))
+        written = [split_limit(limit) for limit in (goal.min, goal.max) if limit is not None]
+        kinds = tuple(kind for number, unit in written if (kind := unit or scope.evaluate(number).kind))
+        targets.append(Target(place, goal.response, form, subject, band, low, high, weight, kinds))
     return targets
 
 
 def limits_of(owner: Goal | Constraint, scope: Scope) -> tuple[float, float]:
-    low = -math.inf if owner.min is None else scope.constant(owner.min)
-    high = math.inf if owner.max is None else scope.constant(owner.max)
+    low = -math.inf if owner.min is None else scope.constant(split_limit(owner.min)[0])
+    high = math.inf if owner.max is None else scope.constant(split_limit(owner.max)[0])
     if low > high:
         raise CaseError(f"min = {low:g} is above max = {high:g}; swap them")
     return low, high

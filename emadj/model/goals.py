@@ -2,11 +2,12 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from emadj.errors import CaseError, require_choice
-from emadj.expressions import Value
+from emadj.errors import CaseError, located, require_choice
+from emadj.expressions import Value, expression
 from emadj.model.values import Extent, check_extents, check_values, is_list
 
 METHODS = ("minimax", "least_pth", "yield")
@@ -26,7 +27,10 @@ class Goal:
         if not isinstance(self.response, str):
             raise CaseError(f'response: expected a name such as "db(S11)", found {self.response!r}')
         check_extents(self, "band")
-        check_values(self, "weight", *_limits(self))
+        check_values(self, "weight")
+        for key in _limits(self):
+            with located(key):
+                expression(split_limit(getattr(self, key))[0])
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,13 @@ class Stage:
         if self.p is None:
             return 2, 8, 32, 128
         return tuple(self.p) if is_list(self.p) else (self.p,)  # type: ignore[arg-type, return-value]
+
+
+def split_limit(limit: Value) -> tuple[Value, str]:
+    """A limit without its "dB" or "deg", which expressions do not know, and that unit if it has one."""
+    if isinstance(limit, str) and (match := re.fullmatch(r"([-+\d.eE\s]*\d\.?)\s*(dB|deg)i?\s*", limit)):
+        return match[1], match[2]
+    return limit, ""
 
 
 def require_count(name: str, count: object, least: int) -> None:

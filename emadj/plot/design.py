@@ -27,6 +27,7 @@ _DEPTH = 40  # dB beyond the limits that a panel shows
 _MAX_SPREADS = 4
 _MAX_SHARES = 12
 _LIMIT = "tab:red"
+_EITHER_SIDE = np.array([-0.5, 0.5])
 
 
 def search_figure(optimum: Optimum) -> Figure:
@@ -71,10 +72,12 @@ def _draw_group(panel: Axes, optimum: Optimum, members: list[int]) -> None:
             lines[0].set_label(name if index == curves[0] else None)
     limits = []
     for target in (targets[index] for index in members):
-        span = np.array(target.band) / size if target.band else x[[0, -1]]
+        span = np.array(target.band) / size if target.band else x[[0, -1]] + (not over_band) * _EITHER_SIDE
         limits += _draw_limits(panel, span, target.low, target.high)
     panel.lines[-1].set_label("limit")
-    panel.set_xlabel(f"frequency ({unit})" if over_band else "entry")
+    panel.set_xlabel(f"frequency ({unit})" if over_band else "")
+    if not over_band:
+        panel.set_xticks([])
     if optimum.goals[members[0]].unit.startswith("dB"):
         bottom, top = panel.get_ylim()
         panel.set_ylim(max(bottom, min(limits) - _DEPTH), min(top, max(limits) + _DEPTH))
@@ -118,6 +121,7 @@ def yield_figure(estimate: Yield) -> Figure:
     margins.set(xlabel=_with_unit("worst margin", estimate.unit), ylabel="samples")
     names = list(estimate.shares)[:_MAX_SHARES][::-1]
     shares.barh(names, [estimate.shares[name] for name in names])
+    shares.set_ylim(min(len(names) - 5, 0) - 0.6, len(names) - 0.4)
     shares.set_xlabel("share of the variance")
     shares.xaxis.set_major_formatter(PercentFormatter(1))
     return figure

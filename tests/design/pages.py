@@ -23,4 +23,5 @@ def run_page(page):
     write_cases(page)
     for line in "".join(blocks(page, "sh")).splitlines():
         assert main(shlex.split(line, comments=True)[1:]) == 0, line
-    assert not doctest.testfile(str(ROOT / "docs" / page), module_relative=False, encoding="utf-8").failed
+    failed, attempted = doctest.testfile(str(ROOT / "docs" / page), module_relative=False, encoding="utf-8")
+    assert not failed and (attempted or not blocks(page, "pycon"))

@@ -188,6 +188,7 @@ GOAL = MATCH[MATCH.index("[[goals]]") :]
         ("optimize", "db(S11)", "ripple", "goals[1]: unknown response 'ripple'"),
         ("optimize", "db(S11)", "S11", "goals[1]: S11 is complex"),
         ("optimize", "db(S11)", "abs(S11)", "goals[1]: max = -22, but a size is never negative"),
+        ("optimize", "-22", '"2 ns"', "goals[1]: db(S11) is in dB, so the unit of its limit does not fit"),
         ("optimize", "max = -22", "", "goals[1]: it has no limit"),
         ("optimize", "max = -22", "max = -22\nmin = -10", "goals[1]: min = -10 is above max = -22"),
         ("optimize", "max = -22", "max = -22\nweight = 0", "goals[1]: weight must be positive"),

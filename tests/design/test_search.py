@@ -102,7 +102,7 @@ def test_a_search_leaves_an_exact_null_of_transmission(method):
 
 def test_goals_in_seconds_and_in_decibels_both_count():
     line = Element("line", ["a", "b"], impedance=Parameter("Z", 80), length=Parameter("l", 100))
-    goals = [Goal("db(S11)", max=-20), Goal("group_delay(S21)", min="0.9 ns", max="1.1 ns")]
+    goals = [Goal("db(S11)", max="-20 dB"), Goal("group_delay(S21)", min="0.9 ns", max="1.1 ns")]
     found = circuit([line], goals, frequencies=("1 GHz", "1.2 GHz")).optimize()
     assert found.met and found.unit == "dB"
     assert found.goals[1].margin == pytest.approx(0.1e-9, rel=1e-3)  # a matched line's delay is flat
@@ -110,7 +110,7 @@ def test_goals_in_seconds_and_in_decibels_both_count():
 
 def test_limits_on_a_phase_may_straddle_180_degrees():
     line = Element("line", ["a", "b"], impedance=50, length=Parameter("l", 120))
-    found = circuit([line], [Goal("phase(S21)", min=170, max=190)]).optimize()
+    found = circuit([line], [Goal("phase(S21)", min="170 deg", max=190)]).optimize()
     assert found.values["l"] == pytest.approx(299.792458 / 2)
 
 

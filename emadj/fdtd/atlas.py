@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -39,8 +40,10 @@ class Atlas:
 
     def entries(self, for_s: bool) -> np.ndarray:
         """Those of the mesh at which the port runs, or else the adjoint runs, must be seen."""
-        parts = [chart.entries for name, chart in self._charts.items() if self._serves(name, for_s)]
-        return np.unique(np.concatenate([np.empty(0, int), *parts]))
+        is_seen = np.zeros(6 * math.prod(self._stage.medium.mesh.shape) * bool(self._charts), bool)
+        for name, chart in self._charts.items():
+            is_seen[chart.entries] |= self._serves(name, for_s)
+        return np.flatnonzero(is_seen)
 
     def padded(self, jacobian: Jacobian | None) -> Jacobian | None:
         """The same derivatives, with the entries of the charts recorded too."""

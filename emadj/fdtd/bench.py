@@ -15,10 +15,12 @@ from emadj.fdtd.setup import Stage
 from emadj.fdtd.timeline import Transform
 from emadj.grid.claims import bounds_of
 from emadj.grid.medium import Medium
+from emadj.grid.memory import require_memory
 from emadj.grid.regions import Region
 from emadj.model.sources import Source
 from emadj.units import ETA0
 
+_BYTES_A_PHASOR = 96  # the sums, the looks before, and the copies that are made of them
 _NUDGE = 1e-6  # of a cell: a move that shows which grid lines follow a parameter
 
 
@@ -54,6 +56,7 @@ class Bench:
     def transform(self, frequencies: Sequence[Value], entries: Entries, interval: int = 1) -> Transform:
         """To the phasors of the steady state, from a sample every `interval` steps."""
         k, clock = self.excitation.wavenumbers(frequencies), self.stage.clock
+        require_memory(_BYTES_A_PHASOR * len(k) * entries.size, self.lattice.cells)
         factors = interval * clock.dt / self.excitation.spectrum(k)
         return Transform(self.timeline, clock.omega(k), entries.is_magnetic, factors, self.excitation.steps)
 

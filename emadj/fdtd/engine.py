@@ -51,19 +51,9 @@ class Run:
         depth, tile = _tiling(self.lattice)
         signals = np.ascontiguousarray(signals, self.lattice.dtype)
         electric, magnetic = self._drives
-        return kernel.Job(
-            steps,
-            depth,
-            tile,
-            electric,
-            magnetic,
-            signals,
-            self.probes,
-            samples,
-            first_sample,
-            interval,
-            counters,
-        )
+        sampler = kernel.Sampler(self.probes, samples, first_sample, interval)
+        samplers = sampler, sampler._replace(first=steps)  # the second is idle
+        return kernel.Job(steps, depth, tile, electric, magnetic, signals, samplers, counters)
 
     def _drive(self, currents: Currents, is_magnetic: bool) -> kernel.Drive:
         lattice, own = self.lattice, (currents.components >= 3) == is_magnetic
@@ -98,7 +88,7 @@ class Team:
         """How many threads each of so many runs gets."""
         return max(1, min(self.threads // runs, lattice.cells // _LEAST_SHARED_CELLS))
 
-    def perform(self, tasks: Sequence[Callable[[], None]], side_by_side: bool) -> None:
+    def perform(self, tasks: Sequence[Callable[[], object]], side_by_side: bool) -> None:
         list((self._pool.map if side_by_side else map)(lambda task: task(), tasks))
 
     def advance(self, runs: Sequence[Run], jobs: Sequence[kernel.Job]) -> None:

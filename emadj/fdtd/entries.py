@@ -62,6 +62,7 @@ class Probes:
         self.lattice, every = lattice, Entries.joined(*parts)
         self.entries = every.part(np.unique(every.offsets(lattice), return_index=True)[1])
         self.taps = lattice.taps(*self.entries)[0]
+        self.row_bytes = max(self.entries.size, 1) * lattice.dtype.itemsize
 
     def columns(self, entries: Entries) -> np.ndarray:
         return np.searchsorted(self.taps.offsets, entries.offsets(self.lattice))

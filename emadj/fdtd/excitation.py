@@ -102,15 +102,11 @@ class Excitation:
         with located("amplitude"):
             amplitude = stage.scope.constant(source.amplitude)
         if isinstance(source, PortSource):
-            currents, delays, taps = _port_drive(wave_launcher(stage, source.port), stage)
+            currents, delays, taps = _port_drive(stage.launchers[source.port - 1], stage)
         else:
             assert isinstance(source, CurrentSource)
             currents, delays, taps = _current(source, region_of(source), stage), np.zeros(1), np.ones((1, 1))
         return _Part(currents._replace(amplitudes=currents.amplitudes * amplitude), signal, delays, taps)
-
-
-def wave_launcher(stage: Stage, port: int) -> Launcher:
-    return stage.launchers[port - 1]
 
 
 def _check_resolved(signal: Signal, stage: Stage) -> None:
@@ -146,7 +142,7 @@ def _port_drive(launcher: Launcher, stage: Stage) -> tuple[Currents, np.ndarray,
     setup, terminal = stage.setup, launcher.terminal
     k = np.mean(setup.band) + np.ptp(setup.band) / 2 * np.cos(np.linspace(0, np.pi, _FIT_POINTS))
     lead, _ = terminal.lead(stage.medium.scene)
-    sheet = -2 * np.sqrt(np.cosh(np.arcsinh(terminal.drop(k) / 2))) * np.exp(-terminal.gamma(k) * lead)
+    sheet = -2 * np.sqrt(terminal.admittance(k)) * np.exp(-terminal.gamma(k) * lead)
     wanted = launcher.voltage.readout(k) * sheet[:, None]
     delays = (np.arange(_TAPS) - _TAPS // 2) * _TAP_SPACING / np.mean(setup.band)
     delayed = np.exp(-1j * np.outer(stage.clock.omega(k), delays))

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
-
 import numpy as np
 
 from emadj.errors import located
@@ -14,11 +10,13 @@ from emadj.fdtd.engine import Team
 from emadj.fdtd.entries import Probes
 from emadj.fdtd.functional import functional_meter
 from emadj.fdtd.original import OriginalRun
-from emadj.fdtd.recorders import Recorder, Reversal, make_recorder
+from emadj.fdtd.recorders import Reversal, make_recorder
 from emadj.fdtd.responses import make_meter
-from emadj.fdtd.reversal import AdjointRun, Pairs, Products, step_back
+from emadj.fdtd.reversal import AdjointRun, Pairs, Products
+from emadj.fdtd.rewinding import Rewinding, Strand
 from emadj.fdtd.setup import Stage
-from emadj.fdtd.tape import Tape
+from emadj.fdtd.tape import Tape, window_length
+from emadj.fdtd.thinning import Thinning
 from emadj.fields import Field, require_disk
 from emadj.grid.memory import available_memory, require_memory
 from emadj.model.observers import Functional
@@ -27,17 +25,7 @@ from emadj.solver import Settings
 
 _BUDGET_SHARE = 0.25  # of the machine's memory, unless the settings say otherwise
 _BLOCK_SHARE = 0.1  # of the budget, for the adjoint runs' samples on their way to the sums
-_SHARED_VALUES = 500_000  # fewer products than this are not worth waking a thread
-
-
-class _Strand(NamedTuple):
-    """The adjoint run of one response, or of a complex one's real or imaginary part."""
-
-    name: str
-    part: int
-    run: AdjointRun
-    products: Products
-    recorders: dict[str, Recorder]
+_THINNED_SHARE = 0.02  # of the cells: a record of fewer entries costs too little to be thinned
 
 
 class Experiment:
@@ -74,14 +62,10 @@ class Experiment:
 
     def run(self) -> str | None:
         """Returns None if all has settled, else what has not."""
-        original, tape = self.original, None
-        if self._pairs is not None and self.meters:
-            probes = Probes(self._bench.lattice, *self._pairs, *(m.entries for m in self.meters.values()))
-            block, spare = self._adjoint_block(probes)
-            tape = Tape(probes, spare, original.most_steps, original.steps is not None)
+        tape, block = self._tape() if self._pairs is not None and self.meters else (None, 0)
         with Team(self._settings.thread_count()) as team:
-            unsettled = original.settle(team, tape, self._settings.progress)
-            self.details["field steps"] = original.done
+            unsettled = self.original.settle(team, tape, self._settings.progress)
+            self.details["field steps"] = self.original.done
             if tape is not None:
                 self._go_back(team, tape, block)
         return unsettled
@@ -94,14 +78,6 @@ class Experiment:
                     found[observer.name] = self._recorders[label].field()
         return found
 
-    def _adjoint_block(self, probes: Probes) -> tuple[int, float]:
-        """The steps in a block, and what their samples leave of the budget."""
-        lattice, runs = probes.lattice, sum(meter.parts for meter in self.meters.values())
-        require_memory((runs + 1) * lattice.state_bytes(), lattice.cells)
-        row = runs * probes.entries.size * lattice.dtype.itemsize
-        block = int(np.clip(_BLOCK_SHARE * self._budget // row, 1, self.original.block))
-        return block, self._budget - block * row
-
     def disk_bytes(self) -> int:
         steps = self.original.done or self.original.steps or self.original.least_steps
         return sum(recorder.disk_bytes(steps) for recorder in self._recorders.values())
@@ -112,57 +88,59 @@ class Experiment:
             if needed := self.disk_bytes():
                 require_disk(2 * needed, self._settings.scratch)
 
-    def _strands(self, probes: Probes, block: int) -> list[_Strand]:
+    def _tape(self) -> tuple[Tape, int]:
+        """With it, the rows that are undone at a time; their samples come out of the budget too."""
         assert self._pairs is not None
-        stage, strands = self._bench.stage, []
-        for name, meter in self.meters.items():
-            for part in range(meter.parts):
-                run = AdjointRun(stage.scheme, stage.clock.dt, meter.entries, probes, block)
-                reversal, recorders = Reversal(self.original.done, meter.unit), {}
-                for label, observer in self._study.labelled("observers"):
-                    if observer.adjoint == name and part == 0:
-                        folder = self._settings.scratch
-                        recorders[label] = make_recorder(
-                            observer, self._bench, meter.strength, folder, reversal
-                        )
-                self._recorders.update(recorders)
-                strands.append(
-                    _Strand(name, part, run, Products(probes, self._pairs, stage.clock.dt), recorders)
-                )
-        self._require_disk()
-        return strands
+        original, lattice = self.original, self._bench.lattice
+        probes = Probes(lattice, *self._pairs, original.probes.entries)
+        runs = sum(meter.parts for meter in self.meters.values())
+        require_memory((runs + 1) * lattice.state_bytes(), lattice.cells)
+        for thinning in (self._thinning(probes), Thinning()):
+            row = (runs + 3 * (thinning.interval > 1)) * probes.row_bytes
+            block = int(np.clip(_BLOCK_SHARE * self._budget // row, 1, thinning.rows(original.block)))
+            if window_length(probes, thinning, spare := self._budget - block * row, original.most_steps):
+                break
+        return Tape(probes, thinning, spare, original.most_steps, original.steps is not None), block
+
+    def _thinning(self, probes: Probes) -> Thinning:
+        """Its error of 1e-5 suits single precision. Absorbers and adjoint observers need every step."""
+        lattice, original, size = self._bench.lattice, self.original, probes.entries.size
+        pays = size >= max(_THINNED_SHARE * lattice.cells, 4 * original.probes.entries.size)
+        is_observed = any(observer.adjoint for observer in self._study.observers)
+        if lattice.dtype != np.float32 or not pays or is_observed or lattice.absorbs(*probes.entries).any():
+            return Thinning()
+        steps = original.steps or original.least_steps
+        return Thinning.suiting(self._bench.excitation.highest, self._bench.timeline.dt, steps)
+
+    def _strand(self, name: str, part: int, probes: Probes, block: int) -> Strand:
+        assert self._pairs is not None
+        stage, meter = self._bench.stage, self.meters[name]
+        reversal, folder = Reversal(self.original.done, meter.unit), self._settings.scratch
+        recorders = {
+            label: make_recorder(observer, self._bench, meter.strength, folder, reversal)
+            for label, observer in self._study.labelled("observers")
+            if observer.adjoint == name and part == 0
+        }
+        self._recorders.update(recorders)
+        run = AdjointRun(stage.scheme, stage.clock.dt, meter.entries, probes, block)
+        return Strand(meter, part, run, Products(probes, self._pairs, stage.clock.dt), recorders)
 
     def _go_back(self, team: Team, tape: Tape, block: int) -> None:
-        original, steps = self.original, self.original.done
-        strands = self._strands(tape.probes, block)
-        recorders = [recorder for strand in strands for recorder in strand.recorders.values()]
-        for first, record in tape.backwards(steps, original.run, partial(original.replay, team, tape.probes)):
-            last = first + len(record) - 1
-            while last > first + 1:
-                undone = steps - last
-                count = int(min(block, last - first - 1, *(r.next_stop(undone) - undone for r in recorders)))
-                rows = record[last - count - 1 - first : last + 1 - first]
-                self._undo(team, strands, tape.probes, last - count, rows)
-                last -= count
-                if self._settings.progress:
-                    self._settings.progress(2 * steps - last, 2 * steps)
-        for strand in strands:
-            level = self._bench.excitation.level * self.meters[strand.name].strength
-            sums = strand.products.sums() * level
-            self.products[strand.name] = self.products[strand.name] + 1j * sums if strand.part else sums
-        self.details["record"] = "checkpoints" if tape.replayed else "whole"
-        self.details.update({"adjoint runs": len(strands), "repeated steps": tape.replayed})
-
-    def _undo(self, team: Team, strands: list[_Strand], probes: Probes, first: int, rows: np.ndarray) -> None:
-        """The steps from `first` on, of which `rows` hold the original field with one more at either end."""
-        blocks = dict(zip(self.meters, self.original.blocks(probes, rows), strict=True))
-        slopes = [self.meters[own.name].source(own.part, first, blocks[own.name]) for own in strands]
-        adjoints = step_back(team, [strand.run for strand in strands], slopes, probes)
-        is_large = rows.size > _SHARED_VALUES
-        tasks: list[Callable[[], None]] = []
-        for strand, adjoint in zip(strands, adjoints, strict=True):
-            tasks += strand.products.tasks(adjoint, rows, team.threads if is_large else 1)
-            for label, recorder in strand.recorders.items():
-                with located(label):
-                    recorder.take(self.original.done - first, strand.run.run.state.fields)
-        team.perform(tasks, is_large)
+        strands = {
+            name: [self._strand(name, part, tape.probes, block) for part in range(meter.parts)]
+            for name, meter in self.meters.items()
+        }
+        every = [strand for own in strands.values() for strand in own]
+        self._require_disk()
+        self.original.run_out(team, tape)
+        Rewinding(self.original, tape, every, block).run(team, self._settings.progress)
+        for name, own in strands.items():
+            level = self._bench.excitation.level * self.meters[name].strength * tape.thinning.interval
+            real, *imaginary = (level * strand.products.sums() for strand in own)
+            self.products[name] = real + 1j * imaginary[0] if imaginary else real
+        self.details |= {
+            "adjoint runs": len(every),
+            "record": "checkpoints" if tape.replayed else "whole",
+            "record interval": tape.thinning.interval,
+            "repeated steps": tape.replayed,
+        }

@@ -66,7 +66,8 @@ def investigate(
     """Run the study's sources and, if there is a form, the adjoints. `charted` are entries of the mesh."""
     lattice, pairs, varied = stage.setup.lattice, None, charted
     extra = Entries.on_mesh(lattice, charted)
-    if form is not None:
+    is_needed = form and (form.names or len(charted) or any(o.adjoint for o in study.observers))
+    if form is not None and is_needed:
         pairs = Pairs(*(Entries.joined(side, extra) for side in form.pairs))
         varied = np.concatenate([form.pairs.original.inside_mesh(lattice), charted])
     experiment = Experiment(stage, study, settings, pairs, varied)

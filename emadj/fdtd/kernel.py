@@ -74,6 +74,15 @@ class Drive(NamedTuple):
     columns: np.ndarray
 
 
+class Sampler(NamedTuple):
+    """It stops when its samples are full."""
+
+    probes: Taps
+    samples: np.ndarray  # [sample, probe]
+    first: int  # the step after which samples[0] is taken
+    interval: int
+
+
 class Job(NamedTuple):
     steps: int
     depth: int  # steps in a block
@@ -81,10 +90,7 @@ class Job(NamedTuple):
     electric: Drive  # added after the update
     magnetic: Drive  # added before it
     signals: np.ndarray  # may end before the steps do
-    probes: Taps
-    samples: np.ndarray  # [sample, probe]
-    first_sample: int  # the step after which samples[0] is taken
-    interval: int
+    samplers: tuple[Sampler, ...]  # always two, so that one compiled kernel serves
     counters: np.ndarray
 
 
@@ -201,6 +207,16 @@ def _inject(drive: Drive, flat: np.ndarray, first: int, last: int, signals: np.n
 
 
 @_part
+def _sample(sampler: Sampler, fields: np.ndarray, first: int, last: int, step: int) -> None:
+    starts, offsets = sampler.probes
+    if step >= sampler.first and starts[last] > starts[first]:
+        sample, remainder = divmod(step - sampler.first, sampler.interval)
+        if remainder == 0 and sample < len(sampler.samples):
+            for n in range(starts[first], starts[last]):
+                sampler.samples[sample, n] = read(fields, read(offsets, n))
+
+
+@_part
 def _update_strip(
     scheme: Scheme, state: State, job: Job, step: int, i: int, low: int, high: int, mode: int
 ) -> None:
@@ -218,11 +234,8 @@ def _update_strip(
             _update_row(scheme, state, i, j, mode, False)
     if driven:
         _inject(job.electric, flat, first, last, job.signals, step)
-    if job.probes.starts[last] > job.probes.starts[first] and step >= job.first_sample:
-        sample, remainder = divmod(step - job.first_sample, job.interval)
-        if remainder == 0:
-            for n in range(job.probes.starts[first], job.probes.starts[last]):
-                job.samples[sample, n] = flat[job.probes.offsets[n]]
+    _sample(job.samplers[0], state.fields, first, last, step)
+    _sample(job.samplers[1], state.fields, first, last, step)
 
 
 @_part

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from emadj.fdtd.engine import Run, Team
 from emadj.fdtd.entries import Probes
 from emadj.fdtd.meters import Block, Meter
 from emadj.fdtd.recorders import Recorder
-from emadj.fdtd.stepping import advance, block_steps
+from emadj.fdtd.stepping import Sampling, block_steps, make_job
 from emadj.fdtd.tape import Tape
 from emadj.fdtd.timeline import GROWTH
 from emadj.solver import Progress
@@ -30,11 +30,11 @@ class OriginalRun:
         self._bench, self._meters, self._recorders = bench, meters, recorders
         self._watched: dict[str, Meter | Recorder] = {**meters, **recorders}
         self._open = {label: item for label, item in self._watched.items() if item.end == math.inf}
-        self._probes = Probes(bench.lattice, *(meter.entries for meter in meters.values()))
-        self.run = Run(bench.lattice, bench.stage.scheme, bench.excitation.currents, self._probes.taps)
-        self.block = block_steps(bench.lattice, self._probes.entries.size)
-        self._buffer, self._nothing = self._probes.buffer(self.block), Probes(bench.lattice)
-        self._places: dict[Probes, list[tuple[np.ndarray, np.ndarray]]] = {}
+        self.probes = Probes(bench.lattice, *(meter.entries for meter in meters.values()))
+        self.run = Run(bench.lattice, bench.stage.scheme, bench.excitation.currents, self.probes.taps)
+        self.block = block_steps(bench.lattice, self.probes.entries.size)
+        self._buffer = self.probes.buffer(self.block)
+        self._places: dict[tuple[Meter, Probes], tuple[np.ndarray, np.ndarray]] = {}
         self.least_steps = self._least_steps()
         self.steps = steps or (None if self._open else self.least_steps)  # if they are known beforehand
         period = 2 * np.pi / bench.stage.setup.pulse.centre / bench.timeline.dt
@@ -65,24 +65,29 @@ class OriginalRun:
                 meter.finish()
         return unsettled
 
-    def replay(self, team: Team, probes: Probes, first: int, last: int, record: np.ndarray | None) -> None:
-        """Some steps again, from the state that the run has been given."""
+    def run_out(self, team: Team, tape: Tape) -> None:
+        """The steps beyond the record's end that a thinned tape needs."""
+        end = tape.thinning.rows(self.done + tape.thinning.reach) * tape.thinning.interval
+        while self.done < end:
+            first, self.done = self.done, min(end, tape.next_stop(self.done))
+            self.replay(team, first, self.done, tape.room)
+            tape.passed(self.done, self.run)
+
+    def replay(self, team: Team, first: int, last: int, room: Callable[[int, int], Sampling | None]) -> None:
+        """Steps that no meter sees, from the state that the run has been given."""
         for start in range(first, last, self.block):
             stop = min(start + self.block, last)
-            rows = (
-                self._nothing.buffer(stop - start) if record is None else record[start - first : stop - first]
-            )
-            signals = self._bench.excitation.signals(start, stop)
-            advance(team, [self.run], [signals], self._nothing if record is None else probes, [rows])
+            self._step(team, start, stop, room(start, stop))
 
-    def blocks(self, probes: Probes, rows: np.ndarray) -> list[Block]:
-        """For each meter, its part of the samples of these probes."""
-        if probes not in self._places:
-            entries, level = [meter.entries for meter in self._meters.values()], self._bench.excitation.level
-            self._places[probes] = [
-                (probes.columns(own), level * own.signs(probes.lattice)) for own in entries
-            ]
-        return [Block(rows, *place) for place in self._places[probes]]
+    def block_of(self, meter: Meter, probes: Probes, rows: np.ndarray) -> Block:
+        if (meter, probes) not in self._places:
+            factors = self._bench.excitation.level * meter.entries.signs(probes.lattice)
+            self._places[meter, probes] = probes.columns(meter.entries), factors
+        return Block(rows, *self._places[meter, probes])
+
+    def _step(self, team: Team, first: int, last: int, *samplings: Sampling | None) -> None:
+        signals, workers = self._bench.excitation.signals(first, last), team.workers(self._bench.lattice, 1)
+        team.advance([self.run], [make_job(self.run, signals, workers, *samplings)])
 
     def _least_steps(self) -> int:
         """Until every span has passed and, if anything is open-ended, an echo has had time to return."""
@@ -136,14 +141,12 @@ class OriginalRun:
         stops = [recorder.next_stop(self.done) for recorder in self._recorders.values()]
         stops += [tape.next_stop(self.done)] if tape else []
         first, last = self.done, int(min(until, self.done + self.block, *stops))
-        kept = tape.room(first, last) if tape else None
-        probes, rows = (tape.probes, kept) if tape and kept is not None else (self._probes, self._buffer)
-        rows = rows[: last - first]
-        advance(team, [self.run], [self._bench.excitation.signals(first, last)], probes, [rows])
+        rows = self._buffer[: last - first]
+        self._step(team, first, last, Sampling(self.probes, rows), tape.room(first, last) if tape else None)
         self.done = last
-        for (label, meter), block in zip(self._meters.items(), self.blocks(probes, rows), strict=True):
+        for label, meter in self._meters.items():
             with located(label):
-                meter.take(first, block)
+                meter.take(first, self.block_of(meter, self.probes, rows))
         for label, recorder in self._recorders.items():
             with located(label):
                 recorder.take(last, self.run.state.fields)

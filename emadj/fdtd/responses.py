@@ -10,7 +10,6 @@ from scipy import sparse
 from emadj.errors import CaseError, located
 from emadj.fdtd.bench import Bench, field_unit, to_si
 from emadj.fdtd.entries import Entries
-from emadj.fdtd.excitation import wave_launcher
 from emadj.fdtd.meters import History, Meter, Reading, Spectral
 from emadj.fdtd.quadratic import Quadratic
 from emadj.fdtd.timeline import CENTRED, ELECTRIC
@@ -173,7 +172,7 @@ def _waveform_distance(response: FieldResponse, bench: Bench, budget: float) -> 
 def _port_wave(response: FieldResponse, bench: Bench) -> tuple[Entries, np.ndarray]:
     """The weights on a port's entries that give one of its waves at the reference plane."""
     assert response.port is not None and response.frequency is not None
-    launcher, clock = wave_launcher(bench.stage, response.port), bench.stage.clock
+    launcher, clock = bench.stage.launchers[response.port - 1], bench.stage.clock
     with located("frequency"):
         k = bench.excitation.wavenumbers([response.frequency])
     gauges, is_outgoing = (launcher.voltage, launcher.current), response.type == "outgoing"

@@ -17,7 +17,7 @@ from emadj.fdtd.correlation import correlate, stretch
 from emadj.fdtd.engine import Currents, Run, Team
 from emadj.fdtd.entries import Entries, Probes
 from emadj.fdtd.lattice import IS_MID_CELL
-from emadj.fdtd.stepping import advance
+from emadj.fdtd.stepping import Sampling, make_job
 
 
 class Pairs(NamedTuple):
@@ -61,13 +61,21 @@ class AdjointRun:
 
 
 def step_back(
-    team: Team, runs: Sequence[AdjointRun], slopes: Sequence[np.ndarray], probes: Probes
+    team: Team, runs: Sequence[AdjointRun], slopes: Sequence[np.ndarray], probes: Probes, interval: int = 1
 ) -> list[np.ndarray]:
-    """Undo as many steps as `slopes` have rows, less one. Returns each run's samples, latest step first."""
-    steps = len(slopes[0]) - 1
-    signals = [run.signals(own) for run, own in zip(runs, slopes, strict=True)]
-    advance(team, [run.run for run in runs], signals, probes, [run.room(steps) for run in runs])
-    return [run.finished(steps) for run in runs]
+    """Undo as many steps as `slopes` have rows, less one.
+
+    Returns each run's samples, latest first: of the earliest step in every `interval`.
+    """
+    count, workers = (len(slopes[0]) - 1) // interval, team.workers(probes.lattice, len(runs))
+    jobs = [
+        make_job(
+            run.run, run.signals(own), workers, Sampling(probes, run.room(count), interval - 1, interval)
+        )
+        for run, own in zip(runs, slopes, strict=True)
+    ]
+    team.advance([run.run for run in runs], jobs)
+    return [run.finished(count) for run in runs]
 
 
 class Products:
@@ -84,19 +92,22 @@ class Products:
         signs = pairs.adjoint.signs(lattice) * pairs.original.signs(lattice)
         self._factors = np.outer([1 / dt, 0.5], np.where(pairs.adjoint.is_magnetic, -signs, signs))
 
-    def tasks(self, adjoint: np.ndarray, original: np.ndarray, shares: int) -> list[Callable[[], None]]:
+    def tasks(
+        self, adjoint: np.ndarray, original: np.ndarray, cuts: Sequence[slice]
+    ) -> list[Callable[[], None]]:
         """Work that may run side by side. `original` has one more row at either end."""
 
-        def own(low: int, high: int) -> Callable[[], None]:
-            return lambda: correlate(adjoint, original, self._is_magnetic, self._own_sums, low, high)
+        def own(cut: slice) -> Callable[[], None]:
+            return lambda: correlate(
+                adjoint, original, self._is_magnetic, self._own_sums, cut.start, cut.stop
+            )
 
         def mixed() -> None:
             left, right = self._adjoint[self._mixed], self._original[self._mixed]
             picked = adjoint.take(left, axis=1), original.take(right, axis=1)
             correlate(*picked, self._is_magnetic[left], self._mixed_sums, 0, len(left))
 
-        cuts = np.linspace(0, adjoint.shape[1], shares + 1).astype(int).tolist()
-        return [*map(own, cuts, cuts[1:]), *[mixed][: len(self._mixed)]]
+        return [*map(own, cuts), *([mixed] if len(self._mixed) else [])]
 
     def sums(self) -> np.ndarray:
         """[by change or by mean, pair]"""

@@ -1,12 +1,13 @@
-"""Runs that advance together in blocks of steps, with every step sampled."""
+"""Runs that advance in blocks of steps, and where their samples go."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from emadj.fdtd.engine import Run, Team
+from emadj.fdtd import kernel
+from emadj.fdtd.engine import Run
 from emadj.fdtd.entries import Probes
 from emadj.fdtd.lattice import Lattice
 
@@ -15,21 +16,25 @@ _VALUES_PER_BLOCK = 1e6  # of the meters, which keeps their work in cache
 _STEPS = 16  # blocks are multiples of this, which fills the kernel's tiles on two threads
 
 
+class Sampling(NamedTuple):
+    """A row every `interval` steps from the step `first` of a job on, until the rows are full."""
+
+    probes: Probes
+    rows: np.ndarray
+    first: int = 0
+    interval: int = 1
+
+    def for_kernel(self) -> kernel.Sampler:
+        return kernel.Sampler(self.probes.taps, self.rows, self.first, self.interval)
+
+
 def block_steps(lattice: Lattice, metered: int) -> int:
     steps = min(_CELL_STEPS_PER_BLOCK / lattice.cells, _VALUES_PER_BLOCK / max(metered, 1), 512)
     return max(int(steps) // _STEPS, 1) * _STEPS
 
 
-def advance(
-    team: Team,
-    runs: Sequence[Run],
-    signals: Sequence[np.ndarray],
-    probes: Probes,
-    buffers: Sequence[np.ndarray],
-) -> None:
-    """As many steps as the buffers have rows."""
-    workers, jobs = team.workers(probes.lattice, len(runs)), []
-    for run, own, buffer in zip(runs, signals, buffers, strict=True):
-        run.probes = probes.taps
-        jobs.append(run.job(len(buffer), own, buffer, 0, 1, workers))
-    team.advance(runs, jobs)
+def make_job(run: Run, signals: np.ndarray, workers: int, *samplings: Sampling | None) -> kernel.Job:
+    """As many steps as `signals` has rows, with up to two samplings."""
+    job = run.job(len(signals), signals, np.empty((0, 0), run.lattice.dtype), len(signals), 1, workers)
+    given = [sampling.for_kernel() for sampling in samplings if sampling]
+    return job._replace(samplers=(*given, *job.samplers)[:2])

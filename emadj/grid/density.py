@@ -32,7 +32,11 @@ class Fill:
             raise CaseError("material and background must differ in epsilon or loss, and share their mu")
         self.contrast = solid - empty  # of ε − jσ/k at the band's centre
         self.index = float(np.sqrt(max(abs(solid), abs(empty)) * mu))
-        self.speed_up = float(np.sqrt(max(empty.real / solid.real, 1)))  # of waves, beside the background
+        extremes = np.array([np.min(design.density, initial=0), np.max(design.density, initial=1)])
+        least = (empty + self.contrast * extremes).real.min()
+        if least <= 0:
+            raise CaseError("density: it lies so far outside 0 to 1 that epsilon is not positive")
+        self.speed_up = float(np.sqrt(empty.real / least))  # of waves, beside the background
 
     @cached_property
     def filled(self) -> np.ndarray:

@@ -116,6 +116,8 @@ def flux_pairs(region: Region) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     fluxes are interpolated, and not the fields.
     """
     mesh, normal = region.mesh, int(np.argmin(region.is_range))
+    if normal in mesh.invariant:
+        return np.empty(0, int), np.empty(0, int), np.empty(0)
     line, own = mesh.lines[normal], region.window[normal]
     quarters = (line[:-1, None] + np.diff(line)[:, None] * [0.25, 0.75]).ravel()
     index = np.interp(region.bounds[normal, 0], quarters, np.arange(len(quarters)))

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests.design.pages import run_page
+from tests.pages import run_page
 from tests.parts import ROOT
 
 if __name__ == "__main__":

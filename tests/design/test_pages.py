@@ -6,7 +6,7 @@ import pytest
 import emadj
 from emadj.cli import main
 from emadj.fdtd.solver import FdtdSolver
-from tests.design.pages import run_page, write_cases
+from tests.pages import run_page, write_cases
 
 
 @pytest.fixture(autouse=True)

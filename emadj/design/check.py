@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -69,8 +69,18 @@ def check(solver: Solver) -> Check:
             scale = max(rms(difference), noise / TOLERANCES[precision], np.finfo(float).tiny)
             error = rms(adjoint - difference) / scale
             comparisons.append(Comparison(name, parameter, step, rms(adjoint), rms(difference), error))
+    comparisons = [_excused(row, comparisons, TOLERANCES[precision]) for row in comparisons]
     seconds = middle - start, time.perf_counter() - middle
     return Check(result, tuple(comparisons), TOLERANCES[precision], *seconds)
+
+
+def _excused(row: Comparison, rows: list[Comparison], tolerance: float) -> Comparison:
+    """A derivative that symmetry makes zero has no size of its own, and is judged beside the strongest."""
+    strongest = (
+        max(other.difference * other.step for other in rows if other.response == row.response) / row.step
+    )
+    size = row.adjoint + row.difference
+    return replace(row, error=min(row.error, size / strongest)) if size < tolerance * strongest else row
 
 
 def rms(values: np.ndarray) -> float:

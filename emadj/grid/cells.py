@@ -7,7 +7,7 @@ it fills with metal while its wave speed, and so the time step, stays that of th
 import numpy as np
 
 from emadj.grid.bodies import METAL
-from emadj.grid.compiled import kernel
+from emadj.grid.compiled import inlined, kernel
 from emadj.grid.profiles import COLUMNS, EDGES, FACES, VOLUME, across
 
 # A slanted cut can leave a face far smaller than its edges. Their ε is raised until the cell's highest
@@ -105,12 +105,23 @@ def _average(
 
 
 @kernel
-def _stiffness(faces: np.ndarray, rates: np.ndarray, axis: int, corner: int) -> float:
-    """Bounds an edge's frequency squared times its weight, by Cauchy's inequality on its two faces."""
-    a, b = across(axis)
-    by_a = faces[FACES + 2 * a + corner // 2] * rates[a] * (rates[a] + rates[axis]) if rates[a] else 0.0
-    by_b = faces[FACES + 2 * b + corner % 2] * rates[b] * (rates[b] + rates[axis]) if rates[b] else 0.0
-    return 4 * (by_a + by_b)
+def _stiffness(weights: np.ndarray, free: np.ndarray, rates: np.ndarray, edge: int) -> float:
+    """Bounds an edge's frequency squared times its weight, by Cauchy's inequality on its two faces.
+
+    A face's stiffness is shared among its edges by the roots of their free lengths.
+    """
+    axis, total = edge // 4, 0.0
+    for place in range(2):
+        normal, other = across(axis)[place], across(axis)[1 - place]
+        side, shares = (edge % 4 // 2 if place == 0 else edge % 2), 0.0
+        for along, rate in ((axis, rates[other]), (other, rates[axis])):
+            for end in range(2):
+                corner = 2 * side + end if across(along)[0] == normal else 2 * end + side
+                shares += rate * np.sqrt(max(free[EDGES + 4 * along + corner], 0.0))
+        if rates[other] > 0:
+            face = weights[FACES + 2 * normal + side]
+            total += 2 * face * rates[other] * shares / np.sqrt(free[edge])
+    return total
 
 
 @kernel
@@ -120,7 +131,8 @@ def _weigh(free: np.ndarray, rates: np.ndarray, slanted: bool, weights: np.ndarr
     if slanted:
         budget = SLIVER_BUDGET * 4 * (rates[0] ** 2 + rates[1] ** 2 + rates[2] ** 2)
         for edge in range(FACES):
-            weights[edge] = max(weights[edge], _stiffness(weights, rates, edge // 4, edge % 4) / budget)
+            if weights[edge] < np.inf:
+                weights[edge] = max(weights[edge], _stiffness(weights, free, rates, edge) / budget)
 
 
 @kernel
@@ -136,6 +148,19 @@ def _deposit(
         reluctance[0, i + side, j, k] += amounts[FACES + side].real
         reluctance[1, i, j + side, k] += amounts[FACES + 2 + side].real
         reluctance[2, i, j, k + side] += amounts[FACES + 4 + side].real
+
+
+@inlined
+def _deposit_even(i: int, j: int, k: int, gains: tuple, epsilon: complex, nu: float, out: tuple) -> None:
+    """The same for a cell of one material, which most are."""
+    capacitance, reluctance = out
+    for axis in range(3):
+        gain, (a, b) = gains[axis], across(axis)
+        edge = complex(epsilon.real * gain / 4, epsilon.imag * gain / 4 if epsilon.imag else 0.0)
+        for p in range(2):
+            reluctance[axis, i + p * (axis == 0), j + p * (axis == 1), k + p * (axis == 2)] += nu * gain / 2
+            for q in range(2):
+                capacitance[axis, i + p * (a == 0), j + p * (a == 1) + q * (b == 1), k + q * (b == 2)] += edge
 
 
 @kernel
@@ -160,15 +185,22 @@ def accumulate(
             start[axis], count[axis] = starts[axis][n], starts[axis][n + 1] - starts[axis][n]
             size = cuts[axis][start[axis] + count[axis]] - cuts[axis][start[axis]]
             rates[axis], volume = varies[axis] / size, volume * size
-        m, slanted = material[start[0], start[1], start[2]], False
+        m = material[start[0], start[1], start[2]]
+        empty = 4 * (rates[0] ** 2 + rates[1] ** 2 + rates[2] ** 2)
         if m >= 0 and count[0] * count[1] * count[2] == 1:
-            weights[:] = np.inf if m == METAL else 1.0
-            values[:FACES] = 1.0 if m == METAL else media[0, m]
-            values[FACES:] = 1.0 if m == METAL else 1 / media[1, m].real
-        else:
-            slanted = _free_and_media(layout, start, count, free, blocks)
-            _average(cuts, start, count, blocks, values, weights)
-            _weigh(free, rates, slanted, weights)
+            epsilon, nu = (1 + 0j, 1.0) if m == METAL else (media[0, m], 1 / media[1, m].real)
+            if plain[0].size:
+                _deposit_even(i, j, k, (1.0, 1.0, 1.0), epsilon * volume, nu * volume, plain)
+            own = gains[0, i, j, k], gains[1, i, j, k], gains[2, i, j, k]
+            _deposit_even(
+                i, j, k, (np.inf, np.inf, np.inf) if m == METAL else own, epsilon * volume, nu * volume, out
+            )
+            if m != METAL:
+                highest = max(highest, empty * nu * max(own) / (epsilon.real * min(own)))
+            continue
+        slanted = _free_and_media(layout, start, count, free, blocks)
+        _average(cuts, start, count, blocks, values, weights)
+        _weigh(free, rates, slanted, weights)
         for column in range(VOLUME):
             values[column] *= volume / 4 if column < FACES else volume / 2
         if plain[0].size:
@@ -184,6 +216,5 @@ def accumulate(
                 most_face = max(most_face, value.real * gain)
         _deposit(i, j, k, amounts, out[0], out[1])
         if is_open:
-            empty = 4 * (rates[0] ** 2 + rates[1] ** 2 + rates[2] ** 2)
             highest = max(highest, empty * most_face / (2 * least_edge) * (SLIVER_BUDGET if slanted else 1.0))
     return highest

@@ -9,10 +9,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy import linalg
 
 TABLE = Path(__file__).with_name("corner_table.txt")
 ORDER = 9
 MAX_LOG_ASPECT = np.log(4.0)
+_LIMITS = (-0.6, 20.0)  # of γ
 _PATCH = 12  # cells each way from the edge; doubling it changes γ by about 1e-3
 
 
@@ -40,9 +42,6 @@ def _coefficients() -> np.ndarray:
 
 def solve_strength(fill_u: float, fill_v: float, aspect: float) -> float:
     """γ from its definition."""
-    from scipy import optimize, sparse
-    from scipy.sparse.linalg import spsolve
-
     # A full cell is the empty one next to it; this keeps γ exactly continuous across grid planes.
     fills, sizes = (fill_u % 1, fill_v % 1), (aspect, 1.0)
     counts = [round(_PATCH * max(sizes) / size) for size in sizes]
@@ -51,21 +50,46 @@ def solve_strength(fill_u: float, fill_v: float, aspect: float) -> float:
     cover = np.outer(*(np.diff(np.clip(line, -1, 1)) for line in nodes))
     position = nodes[0][:, None] * aspect + 1j * nodes[1]
     angle = (np.angle(position) + np.pi / 2) % (2 * np.pi)  # from one face; the metal fills u, v < 0
-    exact = np.where(angle < 1.5 * np.pi, abs(position) ** (2 / 3) * np.sin(2 * angle / 3), 0).ravel()
-    is_unknown = np.pad(
-        np.all([free[1:, 1:], free[1:, :-1], free[:-1, 1:], free[:-1, :-1]], axis=0), 1
-    ).ravel()
-    steps = [sparse.diags([-1.0, 1.0], [0, 1], (len(line) - 1, len(line))) for line in nodes]
-    links = sparse.vstack(
-        [sparse.kron(steps[0], sparse.eye(len(nodes[1]))), sparse.kron(sparse.eye(len(nodes[0])), steps[1])]
-    ).tocsc()
+    exact = np.where(angle < 1.5 * np.pi, abs(position) ** (2 / 3) * np.sin(2 * angle / 3), 0)
+
+    def links(gain: np.ndarray) -> list[np.ndarray]:
+        weight = np.pad(np.divide(gain, free, out=np.full(free.shape, np.inf), where=free > 0), 1)
+        return [
+            (weight[1:-1, 1:] + weight[1:-1, :-1]) / (2 * aspect),
+            (weight[1:, 1:-1] + weight[:-1, 1:-1]) * aspect / 2,
+        ]
+
+    return cancelling_strength(exact, links(1 + 0 * cover), links(1 + cover))
+
+
+def cancelling_strength(exact: np.ndarray, plain: list[np.ndarray], raised: list[np.ndarray]) -> float:
+    """γ for a patch whose links along u and along v are `plain` at γ = 0 and `raised` at γ = 1."""
+    from scipy.optimize import brentq
+
+    along_u, along_v = (np.isfinite(links) for links in plain)  # a link in metal holds both its nodes at zero
+    is_unknown = np.pad(along_u[1:, 1:-1] & along_u[:-1, 1:-1] & along_v[1:-1, 1:] & along_v[1:-1, :-1], 1)
+    plain, raised = ([np.where(np.isfinite(links), links, 0) for links in pair] for pair in (plain, raised))
+    exact = np.where(
+        is_unknown | np.pad(np.zeros_like(is_unknown[2:, 2:]), 1, constant_values=True), exact, 0
+    )
 
     def leading_error(gamma: float) -> float:
-        weight = np.pad((1 + gamma * cover) / np.where(free > 0, free, np.inf), 1)
-        along_u = (weight[1:-1, 1:] + weight[1:-1, :-1]) / (2 * aspect)
-        along_v = (weight[1:, 1:-1] + weight[:-1, 1:-1]) * aspect / 2
-        flux = links[:, is_unknown].T @ sparse.diags(np.concatenate([along_u.ravel(), along_v.ravel()]))
-        residual = flux @ (links @ exact)
-        return residual @ (exact[is_unknown] - spsolve((flux @ links[:, is_unknown]).tocsc(), residual))
+        u, v = (first + gamma * (second - first) for first, second in zip(plain, raised, strict=True))
+        flows = (
+            np.diff(w * np.diff(exact, axis=n), axis=n, prepend=0, append=0) for n, w in enumerate((u, v))
+        )
+        residual = (-sum(flows) * is_unknown).ravel()
+        bands = np.zeros((exact.shape[1] + 1, *exact.shape))
+        bands[0] = 1
+        bands[0][is_unknown] = (u[1:, 1:-1] + u[:-1, 1:-1] + v[1:-1, 1:] + v[1:-1, :-1])[
+            is_unknown[1:-1, 1:-1]
+        ]
+        bands[1, :, :-1] = -v * (is_unknown[:, 1:] & is_unknown[:, :-1])
+        bands[-1, :-1] = -u * (is_unknown[1:] & is_unknown[:-1])
+        return residual @ (
+            exact.ravel() - linalg.solveh_banded(bands.reshape(len(bands), -1), residual, lower=True)
+        )
 
-    return optimize.brentq(leading_error, -0.8, 3.0, xtol=1e-10)
+    if leading_error(_LIMITS[0]) >= 0:
+        return _LIMITS[0]
+    return brentq(leading_error, *_LIMITS, xtol=1e-14) if leading_error(_LIMITS[1]) > 0 else _LIMITS[1]

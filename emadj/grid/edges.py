@@ -19,7 +19,9 @@ _LEAST_GAIN = 0.4  # overlapping corrections must not cost the time step more th
 _AVERAGED_FILLS = (np.arange(4) + 0.5) / 4
 
 
-def edge_gains(layout: Layout, mesh: Mesh, cells: Sequence[range]) -> np.ndarray:
+def edge_gains(
+    layout: Layout, mesh: Mesh, cells: Sequence[range], wedges: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
     """[axis, i, j, k] over `cells`. The layout must reach two cells beyond them where the mesh does."""
     gains = np.ones((3, *map(len, cells)))
     if not any(body.material == METAL and body.flat is None for body in layout.scene.bodies):
@@ -31,6 +33,7 @@ def edge_gains(layout: Layout, mesh: Mesh, cells: Sequence[range]) -> np.ndarray
     for body in layout.scene.bodies:
         if body.flat is None and body.is_curved():
             _add_curved_rims(gains, layout, mesh, body, cells)
+    _spread(gains, wedges[0] - [[own.start] for own in cells], wedges[1])
     return np.maximum(gains, _LEAST_GAIN)
 
 

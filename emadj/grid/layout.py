@@ -13,7 +13,7 @@ from emadj.grid.scene import Scene
 
 _MAX_BLOCKS = 200_000_000
 # Vertices of a finely drawn curve make no cuts: these would blur its slant and cost an order of accuracy.
-_SHARP_TURN = 0.35
+SHARP_TURN = 0.35
 _NEARLY_LEVEL = 0.03
 
 
@@ -40,6 +40,14 @@ class Layout:
 
     def snap(self, axis: int, values: np.ndarray) -> np.ndarray:
         return snapped(values, self.cuts[axis], self.scene.tolerance)
+
+    def arrays(self) -> tuple:
+        """All that the kernels need of it."""
+        return self.cuts, self.material, self.media, self.free, self.mixed
+
+    def starts(self, lines: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """The block that starts at each of these lines."""
+        return tuple(np.searchsorted(cuts, line) for cuts, line in zip(self.cuts, lines, strict=True))
 
     def metal(self) -> np.ndarray:
         """The metal fraction of each block."""
@@ -135,7 +143,7 @@ def _corners(points: np.ndarray, normal: int) -> np.ndarray:
     sides = np.roll(points, -1, axis=0) - points
     heading = sides[:, 0] + 1j * sides[:, 1]
     level = abs(sides[:, normal]) <= _NEARLY_LEVEL * abs(heading)
-    return level | np.roll(level, 1) | (abs(np.angle(heading * np.roll(heading, 1).conj())) > _SHARP_TURN)
+    return level | np.roll(level, 1) | (abs(np.angle(heading * np.roll(heading, 1).conj())) > SHARP_TURN)
 
 
 def snapped(values: np.ndarray, targets: np.ndarray, tolerance: float) -> np.ndarray:

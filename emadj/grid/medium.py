@@ -18,6 +18,7 @@ from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
 from emadj.grid.sections import sheet_planes
 from emadj.grid.sheets import Sheet, add_sheet
+from emadj.grid.wedges import wedge_corrections
 from emadj.model.values import AXES
 
 Window = Sequence[range]  # of nodes, along each axis
@@ -45,6 +46,10 @@ class Medium:
             Sheet(self.scene, self.actual, axis, position) for axis, position, _ in sheet_planes(self.scene)
         ]
 
+    @cached_property
+    def _wedges(self) -> tuple[np.ndarray, np.ndarray]:
+        return wedge_corrections(self.scene, self.actual)
+
     def whole(self) -> list[range]:
         return [range(count) for count in self.mesh.shape]
 
@@ -69,18 +74,16 @@ class Medium:
         layout = Layout(
             self.scene, [line[max(c.start - 2, 0) : c.stop + 3] for c, line in zip(cells, lines, strict=True)]
         )
-        starts = tuple(
-            np.searchsorted(layout.cuts[n], lines[n][cells[n].start : cells[n].stop + 1]) for n in range(3)
-        )
+        starts = layout.starts([line[c.start : c.stop + 1] for c, line in zip(cells, lines, strict=True)])
         shape = (3, *(len(own) + 1 for own in cells))
         plain_shape = shape if self.sheets else (0, 0, 0, 0)
         out, plain = (
             (np.zeros(shape, complex), np.zeros(shape)),
             (np.zeros(plain_shape, complex), np.zeros(plain_shape)),
         )
-        painted = (layout.cuts, layout.material, layout.media, layout.free, layout.mixed)
+        gains = edge_gains(layout, self.actual, cells, self._wedges)
         varies = np.array([float(axis not in self.mesh.invariant) for axis in range(3)])
-        highest = accumulate(painted, starts, edge_gains(layout, self.actual, cells), varies, out, plain)
+        highest = accumulate(layout.arrays(), starts, gains, varies, out, plain)
         for sheet in self.sheets:
             add_sheet(sheet, cells, out, plain)
         inner = (
@@ -113,6 +116,8 @@ class Medium:
 
     def _close_walls(self, elastance: np.ndarray, permeability: np.ndarray, window: Window) -> None:
         for axis, walls in enumerate(self.scene.walls):
+            if axis in self.mesh.invariant and walls[0] == "pmc":  # only H lies along it
+                elastance[axis] = permeability[list(across(axis))] = 0
             for wall, node in zip(walls, (0, len(self.mesh.lines[axis]) - 1), strict=True):
                 if wall == "pec" and node in window[axis]:
                     layer = node - window[axis].start

@@ -16,6 +16,7 @@ from emadj.grid.mesh import Mesh
 from emadj.grid.resolution import Resolution
 from emadj.grid.scene import Scene, make_scene
 from emadj.grid.survey import Feature, Survey
+from emadj.grid.wedges import warn_of_needles
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
 from emadj.parameters import Scope
@@ -113,6 +114,7 @@ def make_plan(structure: Structure, scope: Scope, frequency: np.ndarray, setting
     step = _step(structure, scope, settings)
     resolution = Resolution(2 * np.pi / wavenumbers[-1], step, structure.grid.uniform, settings.refinement)
     survey = Survey(make_scene(structure, scope, _centre(wavenumbers)))
+    warn_of_needles(survey.scene)
     thinnest = resolution.thinnest_metal(survey)
     foils = tuple(foil for wall in survey.walls() if wall.scale < thinnest for foil in _foils(survey, wall))
     if foils:
@@ -146,7 +148,9 @@ def _too_thin(label: str, thickness: float, scene: Scene) -> str:
 
 def _varying_shape(survey: Survey, axis: int) -> str | None:
     changes = survey.changes(axis)
-    return survey.labels_at(axis, changes[0], changes[0]) if len(changes) else survey.scene.claims.varying[axis]
+    return (
+        survey.labels_at(axis, changes[0], changes[0]) if len(changes) else survey.scene.claims.varying[axis]
+    )
 
 
 def _foils(survey: Survey, wall: Feature) -> list[Foil]:

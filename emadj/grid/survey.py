@@ -100,9 +100,7 @@ class Survey:
         for body in self._curved_solids:
             if body.material == METAL:
                 yield body, _width(body)
-            for distance, middle in self._clearances(body):
-                if is_metal(self.scene, middle[None])[0]:
-                    yield body, distance
+            yield from ((body, distance) for distance, is_wall in self._clearances(body) if is_wall)
 
     def labels_at(self, axis: int, low: float, high: float) -> str:
         def touches(body: Body) -> bool:
@@ -203,7 +201,9 @@ class Survey:
             if not body.is_curved():
                 continue
             bounds = np.clip(body.bounds(), self.frame[:, :1], self.frame[:, 1:])
-            gaps = [3 * distance for distance, _ in self._clearances(body)] if body.flat is None else []
+            # A gap wants a third of the cells that a body does, and a wall an eighth.
+            near = self._clearances(body) if body.flat is None else ()
+            gaps = [(8 if is_wall else 3) * distance for distance, is_wall in near]
             scale = min([_width(body), *gaps])
             for axis in across(body.axis):
                 yield Feature(axis, bounds[axis, 0], bounds[axis, 1], scale, "curve")
@@ -221,8 +221,8 @@ class Survey:
     def _touches_metal(self, body: Body) -> bool:
         return body.material == METAL or bool(self.layout.metal()[self._blocks_of(body)].any())
 
-    def _clearances(self, body: Body) -> Iterator[tuple[float, np.ndarray]]:
-        """The distance to each outline or wall that the body does not cross, and the point halfway."""
+    def _clearances(self, body: Body) -> Iterator[tuple[float, bool]]:
+        """The distance to each outline or wall that the body does not cross, and whether metal fills it."""
         axis, plane = body.axis, list(across(body.axis))
         own, bounds = (
             shapely.LinearRing(body.vertices()),
@@ -244,8 +244,12 @@ class Survey:
                 and (distance := own.distance(outline)) > 1e-3 * _width(body)
             ):
                 middle = np.full(3, level)
-                middle[plane] = shapely.get_coordinates(shapely.shortest_line(own, outline)).mean(axis=0)
-                yield distance, middle
+                ends = shapely.get_coordinates(shapely.shortest_line(own, outline))
+                middle[plane] = ends.mean(axis=0)
+                is_wall = bool(is_metal(self.scene, middle[None])[0])
+                # Nothing can leak through metal that reaches the domain's boundary.
+                if not is_wall or abs(ends[1, :, None] - self.frame[plane]).min() > 2 * self.scene.tolerance:
+                    yield distance, is_wall
 
 
 def _width(body: Body) -> float:

@@ -36,7 +36,11 @@ def reference(name):
 def guide(*shapes, a=A, b=B, length=25, frequencies=X_BAND, ports=THROUGH, grid=None, **domain):
     ranges = {"x": (0, a), "y": (0, b), "z": (-length, length), **domain}
     return emadj.Case(
-        frequencies=frequencies, domain=emadj.Domain(**ranges), shapes=shapes, ports=ports, grid=grid or emadj.Grid()
+        frequencies=frequencies,
+        domain=emadj.Domain(**ranges),
+        shapes=shapes,
+        ports=ports,
+        grid=grid or emadj.Grid(),
     )
 
 

@@ -1,0 +1,91 @@
+"""The vector kernel against its NumPy twin, and against itself in every order of visiting rows."""
+
+import numpy as np
+import pytest
+
+import emadj
+from emadj.fdtd import kernel
+from emadj.fdtd.absorber import design_absorber
+from emadj.fdtd.engine import Currents, Run, Team
+from emadj.fdtd.lattice import Lattice
+from emadj.fdtd.scheme import Rows
+from emadj.grid.medium import Medium
+from emadj.grid.mesh import Mesh
+from emadj.grid.scene import make_scene
+from emadj.model.structure import Structure
+from emadj.parameters import Scope
+from tests.fdtd import twin
+from tests.parts import metal, relative
+
+STEPS = 90
+LAYOUTS = {
+    "closed": ({"x": "pec", "y": ["pmc", "pec"]}, (), (13, 9, 37)),
+    "open": ("open", (), (22, 9, 11)),
+    "mixed": ({"x": ["open", "pmc"], "y": ["pec", "pmc"]}, (), (9, 34, 10)),
+    "E along y": ({"x": ["pmc", "open"], "y": "pec"}, (1,), (40, 1, 12)),
+    "H along x": ({"x": "pmc", "y": ["open", "pec"]}, (0,), (1, 12, 40)),
+}
+
+
+def prepare(layout, dtype):
+    boundary, invariant, counts = LAYOUTS[layout]
+    rng = np.random.default_rng(1)
+    lines = tuple(np.cumsum([0, *rng.uniform(0.7, 1.3, count)]) for count in counts)
+
+    def part(low, high):
+        return {
+            a: (low * lines[n][-1], high * lines[n][-1]) for n, a in enumerate("xyz") if n not in invariant
+        }
+
+    domain = emadj.Domain(
+        **{a: (0, line[-1]) for a, line in zip("xyz", lines, strict=True)}, boundary=boundary
+    )
+    shapes = (
+        emadj.Box(material=emadj.Material(epsilon=3, mu=1.5, sigma=0.4), **part(0.5, 1)),
+        metal(**part(0.2, 0.6)),
+    )
+    structure = Structure(domain, shapes, (emadj.WavePort(face="+z"),), emadj.Grid())
+    scene = make_scene(structure, Scope([], {}, "mm"), centre=0.3)
+    absorber = design_absorber(1.0, (0.2, 0.4), np.array([0.5j]), np.array([0.4]))
+    absorbers = {(n, side): absorber for n, side in np.ndindex(3, 2) if scene.is_outlet(n, side)}
+    medium = Medium(scene, Mesh(lines, invariant))
+    lattice = Lattice(medium.mesh, scene.walls, absorbers, dtype)
+    nodes = lattice.from_mesh(rng.integers(0, counts, (60, 3)))
+    currents = Currents(rng.integers(0, 6, 60), nodes, rng.normal(size=60), rng.integers(0, 2, 60))
+    return lattice, medium, Rows(lattice, medium), currents, rng.normal(size=(25, 2))
+
+
+def kernel_fields(lattice, rows, currents, signals, workers=1, **tiling):
+    """Every field after the last step, read through the probes."""
+    component, *node = np.indices((6, *(axis.count for axis in lattice.axes))).reshape(4, -1)
+    probes, order = lattice.taps(component, np.column_stack(node))
+    run = Run(lattice, rows.scheme(rows.time_step), currents, probes)
+    samples = np.zeros((1, len(order)), lattice.dtype)
+    with Team(workers) as team:
+        team.advance([run], [run.job(STEPS, signals, samples, STEPS - 1, STEPS, workers)._replace(**tiling)])
+    fields = samples[0, np.argsort(order)].reshape(6, *(axis.count for axis in lattice.axes))
+    fields[3:] *= lattice.handedness
+    return fields
+
+
+# Rounding grows as the root of the number of steps from 1e-7, or from the 2⁻⁴⁴ of the coefficients.
+@pytest.mark.parametrize(("dtype", "limit"), [(np.float32, 2e-5), (np.float64, 1e-11)])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_kernel_equals_its_twin(layout, dtype, limit):
+    lattice, medium, rows, currents, signals = prepare(layout, dtype)
+    wanted = twin.run(lattice, medium, rows.time_step, currents, signals, STEPS)
+    assert relative(kernel_fields(lattice, rows, currents, signals), wanted) < limit
+    assert (lattice.mode == kernel.FULL) == (not lattice.mesh.invariant)
+
+
+@pytest.mark.parametrize("layout", ["closed", "open", "E along y"])
+@pytest.mark.parametrize(
+    ("workers", "depth", "tile"), [(1, 4, 8), (2, 1, 100), (2, 3, 6), (3, 7, 100), (2, 2, 4)]
+)
+def test_tiles_and_threads_change_no_bit(layout, workers, depth, tile):
+    lattice, _, rows, currents, signals = prepare(layout, np.float32)
+    plain = kernel_fields(lattice, rows, currents, signals, depth=1, tile=1000)
+    assert abs(plain).max() > 0
+    assert np.array_equal(
+        kernel_fields(lattice, rows, currents, signals, workers, depth=depth, tile=tile), plain
+    )

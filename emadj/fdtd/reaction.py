@@ -4,8 +4,10 @@ In a reciprocal structure the adjoint field of S[i, j] is the field of port i, s
 dS[i, j] = −(jk/2) Σ volume·(Eᵢ δε Eⱼ − Hᵢ δμ Hⱼ) over the entries that a parameter touches.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +23,8 @@ _CHUNK_VALUES = 100_000  # entries × frequencies at a time, to stay in cache
 class Reaction:
     """`components` and `nodes` are the entries to record, in the order of the records' columns."""
 
-    def __init__(self, lattice: Lattice, jacobian: Jacobian, centre: float) -> None:
+    def __init__(self, lattice: Lattice, jacobian: Jacobian, centre: float, threads: int = 1) -> None:
+        self._threads = threads
         self._lattice, self.count = lattice, len(jacobian.names)
         component, *node = np.unravel_index(jacobian.entries, (6, *lattice.mesh.shape))
         which, nodes = lattice.copies(component, np.column_stack(node))
@@ -44,11 +47,13 @@ class Reaction:
         orders: int,
     ) -> np.ndarray:
         """[order, ε or σ or μ, parameter, frequency, run, run]: weighted sums, and their derivative by ω."""
-        runs, omega = len(spectra), clock.omega(k)
-        sums = np.zeros((orders, 3 * self.count, len(k), runs, runs), complex)
-        size = max(_CHUNK_VALUES // len(k), 256)
-        for start in range(0, len(self.nodes), size):
-            part = slice(start, start + size)
+        runs, omega, size = len(spectra), clock.omega(k), max(_CHUNK_VALUES // len(k), 256)
+
+        def chunk(start: int) -> np.ndarray:
+            part, sums = (
+                slice(start, start + size),
+                np.zeros((orders, 3 * self.count, len(k), runs, runs), complex),
+            )
             own = columns[part]
             # Other probes lie between ours; reading past them is faster than picking ours out.
             span, picked = slice(own[0], own[-1] + 1), own - own[0]
@@ -60,9 +65,12 @@ class Reaction:
                 if orders == 2:
                     terms.append(fields[i][1] * fields[j][0] + fields[i][0] * fields[j][1])
                 for order, term in enumerate(terms):
-                    sums[order, :, :, i, j] += (weights @ term.view(weights.dtype)).view(term.dtype)
+                    sums[order, :, :, i, j] = (weights @ term.view(weights.dtype)).view(term.dtype)
                 sums[..., j, i] = sums[..., i, j]
-        return sums.reshape(orders, 3, self.count, len(k), runs, runs)
+            return sums.reshape(orders, 3, self.count, len(k), runs, runs)
+
+        with ThreadPoolExecutor(self._threads) as pool:  # summed in order, so threads change no bit
+            return functools.reduce(np.add, pool.map(chunk, range(0, len(self.nodes), size)))
 
     def _stretch(self, fields: list[list[np.ndarray]], part: slice, omega: np.ndarray, dt: float) -> None:
         """In an absorber volumes are complex. Each field takes the root of the factor."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,12 @@ class Scattering(NamedTuple):
 
 class PortRuns:
     def __init__(
-        self, stage: Stage, reaction: Reaction | None, names: Sequence[str], with_leads: bool
+        self,
+        stage: Stage,
+        reaction: Reaction | None,
+        names: Sequence[str],
+        with_leads: bool,
+        threads: int = 1,
     ) -> None:
         """`with_leads` adds to the derivatives what comes from the ports themselves."""
         self._stage, self._reaction, self._names = stage, reaction, names
@@ -53,9 +59,9 @@ class PortRuns:
         self._runs = [Run(lattice, stage.scheme, currents, probes) for currents, _ in excitations]
         timing = clock.omega(setup.k), self._interval * clock.dt, setup.accuracy.capacity
         self._voltages = [Spectra(self._projection.shape[0], *timing, np.dtype(float)) for _ in self._runs]
-        self._fields = [
-            Spectra(len(probes.offsets), *timing, lattice.dtype) for _ in self._runs if self._reaction
-        ]
+        with ThreadPoolExecutor(threads) as pool:  # filling the records is much of what derivatives cost
+            sizes = [len(probes.offsets)] * len(self._runs) if reaction else []
+            self._fields = list(pool.map(lambda size: Spectra(size, *timing, lattice.dtype), sizes))
         self._scratch = np.zeros(
             (len(self._runs), 0 if self._fields else 48, len(probes.offsets)), lattice.dtype
         )

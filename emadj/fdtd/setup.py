@@ -37,7 +37,7 @@ class Accuracy(NamedTuple):
     capacity: int  # samples that are kept
 
 
-ACCURACY = {"single": Accuracy(np.float32, 1e-4, 5.2, 192), "double": Accuracy(np.float64, 2e-7, 6.6, 512)}
+ACCURACY = {"single": Accuracy(np.float32, 1e-4, 5.2, 160), "double": Accuracy(np.float64, 2e-7, 6.6, 512)}
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,13 @@ class FdtdSolver:
 
     def _port_runs(self, stage: Stage, jacobian: Jacobian | None, with_leads: bool) -> Result:
         setup, names = self.setup, jacobian.names if jacobian else ()
-        runs = PortRuns(stage, self._reaction(stage, jacobian) if jacobian else None, names, with_leads)
+        runs = PortRuns(
+            stage,
+            self._reaction(stage, jacobian) if jacobian else None,
+            names,
+            with_leads,
+            self.settings.thread_count(),
+        )
         unsettled = runs.run(self.settings.thread_count(), self.settings.steps, self.settings.progress)
         if unsettled and self._pinned_to is None:
             advice = (

@@ -93,7 +93,8 @@ class Scope:
         if not names:
             return self
         kept = [parameter for name, parameter in self.parameters.items() if name not in names]
-        return Scope(kept, {**self.define, **{name: self.parameters[name].value for name in names}}, self.unit)
+        fixed = {name: self.parameters[name].value for name in names}
+        return Scope(kept, {**self.define, **fixed}, self.unit)
 
     def evaluate(self, value: Value, kind: str | None = None) -> Dual:
         """Lengths come out in the case's unit, all else in SI. `kind` refuses a suffix of another kind."""

@@ -34,9 +34,8 @@ def check_cells(solver: Solver, stepping: Stepping) -> Check:
     for parameter in result.parameters:
         kind, terms = stepping.trials(parameter, result)
         solved = [(weight, all_responses(solve())) for weight, solve in terms]
-        limit = (
-            CELL_TOLERANCES[kind] if result.method == "cell" and kind != "smooth" else TOLERANCES[precision]
-        )
+        is_estimate = kind != "smooth" and result.details["perturbed field"] != "solved"
+        limit = CELL_TOLERANCES[kind] if is_estimate else TOLERANCES[precision]
         step, label = solver.difference_step(parameter), "" if kind == "smooth" else f"one cell, {kind}"
         for name, response in all_responses(result).items():
             adjoint = response.derivatives[parameter]

@@ -18,14 +18,14 @@ from emadj.fdtd.entries import Entries
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.reversal import Pairs
 from emadj.grid.cell_steps import CellSteps, Places
-from emadj.grid.stair_medium import StairMedium
 from emadj.grid.staggering import alive_components, is_mid_cell
+from emadj.grid.stair_medium import StairMedium
 
 _UNITS = np.eye(3, dtype=int)
 
 
 class CellForm(NamedTuple):
-    """Weights [parameter, pair] that turn each pair's original field into a current moment at its adjoint one."""
+    """Weights [parameter, pair] that turn a pair's original field into a current at its adjoint entry."""
 
     pairs: Pairs
     by_rate: sparse.csr_array  # volume × Δε or Δμ, on the field's rate of change

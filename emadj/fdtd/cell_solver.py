@@ -67,12 +67,10 @@ class _FieldsOnCells(_OnCells, FieldSolver):
 
 
 class CellFdtdSolver(StairSolver):
-    method = "cell"
-
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
         for label, _ in structure.study.labelled("maps", "designs"):
             raise CaseError(f"{label}: it needs cells that may be partly filled; use the method exact")
-        self.settings = settings
+        self.settings, self.perturbed_field = settings, settings.cell_field or "shifted"
         kind = _FieldsOnCells if structure.study else _OnCells
         self._inner = kind(structure, scope, frequency, dataclasses.replace(settings, method=None))
         self._adopt(self._inner.plan, scope)
@@ -84,8 +82,7 @@ class CellFdtdSolver(StairSolver):
         return self._worker(self.plan.scope, self.medium, self.cell_steps).forecast()
 
     def _solve(self, scope: Scope, medium: StairMedium, steps: CellSteps | None) -> Result:
-        result = self._worker(scope, medium, steps).solve(derivatives=steps is not None)
-        return dataclasses.replace(result, method=self.label(steps))
+        return self._worker(scope, medium, steps).solve(derivatives=steps is not None)
 
     def _solve_beside(self, result: Result, scope: Scope, medium: StairMedium) -> Result:
         return self._worker(scope, medium, None).pinned(result).solve(derivatives=False)
@@ -99,7 +96,5 @@ class CellFdtdSolver(StairSolver):
         if isinstance(worker, FieldSolver):
             worker._scope = scope
         if steps is not None and steps.steps:
-            worker.form = cell_form(
-                worker.setup.lattice, medium, steps, self.settings.cell_field or "shifted"
-            )
+            worker.form = cell_form(worker.setup.lattice, medium, steps, self.perturbed_field)
         return worker

@@ -129,7 +129,8 @@ def _steps_of(
     gain = sum(int((own.new == METAL).sum() - (own.old == METAL).sum()) for own in layers[1])
     metallizing = 1 if gain >= 0 else -1
     signs = [-metallizing, metallizing] if side == "demetallize" else [metallizing, -metallizing]
-    taken, refused = [], {}
+    taken: list[Step] = []
+    refused = {}
     for sign in signs:
         if side == "mean" or not taken:
             trials = paint_trials(staircase, name, sign)

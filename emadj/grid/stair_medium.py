@@ -9,6 +9,7 @@ from emadj.grid.bodies import across
 from emadj.grid.cell_steps import material_slopes
 from emadj.grid.jacobian import Jacobian, natural_step
 from emadj.grid.medium import Coefficients, Medium, Window
+from emadj.grid.staggering import alive_components
 from emadj.grid.staircase import Staircase
 
 _MOVE = 1e-5  # as a share of a material's value; the central difference is then exact to about 1e-10
@@ -33,7 +34,8 @@ class StairMedium(Medium):
         permeability = [self._is_free(nodes, across(n)) / _mean(reluctivity, sizes, [n]) for n in range(3)]
         rates = [2 / sizes[axis].min() for axis in range(3) if axis not in self.mesh.invariant]
         highest = np.linalg.norm(rates) * np.sqrt(reluctivity.max() / epsilon.real.min())
-        return Coefficients(np.array(elastance), np.array(permeability), float(highest))
+        alive = alive_components(self.mesh, self.scene.walls)[:, None, None, None]
+        return Coefficients(elastance * alive[:3], permeability * alive[3:], float(highest))
 
     def _is_free(self, nodes: list[np.ndarray], mid_cell: list[int] | tuple[int, ...]) -> np.ndarray:
         """What would lie beyond the last node counts as metal."""

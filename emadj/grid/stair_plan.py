@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,9 +32,9 @@ class StairPlan(Plan):
         self._require_walls_in_place(scene)
         self._require_kept_apart(Survey(scene))
         staircase = Staircase(snapped_scene(scene, self.mesh), self.mesh)
-        if staircase.lost:
+        for body in staircase.lost_from(scene):
             raise OffGridError(
-                f"{staircase.lost[0].label}: it holds no whole cell, so it would be lost; use a smaller step"
+                f"{body.label}: it holds no whole cell, so it would be lost; use a smaller step"
             )
         self.require_fit(staircase.scene)
         return StairMedium(staircase)
@@ -66,7 +67,7 @@ def _stretches(survey: Survey, axis: int) -> list[tuple[np.ndarray, str]]:
     for row in np.unique(state, axis=0):
         row = np.array([ends[0], *row, ends[1]])
         cuts = np.flatnonzero(np.diff(row))
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             if row[last] >= 0 and row[first] == row[last + 1] == 1 - row[last]:
                 found.add((first, last, "metal" if row[last] else "a gap"))
     return [(survey.cuts[axis][[first, last]], what) for first, last, what in sorted(found)]

@@ -32,7 +32,7 @@ class StairSolver(ABC):
     """A subclass makes the grid and hands it to `_adopt`, and solves one staircase in `_solve`."""
 
     settings: Settings
-    method: str
+    perturbed_field: str  # "shifted", "paper" or "solved"
     smooth_step = 1e-5  # of a material's value or of a cell, for a central difference
 
     def _adopt(self, plan: Plan, scope: Scope) -> None:
@@ -59,14 +59,14 @@ class StairSolver(ABC):
             details |= {
                 f"step of {name}": _direction(steps, name) for name, own in steps.steps.items() if own
             }
-        return dataclasses.replace(result, details={**details, "seconds": time.perf_counter() - start})
+        # Derivatives by materials alone are exact; any by a dimension belong to a step of one cell.
+        moves = any(body.depends_on(name) for body in medium.scene.shapes for name in self.names)
+        details |= {"perturbed field": self.perturbed_field} if moves else {}
+        details["seconds"] = time.perf_counter() - start
+        return dataclasses.replace(result, method="cell" if moves else "exact", details=details)
 
     def pinned(self, result: Result) -> Self:
         return self
-
-    def label(self, steps: CellSteps | None) -> str:
-        """A result's method: derivatives by materials alone are exact."""
-        return "exact" if steps and not any(steps.steps.values()) else self.method
 
     @functools.cached_property
     def cell_steps(self) -> CellSteps:
@@ -102,7 +102,8 @@ class StairSolver(ABC):
                 terms.append((0.5 / change, moved, with_materials_moved(self.medium, name, change)))
         kind = _direction(self.cell_steps, name) if steps else "smooth"
         return kind, [
-            (weight, functools.partial(self._solve_beside, result, *where)) for weight, *where in terms
+            (weight, functools.partial(self._solve_beside, result, at, medium))
+            for weight, at, medium in terms
         ]
 
     def _smooth_step(self, name: str) -> float:

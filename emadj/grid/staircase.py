@@ -26,7 +26,7 @@ class Staircase:
     def __init__(self, scene: Scene, mesh: Mesh) -> None:
         self.scene, self.mesh = scene, mesh
         normals = {body.flat for body in scene.bodies if body.flat is not None and body.material == METAL}
-        self.lost: list[Body] = []  # bodies that hold the centre of no piece
+        self._painted: set[str] = set()  # the labels of the bodies that hold the centre of a piece
         # By the kind of piece: the body's place in the scene, counted from 1.
         self.owners = {kind: self._paint(kind) for kind in (CELLS, *sorted(normals))}
         self.materials = {kind: self._materials(kind)[owners] for kind, owners in self.owners.items()}
@@ -49,6 +49,11 @@ class Staircase:
             for side, wall in enumerate(walls):
                 layers[-side] |= wall == "pec"
         return metal
+
+    def lost_from(self, scene: Scene) -> list[Body]:
+        """The shapes that reach into the domain of another scene, and hold no piece here."""
+        present = {body.label for body in scene.bodies} - self._painted
+        return [body for body in scene.shapes if body.label in present and body.flat in (None, *self.owners)]
 
     def centres(self, kind: int) -> list[np.ndarray]:
         """The coordinates of the pieces along each axis."""
@@ -73,8 +78,8 @@ class Staircase:
             region = tuple(slice(*np.searchsorted(centres[axis], bounds[axis])) for axis in range(3))
             inside = _inside(body, [own[part] for own, part in zip(centres, region, strict=True)], near)
             owners[region][inside] = rank
-            if not inside.any() and body.flat == (None if kind == CELLS else kind):
-                self.lost.append(body)
+            if inside.any() and body.flat == (None if kind == CELLS else kind):
+                self._painted.add(body.label)
         return owners
 
 

@@ -77,7 +77,7 @@ def obstacles(
 ) -> Iterator[str]:
     """What the step would do beyond moving faces, as words that follow "it would"."""
     for trial in trials:
-        for body in trial.staircase.lost:
+        for body in trial.staircase.lost_from(staircase.scene):
             yield f"remove {body.label}" if body.material == METAL else f"close {body.label}"
     for kind in staircase.materials:
         own = [layer for layer in layers if layer.kind == kind]

@@ -43,12 +43,8 @@ def cells_figure(medium: Medium, ports: Sequence[WavePort], title: str, steps: C
     for number, (name, cut) in enumerate(zip(shown, cuts, strict=True), 1):
         _draw(part.add_subplot(rows, columns, number), staircase, name, moving[name], cut)
     left_out = f" (the first {len(shown)} of {len(moving)} parameters)" if len(moving) > len(shown) else ""
-    part.suptitle(f"Cells changed by one step{left_out}")
+    part.suptitle(f"Cells changed by one step: forwards strong, backwards pale{left_out}")
     handles = [Patch(color=colour, label=label) for label, colour in _COLOURS.items()]
-    handles += [
-        Patch(color="black", alpha=_OPACITY[n], label=word)
-        for n, word in ((1, "forwards"), (-1, "backwards"))
-    ]
     part.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
@@ -91,7 +87,7 @@ def _draw(panel: Axes, staircase: Staircase, name: str, steps: Sequence[Step], c
             palette[:, :3] = 1 - _OPACITY[step.sign] * (1 - palette[:, :3])
             _fill(panel, staircase, layer.kind, layer.pieces[own], axes, palette[what])
     level = np.interp(site / 2, np.arange(len(lines[normal])), lines[normal])
-    where = "" if staircase.mesh.invariant else f", at {AXES[normal]} = {level:.4g} {unit}"
+    where = "" if staircase.mesh.invariant else f", at {AXES[normal]} = {round(level, 12) + 0:.4g} {unit}"
     panel.set_title(name + where, fontsize="medium")
     panel.set(xlabel=f"{AXES[axes[0]]} ({unit})", ylabel=f"{AXES[axes[1]]} ({unit})", aspect="equal")
     panel.set(xlim=lines[axes[0]][[0, -1]], ylim=lines[axes[1]][[0, -1]])

@@ -35,7 +35,8 @@ def geometry_figure(medium: Medium, ports: Sequence[WavePort], title: str, below
     shapes = [np.clip(np.divide(*sizes[list(_drawn_axes(scene, normal))]), 0.5, 3) for normal in normals]
     height = 1.2 + sum(min(7 / shape, 4) + 0.6 for shape in shapes)
     whole = new_figure(title or "Geometry", 9, height + below)
-    figure: Any = whole.subfigures(2, height_ratios=[height, below])[0] if below else whole
+    parts: Any = whole.subfigures(2, height_ratios=[height, below]) if below else [whole]
+    figure = parts[0]
     ratios = [min(7 / shape, 4) for shape in shapes]
     for panel, normal in zip(
         figure.subplots(len(normals), squeeze=False, height_ratios=ratios).flat, normals, strict=True

@@ -38,14 +38,13 @@ def face_ranks(first: np.ndarray, second: np.ndarray, undivided: int) -> np.ndar
     return (first | (1 << level) - 1) * 64 + level
 
 
-def factor_cost(shape: Sequence[int], per_face: int) -> tuple[float, float]:
-    """Estimates of the entries of L and U, and of the complex multiplications that make them."""
-    entries = work = 0.0
+def factor_entries(shape: Sequence[int], per_face: int) -> float:
+    """An estimate of the entries of L and U, with so many unknowns on each face."""
+    entries = 0.0
     for axis, sizes in _halvings(shape):
         boxes = np.array(shape) / sizes
         areas = per_face * np.maximum(sizes, 1).prod() / np.maximum(sizes, 1)
         count = np.minimum(boxes, shape).prod() * min(sizes[axis] - 1, 1)
         cut, rim = areas[axis], float(areas @ (2 - 2 / boxes))
         entries += count * cut * (cut + 2 * rim)
-        work += count * cut * (cut**2 / 3 + cut * rim + rim**2)
-    return entries, work
+    return entries

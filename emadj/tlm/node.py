@@ -35,6 +35,7 @@ class Junctions(NamedTuple):
 
     admittance: np.ndarray  # [cell, link, link]: the currents that flow in
     fields: np.ndarray  # [cell, Ex to Hz, link]: the field at the centre
+    own_fields: np.ndarray  # [cell, Ex to Hz]: what a unit current moment in the cell takes from it
     volumes: np.ndarray  # [cell, Ex to Hz]; complex in an absorber
 
 
@@ -65,6 +66,11 @@ class Node:
         return np.arange(2 * len(self.pairs)) ^ 1
 
     @cached_property
+    def _members(self) -> np.ndarray:
+        """[three shunts and three loops, link]"""
+        return np.vstack([np.eye(3)[self.polarisation].T, np.eye(3)[self.loop].T])
+
+    @cached_property
     def _sense(self) -> np.ndarray:
         """+1 where a positive H means a current into the node."""
         is_right_handed = (self.loop - self.polarisation) % 3 == 1
@@ -77,43 +83,41 @@ class Node:
         """The factor on a wave between a face and the centre."""
         return np.exp(-0.5j * k * np.sqrt(self.capacitance * self.inductance) * sizes[:, self.direction])
 
-    def totals(self, cells: Cells, k: float) -> np.ndarray:
-        """[cell, three V and three I, link]: the junctions' response to each incident voltage."""
-        links = self.link_admittances(cells.sizes)[:, None, :]
-        shapes = (cells.sizes.prod(axis=1, keepdims=True) / cells.sizes**2)[:, :, None]
-        in_shunt, in_loop = (np.arange(3)[:, None] == own for own in (self.polarisation, self.loop))
-        spare_epsilon = cells.epsilon[:, None, None] - self.capacitance * in_shunt.sum(1, keepdims=True) / 2
-        spare_mu = cells.mu[:, None, None] - self.inductance * in_loop.sum(1, keepdims=True) / 2
-        admittance = (in_shunt * links).sum(2, keepdims=True) + 1j * k * spare_epsilon * shapes
-        impedance = (in_loop / links).sum(2, keepdims=True) + 1j * k * spare_mu * shapes
-        return np.concatenate(
-            [2 * in_shunt * links / admittance, 2 * in_loop * self._sense / impedance], axis=1
-        )
-
-    def scattering(self, cells: Cells, k: float) -> np.ndarray:
-        """[cell, reflected, incident], for the voltages at the centre."""
-        return self._scattering(self.totals(cells, k), self.link_admittances(cells.sizes))
-
-    def _scattering(self, totals: np.ndarray, links: np.ndarray) -> np.ndarray:
+    def scattering(self, cells: Cells, k: float) -> tuple[np.ndarray, np.ndarray]:
+        """For voltages incident at the centre: the reflected ones [cell, link, link], and V and I."""
+        links = self.link_admittances(cells.sizes)
+        sums = self._junction_sums(cells, k, links, 1 / links)
+        drives = self._members * np.repeat(np.stack([links, 0 * links + self._sense], axis=1), 3, axis=1)
+        totals = 2 * drives / sums[:, :, None]
         drops = (self._sense / links)[:, :, None] * totals[:, 3 + self.loop]
-        return totals[:, self.polarisation] - drops - np.eye(len(self.opposite))[self.opposite]
+        return totals[:, self.polarisation] - drops - np.eye(len(self.opposite))[self.opposite], totals
 
     def junctions(self, cells: Cells, k: float) -> Junctions:
-        """With R the scattering seen from the faces, a face's voltage is (1 + R) a and its current Y (1 − R) a."""
-        totals, links = self.totals(cells, k), self.link_admittances(cells.sizes)
-        delays, unit = self.delays(cells.sizes, k), np.eye(len(self.opposite))
-        incident = np.linalg.inv(
-            unit + delays[:, :, None] * self._scattering(totals, links) * delays[:, None, :]
-        )
+        """With R the scattering between the faces, they have voltages (1 + R) a and currents Y (1 − R) a."""
+        scattering, totals = self.scattering(cells, k)
+        links, delays = self.link_admittances(cells.sizes), self.delays(cells.sizes, k)
+        unit, lengths = np.eye(len(self.opposite)), np.tile(cells.sizes, 2)
+        incident = np.linalg.inv(unit + delays[:, :, None] * scattering * delays[:, None, :])
         admittance = links[:, :, None] * (2 * incident - unit)
-        fields = totals * delays[:, None, :] @ incident / np.tile(cells.sizes, 2)[:, :, None]
+        fields = totals * delays[:, None, :] @ incident / lengths[:, :, None]
+        shorted = (1 - delays**2) / (1 + delays**2) / links
+        own_fields = 1 / (self._junction_sums(cells, k, 1 / shorted, shorted) * lengths**2)
         # Scaling each junction as a stretched cell would leaves every mode's impedance exactly as it was.
         shunts = cells.stretch.prod(axis=1, keepdims=True) / cells.stretch**2
         even, odd = shunts[:, self.polarisation, None] / 2, 0.5 / shunts[:, self.loop, None]
         admittance = (even + odd) * admittance + (even - odd) * admittance[:, self.opposite]
-        return Junctions(
-            admittance, fields, cells.sizes.prod(axis=1)[:, None] * np.hstack([shunts, 1 / shunts])
-        )
+        volumes = cells.sizes.prod(axis=1, keepdims=True) * np.hstack([shunts, 1 / shunts])
+        return Junctions(admittance, fields, own_fields, volumes)
+
+    def _junction_sums(
+        self, cells: Cells, k: float, admittances: np.ndarray, impedances: np.ndarray
+    ) -> np.ndarray:
+        """The admittance of each shunt and the impedance of each loop. Stubs hold what the links do not."""
+        in_links = self._members.sum(axis=1) / 2 * np.repeat([self.capacitance, self.inductance], 3)
+        materials = np.repeat(np.column_stack([cells.epsilon, cells.mu]), 3, axis=1)
+        shapes = np.tile(cells.sizes.prod(axis=1, keepdims=True) / cells.sizes**2, 2)
+        links = np.hstack([admittances @ self._members[:3].T, impedances @ self._members[3:].T])
+        return links + 1j * k * (materials - in_links) * shapes
 
 
 def choose_node(invariant: Sequence[int], walls: Sequence[Sequence[str]]) -> Node:

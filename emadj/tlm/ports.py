@@ -99,13 +99,13 @@ class Opening:
             before, found = found[self._front], factors.solve(odd @ found)
             front = found[self._front]
             found = found @ np.linalg.solve(front.conj().T @ front, front.conj().T @ shapes)
-            previous, change = change, np.linalg.norm(found[self._front] - before)
+            previous, change = change, float(np.linalg.norm(found[self._front] - before))
             if change < _SETTLED or previous <= change < _USABLE:
                 break
         if not (change < _USABLE and np.linalg.norm(found[self._front], axis=0).min() > 0.7):
             raise SolverError(
-                f"the modes of the guide at {self.guide.port.face} lie too close together for TLM to tell them "
-                "apart on this grid; use a smaller step, or FDTD"
+                f"the modes of the guide at {self.guide.port.face} lie too close together for TLM to tell "
+                "them apart on this grid; use a smaller step, or FDTD"
             )
         return found
 
@@ -121,6 +121,8 @@ class Ports:
             self._chosen.append((known[0] if known else len(self._openings) - 1, guide.port.mode - 1))
 
     def loads(self, admittance: np.ndarray, k: float) -> Loads:
+        if not self._openings:
+            return Loads(sparse.csc_array((self._size, 0), dtype=complex), np.empty(0, int), np.empty(0))
         currents, passages = zip(*(opening.modes(admittance, k) for opening in self._openings), strict=True)
         first = np.cumsum([0, *map(len, passages)])
         columns = np.array([first[opening] + mode for opening, mode in self._chosen])

@@ -12,11 +12,12 @@ from scipy import sparse
 from emadj.grid.bodies import METAL
 from emadj.grid.cell_steps import CellSteps, material_slopes
 from emadj.tlm.node import Junctions
+from emadj.tlm.sampling import State
 from emadj.tlm.web import NO_END, Web
 
 
 class StubTerms:
-    """Pairs of cells, for the adjoint and the perturbed field, with the changes of ε and μ [parameter, pair]."""
+    """Pairs of cells, for the adjoint and the perturbed field, with their changes of ε and μ."""
 
     def __init__(self, web: Web, steps: CellSteps, field: str | None) -> None:
         """Unless a `field` estimate is named, dielectric faces are left out."""
@@ -33,11 +34,11 @@ class StubTerms:
                 self._changes[n] = sparse.hstack([self._changes[n], places.weights * jumps], format="csr")
                 self._pairs[n] = np.append(varying, web.number(own if field == "shifted" else here))
 
-    def slopes(self, junctions: Junctions, voltages: np.ndarray, k: float) -> np.ndarray:
+    def slopes(self, junctions: Junctions, state: State, k: float) -> np.ndarray:
         web, (by_epsilon, by_mu) = self._web, self._changes
         if len(self._pairs[0]) == 0:
-            return np.zeros((by_mu.shape[0], *[voltages.shape[1]] * 2), complex)
-        adjoint, moved = (junctions.fields[web.kinds[own]] @ voltages[web.links[own]] for own in self._pairs)
+            return np.zeros((by_mu.shape[0], *[state.voltages.shape[1]] * 2), complex)
+        adjoint, moved = (state.fields(web, junctions, own) for own in self._pairs)
         adjoint = (adjoint * junctions.volumes[web.kinds[self._pairs[0]], :, None]).transpose(0, 2, 1)
         electric, magnetic = adjoint[..., :3] @ moved[:, :3], adjoint[..., 3:] @ moved[:, 3:]
         by_epsilon = by_epsilon.real + 1j * web.staircase.scene.centre / k * by_epsilon.imag

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -13,7 +14,8 @@ from threadpoolctl import ThreadpoolController
 from emadj.errors import CaseError, require_choice
 from emadj.grid.cell_steps import CellSteps
 from emadj.grid.memory import available_memory, format_bytes
-from emadj.grid.ports import find_guides, make_terminals
+from emadj.grid.plan import Plan
+from emadj.grid.ports import Guide, find_guides, make_terminals
 from emadj.grid.preparation import with_ports
 from emadj.grid.stair_medium import StairMedium
 from emadj.grid.stair_plan import make_stair_plan
@@ -22,15 +24,20 @@ from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.result import Response, Result
 from emadj.solver import Settings
-from emadj.tlm.dissection import factor_cost
+from emadj.tlm.dissection import factor_entries
 from emadj.tlm.node import choose_node
 from emadj.tlm.ports import Ports
+from emadj.tlm.study import FieldStudy, require_steady
 from emadj.tlm.sweep import Sweep
 from emadj.tlm.web import Web, find_absorbers, margins
 
-_BYTES_PER_ENTRY = 30  # of the factors: a complex number, an index, and SuperLU's room to grow
-_BYTES_PER_LINK = 1000  # the matrices and tables of one frequency
-_MOST_ENTRIES = 5e8  # SuperLU counts in 32 bits
+Found = TypeVar("Found")
+
+# For each entry of L and U: SuperLU's number, index and room to grow, or half a front and its workspace.
+_BYTES_PER_ENTRY = {2: 30, 3: 20}
+_BYTES_PER_UNKNOWN = 1200  # the matrices and tables of one frequency
+_MOST_ENTRIES = 1e9  # SuperLU counts in 32 bits, and dense fronts would take many minutes a frequency
+_MOST_PAINTED = 5e7  # cells; a larger grid is judged before it is known whether 2-D would do
 _MEMORY_SHARE = 0.7
 _AUTOMATIC_3D = 0.6  # of FDTD's cells along each axis, since the work grows with the sixth power
 _BLAS = ThreadpoolController()  # each frequency has a thread of its own
@@ -39,54 +46,64 @@ _BLAS = ThreadpoolController()  # each frequency has a thread of its own
 class TlmSolver(StairSolver):
     @_BLAS.wrap(limits=1)
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
-        self.settings, self.frequency, self.method = settings, frequency, settings.method or "cell"
-        _check_settings(settings, self.method)
-        plan, _, self._guides = with_ports(make_stair_plan(structure, scope, frequency, settings), 100)
-        if not plan.mesh.invariant and plan.resolution.step is None:
-            coarser = dataclasses.replace(settings, refinement=_AUTOMATIC_3D * settings.refinement)
-            with suppress(CaseError):  # a part that needs the finer grid keeps it
-                plan, _, self._guides = with_ports(make_stair_plan(structure, scope, frequency, coarser), 100)
+        _check_settings(settings)
+        require_steady(structure.study)
+        self.settings, self.frequency = settings, frequency
+        self.perturbed_field = "solved" if settings.method == "exact" else settings.cell_field or "shifted"
+        self._has_s = bool(structure.ports) and settings.s_parameters
+        if not (self._has_s or structure.study.drives()):
+            raise CaseError("without S-parameters there is nothing to solve for; add observers or responses")
+        plan, self._guides = self._make_grid(structure, scope)
         self._adopt(plan, scope)
         self._band = float(plan.wavenumbers[0]), float(plan.wavenumbers[-1])
         self._node = choose_node(plan.mesh.invariant, self.medium.scene.walls)
-        staircase = self.medium.staircase
-        shape = staircase.cells.shape + margins(find_absorbers(staircase, self._guides, self._band)).sum(
-            axis=1
-        )
+        layers = margins(find_absorbers(self.medium.staircase, self._guides, self._band)).sum(axis=1)
+        shape = self.medium.staircase.cells.shape + layers
         self._cells = int(shape.prod())
-        self._unknowns = self._cells * len(self._node.pairs)
-        entries = factor_cost(shape.tolist(), 1 if plan.mesh.invariant else 2)[0]
-        self._bytes = int(entries * _BYTES_PER_ENTRY + self._unknowns * _BYTES_PER_LINK)
-        if entries > _MOST_ENTRIES or self._bytes > _MEMORY_SHARE * available_memory():
-            raise CaseError(
-                f"the TLM system of {self._cells:,} cells and {self._unknowns:,} unknowns is too large to "
-                f"factor: it would take about {format_bytes(self._bytes)} for each frequency; use FDTD "
-                "(--solver fdtd), or a larger step or a symmetry wall"
-            )
+        self._bytes = _require_factorable(shape.tolist(), 3 - len(plan.mesh.invariant))
+
+    def _make_grid(self, structure: Structure, scope: Scope) -> tuple[Plan, list[Guide]]:
+        def made(settings: Settings) -> tuple[Plan, list[Guide]]:
+            plan = make_stair_plan(structure, scope, self.frequency, settings)
+            if plan.mesh.cells > _MOST_PAINTED:
+                _require_factorable([len(line) - 1 for line in plan.mesh.lines], 3 - len(plan.mesh.invariant))
+            return with_ports(plan, 0)[::2]
+
+        plan, guides = made(self.settings)
+        if not plan.mesh.invariant and plan.resolution.step is None:
+            with suppress(CaseError):  # a part that needs the finer grid keeps it
+                return made(
+                    dataclasses.replace(self.settings, refinement=_AUTOMATIC_3D * self.settings.refinement)
+                )
+        return plan, guides
 
     def forecast(self) -> dict[str, int | str]:
         return {
-            "node": self._node.name,
-            "cells": self._cells,
-            "unknowns": self._unknowns,
+            **self._sizes(),
             "factorisations": len(self.frequency),
             "memory": self._bytes * self._workers(),
         }
 
     def sweep(self, scope: Scope, medium: StairMedium, steps: CellSteps | None) -> Sweep:
         guides, top = self._guides, self._band[1]
-        if medium is not self.medium:
+        if medium is not self.medium and guides:
             guides = find_guides(medium, self.plan.structure.ports, scope, top, top)
         web = Web(medium.staircase, guides, self._band)
         terminals = make_terminals(medium, guides, scope, self._band, lambda k: k)
-        field = (self.settings.cell_field or "shifted") if self.method == "cell" else None
+        field = None if self.perturbed_field == "solved" else self.perturbed_field
         return Sweep(web, Ports(web, guides, self._band), terminals, steps, field)
 
     @_BLAS.wrap(limits=1)
     def _solve(self, scope: Scope, medium: StairMedium, steps: CellSteps | None) -> Result:
-        sweep = self.sweep(scope, medium, steps)
-        values, slopes = np.moveaxis(np.array(self._spread(sweep)), 0, 2)
+        sweep, wanted = self.sweep(scope, medium, steps), self.plan.structure.study
+        study = FieldStudy(wanted, sweep, scope, medium, self.frequency) if wanted.drives() else None
+        found = np.zeros((len(self.frequency), 2, 1 + len(sweep.names), 0, 0), complex)
+        if self._has_s:
+            found = np.array(self._spread(sweep.at, self.plan.wavenumbers.tolist()))
+        values, slopes = np.moveaxis(found, 0, 2)
         slopes = slopes * self._band[1] / self.frequency[-1]
+        findings = self._spread(study.at, study.frequencies) if study else []
+        responses = {name: response for own in findings for name, response in own.responses.items()}
         return Result(
             frequency=self.frequency,
             s=values[0],
@@ -94,24 +111,26 @@ class TlmSolver(StairSolver):
             s_slope=Response(slopes[0], dict(zip(sweep.names, slopes[1:], strict=True)), "1/Hz"),
             parameters=scope.values,
             solver="tlm",
-            method=self.label(steps),
-            details={
-                "cells": self._cells,
-                "dimensions": 3 - len(self.plan.mesh.invariant),
-                "node": self._node.name,
-                "unknowns": len(sweep.web.ends),
-                "precision": "double",
-            },
+            responses={response.name: responses[response.name] for response in wanted.responses},
+            fields=study.fields(findings) if study else {},
+            details={**self._sizes(), "dimensions": 3 - len(self.plan.mesh.invariant), "precision": "double"},
         )
 
-    def _spread(self, sweep: Sweep) -> Sequence[np.ndarray]:
-        """SuperLU and the assembly release the interpreter, so threads share the frequencies."""
+    def _sizes(self) -> dict[str, int | str]:
+        return {
+            "node": self._node.name,
+            "cells": self._cells,
+            "unknowns": self._cells * len(self._node.pairs),
+        }
+
+    def _spread(self, solve: Callable[[float], Found], frequencies: Sequence[float]) -> list[Found]:
+        """The factorisations and the assembly release the interpreter, so threads share the frequencies."""
         pool, found = ThreadPoolExecutor(self._workers()), []
         try:
-            for one in pool.map(sweep.at, self.plan.wavenumbers.tolist()):
+            for one in pool.map(solve, frequencies):
                 found.append(one)
                 if self.settings.progress:
-                    self.settings.progress(len(found), len(self.frequency))
+                    self.settings.progress(len(found), len(frequencies))
         finally:
             pool.shutdown(cancel_futures=True)
         return found
@@ -121,11 +140,25 @@ class TlmSolver(StairSolver):
         return max(min(self.settings.thread_count(), int(fitting)), 1)
 
 
-def _check_settings(settings: Settings, method: str) -> None:
-    require_choice("method", method, ("cell", "exact"))
+def _require_factorable(shape: Sequence[int], dimensions: int) -> int:
+    """Returns the bytes that one frequency takes."""
+    cells, entries = int(np.prod(shape, dtype=float)), factor_entries(shape, dimensions - 1)
+    unknowns = cells * dimensions * (dimensions - 1)
+    needed = entries * _BYTES_PER_ENTRY[dimensions] + unknowns * _BYTES_PER_UNKNOWN
+    if entries > _MOST_ENTRIES or needed > _MEMORY_SHARE * available_memory():
+        raise CaseError(
+            f"the TLM system of {cells:,} cells and {unknowns:,} unknowns is too large to factor: it would "
+            f"take about {format_bytes(needed)} for each frequency; use FDTD (--solver fdtd), or a larger "
+            "step or a symmetry wall"
+        )
+    return int(needed)
+
+
+def _check_settings(settings: Settings) -> None:
+    require_choice("method", settings.method or "cell", ("cell", "exact"))
     if settings.steps is not None:
         raise CaseError("steps: TLM solves each frequency directly and takes no time steps; leave it out")
     if settings.precision == "single":
         raise CaseError("precision: TLM works in double precision only; leave it out")
-    if method == "exact" and settings.cell_field is not None:
+    if settings.method == "exact" and settings.cell_field is not None:
         raise CaseError("cell_field: the exact method solves for the perturbed field; use the method cell")

@@ -15,6 +15,7 @@ from emadj.tlm.assembly import assemble
 from emadj.tlm.fronts import FrontalFactors
 from emadj.tlm.node import Junctions
 from emadj.tlm.ports import Loads, Ports
+from emadj.tlm.sampling import State
 from emadj.tlm.sensitivity import ConnectionTerms, StubTerms
 from emadj.tlm.web import Web
 
@@ -27,6 +28,13 @@ class System(NamedTuple):
     loads: Loads
     matrix: sparse.csc_array
     rhs: np.ndarray  # a column for each port, which sends in a unit wave
+
+    def refilled(self, web: Web) -> System:
+        """With the cells of another staircase, between the same ports."""
+        junctions = web.node.junctions(web.cells(self.k), self.k)
+        return self._replace(
+            junctions=junctions, matrix=assemble(web, junctions.admittance, self.loads.currents)
+        )
 
 
 class Sweep:
@@ -42,14 +50,15 @@ class Sweep:
     ) -> None:
         self.web, self._ports, self._terminals = web, ports, terminals
         self.names = list(steps.steps) if steps else []
+        self.port_count = len(terminals)
         leads = [terminal.lead(web.staircase.scene) for terminal in terminals]
         self._leads = np.array([length for length, _ in leads])
         self._lengthening = np.reshape(
-            [[own.get(n, 0.0) for _, own in leads] for n in self.names], (-1, len(leads))
+            [[own.get(n, 0.0) for _, own in leads] for n in self.names], (len(self.names), len(leads))
         )
-        self._stubs = StubTerms(web, steps, field) if steps else None
-        self._connections = ConnectionTerms(web, steps, field) if steps and field else None
-        self._trials = [
+        self._stubs = StubTerms(web, steps, field) if steps and self.names else None
+        self._connections = ConnectionTerms(web, steps, field) if steps and self.names and field else None
+        self.trials = [
             (row, 1 / trial.step / len(own), web.refilled(trial.staircase))
             for row, own in enumerate(steps.steps.values() if steps and not field else ())
             for step in own
@@ -77,30 +86,38 @@ class Sweep:
         states = _states(factors, systems)
         found = np.array([self._read(system, state) for system, state in zip(systems, states, strict=True)])
         plain = found[:, 0].copy()
-        for row, weight, web in self._trials:
-            changed = [_refilled(system, web) for system in systems]
+        for row, weight, web in self.trials:
+            changed = [system.refilled(web) for system in systems]
             states = _states(factors.updated(changed[0].matrix - systems[0].matrix), changed)
             found[:, 1 + row] += weight * (np.array([*map(self._scattering, changed, states)]) - plain)
         here, beside = map(self._carried, systems, found)
         return np.array([here, (beside - here) / (k * _NUDGE)])
 
+    def estimates(self, system: System, state: State) -> np.ndarray:
+        """[parameter, adjoint, original]: −½ x̂ᵀ (ΔA/Δp) x̃ between all the solutions, but for the trials."""
+        found = np.zeros((len(self.names), *[state.voltages.shape[1]] * 2), complex)
+        if self._stubs:
+            found += self._stubs.slopes(system.junctions, state, system.k)
+        if self._connections:
+            found += self._connections.slopes(system.junctions, state.voltages)
+        return found
+
+    def carry(self, system: System) -> np.ndarray:
+        """The factor on each port's waves between its reference plane and the far end of its absorber."""
+        return np.exp(-self._gamma(system.k) * self._leads) / system.loads.passage
+
+    def _gamma(self, k: float) -> np.ndarray:
+        return np.array([terminal.gamma(np.array(k)) for terminal in self._terminals])
+
     def _scattering(self, system: System, state: np.ndarray) -> np.ndarray:
         return state[len(self.web.ends) + system.loads.columns] - np.eye(state.shape[1])
 
     def _read(self, system: System, state: np.ndarray) -> np.ndarray:
-        found = np.zeros((1 + len(self.names), *[state.shape[1]] * 2), complex)
-        found[0] = self._scattering(system, state)
-        if self._stubs:
-            found[1:] += self._stubs.slopes(system.junctions, state, system.k)
-        if self._connections:
-            found[1:] += self._connections.slopes(system.junctions, state)
-        return found
+        return np.array([self._scattering(system, state), *self.estimates(system, State(state))])
 
     def _carried(self, system: System, found: np.ndarray) -> np.ndarray:
-        """From the far ends of the absorbers to the reference planes."""
-        gamma = np.array([terminal.gamma(np.array(system.k)) for terminal in self._terminals])
-        carry = np.exp(-gamma * self._leads) / system.loads.passage
-        found, rates = found * np.outer(carry, carry), gamma * self._lengthening
+        carry, rates = self.carry(system), self._gamma(system.k) * self._lengthening
+        found = found * np.outer(carry, carry)
         found[1:] -= (rates[:, :, None] + rates[:, None, :]) * found[0]
         return found
 
@@ -109,10 +126,3 @@ def _states(factors: Factors, systems: Sequence[System]) -> list[np.ndarray]:
     """The second system is so near the first that one correction with the same factors solves it."""
     state = factors.solve(systems[0].rhs)
     return [state, state + factors.solve(systems[1].rhs - systems[1].matrix @ state, refine=False)]
-
-
-def _refilled(system: System, web: Web) -> System:
-    junctions = web.node.junctions(web.cells(system.k), system.k)
-    return system._replace(
-        junctions=junctions, matrix=assemble(web, junctions.admittance, system.loads.currents)
-    )

@@ -77,7 +77,7 @@ class Web:
         ends = np.concatenate(parts)
         codes = cell_codes(self.shape).ravel()[np.where(ends == NO_END, ends[:, ::-1], ends) // count]
         # Metal comes first, where its rows of the unit matrix cause no fill.
-        ranks = face_ranks(*codes.T, undivided=0 if staircase.mesh.invariant else _UNDIVIDED)
+        ranks = face_ranks(codes[:, 0], codes[:, 1], 0 if staircase.mesh.invariant else _UNDIVIDED)
         ranks[self._metal_unknowns(staircase)] = -1
         self._order = np.argsort(ranks, kind="stable")
         self.cuts = np.flatnonzero(np.diff(ranks[self._order], prepend=-1))  # the first unknown of each

@@ -1,0 +1,66 @@
+"""Responses of the field at one frequency, each with its adjoint source. Phasors hold peak values."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emadj.errors import CaseError
+from emadj.grid.cell_steps import material_slopes
+from emadj.grid.staggering import alive_components
+from emadj.model.observers import FieldResponse, components_of
+from emadj.tlm.sampling import Sampler
+from emadj.tlm.web import Web
+from emadj.units import ETA0
+
+TO_SI = np.array([1, 1, 1, 1 / ETA0, 1 / ETA0, 1 / ETA0])
+FIELD_UNITS = ("V/m",) * 3 + ("A/m",) * 3
+_SQUARED_UNITS = ("/m^2", "/m", "", " m")  # by the region's dimensions
+
+
+class Reading(NamedTuple):
+    """The change of `value` is Σ slopes·δfields, or its real part if the value is real."""
+
+    value: float | complex
+    slopes: np.ndarray  # [point, Ex to Hz]
+    unit: str
+    explicit: np.ndarray | float = 0.0  # its own derivative by each parameter
+
+
+def require_readable(response: FieldResponse, web: Web, sampler: Sampler) -> None:
+    if response.type == "dissipation" and not sampler.region.is_range.all():
+        raise CaseError("power is lost in a volume; give a range on each axis, or leave the axis out")
+    alive = alive_components(web.staircase.mesh, web.staircase.scene.walls)
+    if response.field and not alive[list(components_of(response.field))].any():
+        raise CaseError(f"{response.field} is zero in this 2-D case whatever the design; choose another")
+
+
+def read(
+    response: FieldResponse, web: Web, sampler: Sampler, fields: np.ndarray, metres: float, names: list[str]
+) -> Reading:
+    """`fields` are [point, Ex to Hz] in the grid's units."""
+    sizes, dimensions = sampler.sizes[:, None], int(sampler.region.is_range.sum())
+    components = components_of(response.field or "E")
+    chosen = np.isin(np.arange(6), components) * TO_SI
+    if response.type == "field":
+        slopes = chosen * sizes / sizes.sum()
+        return Reading(complex((slopes * fields).sum()), slopes, FIELD_UNITS[components[0]])
+    if response.type == "intensity":
+        unit = ("A^2" if components[-1] >= 3 else "V^2") + _SQUARED_UNITS[dimensions]
+        return _quadratic(fields, fields * chosen**2 * sizes * metres**dimensions, unit)
+    watts = sizes * metres**2 / ETA0 / 2
+    if response.type == "flux":
+        normal = np.eye(3)[sampler.region.is_range.argmin()]
+        paired = np.hstack([np.cross(fields[:, 3:], normal), np.cross(normal, fields[:, :3])])
+        return _quadratic(fields, paired * watts / 2, "W")
+    scene, materials = web.staircase.scene, web.materials[sampler.cells]
+    sigma = -scene.centre * scene.permittivity().imag[materials, None]
+    by_sigma = (abs(fields * chosen) ** 2 * watts).sum(axis=1)
+    explicit = -scene.centre * material_slopes(scene, names)[0].imag[:, materials] @ by_sigma
+    return _quadratic(fields, fields * chosen * sigma * watts, "W")._replace(explicit=explicit)
+
+
+def _quadratic(fields: np.ndarray, weighted: np.ndarray, unit: str) -> Reading:
+    """Of a real symmetric form, given its product with the fields."""
+    return Reading(float(np.vdot(weighted, fields).real), 2 * weighted.conj(), unit)

@@ -1,0 +1,220 @@
+"""What a case asks of its fields, in the steady state: records at frequencies, and responses."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emadj.adjoint import Factors
+from emadj.errors import CaseError, located
+from emadj.fields import SPACE, Field
+from emadj.grid.bodies import METAL
+from emadj.grid.claims import bounds_of
+from emadj.grid.regions import Region
+from emadj.grid.staggering import alive_components
+from emadj.grid.stair_medium import StairMedium
+from emadj.model.observers import COMPONENTS, FieldResponse, components_of
+from emadj.model.sources import PortSource
+from emadj.model.study import Study
+from emadj.parameters import Scope
+from emadj.result import Response
+from emadj.tlm.responses import FIELD_UNITS, TO_SI, Reading, read, require_readable
+from emadj.tlm.sampling import RECIPROCAL, Sampler, State, driven
+from emadj.tlm.sweep import Sweep, System
+from emadj.tlm.web import Web
+from emadj.units import C0, ETA0, format_frequency
+
+
+class Findings(NamedTuple):
+    """Those of one frequency, by name."""
+
+    records: dict[str, np.ndarray]  # [x, y, z, Ex to Hz] in SI
+    responses: dict[str, Response]
+
+
+def require_steady(study: Study) -> None:
+    """Refuse what only a solver in time can give."""
+    for label, _ in study.labelled("maps", "designs"):
+        raise CaseError(f"{label}: it needs cells that may be partly filled, which TLM has not; use FDTD")
+    for label, item in study.labelled("observers", "responses"):
+        if label.startswith("responses") and not isinstance(item, FieldResponse):
+            raise CaseError(f"{label}: TLM has only the built-in responses; use FDTD for a functional")
+        if getattr(item, "adjoint", None):
+            raise CaseError(f"{label}: TLM records no adjoint fields; use FDTD")
+        if not _frequencies(item):
+            raise CaseError(
+                f"{label}: TLM has no time, only the steady state; give it a frequency, or use FDTD"
+            )
+    for label, source in study.labelled("sources"):
+        if source.waveform != study.sources[0].waveform:
+            raise CaseError(f"{label}: on TLM all sources are in step; give them one waveform, or use FDTD")
+
+
+def _frequencies(item: Any) -> tuple:
+    if isinstance(item, FieldResponse):
+        return () if item.frequency is None else (item.frequency,)
+    return tuple(item.frequencies or ())
+
+
+class FieldStudy:
+    def __init__(
+        self, study: Study, sweep: Sweep, scope: Scope, medium: StairMedium, band: np.ndarray
+    ) -> None:
+        """`band` holds the case's frequencies in Hz."""
+        self._study, self._sweep, self._scope, self._medium = study, sweep, scope, medium
+        self._hertz: dict[str, list[float]] = {}
+        self._samplers: dict[str, Sampler] = {}
+        for label, item in study.labelled("observers", "responses"):
+            with located(label):
+                self._hertz[item.name] = _in_band(
+                    [scope.constant(f, "frequency") for f in _frequencies(item)], band
+                )
+                if getattr(item, "port", None) is None:
+                    self._samplers[item.name] = self._sampler(item)
+                    if isinstance(item, FieldResponse):
+                        require_readable(item, sweep.web, self._samplers[item.name])
+        self.frequencies = sorted({hertz for own in self._hertz.values() for hertz in own})
+        for name in sweep.names if study.responses else ():
+            if name in medium.scene.domain.slopes:
+                raise CaseError(
+                    f"parameters.{name}: it moves a face of the domain, for which the responses of the fields "
+                    "have no derivative; move it to [define]"
+                )
+        self._wave_scale = np.sqrt(ETA0) / scope.metres  # from the root of a watt to the grid's units
+        self._waves, self._moments = self._sources()
+
+    def at(self, hertz: float) -> Findings:
+        sweep = self._sweep
+        system = sweep.system(2 * np.pi * hertz * self._scope.metres / C0)
+        factors = sweep.factor(system)
+        state = self._original(sweep.web, system, factors)
+        records = {}
+        for observer in (own for own in self._study.observers if hertz in self._hertz[own.name]):
+            sampler = self._samplers[observer.name]
+            records[observer.name] = (self._sampled(sampler, sweep.web, system, state) * TO_SI).reshape(
+                *sampler.shape, 6
+            )
+        due = [response for response in self._study.responses if hertz in self._hertz[response.name]]
+        return Findings(records, self._responses(due, system, factors, state) if due else {})
+
+    def fields(self, findings: list[Findings]) -> dict[str, Field]:
+        """From the findings at each of `frequencies`."""
+        found = {}
+        for observer in self._study.observers:
+            name, components = observer.name, components_of(observer.field)
+            values = np.array([own.records[name] for own in findings if name in own.records])
+            points = dict(zip(SPACE, self._samplers[name].region.points, strict=True))
+            found[name] = Field(
+                {"frequency": np.array(self._hertz[name]), **points},
+                {COMPONENTS[n]: values[..., n] for n in components},
+                {COMPONENTS[n]: FIELD_UNITS[n] for n in components},
+            )
+        return found
+
+    def _sampler(self, item: Any) -> Sampler:
+        region = Region(self._medium, bounds_of(item, self._scope, self._medium.scene.domain.value))
+        sampler = Sampler(self._sweep.web, region)
+        if (self._sweep.web.materials[sampler.cells] == METAL).all():
+            raise CaseError("it lies inside metal, where there is no field; move it out")
+        return sampler
+
+    def _sources(self) -> tuple[np.ndarray, np.ndarray]:
+        """The wave into each port, and the current moments [cell, Jx to Mz, 1]."""
+        web, metres = self._sweep.web, self._scope.metres
+        waves, moments = np.zeros(self._sweep.port_count), np.zeros((len(web.kinds), 6, 1))
+        source: Any
+        for number, source in enumerate(self._study.drives(), 1):
+            with located(f"sources[{number}]"):
+                amplitude = self._scope.constant(source.amplitude)
+                if isinstance(source, PortSource):
+                    waves[source.port - 1] += amplitude * self._wave_scale
+                    continue
+                if not alive_components(self._medium.mesh, self._medium.scene.walls)[source.component]:
+                    raise CaseError(
+                        f"a current along {source.direction} drives no field in this 2-D case; turn it"
+                    )
+                sampler, along = self._sampler(source), source.component % 3
+                length = (
+                    np.ptp(sampler.region.bounds[along]) * metres if sampler.region.is_range[along] else 1
+                )
+                total = amplitude * length * (1 if source.magnetic else ETA0) / metres**2
+                moments[sampler.cells, source.component, 0] += (
+                    total * sampler.sizes / sampler.sizes.sum() @ sampler.matrix
+                )
+        if not (waves.any() or moments.any()):
+            raise CaseError("sources: every amplitude is zero, so there is no field")
+        return waves, moments
+
+    def _original(self, web: Web, system: System, factors: Factors) -> State:
+        rhs = system.rhs @ (self._waves * self._sweep.carry(system))[:, None]
+        return State(
+            factors.solve(rhs + driven(web, system.junctions, self._moments, len(rhs))), self._moments
+        )
+
+    def _sampled(self, sampler: Sampler, web: Web, system: System, state: State) -> np.ndarray:
+        return sampler.matrix @ state.fields(web, system.junctions, sampler.cells)[..., 0]
+
+    def _read(self, response: Any, web: Web, system: System, state: State) -> Reading:
+        if response.port is None:
+            sampler = self._samplers[response.name]
+            fields = self._sampled(sampler, web, system, state)
+            return read(response, web, sampler, fields, self._scope.metres, self._sweep.names)
+        port = response.port - 1
+        carry, wave = self._sweep.carry(system)[port], self._waves[port]
+        if response.type == "incoming":
+            return Reading(complex(wave / self._wave_scale), np.zeros(()), "sqrt(W)")
+        voltage = state.voltages[len(web.ends) + system.loads.columns[port], 0]
+        return Reading(
+            (voltage - wave * carry) * carry / self._wave_scale, carry / self._wave_scale, "sqrt(W)"
+        )
+
+    def _responses(self, due: list, system: System, factors: Factors, state: State) -> dict[str, Response]:
+        sweep = self._sweep
+        readings = [self._read(response, sweep.web, system, state) for response in due]
+        values, slopes = (
+            np.array([own.value for own in readings]),
+            np.zeros((len(sweep.names), len(due)), complex),
+        )
+        if sweep.names:
+            adjoints = self._adjoints(due, readings, system, factors)
+            both = State(*(np.concatenate(pair, axis=-1) for pair in zip(adjoints, state, strict=True)))
+            slopes += 2 * sweep.estimates(system, both)[:, :-1, -1]
+        for row, weight, web in sweep.trials:
+            changed = system.refilled(web)
+            moved = self._original(web, changed, factors.updated(changed.matrix - system.matrix))
+            slopes[row] += weight * (
+                np.array([self._read(own, web, changed, moved).value for own in due]) - values
+            )
+        found = {}
+        for response, reading, own in zip(due, readings, slopes.T, strict=True):
+            own = (own if isinstance(reading.value, complex) else own.real) + reading.explicit
+            derivatives = {name: np.asarray(slope) for name, slope in zip(sweep.names, own, strict=True)}
+            found[response.name] = Response(np.asarray(reading.value), derivatives, reading.unit)
+        return found
+
+    def _adjoints(self, due: list, readings: list[Reading], system: System, factors: Factors) -> State:
+        """Between its free unknowns the system is symmetric, so the adjoint is a field with other sources."""
+        web, moments = self._sweep.web, np.zeros((len(self._moments), 6, len(due)), complex)
+        rhs = np.zeros((len(system.rhs), len(due)), complex)
+        for n, (response, reading) in enumerate(zip(due, readings, strict=True)):
+            if response.port is None:
+                sampler = self._samplers[response.name]
+                moments[sampler.cells, :, n] = -RECIPROCAL * (sampler.matrix.T @ reading.slopes)
+            else:
+                rhs[:, n] = reading.slopes * system.rhs[:, response.port - 1] / 2
+        return State(factors.solve(rhs + driven(web, system.junctions, moments, len(rhs))), moments)
+
+
+def _in_band(hertz: list[float], band: np.ndarray) -> list[float]:
+    """The ports and absorbers are made for the case's band."""
+    low, high = band[0], band[-1]
+    for value in hertz:
+        if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
+            limits = " to ".join(map(format_frequency, (low, high)))
+            raise CaseError(
+                f"{format_frequency(value)} lies outside the case's band, {limits}; widen [frequencies]"
+            )
+    if sorted(set(hertz)) != hertz:
+        raise CaseError("the frequencies must rise")
+    return hertz

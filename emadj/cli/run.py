@@ -24,7 +24,9 @@ def execute(arguments: argparse.Namespace) -> int:
             refinement = case.refine(settings)
             result = refinement.result
             errors = [f"dS/d{name} {100 * error:.2g} %" for name, error in refinement.ds_errors.items()]
-            notes.append(", ".join([f"estimated error: S {refinement.s_error:.2g}", *errors]))
+            errors = [f"S {refinement.s_error:.2g}", *errors] if result.s.size else []
+            errors += [f"{name} {100 * error:.2g} %" for name, error in refinement.response_errors.items()]
+            notes.append(f"estimated error: {', '.join(errors)}")
         else:
             result = case.solve(settings)
     paths = [output, *([output.with_suffix(f".s{result.s.shape[1]}p")] if result.s.size else [])]

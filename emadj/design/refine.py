@@ -25,6 +25,7 @@ class Refinement:
     coarse: Result
     s_error: float  # largest absolute error of any entry
     ds_errors: Mapping[str, float]  # relative, over the band and the matrix
+    response_errors: Mapping[str, float]  # relative, of the values of the named responses
 
 
 def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinement:
@@ -39,11 +40,19 @@ def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinem
     ds_errors = {
         name: share * rms(slope - coarse.ds[name]) / max(rms(slope), np.finfo(float).tiny)
         for name, slope in fine.ds.items()
+        if slope.size
+    }
+    response_errors = {
+        name: share
+        * rms(own.value - coarse.responses[name].value)
+        / max(rms(own.value), np.finfo(float).tiny)
+        for name, own in fine.responses.items()
     }
     details = {
         **fine.details,
         "error of S": s_error,
         **{f"error of dS/d{p}": e for p, e in ds_errors.items()},
+        **{f"error of {name}": error for name, error in response_errors.items()},
     }
     result = dataclasses.replace(fine, converged=fine.converged and coarse.converged, details=details)
-    return Refinement(result, coarse, s_error, ds_errors)
+    return Refinement(result, coarse, s_error, ds_errors, response_errors)

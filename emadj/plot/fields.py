@@ -110,11 +110,15 @@ def _draw_plane(panel: Axes, field: Field, name: str, values: np.ndarray, free: 
     image: ScalarMappable = panel.pcolormesh(right, up, values.T, cmap=colours, rasterized=True)
     if name == "metal":  # the cells at a surface are too thin to see
         image.set_clim(*limits)
-        strongest_last = np.argsort(abs(values), axis=None)[values.size - np.count_nonzero(values) :]
+        strongest_last = np.argsort(abs(values), axis=None)[(abs(values) <= 0.02 * top).sum() :]
         i, j = np.unravel_index(strongest_last, values.shape)
         image = panel.scatter(right[i], up[j], 16, values[i, j], cmap=colours, linewidths=0, zorder=3)
     image.set_clim(*limits)
-    panel.figure.colorbar(image, label=field.units[name], cax=panel.inset_axes((1.03, 0, 0.03, 1)))
+    panel.figure.colorbar(
+        image,
+        label="" if field.units[name] == "1" else field.units[name],
+        cax=panel.inset_axes((1.03, 0, 0.03, 1)),
+    )
     panel.set_title(title, fontsize="medium")
 
 

@@ -45,6 +45,7 @@ def test_energies_behind_a_lossy_slab():
             FieldResponse(name="lost", type="dissipation", frequency=F0),
             FieldResponse(name="wave", type="outgoing", port=1, frequency=F0),
         ],
+        grid=emadj.Grid(step=0.6),
     )
     result = case.solve(FIELDS_ONLY)
     frequency = np.linspace(HERTZ - 3.5e9, HERTZ + 3.5e9, 201)
@@ -184,6 +185,7 @@ def test_the_adjoint_field_is_the_response_to_a_small_current(magnetic):
         )
         return open_space(
             walls="pec",
+            step=0.8,
             sources=[emadj.CurrentSource(direction="y", x=0, z=0, waveform=pulse), extra],
             responses=[FieldResponse(name="seen", type="energy", x=-5, y=0, z=6, time=(0, "1.5 ns"))],
             observers=[

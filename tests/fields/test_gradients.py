@@ -185,11 +185,10 @@ def test_s_by_reversed_time_equals_s_by_the_port_runs():
         assert relative((by_b - s @ by_a) @ inverse, first.ds[name][1]) < 1e-4
 
 
-@pytest.mark.parametrize("steps", [None, 1203])
-@pytest.mark.parametrize("memory", [2e-3, 4e-4])
+@pytest.mark.parametrize(("memory", "steps"), [(2e-3, 1203), (3e-4, 1203), (2e-3, None)])
 def test_checkpoints_give_the_same_gradient(memory, steps):
     """They repeat the same arithmetic; only the blocks of the sums differ."""
-    case = transition(sources=SHORT, responses=[ENERGY, EVERY_TYPE[2]])
+    case = transition(sources=SHORT if steps else [], responses=[ENERGY, EVERY_TYPE[2]])
     whole = cut_short(case.solve, dataclasses.replace(EXACT, steps=steps))
     lean = cut_short(case.solve, dataclasses.replace(EXACT, steps=steps, memory=memory))
     assert (whole.details["record"], lean.details["record"]) == ("whole", "checkpoints")

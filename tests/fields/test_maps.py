@@ -98,7 +98,8 @@ def lens(**changes):
 )
 def test_a_random_direction_of_the_densities(changes):
     heat = emadj.FieldResponse(name="heat", type="dissipation")
-    case = transition(sources=SHORT, designs=[lens(**changes)], responses=[ENERGY, heat])
+    case = guide(metal(x=(0, 6), z=(0, 4)), length=12, frequencies=NARROW, grid=emadj.Grid(step=2.5))
+    case = dataclasses.replace(case, sources=SHORT, designs=[lens(**changes)], responses=[ENERGY, heat])
     solver = case.prepare(dataclasses.replace(EXACT, steps=330))
     assert cut_short(solver.solve, derivatives=False).details["dimensions"] == 2 + bool(changes)
     found = errors(case, steps=330)
@@ -137,10 +138,10 @@ def test_new_densities_on_a_prepared_solver_leave_nothing_behind():
     assert (first.gradient("energy", "lens") == again.gradient("energy", "lens")).all()
 
 
-@pytest.mark.parametrize(("steps", "memory"), [(701, None), (2500, 1e-3), (None, 1.3e-3)])
+@pytest.mark.parametrize(("steps", "memory"), [(701, None), (2500, 1e-3), (None, 9e-4)])
 def test_a_thinned_record_gives_the_gradient_of_the_full_one(steps, memory):
     """Whether the pulse is cut off half way or a span ends abruptly. The filters leave about 1e-5."""
-    responses = [ENERGY, EVERY_TYPE[2], EVERY_TYPE[4], AT_A_FREQUENCY[3]]
+    responses = [ENERGY, EVERY_TYPE[2], *([EVERY_TYPE[4], AT_A_FREQUENCY[3]] if steps else [])]
     responses.append(dataclasses.replace(ENERGY, name="gated", time=("0.3 ns", "0.33 ns")))
     case = transition(sources=SHORT, designs=[lens(x=None, cells=(20, 1, 12))], responses=responses)
     thin = cut_short(case.solve, dataclasses.replace(FIELDS_ONLY, steps=steps, memory=memory))

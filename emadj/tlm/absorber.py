@@ -34,6 +34,8 @@ def design_absorber(
     real = 1 / _ladder(min(min(rates) * step / 2, _FASTEST), _FASTEST, _RATIO)
     if is_all_guided:
         return Absorber(real, real)
+    # In coarse steps, so that the layers stay as they are while a material in them is varied.
+    index = 1.1 * 1.3 ** math.ceil(math.log(index / 1.1, 1.3))
     imaginary = -1j / _ladder(_GRAZING * band[0] * step / 2, index * band[1] * step / 2, _OPEN_RATIO)
     return Absorber(np.append(real, np.ones(len(imaginary))), np.append(real, imaginary))
 

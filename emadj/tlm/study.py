@@ -78,8 +78,8 @@ class FieldStudy:
         for name in sweep.names if study.responses else ():
             if name in medium.scene.domain.slopes:
                 raise CaseError(
-                    f"parameters.{name}: it moves a face of the domain, for which the responses of the fields "
-                    "have no derivative; move it to [define]"
+                    f"parameters.{name}: it moves a face of the domain, for which the responses of the "
+                    "fields have no derivative; move it to [define]"
                 )
         self._wave_scale = np.sqrt(ETA0) / scope.metres  # from the root of a watt to the grid's units
         self._waves, self._moments = self._sources()

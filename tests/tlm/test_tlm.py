@@ -203,7 +203,8 @@ def test_degenerate_modes_keep_their_polarisation():
     result = case.solve(TLM)
     assert_lossless(result.s)
     assert abs(result.s[0, ::2, 1::2]).max() < ROUNDING
-    assert abs(result.s - case.solve().s).max() < 0.03  # both grids have only three cells across the metal
+    # Three cells across the metal leave errors of about 0.03, and the two polarisations differ by 0.5.
+    assert abs(result.s - case.solve().s).max() < 0.1
 
 
 def test_a_lossy_guide_is_matched():

@@ -85,5 +85,28 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
     # Frames wait beside the result, since the system's own folder may be small, or be memory.
     output = getattr(arguments, "output", None)
     settings = Settings(progress=advance, scratch=str(output.parent if output else Path()), **given)
-    with bar, located(str(arguments.case)):
+    with bar, located(str(arguments.case)), _compilation_notice(arguments.quiet):
         yield settings
+
+
+@contextmanager
+def _compilation_notice(quiet: bool) -> Iterator[None]:
+    """Tell a user at a terminal why the first run is silent for so long."""
+    if quiet or not sys.stderr.isatty():
+        yield
+        return
+    from numba.core import event
+
+    class Notice(event.Listener):
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                print("compiling kernels; this happens once and takes up to a minute", file=sys.stderr)
+            self.said = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

@@ -25,6 +25,7 @@ from emadj.solver import Progress
 
 _CELL_STEPS_PER_CALL = 1e8  # about a tenth of a second, so that progress and Ctrl-C are prompt
 _MOST_PERIODS = 20_000  # enough for a loaded Q of several thousand
+_SILENCE = 4  # a run gives up once it is this many times as long as its ports were audible
 _NUDGE = 1e-6  # of k, for the slope by frequency
 
 
@@ -50,6 +51,7 @@ class PortRuns:
         setup, clock, lattice = stage.setup, stage.clock, stage.setup.lattice
         self._scales = np.array([natural_step(stage.medium.scene, lattice.mesh, name) for name in names])
         self.step = 0
+        self._loudest, self._last_heard = 0.0, 0  # the largest port signal, and when it last mattered
         # Whatever the pulse holds above the band must not fold back into it.
         self._interval = max(int(2 * np.pi / (setup.pulse.highest + setup.k[-1]) / clock.dt), 1)
         self._pulse_steps = setup.pulse.steps(clock.dt)
@@ -70,7 +72,7 @@ class PortRuns:
         self._readouts = [[gauge.readout(k) for gauge in gauges] for k in self._sides]
 
     def run(self, threads: int, steps: int | None, progress: Progress | None) -> str | None:
-        """Advance by `steps`, or until settled. Returns None if settled, else what was still changing."""
+        """Advance by `steps`, or until settled. Returns None if settled, else what went wrong."""
         stage, setup = self._stage, self._stage.setup
         watch = settling.Settling(setup.accuracy.tolerance)
         last = steps or self._pulse_steps + int(
@@ -81,6 +83,7 @@ class PortRuns:
         # With a fixed number of steps only the last looks matter.
         start, count = (last / settling.GROWTH ** min(count, 2), min(count, 2)) if steps else (first, count)
         looks = start * settling.GROWTH ** np.arange(count + 1)
+        cause = "allow more steps" if steps else "the part rings too long or is too near a cutoff"
         with Team(threads) as team:
             for look in looks.round().astype(int).tolist():
                 expected = steps or max(watch.expected_end(self.step), look, 2 * self._pulse_steps)
@@ -90,17 +93,16 @@ class PortRuns:
                         progress(self.step, expected)
                 if self._look(watch) and (steps is None or self.step == steps):
                     return None
+                if steps is None and self.step > _SILENCE * max(self._last_heard, first):
+                    cause = "the fields have died away, so rounding limits it; try a narrower band"
+                    break
         name, change = watch.worst
-        return f"{name} was still changing" + (f" by {change:.1g}" if change < math.inf else "")
+        return f"{name} was still changing{f' by {change:.1g}' if change < math.inf else ''}; {cause}"
 
     def measure(self, derivatives: bool, slopes: bool = True) -> Scattering:
         """S = B A⁻¹ over all runs, which removes whatever the absorbers reflect of the ports' modes."""
         stage, setup = self._stage, self._stage.setup
         fade = max((self.step - self._pulse_steps) // self._interval, 0)
-        if self.step < self._interval:
-            raise SolverError(
-                f"{self.step} time steps are too few for the pulse, which takes {self._pulse_steps}"
-            )
         voltages = np.array([record.transform(slice(None), fade, 2) for record in self._voltages])
         products = None
         if derivatives and self._reaction:
@@ -167,7 +169,7 @@ class PortRuns:
     def _advance(self, team: Team, until: int) -> None:
         lattice, rooms = self._stage.setup.lattice, [record.room() for record in self._voltages]
         buffers = [record.room() for record in self._fields] or list(self._scratch)
-        first = -(self.step + 1) % self._interval
+        first = -self.step % self._interval
         most = first + (min(len(rooms[0]), len(buffers[0])) - 1) * self._interval + 1
         steps = min(until - self.step, most, max(int(_CELL_STEPS_PER_CALL / lattice.cells), 16))
         workers = team.workers(lattice, len(self._runs))
@@ -180,7 +182,11 @@ class PortRuns:
         for room, buffer in zip(rooms, buffers, strict=True):
             for row in range(taken):
                 room[row] = self._projection @ buffer[row]
-            if not np.isfinite(room[:taken]).all():
+            level = abs(room[:taken]).max(initial=0)
+            self._loudest = max(self._loudest, level)
+            if level > self._stage.setup.accuracy.tolerance * self._loudest / 100:
+                self._last_heard = self.step + steps
+            if not np.isfinite(level):
                 raise SolverError(f"the fields grew without bound by time step {self.step + steps}")
         for record in (*self._voltages, *self._fields):
             record.took(taken)

@@ -91,7 +91,8 @@ class FdtdSolver:
 
     def _reaction(self, stage: Stage, jacobian: Jacobian) -> Reaction | None:
         centre = stage.medium.scene.centre
-        return Reaction(self.setup.lattice, jacobian, centre) if len(jacobian.entries) else None
+        threads = self.settings.thread_count()
+        return Reaction(self.setup.lattice, jacobian, centre, threads) if len(jacobian.entries) else None
 
     def _stage(self, scope: Scope, medium: Medium, jacobian: Jacobian | None) -> Stage:
         if jacobian is not None:
@@ -114,10 +115,7 @@ class FdtdSolver:
         )
         unsettled = runs.run(self.settings.thread_count(), self.settings.steps, self.settings.progress)
         if unsettled and self._pinned_to is None:
-            advice = (
-                "allow more steps" if self.settings.steps else "the part rings too long or is too near cutoff"
-            )
-            warn(f"not converged: after {runs.step:,} time steps {unsettled}; {advice}")
+            warn(f"not converged: after {runs.step:,} time steps {unsettled}")
         s, ds = runs.measure(derivatives=True)
         self._inspect(stage, runs)
         per_hertz = setup.band[1] / self.frequency[-1]

@@ -26,8 +26,9 @@ def require_memory(needed: float, cells: int) -> None:
     available = available_memory()
     if needed > 0.8 * available:  # the rest is for the system, the coefficients and the libraries
         raise CaseError(
-            f"the grid of {cells:,} cells needs at least {format_bytes(needed)}, too much for this machine's "
-            f"{format_bytes(available)}; use a larger step, a symmetry wall or fewer frequencies"
+            f"the grid of {cells:,} cells needs at least {format_bytes(needed)}, too much for this "
+            f"machine's {format_bytes(available)}; check the unit, or use a larger step, a symmetry wall or "
+            "fewer frequencies"
         )
 
 

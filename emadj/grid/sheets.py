@@ -121,7 +121,8 @@ def add_sheet(
     layer = sheet.node - cells[axis].start
     if not 0 <= layer <= len(cells[axis]):
         return
-    weights = np.pad(sheet.weights()[np.ix_(cells[a], cells[b])], 1)
+    # At the end of the mesh an edge has one face, and its mirror image or continuation is the other.
+    weights = np.pad(sheet.weights()[np.ix_(cells[a], cells[b])], 1, mode="edge")
     own = weights[1:, 1:]
     gains = ((0, a, (own + weights[1:, :-1]) / 2), (0, b, (own + weights[:-1, 1:]) / 2), (1, axis, own))
     for kind, component, gain in gains:

@@ -125,6 +125,19 @@ def test_no_state_is_left_between_designs_or_depends_on_threads(ports):
     assert all(np.array_equal(first.ds[name], again.ds[name]) for name in first.ds)
 
 
+def test_a_run_that_cannot_settle_ends_early_and_says_why():
+    with pytest.warns(emadj.EmadjWarning, match="allow more steps"):
+        assert not sample("iris").solve(emadj.Settings(steps=1)).converged
+    # The pulse holds next to nothing at the bottom of a band of 5000 to 1.
+    case = guide(
+        emadj.Box(material=emadj.Material(epsilon=T), z=(0, 5)),
+        boundary={"x": "pmc"},
+        frequencies=emadj.Frequencies(1e6, 5e9, 3),
+    )
+    with pytest.warns(emadj.EmadjWarning, match="rounding limits it"):
+        assert case.solve().details["steps"] < 100_000
+
+
 def test_memory_does_not_grow_with_the_steps():
     case = sample("window", grid=emadj.Grid(step=0.8, uniform=True))
     steps = case.solve().details["steps"]

@@ -1,0 +1,31 @@
+"""The README and the first pages of the manual say what the product does."""
+
+import re
+
+import numpy as np
+
+from emadj.cli import main
+from tests.pages import run_page
+from tests.parts import ROOT
+
+
+def test_the_page_on_waveguide_parts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page("waveguides.md")
+
+
+def test_the_readme_shows_the_real_output(tmp_path, monkeypatch, capsys):
+    def table(text):
+        return np.array([row.split() for row in re.findall(r"^ ?\d+\.\d{4} .*", text, re.MULTILINE)], float)
+
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", str(ROOT / "cases" / "iris.toml")]) == 0
+    shown, printed = table((ROOT / "README.md").read_text("utf-8")), table(capsys.readouterr().out)
+    assert shown.shape == (9, 7)
+    assert np.allclose(shown, printed, rtol=0.01)  # the last digit may round the other way
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([\w./-]+\.\w+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)

@@ -121,7 +121,8 @@ class Frames(Recorder):
         values, is_magnetic = self._read(fields), self._entries.is_magnetic
         if self._waiting is not None:
             frame = np.where(is_magnetic, (self._waiting + values) / 2, self._waiting)
-            self._seen += float(((frame / self._factors) ** 2).sum())
+            # Changes count, and not the field, which stays for ever where a pulse has left a charge.
+            self._seen += float((((values - self._waiting) / self._factors) ** 2).sum())
             for spool, part in zip(self._spools, self._sampler.at_points(frame[None])[0], strict=True):
                 spool.append(part)
         self._waiting = values if is_due else None
@@ -147,7 +148,7 @@ class Phasors(Recorder):
 
     def __init__(self, observer: Observer, bench: Bench, level: float, reversal: Reversal | None) -> None:
         super().__init__(observer, bench, level, reversal)
-        frequencies, clock, timeline = observer.frequencies or (), bench.stage.clock, bench.timeline
+        frequencies, clock = observer.frequencies or (), bench.stage.clock
         highest = bench.excitation.highest + bench.stage.setup.band[1]
         # An adjoint source may start at once, and then holds every frequency.
         self._interval = 1 if reversal else max(int(2 * np.pi / (1.1 * highest) / clock.dt), 1)
@@ -155,16 +156,7 @@ class Phasors(Recorder):
             k = bench.excitation.wavenumbers(frequencies)
             self._hertz = np.array([bench.scope.constant(value) for value in frequencies])
             if reversal:
-                last = float(timeline.at(np.array(reversal.steps), CENTRED))
-                backwards, duration = Timeline(-clock.dt, last, timeline.metres), clock.dt * timeline.seconds
-                self._transform = Transform(
-                    backwards,
-                    clock.omega(k),
-                    self._entries.is_magnetic,
-                    np.full(len(k), duration),
-                    reversal.steps,
-                )
-                self._transform.aim(reversal.steps)
+                self._transform = self._backwards(k, reversal.steps)
             else:
                 self._transform = bench.transform(frequencies, self._entries, self._interval)
         self._dtype, self._peak = np.result_type(bench.lattice.dtype, 1j), 0.0
@@ -187,6 +179,15 @@ class Phasors(Recorder):
     def field(self) -> Field:
         values = self._sampler.at_points(self._transform.phasors()).astype(self._dtype)
         return self._field("frequency", self._hertz, list(values.swapaxes(0, 1)))
+
+    def _backwards(self, k: np.ndarray, steps: int) -> Transform:
+        """The plain Fourier transform of an adjoint run, whose time falls."""
+        timeline = self._timeline
+        falling = Timeline(-timeline.dt, float(timeline.at(np.array(steps), CENTRED)), timeline.metres)
+        durations = np.full(len(k), timeline.dt * timeline.seconds)
+        transform = Transform(falling, k, self._entries.is_magnetic, durations, steps)
+        transform.aim(steps)
+        return transform
 
 
 def make_recorder(

@@ -45,7 +45,6 @@ def test_energies_behind_a_lossy_slab():
             FieldResponse(name="lost", type="dissipation", frequency=F0),
             FieldResponse(name="wave", type="outgoing", port=1, frequency=F0),
         ],
-        grid=emadj.Grid(step=0.6),
     )
     result = case.solve(FIELDS_ONLY)
     frequency = np.linspace(HERTZ - 3.5e9, HERTZ + 3.5e9, 201)
@@ -213,3 +212,19 @@ def test_a_sine_reaches_the_steady_state():
         responses=[FieldResponse(name="back", type="flux", z=0, time=span)],
     )
     assert case.solve(FIELDS_ONLY).responses["back"].value == pytest.approx(-2 * 5 / HERTZ, rel=0.005)
+
+
+def test_the_charge_that_a_gaussian_leaves_does_not_keep_the_run_going():
+    """Between two plates it leaves E = −∫J dt/ε₀, to the 1 % by which the last frame has settled."""
+    case = emadj.Case(
+        frequencies=emadj.Frequencies("1 GHz", "10 GHz", 2),
+        domain=emadj.Domain(x=(0, 2), y=(0, 2), z=(0, 2), boundary={"x": "pmc", "z": "pmc"}),
+        shapes=[emadj.Box(material=emadj.Material(sigma=1e-9))],  # a closed box must have some loss
+        sources=[emadj.CurrentSource(direction="y", waveform=Waveform(type="gaussian", width="50 ps"))],
+        observers=[Observer(name="probe", field="Ey", x=1, y=1, z=1)],
+    )
+    result = case.solve()
+    wanted = -np.sqrt(2 * np.pi) * 50e-12 / 4e-6 / EPS0
+    assert result.converged and result.fields["probe"].read("Ey")[-1].item() == pytest.approx(
+        wanted, rel=0.01
+    )

@@ -9,6 +9,7 @@ import emadj
 from emadj.design.check import check
 from tests.parts import (
     DOUBLE,
+    DS_LIMIT,
     A,
     B,
     air,
@@ -71,7 +72,7 @@ def test_h_along_the_invariant_axis_meets_the_closed_form():
 
     value, slopes = with_slopes(s11, g=4.3)
     assert relative(result.s[:, 0, 0], value) < 0.01
-    assert relative(result.ds["g"][:, 0, 0], slopes["g"]) < 0.02
+    assert relative(result.ds["g"][:, 0, 0], slopes["g"]) < DS_LIMIT
 
 
 @pytest.mark.parametrize("name", [*SINGLE_PARTS, "iris_on_grid"])

@@ -147,10 +147,8 @@ def test_a_bead_in_a_coaxial_line():
 
 def test_a_strip_that_runs_into_its_ports_carries_a_wave_at_the_speed_of_light():
     strip = metal(x=(A / 2 - 2.1, A / 2 + 2.1), y=B / 2)
-    result = guide(strip, frequencies=emadj.Frequencies("1 GHz", "5 GHz", 3)).solve(
-        emadj.Settings(refinement=0.5)
-    )
-    assert abs(result.s - line(2j * np.pi * result.frequency / C, 50)).max() < 1e-3
+    result = guide(strip, frequencies=emadj.Frequencies("1 GHz", "5 GHz", 3)).solve()
+    assert_close(result, line(2j * np.pi * result.frequency / C, 50), {})
 
 
 def test_a_further_propagating_mode_is_warned_of_unless_it_has_a_port():

@@ -147,7 +147,7 @@ def _moved(plan: Plan, medium: Medium, name: str, change: float) -> Medium:
     scene = medium.scene.moved(name, change)
     try:
         survey = Survey(scene)
-        plan.require_clear_outlets(survey)
+        plan.require_uniform_parts(survey)
         if any(wall.scale < 10 * _MOVE * medium.mesh.smallest() for wall in survey.walls()):
             raise _no_derivative(name, "the least change leaves a skin of metal across an opening")
         return Medium(scene, medium.mesh)

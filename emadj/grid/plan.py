@@ -74,12 +74,7 @@ class Plan:
     def require_fit(self, scene: Scene) -> None:
         """Raise OffGridError if this grid would model the scene wrongly."""
         survey = Survey(scene)
-        for axis in self.mesh.invariant:
-            if label := _varying_shape(survey, axis):
-                raise OffGridError(
-                    f"{label} varies along the invariant axis {AXES[axis]}; let it span the domain"
-                )
-        self.require_clear_outlets(survey)
+        self.require_uniform_parts(survey)
         for wall in survey.walls():
             line = self.mesh.lines[wall.axis]
             if ((line >= wall.low - scene.tolerance) & (line <= wall.high + scene.tolerance)).sum() < 2:
@@ -93,8 +88,13 @@ class Plan:
             if thickness < 1.5 * size:
                 raise OffGridError(_too_thin(body.label, thickness, scene))
 
-    def require_clear_outlets(self, survey: Survey) -> None:
-        """The last two cells at an outlet must be as all that lies beyond them."""
+    def require_uniform_parts(self, survey: Survey) -> None:
+        """Nothing may vary along an invariant axis, nor from the last two cells at an outlet onwards."""
+        for axis in self.mesh.invariant:
+            if label := _varying_shape(survey, axis):
+                raise OffGridError(
+                    f"{label} varies along the invariant axis {AXES[axis]}; let it span the domain"
+                )
         for axis, line in enumerate(self.mesh.lines):
             changes = survey.changes(axis)
             for side, beyond in enumerate(

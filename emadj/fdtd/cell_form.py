@@ -65,12 +65,13 @@ def _metal_terms(medium: StairMedium, places: Places, closing: bool, field: str)
     for along in range(3):
         own = np.flatnonzero((places.sites % 2 == _UNITS[along]).all(axis=1))
         edges, sources = places.sites[own], places.sources[own]
+        free = edges if closing else sources  # a step is as long as the cell on the free side
         for towards, sign in itertools.product(range(3), (-1, 1)):
             if towards == along or towards in mesh.invariant:
                 continue
             normal, offset = 3 - along - towards, sign * _UNITS[towards]
             turn = -sign if (towards - normal) % 3 == 1 else sign
-            lengths = mesh.primal(along)[edges[:, along] // 2] * _dual(medium, normal, edges)
+            lengths = mesh.primal(along)[free[:, along] // 2] * _dual(medium, normal, free)
             weights = places.weights[:, own] * (turn * lengths)
             if not closing:
                 yield _Terms(edges + offset, sources, weights)

@@ -56,9 +56,8 @@ class ConnectionTerms:
                 own = np.flatnonzero((places.sites % 2 == (np.arange(3) != direction)).all(axis=1))
                 here, back = (self._ends(sites[own], pair) for sites in (places.sites, places.sources))
                 ends.append([here, back if field == "shifted" else self._as_in_the_paper(here, back, sign)])
-                cells = here.max(axis=1) // count
-                admittance = web.node.link_admittances(web.sizes)[web.kinds[cells], 2 * pair]
-                weights.append(places.weights[:, own] * (sign * admittance))
+                free, metal = (here, back) if sign < 0 else (back, here)
+                weights.append(places.weights[:, own] * (sign * self._admittances(free, metal, 2 * pair)))
         self._weights = sparse.hstack(weights, format="csr")
         every = np.concatenate(ends, axis=1)
         used, which = np.unique(every, return_inverse=True)
@@ -78,6 +77,16 @@ class ConnectionTerms:
         reflected = self._exists * (voltages[self._own] - self._impedances * inflow) / 2
         adjoint, moved = reflected[self._which[..., 0]] + reflected[self._which[..., 1]]
         return _summed(self._weights, adjoint[:, :, None] * moved[:, None, :])
+
+    def _admittances(self, free: np.ndarray, metal: np.ndarray, link: int) -> np.ndarray:
+        """Of the free links. Between cells of different sizes it is the field that moves, not the voltage."""
+        web, along = self._web, self._web.node.polarisation[link]
+        free, metal = (web.kinds[ends.max(axis=1) // web.links.shape[1]] for ends in (free, metal))
+        return (
+            web.node.link_admittances(web.sizes)[free, link]
+            * web.sizes[free, along]
+            / web.sizes[metal, along]
+        )
 
     def _ends(self, sites: np.ndarray, pair: int) -> np.ndarray:
         """[site, below or above]."""

@@ -129,6 +129,14 @@ def test_an_electric_field_normal_to_the_faces(settings):
 
 
 @on_both
+def test_a_face_between_cells_of_different_sizes(settings):
+    shape = metal(y=(Parameter("g", 6.2), A), z=(0, Parameter("t", 3.3)))
+    case = guide(shape, frequencies=ONE, grid=emadj.Grid(step=1.0), boundary={"x": "pmc"}, invariant="x")
+    # As on an even grid. Moving voltages in place of fields would leave 5 %.
+    assert max(errors(case, settings, refinement=0.6).values()) < 0.025
+
+
+@on_both
 @pytest.mark.parametrize("name", ["post", "thin_iris", "iris"])
 def test_samples_on_their_automatic_grids(settings, name):
     s, ds = reference(name)

@@ -14,7 +14,7 @@ from emadj.grid.survey import Feature, Survey
 # Cells per wavelength, by the number of dimensions: a 2-D grid can afford more.
 _PER_WAVELENGTH = {2: (70, 140), 3: (36, 60)}
 _PER_WAVELENGTH_OPEN = (24, 32)  # in 3-D with open faces, where most of the grid is empty space
-_PHASE_BUDGET = 1.5e-3  # radians that dispersion may add across the structure
+_PHASE_BUDGET = {2: 5e-4, 3: 1.5e-3}  # radians that dispersion may add across the structure
 _AT_EDGES = 2.5  # cells at metal edges are this many times smaller than the largest
 _ACROSS = {"wall": 2.4, "edge": 6.0, "rim": 12.0, "curve": 20.0}  # cells across a feature of each kind
 _THINNEST = 400  # metal thinner than the wavelength over this becomes a sheet
@@ -72,7 +72,7 @@ class Resolution:
         """Long structures gather more dispersion, (kh)²/24 for each radian, and so get smaller cells."""
         lengths = [np.ptp(changes) for axis in range(3) if len(changes := survey.changes(axis))]
         radians = 2 * np.pi * max([*lengths, self.wavelength / 8]) / self.wavelength
-        wanted = 2 * np.pi / math.sqrt(24 * _PHASE_BUDGET / radians)
+        wanted = 2 * np.pi / math.sqrt(24 * _PHASE_BUDGET[dimensions] / radians)
         is_open = dimensions == 3 and any("open" in pair for pair in survey.scene.walls)
         least, most = _PER_WAVELENGTH_OPEN if is_open else _PER_WAVELENGTH[dimensions]
         return _reference_length(survey, self.wavelength) / min(max(wanted, least), most)

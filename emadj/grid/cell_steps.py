@@ -30,9 +30,9 @@ class Step(NamedTuple):
     trials: list[Trial]
 
     def describe(self) -> str:
-        old, new = (
-            np.concatenate([getattr(own, key) for own in self.layers]) == METAL for key in ("old", "new")
-        )
+        # On a curved surface a cell may be entered from two sides.
+        rows = [np.column_stack([own.sites(), own.old, own.new]) for own in self.layers]
+        old, new = np.unique(np.concatenate(rows), axis=0)[:, 3:].T == METAL
         counts = {"metallized": new.sum(), "de-metallized": old.sum(), "refilled": (~old & ~new).sum()}
         return ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
 

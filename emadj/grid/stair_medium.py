@@ -35,7 +35,7 @@ class StairMedium(Medium):
         rates = [2 / sizes[axis].min() for axis in range(3) if axis not in self.mesh.invariant]
         highest = np.linalg.norm(rates) * np.sqrt(reluctivity.max() / epsilon.real.min())
         alive = alive_components(self.mesh, self.scene.walls)[:, None, None, None]
-        return Coefficients(elastance * alive[:3], permeability * alive[3:], float(highest))
+        return Coefficients(alive[:3] * elastance, alive[3:] * permeability, float(highest))
 
     def _is_free(self, nodes: list[np.ndarray], mid_cell: list[int] | tuple[int, ...]) -> np.ndarray:
         """What would lie beyond the last node counts as metal."""

@@ -178,7 +178,8 @@ class FieldStudy:
         )
         if sweep.names:
             adjoints = self._adjoints(due, readings, system, factors)
-            both = State(*(np.concatenate(pair, axis=-1) for pair in zip(adjoints, state, strict=True)))
+            moments = np.dstack([np.asarray(adjoints.moments), self._moments])
+            both = State(np.hstack([adjoints.voltages, state.voltages]), moments)
             slopes += 2 * sweep.estimates(system, both)[:, :-1, -1]
         for row, weight, web in sweep.trials:
             changed = system.refilled(web)

@@ -8,7 +8,7 @@ import pytest
 import emadj
 from emadj import Box, CaseError, Cylinder, EmadjWarning, Material, Parameter, Polygon, WavePort
 from emadj.cli import main
-from tests.parts import ROOT, A, air, guide, metal, reference, relative, sample
+from tests.parts import A, air, guide, metal, reference, relative, sample
 from tests.tlm.parts import BOTH, CELL, ONE, SOLVED, TLM, H, aperture, even, iris, plane
 
 on_both = pytest.mark.parametrize("settings", BOTH.values(), ids=BOTH)
@@ -238,7 +238,8 @@ def test_a_shape_that_runs_into_an_open_face_cannot_step():
 
 
 def test_the_commands(tmp_path, capsys):
-    case = str(ROOT / "cases" / "iris_on_grid.toml")
+    case = str(tmp_path / "iris.toml")
+    emadj.save(sample("iris_on_grid", frequencies=ONE), case)
     assert main(["run", case, "--solver", "tlm", "-o", str(tmp_path / "r.h5")]) == 0
     result = emadj.load_result(tmp_path / "r.h5")
     assert (result.solver, result.method, result.details["node"]) == ("tlm", "cell", "shunt")

@@ -12,9 +12,9 @@ from emadj.result import Result
 from emadj.solver import Settings, Solver
 
 FACTOR = 1.6
-# Smooth fields converge with order 2, but derivatives at metal edges more slowly. Assuming first
-# order overstates the former by a factor of 2.6 and does not understate the latter.
-ORDER = 1.0
+# Smooth fields converge with order 2, and slopes at metal edges with order 1 or so. The order of an
+# uncorrected edge lies between: it overstates the former 1.8 times and understates the latter 1.5 times.
+ORDER = 4 / 3
 
 
 @dataclass(frozen=True)

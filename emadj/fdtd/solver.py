@@ -18,7 +18,7 @@ from emadj.grid.jacobian import Jacobian, differentiate, natural_step
 from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
 from emadj.grid.plan import Plan, make_plan
-from emadj.grid.preparation import require_effect
+from emadj.grid.preparation import require_effect, warn_of_corners
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.result import Response, Result
@@ -87,6 +87,7 @@ class FdtdSolver:
     def _jacobian(self, medium: Medium, names: tuple[str, ...]) -> Jacobian:
         jacobian = differentiate(self.plan, medium, names)
         require_effect(jacobian, medium, self.plan.structure.ports, ports_may_change=True)
+        warn_of_corners(medium)
         return jacobian
 
     def _reaction(self, stage: Stage, jacobian: Jacobian) -> Reaction | None:

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emadj.errors import CaseError, OffGridError
+from emadj.errors import CaseError, OffGridError, warn
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
 from emadj.grid.plan import Plan
 from emadj.grid.ports import Guide, check_band, find_guides
+from emadj.grid.survey import Survey
 from emadj.model.ports import WavePort
+
+_GOOD_FILLS = (0.01, 0.75)  # of its cell, by the metal behind a corner
 
 
 def with_ports(plan: Plan, bytes_per_cell: int) -> tuple[Plan, Medium, list[Guide]]:
@@ -35,6 +38,21 @@ def _guides(plan: Plan, bytes_per_cell: int) -> tuple[Medium, list[Guide]]:
         raise CaseError(str(error)) from None
     top = float(plan.wavenumbers[-1])
     return medium, find_guides(medium, plan.structure.ports, plan.scope, top, top)
+
+
+def warn_of_corners(medium: Medium) -> None:
+    """Edges are corrected wherever they lie, but the point where three meet is right only near mid-cell."""
+    survey = Survey(medium.scene)
+    for place, sides in survey.vertices():
+        for axis in range(3):
+            fill = -sides[axis] * medium.actual.index(axis, place[axis]) % 1
+            if not _GOOD_FILLS[0] < fill < _GOOD_FILLS[1] and survey.is_moving(axis, place[axis]):
+                warn(
+                    f"{survey.labels_at(axis, place[axis], place[axis])}: a moving corner lies on or near a "
+                    "grid plane, where its derivative can be far off; use the automatic grid, a step that "
+                    "puts its faces mid-cell, or the method cell"
+                )
+                return
 
 
 def port_changers(jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort]) -> tuple[str, ...]:

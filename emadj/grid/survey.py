@@ -92,6 +92,15 @@ class Survey:
                 found.append(Feature(axis, low, high, high - low, "wall"))
         return found
 
+    def vertices(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each convex corner where three flat faces meet, and the side of it that is metal (±1 by axis)."""
+        octants = list(itertools.product(range(2), repeat=3))
+        ends = np.array(self._state.shape) - 1
+        around = np.array([self._state[tuple(map(slice, o, ends + o))] for o in octants])
+        for at in np.argwhere(((around == 1).sum(axis=0) == 1) & ((around == 0).sum(axis=0) == 7)):
+            place = np.array([cuts[n + 1] for cuts, n in zip(self.cuts, at, strict=True)])
+            yield place, 2 * np.array(octants[around[:, *at].argmax()]) - 1
+
     def features(self) -> list[Feature]:
         return [*self.walls(), *self._edges(), *self._rims(), *self._curves()]
 

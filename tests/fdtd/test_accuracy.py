@@ -155,6 +155,19 @@ def test_the_vertices_of_a_polygon_do_not_feel_where_they_lie_in_their_cells():
     assert case.check(COARSE).passed
 
 
+def test_a_block_has_the_same_slopes_on_any_grid_unless_its_corner_is_warned_of():
+    block = metal(x=(0, 2), y=(0, emadj.Parameter("h", 2)), z=(-1, emadj.Parameter("z", 1)))
+
+    def solve(grid):
+        band = emadj.Frequencies("2 GHz", "10 GHz", 3)
+        return guide(block, a=4, b=4, length=10, frequencies=band, grid=grid, boundary={"x": "pmc"}).solve()
+
+    fine = solve(emadj.Grid(step=0.4))
+    assert_close(solve(emadj.Grid()), fine.s, fine.ds)
+    with pytest.warns(emadj.EmadjWarning, match="moving corner lies on or near a grid plane"):
+        solve(emadj.Grid(step=0.5, uniform=True))
+
+
 def test_a_needle_is_warned_of():
     points = [(0, -1.5), (emadj.Parameter("h", 7.3), 0.4), (0, 1)]
     with pytest.warns(emadj.EmadjWarning, match="point 2 is only 19° wide"):

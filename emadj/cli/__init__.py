@@ -1,6 +1,7 @@
 """The `emadj` command: a thin module for each subcommand, and the only place that prints."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -27,7 +28,9 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             _print_warnings_once()
-            return arguments.execute(arguments)
+            status = arguments.execute(arguments)
+        sys.stdout.flush()
+        return status
     except EmadjError as error:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)
@@ -35,6 +38,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("error: out of memory; use a larger step or fewer frequencies", file=sys.stderr)
         return 1
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print("interrupted; earlier results are untouched", file=sys.stderr)
         return 130

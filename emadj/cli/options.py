@@ -70,7 +70,7 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
         delay=2,
         leave=False,
         mininterval=0.2 if sys.stderr.isatty() else 10,
-        bar_format="{percentage:3.0f}%|{bar}| {n} steps, about {remaining} left",
+        bar_format="{percentage:3.0f}%|{bar}| about {remaining} left",
         total=1,
     )
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from emadj.grid.memory import format_bytes
-from emadj.grid.stair_solver import StairSolver
+from emadj.grid.stairs.stair_solver import StairSolver
 from emadj.plot.cells import cells_figure
 from emadj.plot.figures import save_figure
 from emadj.plot.geometry import geometry_figure

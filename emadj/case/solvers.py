@@ -23,7 +23,7 @@ def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings:
     if settings.cell_side or settings.cell_field:
         raise CaseError("cell_side and cell_field belong to the one-cell estimate; choose the method cell")
     if model.study:
-        from emadj.fdtd.field_solver import FieldSolver
+        from emadj.fdtd.fields.field_solver import FieldSolver
 
         return FieldSolver(model, scope, frequency, settings)
     from emadj.fdtd.solver import FdtdSolver

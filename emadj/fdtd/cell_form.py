@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.entries import Entries
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.reversal import Pairs
 from emadj.fdtd.lattice import Lattice
-from emadj.fdtd.reversal import Pairs
-from emadj.grid.cell_steps import CellSteps, Places
 from emadj.grid.staggering import alive_components, is_mid_cell
-from emadj.grid.stair_medium import StairMedium
+from emadj.grid.stairs.cell_steps import CellSteps, Places
+from emadj.grid.stairs.stair_medium import StairMedium
 
 _UNITS = np.eye(3, dtype=int)
 

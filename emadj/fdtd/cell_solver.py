@@ -11,20 +11,20 @@ from scipy import sparse
 from emadj.errors import CaseError
 from emadj.fdtd.cell_form import CellForm, cell_form
 from emadj.fdtd.cell_reaction import CellReaction
-from emadj.fdtd.entries import Entries
-from emadj.fdtd.field_solver import FieldSolver
-from emadj.fdtd.gradients import Form, exact_form
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.field_solver import FieldSolver
+from emadj.fdtd.fields.gradients import Form, exact_form
+from emadj.fdtd.fields.reversal import Pairs
 from emadj.fdtd.reaction import Reaction
-from emadj.fdtd.reversal import Pairs
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.solver import FdtdSolver
-from emadj.grid.cell_steps import CellSteps
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.medium import Medium
 from emadj.grid.plan import Plan
-from emadj.grid.stair_medium import StairMedium, material_jacobian
-from emadj.grid.stair_plan import make_stair_plan
-from emadj.grid.stair_solver import StairSolver
+from emadj.grid.stairs.cell_steps import CellSteps
+from emadj.grid.stairs.stair_medium import StairMedium, material_jacobian
+from emadj.grid.stairs.stair_plan import make_stair_plan
+from emadj.grid.stairs.stair_solver import StairSolver
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.result import Result

@@ -13,7 +13,7 @@ from scipy import sparse
 from emadj.errors import SolverError
 from emadj.fdtd import kernel, settling
 from emadj.fdtd.engine import Run, Team
-from emadj.fdtd.entries import Entries
+from emadj.fdtd.fields.entries import Entries
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Gauge
 from emadj.fdtd.port_terms import PortTerms

@@ -23,7 +23,9 @@ class Structure:
                 if not isinstance(item, kind):
                     raise CaseError(f"{key}[{number}]: expected a {kind.__name__}, found {item!r}")
         if not (self.ports or self.study.sources):
-            raise CaseError('ports: there are none; add [[ports]] with type = "wave" and a face, or [[sources]]')
+            raise CaseError(
+                'ports: there are none; add [[ports]] with type = "wave" and a face, or [[sources]]'
+            )
         self.study.check_references(len(self.ports))
         for number, port in enumerate(self.ports, 1):
             if port.face[1] == self.domain.invariant:

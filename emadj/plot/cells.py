@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from emadj.grid.bodies import METAL, VACUUM, across
-from emadj.grid.cell_steps import CellSteps, Step
 from emadj.grid.medium import Medium
-from emadj.grid.staircase import CELLS, Staircase
+from emadj.grid.stairs.cell_steps import CellSteps, Step
+from emadj.grid.stairs.staircase import CELLS, Staircase
 from emadj.model.ports import WavePort
 from emadj.model.values import AXES
 from emadj.plot.geometry import geometry_figure

@@ -128,4 +128,7 @@ def _legend(scene: Scene) -> list[Patch | Line2D]:
     for wall in dict.fromkeys(wall for pair in scene.walls for wall in pair):
         colour = _PORT_COLOUR if wall == "port" else "black"
         handles.append(Line2D([], [], linestyle=_WALL_STYLES.get(wall, "-"), color=colour, label=wall))
-    return [*handles, Line2D([], [], color="grey", linewidth=0.5, label="grid (uniform guide beyond it is exact)")]
+    return [
+        *handles,
+        Line2D([], [], color="grey", linewidth=0.5, label="grid (uniform guide needs none)"),
+    ]

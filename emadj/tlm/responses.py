@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.grid.cell_steps import material_slopes
 from emadj.grid.staggering import alive_components
+from emadj.grid.stairs.cell_steps import material_slopes
 from emadj.model.observers import FieldResponse, components_of
 from emadj.tlm.sampling import Sampler
 from emadj.tlm.web import Web

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from emadj.grid.bodies import METAL
-from emadj.grid.cell_steps import CellSteps, material_slopes
+from emadj.grid.stairs.cell_steps import CellSteps, material_slopes
 from emadj.tlm.node import Junctions
 from emadj.tlm.sampling import State
 from emadj.tlm.web import NO_END, Web

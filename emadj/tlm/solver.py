@@ -12,14 +12,14 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emadj.errors import CaseError, require_choice
-from emadj.grid.cell_steps import CellSteps
 from emadj.grid.memory import available_memory, format_bytes
 from emadj.grid.plan import Plan
 from emadj.grid.ports import Guide, find_guides, make_terminals
 from emadj.grid.preparation import with_ports
-from emadj.grid.stair_medium import StairMedium
-from emadj.grid.stair_plan import make_stair_plan
-from emadj.grid.stair_solver import StairSolver
+from emadj.grid.stairs.cell_steps import CellSteps
+from emadj.grid.stairs.stair_medium import StairMedium
+from emadj.grid.stairs.stair_plan import make_stair_plan
+from emadj.grid.stairs.stair_solver import StairSolver
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.result import Response, Result

@@ -13,7 +13,7 @@ from emadj.grid.bodies import METAL
 from emadj.grid.claims import bounds_of
 from emadj.grid.regions import Region
 from emadj.grid.staggering import alive_components
-from emadj.grid.stair_medium import StairMedium
+from emadj.grid.stairs.stair_medium import StairMedium
 from emadj.model.observers import COMPONENTS, FieldResponse, components_of
 from emadj.model.sources import PortSource
 from emadj.model.study import Study

@@ -12,15 +12,15 @@ from scipy import sparse
 
 import emadj
 from emadj import FieldResponse, Functional, Parameter, Waveform
-from emadj.fdtd.bench import Bench
 from emadj.fdtd.engine import Currents, Run, Team
-from emadj.fdtd.entries import Entries, Probes
-from emadj.fdtd.gradients import Form, investigate
+from emadj.fdtd.fields.bench import Bench
+from emadj.fdtd.fields.entries import Entries, Probes
+from emadj.fdtd.fields.gradients import Form, investigate
+from emadj.fdtd.fields.meters import Block
+from emadj.fdtd.fields.responses import make_meter
+from emadj.fdtd.fields.reversal import AdjointRun, Pairs
+from emadj.fdtd.fields.stepping import Sampling, make_job
 from emadj.fdtd.lattice import aligned
-from emadj.fdtd.meters import Block
-from emadj.fdtd.responses import make_meter
-from emadj.fdtd.reversal import AdjointRun, Pairs
-from emadj.fdtd.stepping import Sampling, make_job
 from tests.fields.setups import (
     ENERGY,
     EXACT,
@@ -155,7 +155,7 @@ def test_an_adjoint_without_the_loss_or_with_its_sign_unflipped_fails(factor, mo
         coefficients[...] = scheme.coefficients * np.repeat([1, factor], 6)[:, None]
         return AdjointRun(scheme._replace(coefficients=coefficients), *others)
 
-    monkeypatch.setattr("emadj.fdtd.experiment.AdjointRun", spoiled)
+    monkeypatch.setattr("emadj.fdtd.fields.experiment.AdjointRun", spoiled)
     assert min(errors(transition(sources=SHORT), steps=400).values()) > 0.01
 
 

@@ -9,9 +9,9 @@ import pytest
 import emadj
 from emadj.fdtd import kernel
 from emadj.fdtd.engine import Currents, Run, Team
-from emadj.fdtd.entries import Entries, Probes
-from emadj.fdtd.reversal import AdjointRun, step_back
-from emadj.fdtd.stepping import Sampling, make_job
+from emadj.fdtd.fields.entries import Entries, Probes
+from emadj.fdtd.fields.reversal import AdjointRun, step_back
+from emadj.fdtd.fields.stepping import Sampling, make_job
 from emadj.grid.staggering import alive_components
 from tests.fields.setups import EXACT, open_space, transition
 from tests.parts import metal
@@ -84,6 +84,6 @@ def test_the_adjoint_run_is_the_transpose(name):
 
 
 def test_it_fails_without_the_absorbers_stretch(monkeypatch):
-    monkeypatch.setattr("emadj.fdtd.reversal.stretch", lambda *_: None)
+    monkeypatch.setattr("emadj.fdtd.fields.reversal.stretch", lambda *_: None)
     forward, backward = products("2-D, E along y")
     assert abs(backward / forward - 1) > 1e-3

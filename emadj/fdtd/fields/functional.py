@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from emadj.errors import CaseError, located, require_choice
-from emadj.fdtd.bench import Bench, to_si
-from emadj.fdtd.meters import History, Meter, Reading, Spectral
-from emadj.fdtd.timeline import ELECTRIC
+from emadj.fdtd.fields.bench import Bench, to_si
+from emadj.fdtd.fields.meters import History, Meter, Reading, Spectral
+from emadj.fdtd.fields.timeline import ELECTRIC
 from emadj.fields import Samples
 from emadj.grid.regions import Sampler
 from emadj.model.observers import COMPONENTS, Functional, components_of

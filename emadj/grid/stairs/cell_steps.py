@@ -12,10 +12,10 @@ from scipy import sparse
 
 from emadj.errors import CaseError, located, warn
 from emadj.grid.bodies import METAL
-from emadj.grid.layers import Front, Layer, entered_layers, find_fronts
 from emadj.grid.scene import Scene
-from emadj.grid.staircase import Staircase, coordinates
-from emadj.grid.trials import Trial, obstacles, paint_trials
+from emadj.grid.stairs.layers import Front, Layer, entered_layers, find_fronts
+from emadj.grid.stairs.staircase import Staircase, coordinates
+from emadj.grid.stairs.trials import Trial, obstacles, paint_trials
 from emadj.model.ports import WavePort
 
 _AROUND = np.array(list(itertools.product((-1, 0, 1), repeat=3)))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError, located
-from emadj.fdtd.bench import Bench, field_unit, to_si
-from emadj.fdtd.meters import settling_state
-from emadj.fdtd.timeline import CENTRED, ELECTRIC, Timeline, Transform
+from emadj.fdtd.fields.bench import Bench, field_unit, to_si
+from emadj.fdtd.fields.meters import settling_state
+from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC, Timeline, Transform
 from emadj.fields import SPACE, Array, Field, Spool
 from emadj.grid.regions import Sampler
 from emadj.model.observers import COMPONENTS, Observer, components_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.grid.bodies import BOX, CIRCLE, METAL, Body, across
-from emadj.grid.staircase import Staircase
+from emadj.grid.stairs.staircase import Staircase
 
 _STILL = 1e-9  # of a body's fastest face; slower ones only move by rounding
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from emadj.errors import located
-from emadj.fdtd.bench import region_on
-from emadj.fdtd.entries import Entries
+from emadj.fdtd.fields.bench import region_on
+from emadj.fdtd.fields.entries import Entries
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Stage
 from emadj.fields import SPACE, Densities, Field

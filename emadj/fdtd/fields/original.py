@@ -8,14 +8,14 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from emadj.errors import CaseError, SolverError, located
-from emadj.fdtd.bench import Bench
 from emadj.fdtd.engine import Run, Team
-from emadj.fdtd.entries import Probes
-from emadj.fdtd.meters import Block, Meter
-from emadj.fdtd.recorders import Recorder
-from emadj.fdtd.stepping import Sampling, block_steps, make_job
-from emadj.fdtd.tape import Tape
-from emadj.fdtd.timeline import GROWTH
+from emadj.fdtd.fields.bench import Bench
+from emadj.fdtd.fields.entries import Probes
+from emadj.fdtd.fields.meters import Block, Meter
+from emadj.fdtd.fields.recorders import Recorder
+from emadj.fdtd.fields.stepping import Sampling, block_steps, make_job
+from emadj.fdtd.fields.tape import Tape
+from emadj.fdtd.fields.timeline import GROWTH
 from emadj.solver import Progress
 
 _MOST_PERIODS = 10_000

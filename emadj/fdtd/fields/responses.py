@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from emadj.errors import CaseError, located
-from emadj.fdtd.bench import Bench, field_unit, to_si
-from emadj.fdtd.entries import Entries
-from emadj.fdtd.meters import History, Meter, Reading, Spectral
-from emadj.fdtd.quadratic import Quadratic
-from emadj.fdtd.timeline import CENTRED, ELECTRIC
-from emadj.fdtd.waveforms import make_signal
+from emadj.fdtd.fields.bench import Bench, field_unit, to_si
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.meters import History, Meter, Reading, Spectral
+from emadj.fdtd.fields.quadratic import Quadratic
+from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC
+from emadj.fdtd.fields.waveforms import make_signal
 from emadj.grid.regions import Region, flux_pairs
 from emadj.model.observers import FieldResponse, components_of
 from emadj.units import ETA0

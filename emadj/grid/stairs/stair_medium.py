@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from emadj.grid.bodies import across
-from emadj.grid.cell_steps import material_slopes
 from emadj.grid.jacobian import Jacobian, natural_step
 from emadj.grid.medium import Coefficients, Medium, Window
 from emadj.grid.staggering import alive_components
-from emadj.grid.staircase import Staircase
+from emadj.grid.stairs.cell_steps import material_slopes
+from emadj.grid.stairs.staircase import Staircase
 
 _MOVE = 1e-5  # as a share of a material's value; the central difference is then exact to about 1e-10
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from emadj.grid.bodies import METAL, Body, across
-from emadj.grid.layers import Layer
-from emadj.grid.staircase import CELLS, Staircase, coordinates, on_grid, with_coordinates
+from emadj.grid.stairs.layers import Layer
+from emadj.grid.stairs.staircase import CELLS, Staircase, coordinates, on_grid, with_coordinates
 from emadj.model.ports import FACES, WavePort
 
 _EQUAL = 1e-6  # steps this close are one

@@ -12,14 +12,14 @@ from typing import Self
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.grid.cell_steps import CellSteps, find_steps
 from emadj.grid.claims import bounds_of
 from emadj.grid.jacobian import natural_step
-from emadj.grid.layers import Layer
 from emadj.grid.plan import Plan
-from emadj.grid.stair_medium import StairMedium, with_materials_moved
-from emadj.grid.stair_plan import report_rounding
-from emadj.grid.staircase import Staircase
+from emadj.grid.stairs.cell_steps import CellSteps, find_steps
+from emadj.grid.stairs.layers import Layer
+from emadj.grid.stairs.stair_medium import StairMedium, with_materials_moved
+from emadj.grid.stairs.stair_plan import report_rounding
+from emadj.grid.stairs.staircase import Staircase
 from emadj.model.observers import Functional
 from emadj.parameters import Scope
 from emadj.result import Result

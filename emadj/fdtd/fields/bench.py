@@ -9,10 +9,10 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.expressions import Value
-from emadj.fdtd.entries import Entries
-from emadj.fdtd.excitation import Excitation
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.excitation import Excitation
+from emadj.fdtd.fields.timeline import Transform
 from emadj.fdtd.setup import Stage
-from emadj.fdtd.timeline import Transform
 from emadj.grid.claims import bounds_of
 from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory

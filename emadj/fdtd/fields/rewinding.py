@@ -10,11 +10,11 @@ import numpy as np
 
 from emadj.errors import located
 from emadj.fdtd.engine import Team
-from emadj.fdtd.meters import Meter
-from emadj.fdtd.original import OriginalRun
-from emadj.fdtd.recorders import Recorder
-from emadj.fdtd.reversal import AdjointRun, Products, step_back
-from emadj.fdtd.tape import Tape, Window
+from emadj.fdtd.fields.meters import Meter
+from emadj.fdtd.fields.original import OriginalRun
+from emadj.fdtd.fields.recorders import Recorder
+from emadj.fdtd.fields.reversal import AdjointRun, Products, step_back
+from emadj.fdtd.fields.tape import Tape, Window
 from emadj.solver import Progress
 
 _SHARED_VALUES = 500_000  # fewer products than this are not worth waking a thread

@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.correlation import compiled
-from emadj.fdtd.entries import Entries
-from emadj.fdtd.meters import Block, Meter, Reading
-from emadj.fdtd.timeline import CENTRED, ELECTRIC, Span, Timeline
+from emadj.fdtd.fields.correlation import compiled
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.meters import Block, Meter, Reading
+from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC, Span, Timeline
 
 
 class Quadratic(Meter):

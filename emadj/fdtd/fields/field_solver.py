@@ -12,9 +12,9 @@ import numpy as np
 
 from emadj.errors import CaseError, warn
 from emadj.expressions import Expression
-from emadj.fdtd.atlas import Atlas, densities_of, density_fields
-from emadj.fdtd.experiment import Experiment
-from emadj.fdtd.gradients import Findings, Form, exact_form, investigate
+from emadj.fdtd.fields.atlas import Atlas, densities_of, density_fields
+from emadj.fdtd.fields.experiment import Experiment
+from emadj.fdtd.fields.gradients import Findings, Form, exact_form, investigate
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.solver import FdtdSolver

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.entries import Entries
-from emadj.fdtd.experiment import Experiment
-from emadj.fdtd.meters import Meter
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.experiment import Experiment
+from emadj.fdtd.fields.meters import Meter
+from emadj.fdtd.fields.reversal import Pairs
 from emadj.fdtd.reaction import Reaction
-from emadj.fdtd.reversal import Pairs
 from emadj.fdtd.setup import Stage
 from emadj.fields import Field
 from emadj.grid.jacobian import Jacobian

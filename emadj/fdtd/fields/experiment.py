@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from emadj.errors import located
-from emadj.fdtd.bench import Bench
 from emadj.fdtd.engine import Team
-from emadj.fdtd.entries import Probes
-from emadj.fdtd.functional import functional_meter
-from emadj.fdtd.original import OriginalRun
-from emadj.fdtd.recorders import Reversal, make_recorder
-from emadj.fdtd.responses import make_meter
-from emadj.fdtd.reversal import AdjointRun, Pairs, Products
-from emadj.fdtd.rewinding import Rewinding, Strand
+from emadj.fdtd.fields.bench import Bench
+from emadj.fdtd.fields.entries import Probes
+from emadj.fdtd.fields.functional import functional_meter
+from emadj.fdtd.fields.original import OriginalRun
+from emadj.fdtd.fields.recorders import Reversal, make_recorder
+from emadj.fdtd.fields.responses import make_meter
+from emadj.fdtd.fields.reversal import AdjointRun, Pairs, Products
+from emadj.fdtd.fields.rewinding import Rewinding, Strand
+from emadj.fdtd.fields.tape import Tape, window_length
+from emadj.fdtd.fields.thinning import Thinning
 from emadj.fdtd.setup import Stage
-from emadj.fdtd.tape import Tape, window_length
-from emadj.fdtd.thinning import Thinning
 from emadj.fields import Field, require_disk
 from emadj.grid.memory import available_memory, require_memory
 from emadj.model.observers import Functional

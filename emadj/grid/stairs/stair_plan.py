@@ -13,8 +13,8 @@ from emadj.errors import CaseError, OffGridError, warn
 from emadj.grid.bodies import METAL, Body
 from emadj.grid.plan import Plan, make_plan
 from emadj.grid.scene import Scene
-from emadj.grid.stair_medium import StairMedium
-from emadj.grid.staircase import Staircase, coordinates, nearest_lines, on_grid, snapped_scene
+from emadj.grid.stairs.stair_medium import StairMedium
+from emadj.grid.stairs.staircase import Staircase, coordinates, nearest_lines, on_grid, snapped_scene
 from emadj.grid.survey import Survey
 from emadj.model.structure import Structure
 from emadj.model.values import AXES

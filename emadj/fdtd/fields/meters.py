@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.fdtd.entries import Entries
-from emadj.fdtd.timeline import Transform
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.timeline import Transform
 
 
 class Reading(NamedTuple):

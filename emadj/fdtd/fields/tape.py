@@ -15,9 +15,9 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.fdtd.engine import Run
-from emadj.fdtd.entries import Probes
-from emadj.fdtd.stepping import Sampling
-from emadj.fdtd.thinning import Thinning
+from emadj.fdtd.fields.entries import Probes
+from emadj.fdtd.fields.stepping import Sampling
+from emadj.fdtd.fields.thinning import Thinning
 from emadj.grid.memory import format_bytes
 
 _WINDOW_SHARE = 0.75  # of the budget; the rest holds checkpoints

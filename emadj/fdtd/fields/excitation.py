@@ -11,11 +11,11 @@ import numpy as np
 from emadj.errors import CaseError, located, warn
 from emadj.expressions import Value
 from emadj.fdtd.engine import Currents
-from emadj.fdtd.entries import Entries
+from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.fields.timeline import CENTRED, QUIET_STEPS, Timeline
+from emadj.fdtd.fields.waveforms import Signal, make_signal
 from emadj.fdtd.launch import Launcher
 from emadj.fdtd.setup import Stage
-from emadj.fdtd.timeline import CENTRED, QUIET_STEPS, Timeline
-from emadj.fdtd.waveforms import Signal, make_signal
 from emadj.grid.regions import Region
 from emadj.model.sources import CurrentSource, PortSource, Source
 from emadj.units import C0, ETA0, format_frequency

@@ -1,0 +1,1 @@
+"""Sources, observers and responses of the fields, with their reversed-time adjoint."""

@@ -1,0 +1,1 @@
+"""Grids of whole cells, and the cells that one step of a parameter changes."""

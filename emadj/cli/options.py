@@ -69,7 +69,7 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
         disable=arguments.quiet,
         delay=2,
         leave=False,
-        mininterval=0.2 if sys.stderr.isatty() else 10,
+        mininterval=0.2 if sys.stderr.isatty() else 5,
         bar_format="{percentage:3.0f}%|{bar}| about {remaining} left",
         total=1,
     )
@@ -102,7 +102,7 @@ def _compilation_notice(quiet: bool) -> Iterator[None]:
 
         def on_start(self, _: object) -> None:
             if not self.said:
-                print("compiling kernels; this happens once and takes up to a minute", file=sys.stderr)
+                print("compiling kernels; this happens once and takes about a minute", file=sys.stderr)
             self.said = True
 
         def on_end(self, _: object) -> None:

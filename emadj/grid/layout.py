@@ -139,11 +139,16 @@ def planes_of(bodies: Sequence[Body], axis: int) -> tuple[np.ndarray, np.ndarray
     return np.array(places, float), np.array(flat, bool)
 
 
+def turns(points: np.ndarray) -> np.ndarray:
+    """The angle by which an outline turns at each vertex, either way."""
+    heading = (np.roll(points, -1, axis=0) - points) @ [1, 1j]
+    return abs(np.angle(heading * np.roll(heading, 1).conj()))
+
+
 def _corners(points: np.ndarray, normal: int) -> np.ndarray:
     sides = np.roll(points, -1, axis=0) - points
-    heading = sides[:, 0] + 1j * sides[:, 1]
-    level = abs(sides[:, normal]) <= _NEARLY_LEVEL * abs(heading)
-    return level | np.roll(level, 1) | (abs(np.angle(heading * np.roll(heading, 1).conj())) > SHARP_TURN)
+    level = abs(sides[:, normal]) <= _NEARLY_LEVEL * np.hypot(*sides.T)
+    return level | np.roll(level, 1) | (turns(points) > SHARP_TURN)
 
 
 def snapped(values: np.ndarray, targets: np.ndarray, tolerance: float) -> np.ndarray:

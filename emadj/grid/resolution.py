@@ -144,7 +144,7 @@ def _reference_length(survey: Survey, wavelength: float) -> float:
 
 def _anchors(survey: Survey, axis: int) -> list[Anchor]:
     """Moving faces go mid-cell, where their slope is best and far from its kinks; fixed ones on lines."""
-    faces = survey.faces(axis)
+    faces = np.union1d(survey.faces(axis), survey.tips(axis))
     centre = survey.scene.domain.value[axis].mean()
     anchors = [
         Anchor(face, 0.5 * moving) for face, moving in zip(faces, survey.is_moving(axis, faces), strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from emadj.grid.bodies import CIRCLE, METAL, POLYGON, Body, across
-from emadj.grid.layout import Layout, is_metal
+from emadj.grid.layout import SHARP_TURN, Layout, is_metal, turns
 from emadj.grid.scene import Scene
 from emadj.grid.sections import sheet_planes, sheet_region
 
@@ -65,6 +65,15 @@ class Survey:
         round_bodies = [b.bounds()[axis] for b in self.scene.bodies if b.kind == CIRCLE]
         kept = [self.cuts[axis][self.layout.is_face[axis]], *round_bodies]
         return changes[np.isin(changes, self.layout.snap(axis, np.concatenate(kept)))]
+
+    def tips(self, axis: int) -> np.ndarray:
+        """Where the sharp vertices of polygons lie, if a parameter moves them along this axis."""
+        found = [np.empty(0)]
+        for body in self._curved_solids:
+            if body.kind == POLYGON and body.axis != axis:
+                normal, points = across(body.axis).index(axis), body.profile.value
+                found.append(points[(turns(points) > SHARP_TURN) & body.profile.moving()[:, normal], normal])
+        return self.layout.snap(axis, np.concatenate(found))
 
     def is_moving(self, axis: int, places: np.ndarray) -> np.ndarray:
         """Whether a parameter or a curved outline can shift what lies at each place."""

@@ -14,7 +14,7 @@ from emadj.errors import warn
 from emadj.grid import corner
 from emadj.grid.bodies import METAL, POLYGON, Body, Numbers, across
 from emadj.grid.cells import accumulate
-from emadj.grid.layout import SHARP_TURN, Layout, planes_of, snapped
+from emadj.grid.layout import SHARP_TURN, Layout, planes_of, snapped, turns
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import ENDLESS, Scene
 from emadj.grid.sections import solid_region
@@ -54,8 +54,7 @@ def warn_of_needles(scene: Scene) -> None:
     for body in scene.shapes:
         if body.material == METAL and body.kind == POLYGON and body.flat is None:
             points = body.profile.value
-            sides = (np.roll(points, -1, axis=0) - points) @ [1, 1j]
-            angles = abs(np.angle(-sides / np.roll(sides, 1)))
+            angles = np.pi - turns(points)
             low, high = scene.domain.value[list(across(body.axis))].T
             is_inside = ((points > low + scene.tolerance) & (points < high - scene.tolerance)).all(axis=1)
             for n in np.flatnonzero((angles < _NEEDLE) & is_inside & body.profile.moving().any(axis=1)):
@@ -81,13 +80,13 @@ def _wedges(scene: Scene, mesh: Mesh, axis: int, level: float) -> Iterator[np.nd
             points = shapely.get_coordinates(ring)[:-1][:: 1 if ring.is_ccw == (number == 0) else -1]
             triples = np.stack([np.roll(points, shift, axis=0) for shift in (1, 0, -1)], axis=1)
             sides = np.diff(triples, axis=1)
-            turns = np.angle((sides[:, 1] @ [1, 1j]) / (sides[:, 0] @ [1, 1j]))
+            bends = np.angle((sides[:, 1] @ [1, 1j]) / (sides[:, 0] @ [1, 1j]))
             on_faces = np.all(
                 [np.isin(snapped(u, f, near), f) for u, f in zip(points.T, faces, strict=True)], axis=0
             )
             is_tabulated = on_faces & (abs(sides).min(axis=2) <= near).all(axis=1)
             is_inside = (abs(points[:, :, None] - frame[plane]) > near).all(axis=(1, 2))
-            yield from triples[(turns > SHARP_TURN) & is_inside & ~is_tabulated]
+            yield from triples[(bends > SHARP_TURN) & is_inside & ~is_tabulated]
 
 
 def _correction(scene: Scene, mesh: Mesh, axis: int, wedge: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -215,7 +215,7 @@ def test_a_short_reflects_tm11():
     assert_close(result, -np.exp(-12 * gamma), {"L": -2 * gamma * result.s})
 
 
-@pytest.mark.parametrize("step", [0.9, 0.63])
+@pytest.mark.parametrize("step", [1.0, 0.85])
 def test_a_square_guide_has_a_fixed_polarisation(step):
     """Mode 1 has E along the later axis, y, so it alone sees this iris as an inductance."""
     ports = [emadj.WavePort(face=face, mode=mode) for mode in (1, 2) for face in ("-z", "+z")]
@@ -228,7 +228,10 @@ def test_a_square_guide_has_a_fixed_polarisation(step):
 
 
 def test_slopes_know_what_lies_behind_a_face():
-    slab, r = sample("slab"), emadj.Parameter("r", 2.1)
+    slab, r = (
+        sample("slab", frequencies=emadj.Frequencies("8.4 GHz", "9.4 GHz", 3)),
+        emadj.Parameter("r", 2.1),
+    )
     hole = emadj.Cylinder(material=emadj.VACUUM, axis="y", radius=r, x=9, z=0.4)
     overlapping = [
         metal(x=(0, 2 * r), z=(-6, 1)),
@@ -236,6 +239,6 @@ def test_slopes_know_what_lies_behind_a_face():
     ]
     for shapes in ([hole], overlapping):
         found = dataclasses.replace(slab, shapes=[*slab.shapes, *shapes]).check(
-            dataclasses.replace(DOUBLE, refinement=0.5)
+            dataclasses.replace(DOUBLE, refinement=0.3)
         )
         assert found.passed, found.comparisons

@@ -151,7 +151,7 @@ def test_the_vertices_of_a_polygon_do_not_feel_where_they_lie_in_their_cells():
     diamond = emadj.Polygon(material=emadj.PEC, axis="y", points=[(9 - r, 0), (9, -d), (9 + r, 0), (9, 2.3)])
     case = guide(diamond, frequencies=emadj.Frequencies("9 GHz", "11 GHz", 3))
     coarse, fine = (case.solve(emadj.Settings(refinement=factor)) for factor in (0.7, 1))
-    assert_close(coarse, fine.s, fine.ds, 0.003, 0.03)
+    assert_close(coarse, fine.s, fine.ds, 0.003)  # each grid is up to 2 % off, either way
     assert case.check(COARSE).passed
 
 

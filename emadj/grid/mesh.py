@@ -59,6 +59,3 @@ class Mesh:
             return self
         line = self.lines[axis]
         return self.with_line(axis, np.interp(np.arange(2 * len(line) - 1) / 2, np.arange(len(line)), line))
-
-    def collapsed(self, axis: int) -> Mesh:
-        return Mesh(self.with_line(axis, self.lines[axis][[0, -1]]).lines, (*self.invariant, axis))

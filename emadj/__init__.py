@@ -8,13 +8,15 @@ from emadj.fields import Field, Samples
 from emadj.functions import cos, exp, log, sin, sqrt, tan
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
+from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
+from emadj.model.lumped import Load, LumpedPort
 from emadj.model.materials import PEC, VACUUM, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
-from emadj.model.shapes import Box, Cylinder, Polygon
+from emadj.model.shapes import Box, Cylinder, Polygon, Wire
 from emadj.model.sources import CurrentSource, PortSource, Waveform
 from emadj.parameters import Parameter
 from emadj.result import Response, Result
@@ -35,12 +37,15 @@ __all__ = [
     "Element",
     "EmadjError",
     "EmadjWarning",
+    "FarField",
     "Field",
     "FieldResponse",
     "Frequencies",
     "Functional",
     "Goal",
     "Grid",
+    "Load",
+    "LumpedPort",
     "Material",
     "Observer",
     "OffGridError",
@@ -56,6 +61,7 @@ __all__ = [
     "Stage",
     "WavePort",
     "Waveform",
+    "Wire",
     "cos",
     "draw_field",
     "exp",

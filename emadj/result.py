@@ -12,6 +12,7 @@ import numpy as np
 
 from emadj.errors import CaseError, EmadjError, require_choice, suggestion, warn
 from emadj.fields import Densities, Field
+from emadj.pattern import Pattern
 
 _RESPONSE = re.compile(r"\s*(?:(\w+)\s*\(\s*(.*?)\s*\)|(.*?))\s*")
 _S_ENTRY = re.compile(r"[sS](?:([1-9])([1-9])|([1-9][0-9]*)[_,]([1-9][0-9]*))")
@@ -46,6 +47,7 @@ class Result:
     converged: bool = True
     s_slope: Response | None = None  # ∂S/∂f per Hz, with its own derivatives
     impedance: np.ndarray | None = None  # references [f, port]; NaN for a wave port's own mode
+    far_field: Pattern | None = None
     responses: Mapping[str, Response] = field(default_factory=dict)  # named results beside S
     fields: Mapping[str, Field] = field(default_factory=dict)  # of observers and maps
     designs: Mapping[str, Densities] = field(default_factory=dict)

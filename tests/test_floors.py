@@ -8,7 +8,7 @@ from pathlib import Path
 import emadj
 
 FLOORS = [
-    {"errors", "units", "expressions", "fields", "functions", "parameters", "result", "solver"},
+    {"errors", "units", "expressions", "fields", "functions", "parameters", "pattern", "result", "solver"},
     {"model"},
     {"grid", "adjoint"},
     {"fdtd", "tlm", "network", "modematch", "mom", "fem"},

@@ -22,8 +22,10 @@ from emadj.errors import CaseError, require_choice
 from emadj.expressions import Value
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
+from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
+from emadj.model.lumped import Load, LumpedPort
 from emadj.model.network import CircuitPort, Element, Network, real_constants
 from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
@@ -53,7 +55,9 @@ class Case:
     grid: Grid = field(default_factory=Grid)
     shapes: Sequence[Shape] = ()
     elements: Sequence[Element] = ()
-    ports: Sequence[WavePort | CircuitPort] = ()
+    ports: Sequence[WavePort | LumpedPort | CircuitPort] = ()
+    loads: Sequence[Load] = ()
+    far_field: FarField | None = None
     sources: Sequence[Source] = ()
     observers: Sequence[Observer] = ()
     responses: Sequence[FieldResponse | Functional] = ()
@@ -185,7 +189,14 @@ class Case:
 
     def _model(self) -> Structure | Network:
         if self._is_network():
-            if self.domain is not None or self.shapes or self.grid != Grid() or self._study():
+            if (
+                self.domain
+                or self.shapes
+                or self.loads
+                or self.far_field
+                or self.grid != Grid()
+                or self._study()
+            ):
                 raise CaseError(
                     "elements: a network has no domain, shapes, grid or fields; put those in a case of their "
                     'own, and use it as an element of type "case"'
@@ -195,10 +206,10 @@ class Case:
             raise CaseError(
                 "domain: it is missing; give its x, y and z ranges, or [[elements]] for a network"
             )
-        ports = cast("tuple[WavePort, ...]", tuple(self.ports))
+        ports = cast("tuple[WavePort | LumpedPort, ...]", tuple(self.ports))
         study = self._study()
         shapes = (*self.shapes, *(design.box() for design in study.designs))
-        return Structure(self.domain, shapes, ports, self.grid, study)
+        return Structure(self.domain, shapes, ports, self.grid, study, tuple(self.loads), self.far_field)
 
     def _study(self) -> Study:
         return Study.of(

@@ -7,11 +7,15 @@ from emadj.grid.memory import format_bytes
 from emadj.grid.stairs.stair_solver import StairSolver
 from emadj.plot.cells import cells_figure
 from emadj.plot.figures import save_figure
-from emadj.plot.geometry import geometry_figure
+from emadj.plot.geometry import geometry_figure, scene_figure
 
 
 def preview(solver: Any, title: str, path: Path) -> dict[str, int | str]:
     """`solver` is a grid solver: it has a `plan`, a `medium`, and a `forecast()` of its run."""
+    if hasattr(solver, "outline"):  # one without a grid gives its scene, and says what it would take
+        scene, ports, facts = solver.outline()
+        save_figure(scene_figure(scene, ports, title), path)
+        return dict(facts)
     mesh, unit = solver.plan.mesh, solver.plan.scope.unit
     varying = [line for axis, line in enumerate(mesh.lines) if axis not in mesh.invariant]
     sizes = [size for line in varying for size in line[1:] - line[:-1]]

@@ -10,23 +10,25 @@ from typing import Any
 from emadj.case import schema
 from emadj.case.case import Case
 from emadj.case.field_tables import TABLES, Kind
+from emadj.case.material_table import MaterialTable
+from emadj.case.shape_tables import shape_kinds
 from emadj.errors import CaseError, located, require_choice
 from emadj.files.text import read_text
+from emadj.model.catalogue import MATERIALS
 from emadj.model.domain import Domain, Grid
+from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
+from emadj.model.lumped import Load, LumpedPort
 from emadj.model.materials import BUILT_IN, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.ports import WavePort
-from emadj.model.shapes import Box, Cylinder, Polygon
 from emadj.parameters import Parameter
 
-SHAPES: dict[str, Kind] = {
-    "box": (schema.BoxTable, Box),
-    "cylinder": (schema.CylinderTable, Cylinder),
-    "polygon": (schema.PolygonTable, Polygon),
+PORTS: dict[str, Kind] = {
+    "wave": (schema.WavePortTable, WavePort),
+    "lumped": (schema.LumpedPortTable, LumpedPort),
 }
-PORTS: dict[str, Kind] = {"wave": (schema.WavePortTable, WavePort)}
 CIRCUIT_PORT: Kind = (schema.CircuitPortTable, CircuitPort)
 
 
@@ -69,13 +71,13 @@ class _Builder:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.faults: list[str] = []
-        self.materials: dict[str, Material] = dict(BUILT_IN)
+        self.materials: dict[str, Material] = {**MATERIALS, **BUILT_IN}
 
     def case(self, top: schema.CaseTable) -> Case:
         for name, table in top.materials.items():
             if name in BUILT_IN:
                 self.faults.append(f"materials.{name}: '{name}' is built in; choose another name")
-            made = self.one(f"materials.{name}", table, (schema.MaterialTable, partial(Material, name=name)))
+            made = self.one(f"materials.{name}", table, (MaterialTable, partial(Material, name=name)))
             self.materials[name] = made or Material()
         is_network = bool(top.elements) or (top.domain is None and any("node" in port for port in top.ports))
         parts: dict[str, Any] = {
@@ -88,13 +90,16 @@ class _Builder:
             "constraints": self.many("constraints", top.constraints, (schema.ConstraintTable, Constraint)),
             "stages": self.many("stages", top.stages, (schema.StageTable, Stage)),
             "grid": self.one("grid", top.grid, (schema.GridTable, Grid)),
-            "shapes": self.many("shapes", top.shapes, SHAPES),
+            "shapes": self.many("shapes", top.shapes, shape_kinds(self.folder)),
+            "loads": self.many("loads", top.loads, (schema.LoadTable, Load)),
             "elements": self.many("elements", top.elements, (schema.ElementTable, self.element)),
             "ports": self.many("ports", top.ports, CIRCUIT_PORT if is_network else PORTS),
             **{key: self.many(key, getattr(top, key), kinds) for key, kinds in TABLES.items()},
         }
         if top.domain is not None:
             parts["domain"] = self.one("domain", top.domain, (schema.DomainTable, Domain))
+        if top.far_field is not None:
+            parts["far_field"] = self.one("far_field", top.far_field, (schema.FarFieldTable, FarField))
         if self.faults:
             raise CaseError("\n".join(self.faults))
         return Case(title=top.title, unit=top.unit, define=top.define, **parts)

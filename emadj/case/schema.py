@@ -53,18 +53,12 @@ class DomainTable(Table):
     z: Extent
     boundary: Any = None
     invariant: str | None = None
+    material: str = "pec"
 
 
 class GridTable(Table):
     step: Number = None
     uniform: bool = False
-
-
-class MaterialTable(Table):
-    epsilon: Number = None
-    mu: Number = None
-    sigma: Number = None
-    loss_tangent: Number = None
 
 
 class PlacedTable(Table):
@@ -74,23 +68,36 @@ class PlacedTable(Table):
     z: Extent = None
 
 
-class BoxTable(PlacedTable):
-    material: str
-
-
-class CylinderTable(BoxTable):
-    axis: str
-    radius: Number
-
-
-class PolygonTable(BoxTable):
-    axis: str
-    points: list[list[Number]]
-
-
 class WavePortTable(PlacedTable):
     face: str
     mode: int = 1
+    impedance: Number = None
+
+
+class LumpedTable(Table):
+    x: Extent = None
+    y: Extent = None
+    z: Extent = None
+    direction: str
+    radius: Number = None
+
+
+class LumpedPortTable(LumpedTable):
+    type: str
+    impedance: Number = None
+
+
+class LoadTable(LumpedTable):
+    resistance: Number = None
+    inductance: Number = None
+    capacitance: Number = None
+    connection: str = "series"
+
+
+class FarFieldTable(Table):
+    theta: list[Number]
+    phi: list[Number]
+    derivatives: str = "gain"
 
 
 class CircuitPortTable(Table):
@@ -146,6 +153,8 @@ class CaseTable(Table):
     shapes: list[dict] = []
     elements: list[dict] = []
     ports: list[dict] = []
+    loads: list[dict] = []
+    far_field: dict | None = None
     sources: list[dict] = []
     observers: list[dict] = []
     responses: list[dict] = []

@@ -7,7 +7,7 @@ from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.solver import Settings, Solver
 
-STRUCTURE_SOLVERS = ("fdtd", "tlm")
+STRUCTURE_SOLVERS = ("fdtd", "tlm", "modematch", "fem", "mom")
 
 
 def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Solver:
@@ -16,6 +16,18 @@ def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings:
         from emadj.tlm.solver import TlmSolver
 
         return TlmSolver(model, scope, frequency, settings)
+    if settings.solver == "modematch":
+        from emadj.modematch.solver import ModeMatchSolver
+
+        return ModeMatchSolver(model, scope, frequency, settings)
+    if settings.solver == "fem":
+        from emadj.fem.solver import FemSolver
+
+        return FemSolver(model, scope, frequency, settings)
+    if settings.solver == "mom":
+        from emadj.mom.solver import MomSolver
+
+        return MomSolver(model, scope, frequency, settings)
     if settings.method == "cell":
         from emadj.fdtd.cell_solver import CellFdtdSolver
 

@@ -57,6 +57,7 @@ def natural_step(scene: Scene, mesh: Mesh, name: str) -> float:
     rates = [
         abs(numbers.slopes[name]).max() / mesh.smallest() for numbers in lengths if name in numbers.slopes
     ]
+    rates += scene.fittings.rates(name, mesh)
     if name in scene.materials.slopes:
         size = abs(scene.permittivity())
         scales = np.column_stack([scene.materials.value[:, :2], size * scene.centre, np.ones(len(size))])
@@ -182,6 +183,7 @@ def _affected(medium: Medium, moved: Medium, name: str) -> Iterator[np.ndarray]:
     labels = {body.label for body in scene.shapes if body.depends_on(name)}
     bodies = [*scene.bodies, *moved.scene.bodies]
     yield from (body.bounds() for body in bodies if body.label in labels or changed[body.material])
+    yield from scene.fittings.affected(name)
     for axis, (line, other) in enumerate(zip(medium.actual.lines, moved.actual.lines, strict=True)):
         for position in line[line != other]:
             yield np.array([[position] * 2 if n == axis else [-np.inf, np.inf] for n in range(3)])

@@ -93,6 +93,7 @@ class Medium:
         elastance, permeability = (_inverse(total[inner]) for total in out)
         self._to_nominal(elastance, permeability, window)
         self._close_walls(elastance, permeability, window)
+        self.scene.fittings.apply(self, window, elastance, permeability)
         for fill in self.scene.claims.fills:
             fill.add_to(elastance, self.mesh, window)
             highest *= fill.speed_up**2
@@ -140,9 +141,9 @@ def _following(scene: Scene, mesh: Mesh) -> Mesh:
             for side in range(2)
             if not scene.is_outlet(axis, side)
         ]
-        claims += [
-            (int(abs(nominal - p).argmin()), p, body.label) for n, p, body in sheet_planes(scene) if n == axis
-        ]
+        planes = [(p, body.label) for n, p, body in sheet_planes(scene) if n == axis]
+        planes += scene.fittings.planes(scene, axis)
+        claims += [(int(abs(nominal - p).argmin()), p, label) for p, label in planes]
         line, owners = nominal.copy(), {}  # type: ignore[var-annotated]
         for node, position, label in claims:
             if node in owners and abs(line[node] - position) > 2 * scene.tolerance:

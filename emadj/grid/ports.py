@@ -12,7 +12,8 @@ from emadj.grid.bodies import across
 from emadj.grid.dispersion import Branch, LossWavenumber, propagation
 from emadj.grid.medium import Medium
 from emadj.grid.modes import Modes, Section
-from emadj.grid.scene import Scene, length_range
+from emadj.grid.scene import Scene
+from emadj.grid.shaping import length_range
 from emadj.model.ports import WavePort
 from emadj.model.values import AXES
 from emadj.parameters import Scope

@@ -4,25 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 
 from emadj.errors import CaseError, located, warn
-from emadj.grid.bodies import BOX, CIRCLE, METAL, POLYGON, Body, Numbers, across
+from emadj.grid.bodies import METAL, Body, Numbers
 from emadj.grid.claims import Claims, make_claims
+from emadj.grid.fittings import Fittings, make_fittings
+from emadj.grid.shaping import ENDLESS, continued, make_body, meets, ranges_of
 from emadj.model.materials import PEC, VACUUM, Material
-from emadj.model.shapes import Cylinder, Polygon, Shape
+from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
-from emadj.model.values import AXES, Extent, ends
 from emadj.parameters import Dual, Scope
 from emadj.units import ETA0
-
-ENDLESS = np.array([[-np.inf, np.inf]] * 3)
 
 
 @dataclass(frozen=True)
@@ -34,6 +31,7 @@ class Scene:
     centre: float  # the wavenumber at which a loss tangent holds
     unit: str
     claims: Claims = dataclasses.field(default_factory=Claims)
+    fittings: Fittings = dataclasses.field(default_factory=Fittings)
 
     @cached_property
     def tolerance(self) -> float:
@@ -58,41 +56,13 @@ class Scene:
             domain=self.domain.moved(name, change),
             shapes=tuple(body.moved(name, change) for body in self.shapes),
             materials=self.materials.moved(name, change),
+            fittings=self.fittings.moved(name, change),
         )
 
     @cached_property
     def bodies(self) -> tuple[Body, ...]:
         """The shapes, continued through the faces that they touch, and the walls between port guides."""
-        return (*(part for shape in self.shapes for part in self._continued(shape)), *self._port_walls())
-
-    def _continued(self, body: Body) -> Iterator[Body]:
-        domain, limits, bounds = self.domain.value, body.limits.value.copy(), body.bounds()
-        if not _meets(body, domain, self.tolerance):
-            return
-        for axis, side in itertools.product(range(3), range(2)):
-            outwards, face = 2 * side - 1, domain[axis, side]
-            if axis == body.flat or outwards * (bounds[axis, side] - face) < -self.tolerance:
-                continue
-            if body.kind == BOX or axis == body.axis:
-                limits[axis, side] = outwards * np.inf
-            elif self.is_outlet(axis, side):
-                limits[axis, side] = face
-                yield from self._extrusions(body, axis, side)
-        yield dataclasses.replace(body, limits=Numbers(limits, body.limits.slopes))
-
-    def _extrusions(self, body: Body, axis: int, side: int) -> Iterator[Body]:
-        """Boxes that carry a profile's cut with an open face on beyond that face."""
-        domain, outwards = self.domain.value, 2 * side - 1
-        for chord in body.chords(axis, domain[axis, side] - outwards * self.tolerance):
-            if chord[1] - chord[0] > 1e6 * self.tolerance:  # else only a vertex touches
-                limits = body.limits.value.copy()
-                limits[3 - axis - body.axis] = chord
-                reached = (limits - domain) * [-1, 1] >= -self.tolerance
-                if body.flat is not None:
-                    reached[body.flat] = False
-                limits[reached] = ENDLESS[reached]
-                limits[axis] = sorted([domain[axis, side], outwards * np.inf])
-                yield Body(body.label, body.material, Numbers(limits), flat=body.flat)
+        return (*(part for shape in self.shapes for part in continued(shape, self)), *self._port_walls())
 
     def _port_walls(self) -> Iterator[Body]:
         faces = [(axis, side) for axis in range(3) for side in range(2) if self.walls[axis][side] == "port"]
@@ -106,53 +76,39 @@ class Scene:
 
 def make_scene(structure: Structure, scope: Scope, centre: float, allow_gain: bool = False) -> Scene:
     with located("domain"):
-        domain = Numbers.of(_ranges(structure.domain, scope))
+        domain = Numbers.of(ranges_of(structure.domain, scope))
     materials = list(dict.fromkeys([VACUUM, PEC, *(shape.material for shape in structure.shapes)]))
     table = Numbers.of([_properties(material, scope, allow_gain) for material in materials])
     shapes = []
     for number, shape in enumerate(structure.shapes, 1):
         with located(label := f"shapes[{number}]"):
-            shapes.append(_body(shape, label, materials.index(shape.material), scope))
+            if not isinstance(shape, Wire):
+                shapes.append(make_body(shape, label, materials.index(shape.material), scope))
     claims = make_claims(structure, scope, domain.value, _walls(structure), centre)
-    scene = Scene(domain, _walls(structure), tuple(shapes), table, centre, scope.unit, claims)
+    scene = Scene(
+        domain,
+        _walls(structure),
+        tuple(shapes),
+        table,
+        centre,
+        scope.unit,
+        claims,
+        make_fittings(structure, scope, domain),
+    )
     for body in shapes:
-        if not _meets(body, domain.value, scene.tolerance):
+        if not meets(body, domain.value, scene.tolerance):
             warn(f"{body.label} lies outside the domain and has no effect")
     return scene
-
-
-def length_range(extent: Extent, scope: Scope) -> list[Dual]:
-    given = ends(extent)
-    found = [scope.evaluate(end, "length") for end in given]
-    if len(found) == 2 and found[0].value >= found[1].value:
-        text = f"[{given[0]}, {given[1]}] runs from {found[0].value:g} to {found[1].value:g}"
-        if found[0].value == found[1].value:
-            raise CaseError(f"the range {text} and is empty; a sheet is written as a single number")
-        raise CaseError(f"the range {text} and is inverted; put the low end first")
-    return found * (2 // len(found)) if found else [Dual(-math.inf, {}), Dual(math.inf, {})]
-
-
-def _ranges(owner: object, scope: Scope) -> list[list[Dual]]:
-    rows = []
-    for axis in AXES:
-        with located(axis):
-            rows.append(length_range(getattr(owner, axis), scope))
-    return rows
-
-
-def _meets(body: Body, domain: np.ndarray, tolerance: float) -> bool:
-    bounds = body.bounds()
-    overlap = np.minimum(bounds[:, 1], domain[:, 1]) - np.maximum(bounds[:, 0], domain[:, 0])
-    return all(overlap[axis] > (-tolerance if axis == body.flat else tolerance) for axis in range(3))
 
 
 def _walls(structure: Structure) -> tuple[tuple[str, ...], ...]:
     given = structure.domain.walls()
     walls = [list(pair) for pair in given]
-    for port in structure.ports:
+    for port in structure.wave_ports.values():
         walls[port.axis][port.side] = "port"
-    for number, port in enumerate(structure.ports, 1):
-        if given[port.axis][port.side] != "pec" and any(p.axis != port.axis for p in structure.ports):
+    for number, port in structure.wave_ports.items():
+        adjoins = any(other.axis != port.axis for other in structure.wave_ports.values())
+        if adjoins and given[port.axis][port.side] != "pec":
             raise CaseError(
                 f"ports[{number}]: ports on adjoining faces need a metal wall between their guides; "
                 f"make the boundary at {port.face} pec"
@@ -174,35 +130,3 @@ def _properties(material: Material, scope: Scope, allow_gain: bool) -> list[Dual
         scale = ETA0 * scope.metres if key == "sigma" else 1.0
         row.append(Dual(found.value * scale, {name: slope * scale for name, slope in found.slopes.items()}))
     return row
-
-
-def _body(shape: Shape, label: str, material: int, scope: Scope) -> Body:
-    rows = _ranges(shape, scope)
-    if not isinstance(shape, Cylinder | Polygon):
-        flat = next((axis for axis in range(3) if rows[axis][0].value == rows[axis][1].value), None)
-        return Body(label, material, Numbers.of(rows), flat=flat)
-    axis = AXES.index(shape.axis)
-    if isinstance(shape, Cylinder):
-        with located("radius"):
-            radius = scope.evaluate(shape.radius, "length")
-            if radius.value <= 0:
-                raise CaseError(f"it must be positive, but '{shape.radius}' is {radius.value:g}")
-        kind, profile = CIRCLE, Numbers.of([[rows[other][0] for other in across(axis)], [radius, radius]])
-    else:
-        with located("points"):
-            kind, profile = POLYGON, _outline(shape, scope)
-    limits = Numbers.of([rows[a] if a == axis else length_range(None, scope) for a in range(3)])
-    is_sheet = rows[axis][0].value == rows[axis][1].value
-    return Body(label, material, limits, kind, axis, profile, axis if is_sheet else None)
-
-
-def _outline(shape: Polygon, scope: Scope) -> Numbers:
-    points = [[scope.evaluate(coordinate, "length") for coordinate in point] for point in shape.points]
-    # A repeated point, such as the first one given again at the end, adds nothing.
-    points = [
-        point for point, following in zip(points, points[1:] + points[:1], strict=True) if point != following
-    ]
-    outline = Numbers.of(points)
-    if len(points) < 3 or not shapely.Polygon(outline.value).is_valid:
-        raise CaseError("the outline crosses itself or has no area; list the points in order around it")
-    return outline

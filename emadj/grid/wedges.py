@@ -16,8 +16,9 @@ from emadj.grid.bodies import METAL, POLYGON, Body, Numbers, across
 from emadj.grid.cells import accumulate
 from emadj.grid.layout import SHARP_TURN, Layout, planes_of, snapped, turns
 from emadj.grid.mesh import Mesh
-from emadj.grid.scene import ENDLESS, Scene
+from emadj.grid.scene import Scene
 from emadj.grid.sections import solid_region
+from emadj.grid.shaping import ENDLESS
 
 _NEEDLE = np.radians(30)
 _PATCH = 12  # cells each way from the edge

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from emadj.errors import CaseError, located, require_choice
 from emadj.expressions import Value
+from emadj.model.materials import PEC, Material
 from emadj.model.values import AXES, check_extents, check_values, is_list
 
 WALLS = ("pec", "pmc", "open")
@@ -19,6 +20,7 @@ class Domain:
     z: Sequence[Value]
     boundary: str | Mapping[str, str | Sequence[str]] = "pec"
     invariant: str | None = None
+    material: Material = PEC  # of the metal walls
 
     def __post_init__(self) -> None:
         check_extents(self, *AXES, ranges_only=True)

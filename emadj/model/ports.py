@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from emadj.errors import CaseError, require_choice
-from emadj.model.values import AXES, Extent, check_extents
+from emadj.expressions import Value
+from emadj.model.values import AXES, Extent, check_extents, check_values
 
 FACES = tuple(sign + axis for axis in AXES for sign in "-+")
 
@@ -14,7 +15,8 @@ class WavePort:
     """A mode of the guide that meets a face of the domain; the face is its reference plane.
 
     `mode` counts from 1 in order of cutoff. Where several guides meet the face, ranges on the
-    two other axes say which one is meant.
+    two other axes say which one is meant; on an open line they bound the port. `impedance`
+    renormalises S from the line's own impedance.
     """
 
     type: ClassVar[str] = "wave"
@@ -23,12 +25,15 @@ class WavePort:
     x: Extent = None
     y: Extent = None
     z: Extent = None
+    impedance: Value | None = None
 
     def __post_init__(self) -> None:
         require_choice("face", self.face, FACES)
         if isinstance(self.mode, bool) or not isinstance(self.mode, int) or self.mode < 1:
             raise CaseError(f"mode: modes count from 1, found {self.mode!r}")
         check_extents(self, *AXES, ranges_only=True)
+        if self.impedance is not None:
+            check_values(self, "impedance")
         if getattr(self, self.face[1]) is not None:
             raise CaseError(f"{self.face[1]}: the face {self.face} already sets it; remove the key")
 

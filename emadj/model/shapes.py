@@ -77,3 +77,21 @@ class Polygon(Shape):
                 for coordinate in point:
                     expression(coordinate)
         object.__setattr__(self, "points", tuple(tuple(point) for point in self.points))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wire(Shape):
+    """A straight metal rod, thinner than a cell: a range on one axis, and single numbers on the others."""
+
+    type = "wire"
+    radius: Value
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_values(self, "radius")
+        if sum(len(ends(getattr(self, axis))) == 1 for axis in AXES) != 2:
+            raise CaseError("a wire needs a range on one axis and single numbers on the two others")
+
+    @property
+    def along(self) -> int:
+        return next(n for n, axis in enumerate(AXES) if len(ends(getattr(self, axis))) != 1)

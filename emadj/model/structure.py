@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from emadj.errors import CaseError
 from emadj.model.domain import Domain, Grid
+from emadj.model.far_field import FarField
+from emadj.model.lumped import Load, LumpedPort
 from emadj.model.ports import WavePort
 from emadj.model.shapes import Shape
 from emadj.model.study import Study
@@ -13,20 +15,30 @@ from emadj.model.study import Study
 class Structure:
     domain: Domain
     shapes: tuple[Shape, ...]
-    ports: tuple[WavePort, ...]
+    ports: tuple[WavePort | LumpedPort, ...]
     grid: Grid
     study: Study = field(default_factory=Study)
+    loads: tuple[Load, ...] = ()
+    far_field: FarField | None = None
 
     def __post_init__(self) -> None:
-        for key, items, kind in (("shapes", self.shapes, Shape), ("ports", self.ports, WavePort)):
-            for number, item in enumerate(items, 1):
-                if not isinstance(item, kind):
-                    raise CaseError(f"{key}[{number}]: expected a {kind.__name__}, found {item!r}")
+        for key, kinds in (("shapes", (Shape,)), ("ports", (WavePort, LumpedPort)), ("loads", (Load,))):
+            for number, item in enumerate(getattr(self, key), 1):
+                if not isinstance(item, kinds):
+                    names = " or ".join(kind.__name__ for kind in kinds)
+                    raise CaseError(f"{key}[{number}]: expected a {names}, found {item!r}")
+        if not isinstance(self.far_field, FarField | None):
+            raise CaseError(f"far_field: expected emadj.FarField(theta=, phi=), found {self.far_field!r}")
         if not (self.ports or self.study.sources):
-            raise CaseError(
-                'ports: there are none; add [[ports]] with type = "wave" and a face, or [[sources]]'
-            )
+            raise CaseError('ports: there are none; add [[ports]] of type "wave" or "lumped", or [[sources]]')
+        if self.far_field and not self.ports:
+            raise CaseError("far_field: gain is counted against the power into a port; add [[ports]]")
         self.study.check_references(len(self.ports))
-        for number, port in enumerate(self.ports, 1):
+        for number, port in self.wave_ports.items():
             if port.face[1] == self.domain.invariant:
                 raise CaseError(f"ports[{number}]: face {port.face} lies across the invariant axis")
+
+    @property
+    def wave_ports(self) -> dict[int, WavePort]:
+        """By their number among all ports, from 1."""
+        return {n: port for n, port in enumerate(self.ports, 1) if isinstance(port, WavePort)}

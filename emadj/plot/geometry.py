@@ -13,6 +13,7 @@ from matplotlib.path import Path
 
 from emadj.grid.bodies import METAL, VACUUM, across
 from emadj.grid.medium import Medium
+from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
 from emadj.grid.sections import material_regions, sheet_traces
 from emadj.model.ports import WavePort
@@ -24,13 +25,18 @@ _DIELECTRIC_COLOURS = ("#8ecae6", "#95d5b2", "#cdb4db", "#ffe066", "#adb5bd")
 _WALL_STYLES: dict[str, Any] = {"pec": "-", "pmc": "--", "open": ":"}
 
 
-def geometry_figure(medium: Medium, ports: Sequence[WavePort], title: str, below: float = 0) -> Figure:
+def geometry_figure(medium: Medium, ports: Sequence[Any], title: str, below: float = 0) -> Figure:
+    return scene_figure(medium.scene, ports, title, medium.mesh, below)
+
+
+def scene_figure(
+    scene: Scene, ports: Sequence[Any], title: str, mesh: Mesh | None = None, below: float = 0
+) -> Figure:
     """A cut normal to each axis, through the part; only the plane itself for a 2-D grid.
 
     `below` is the height in inches of a second subfigure, which is left empty.
     """
-    scene, mesh = medium.scene, medium.mesh
-    normals = mesh.invariant or (1, 0, 2)
+    normals = (mesh and mesh.invariant) or (1, 0, 2)
     sizes = np.diff(scene.domain.value).ravel()
     shapes = [np.clip(np.divide(*sizes[list(_drawn_axes(scene, normal))]), 0.5, 3) for normal in normals]
     height = 1.2 + sum(min(7 / shape, 4) + 0.6 for shape in shapes)
@@ -43,9 +49,10 @@ def geometry_figure(medium: Medium, ports: Sequence[WavePort], title: str, below
     ):
         level, (right, up) = telling_level(scene, normal), _drawn_axes(scene, normal)
         draw_cut(panel, scene, normal, level, (right, up), filled=True)
-        spans = [line[[0, -1]] for line in mesh.lines]
-        panel.vlines(mesh.lines[right], *spans[up], color="black", linewidth=0.3, alpha=0.4)
-        panel.hlines(mesh.lines[up], *spans[right], color="black", linewidth=0.3, alpha=0.4)
+        if mesh:
+            spans = [line[[0, -1]] for line in mesh.lines]
+            panel.vlines(mesh.lines[right], *spans[up], color="black", linewidth=0.3, alpha=0.4)
+            panel.hlines(mesh.lines[up], *spans[right], color="black", linewidth=0.3, alpha=0.4)
         _draw_faces(panel, scene, ports, (right, up))
         panel.set_title(f"{AXES[normal]} = {level:.4g} {scene.unit}", fontsize="medium")
         panel.set(xlabel=f"{AXES[right]} ({scene.unit})", ylabel=f"{AXES[up]} ({scene.unit})", aspect="equal")
@@ -100,7 +107,11 @@ def _draw_faces(panel: Axes, scene: Scene, ports: Sequence[WavePort], axes: tupl
             ends[place] = scene.domain.value[axis, side]
             colour = _PORT_COLOUR if wall == "port" else "black"
             panel.plot(*ends, _WALL_STYLES.get(wall, "-"), color=colour, linewidth=2)
-            numbers = [str(n) for n, port in enumerate(ports, 1) if (port.axis, port.side) == (axis, side)]
+            numbers = [
+                str(n)
+                for n, port in enumerate(ports, 1)
+                if isinstance(port, WavePort) and (port.axis, port.side) == (axis, side)
+            ]
             if numbers:
                 box = {"facecolor": "white", "edgecolor": colour}
                 panel.text(

@@ -1,0 +1,10 @@
+"""The keys of a material in a case file."""
+
+from emadj.case.schema import Number, Table
+
+
+class MaterialTable(Table):
+    epsilon: Number = None
+    mu: Number = None
+    sigma: Number = None
+    loss_tangent: Number = None

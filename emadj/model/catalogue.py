@@ -1,0 +1,5 @@
+"""Common metals and substrates, which a case may use by name."""
+
+from emadj.model.materials import Material
+
+MATERIALS: dict[str, Material] = {}

@@ -1,0 +1,39 @@
+"""The directions in which an antenna's far field is wanted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.errors import CaseError, located, require_choice
+from emadj.expressions import Value, expression
+from emadj.model.values import is_list
+from emadj.parameters import Scope
+
+
+@dataclass(frozen=True, kw_only=True)
+class FarField:
+    """Every pair of `theta` (from +z) and `phi` (from +x towards +y), in degrees.
+
+    `derivatives` are wanted of the "gain", of "all" (polarisation and efficiency too), or of "none".
+    """
+
+    theta: Sequence[Value]
+    phi: Sequence[Value]
+    derivatives: str = "gain"
+
+    def __post_init__(self) -> None:
+        require_choice("derivatives", self.derivatives, ("gain", "all", "none"))
+        for key in ("theta", "phi"):
+            with located(key):
+                angles = getattr(self, key)
+                if not (is_list(angles) or isinstance(angles, range)) or len(angles) == 0:
+                    raise CaseError(f"expected a list of at least one angle, found {angles!r}")
+                for angle in angles:
+                    expression(angle)
+            object.__setattr__(self, key, tuple(angles))
+
+    def degrees(self, scope: Scope) -> tuple[np.ndarray, np.ndarray]:
+        with located("far_field"):
+            theta, phi = ([scope.constant(a, "plain number") for a in own] for own in (self.theta, self.phi))
+        return np.array(theta), np.array(phi)

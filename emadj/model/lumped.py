@@ -1,0 +1,79 @@
+"""Lumped ports and loads: circuit elements that bridge a gap in a structure."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from emadj.errors import CaseError, require_choice
+from emadj.expressions import Value
+from emadj.model.values import AXES, Extent, check_extents, check_values, ends
+
+DIRECTIONS = tuple(sign + axis for sign in ("", "+", "-") for axis in AXES)
+_ELEMENTS = ("resistance", "inductance", "capacitance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lumped:
+    """A box, a sheet, a thin probe (two single numbers) or a gap in a wire (three)."""
+
+    x: Extent = None
+    y: Extent = None
+    z: Extent = None
+    direction: str
+    radius: Value | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("direction", self.direction, DIRECTIONS)
+        check_extents(self, *AXES)
+        if self.radius is not None:
+            check_values(self, "radius")
+            if self.singles() != 2 or self.is_single(self.axis):
+                raise CaseError("radius: only a probe has one: a range along its direction, and two numbers")
+        if self.is_single(self.axis) and self.singles() < 3:
+            raise CaseError(
+                f"{AXES[self.axis]}: give the range that it bridges along its direction, as [low, high]"
+            )
+
+    @property
+    def axis(self) -> int:
+        return AXES.index(self.direction[-1])
+
+    @property
+    def sign(self) -> int:
+        """1 if the positive terminal is at the high end."""
+        return -1 if self.direction[0] == "-" else 1
+
+    def is_single(self, axis: int) -> bool:
+        return len(ends(getattr(self, AXES[axis]))) == 1
+
+    def singles(self) -> int:
+        return sum(map(self.is_single, range(3)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LumpedPort(Lumped):
+    """A source behind `impedance`. `direction` points from its negative terminal to its positive one."""
+
+    type: ClassVar[str] = "lumped"
+    impedance: Value = 50.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_values(self, "impedance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load(Lumped):
+    """Any of a resistor, an inductor and a capacitor, in series or in parallel."""
+
+    resistance: Value | None = None
+    inductance: Value | None = None
+    capacitance: Value | None = None
+    connection: str = "series"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("connection", self.connection, ("series", "parallel"))
+        given = [key for key in _ELEMENTS if getattr(self, key) is not None]
+        if not given:
+            raise CaseError("it has no value; give a resistance, an inductance or a capacitance")
+        check_values(self, *given)

@@ -45,9 +45,15 @@ class Reaction:
         clock: Clock,
         fade: int,
         orders: int,
+        pairs: Sequence[tuple[int, int]] | None = None,
     ) -> np.ndarray:
-        """[order, ε or σ or μ, parameter, frequency, run, run]: weighted sums, and their derivative by ω."""
+        """[order, ε or σ or μ, parameter, frequency, run, run]: weighted sums, and their derivative by ω.
+
+        With `pairs`, only those of the runs and their mirror images are formed, and the others stay zero.
+        """
         runs, omega, size = len(spectra), clock.omega(k), max(_CHUNK_VALUES // len(k), 256)
+        if pairs is None:
+            pairs = list(itertools.combinations_with_replacement(range(runs), 2))
 
         def chunk(start: int) -> np.ndarray:
             part, sums = (
@@ -60,7 +66,7 @@ class Reaction:
             fields = [[x[picked] for x in run.transform(span, fade, orders)] for run in spectra]
             self._stretch(fields, part, omega, clock.dt)
             weights = self.weights[:, part].astype(fields[0][0].real.dtype)
-            for i, j in itertools.combinations_with_replacement(range(runs), 2):
+            for i, j in pairs:
                 terms = [fields[i][0] * fields[j][0]]
                 if orders == 2:
                     terms.append(fields[i][1] * fields[j][0] + fields[i][0] * fields[j][1])

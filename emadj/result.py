@@ -10,25 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from emadj.antenna import PORT_QUANTITIES, QUANTITIES, Request, port_quantity, port_response
 from emadj.errors import CaseError, EmadjError, require_choice, suggestion, warn
 from emadj.fields import Densities, Field
 from emadj.pattern import Pattern
+from emadj.response import Response, Withheld
 
 _RESPONSE = re.compile(r"\s*(?:(\w+)\s*\(\s*(.*?)\s*\)|(.*?))\s*")
 _S_ENTRY = re.compile(r"[sS](?:([1-9])([1-9])|([1-9][0-9]*)[_,]([1-9][0-9]*))")
 SLOPE_FORMS = ("group_delay", "gain_slope")
-FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", *SLOPE_FORMS)
+FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", "vswr", *SLOPE_FORMS)
 NOMINAL_IMPEDANCE = 50.0  # stands for a wave port's own mode wherever a number is needed
 _DECIBELS = 20 / np.log(10)  # in a neper
-
-
-@dataclass(frozen=True, eq=False)
-class Response:
-    """A quantity and, under each parameter's name, its derivative in an array of the same shape."""
-
-    value: np.ndarray
-    derivatives: Mapping[str, np.ndarray]
-    unit: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,6 +40,10 @@ class Result:
     converged: bool = True
     s_slope: Response | None = None  # ∂S/∂f per Hz, with its own derivatives
     impedance: np.ndarray | None = None  # references [f, port]; NaN for a wave port's own mode
+    # Their derivatives, where a parameter that is left out changes none. None if that is not known.
+    dimpedance: Mapping[str, np.ndarray] | None = None
+    line_impedance: Response | None = None  # [f, port] of each wave port's own line; NaN where it has none
+    effective_permittivity: Response | None = None  # likewise
     far_field: Pattern | None = None
     responses: Mapping[str, Response] = field(default_factory=dict)  # named results beside S
     fields: Mapping[str, Field] = field(default_factory=dict)  # of observers and maps
@@ -63,17 +60,28 @@ class Result:
             object.__setattr__(self, "impedance", by_frequency)
 
     def response(self, name: str) -> Response:
-        """A response by its name, such as "S21", "db(S11)" or "group_delay(S21)"."""
+        """A response by its name, such as "S21", "db(S11)", "real(Zin1)" or "gain(theta=90, phi=0)"."""
+        if name in self.responses:
+            return self.responses[name]
         form, subject = split_response(name)
         if subject in self.responses:
             return in_form(form, self.responses[subject], None, subject)
-        out, into = s_index(subject, self.s.shape[1], self.responses)
+        if of_port := port_quantity(subject, self.s.shape[1]):
+            return in_form(form, port_response(self, *of_port), None, subject)
+        if request := Request.parse(subject):
+            return in_form(form, request.response(self), None, subject)
+        others = [*self.responses, *(f"{own}1" for own in PORT_QUANTITIES), *QUANTITIES]
+        out, into = s_index(subject, self.s.shape[1], others)
 
         def entry(matrix: Response) -> Response:
             slopes = {p: d[:, out, into] for p, d in matrix.derivatives.items()}
             return Response(matrix.value[:, out, into], slopes)
 
         return in_form(form, entry(Response(self.s, self.ds)), self.s_slope and entry(self.s_slope), subject)
+
+    def pattern(self, quantity: str = "gain", polarization: str | None = None) -> Response:
+        """A far-field quantity in every direction: [frequency, port, theta, phi]."""
+        return Request(quantity, polarization=polarization).everywhere(self)
 
     def numbers(self) -> dict[str, Response]:
         """The named responses that are single numbers."""
@@ -128,8 +136,10 @@ def split_response(name: str) -> tuple[str | None, str]:
     """The form and the subject of a name such as "db(S11)"."""
     match = _RESPONSE.fullmatch(name)
     form, subject = (match[1], match[2] or match[3] or "") if match else (None, name)
+    if form in QUANTITIES:  # what follows are its arguments
+        return None, name.strip()
     if form is not None:
-        require_choice("form of a response", form, FORMS)
+        require_choice("form of a response", form, (*FORMS, *QUANTITIES))
     return form, subject
 
 
@@ -161,6 +171,11 @@ def in_form(form: str | None, plain: Response, slope: Response | None, name: str
     if form is None:
         return plain
     z, slopes = plain.value, plain.derivatives
+    if isinstance(slopes, Withheld):
+        formed = in_form(form, Response(z, {}, plain.unit), slope, name)
+        return Response(formed.value, slopes, formed.unit)
+    if plain.unit == "dBi" or (form == "vswr" and plain.unit not in ("", "1")):
+        raise CaseError(f"{name} is in {plain.unit}, so {form} does not apply to it")
     if form in ("real", "imag"):
         part = np.real if form == "real" else np.imag
         return Response(part(z), {p: part(d) for p, d in slopes.items()}, plain.unit)
@@ -170,6 +185,11 @@ def in_form(form: str | None, plain: Response, slope: Response | None, name: str
         return _slope_form(form, inverse, relative, slope, name)
     if form == "abs":
         return Response(abs(z), {p: abs(z) * d.real for p, d in relative.items()}, plain.unit)
+    if form == "vswr":  # infinite from total reflection on
+        with np.errstate(divide="ignore", invalid="ignore"):
+            inverse = 1 / np.maximum(1 - abs(z), 0)
+            rate = 2 * abs(z) * inverse**2
+            return Response((1 + abs(z)) * inverse, {p: rate * d.real for p, d in relative.items()})
     if form == "phase":
         return Response(np.degrees(np.angle(z)), {p: np.degrees(d.imag) for p, d in relative.items()}, "deg")
     per_neper = _DECIBELS if form == "db" else -_DECIBELS

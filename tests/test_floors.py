@@ -8,7 +8,8 @@ from pathlib import Path
 import emadj
 
 FLOORS = [
-    {"errors", "units", "expressions", "fields", "functions", "parameters", "pattern", "result", "solver"},
+    {"errors", "units", "expressions", "fields", "functions", "parameters", "solver"}
+    | {"antenna", "pattern", "response", "result"},
     {"model"},
     {"grid", "adjoint"},
     {"fdtd", "tlm", "network", "modematch", "mom", "fem"},

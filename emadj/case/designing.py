@@ -18,7 +18,7 @@ from emadj.design.problem import Evaluator, Problem
 from emadj.design.region import Region
 from emadj.design.search import Search, Trial
 from emadj.design.spread import Margin, worst_margin
-from emadj.design.targets import Reading, make_targets, with_band_edges
+from emadj.design.targets import Reading, far_field_for, make_targets, with_band_edges
 from emadj.design.yields import Yield
 from emadj.errors import CaseError
 from emadj.files.atomic import replacing
@@ -63,6 +63,11 @@ def make_problem(case: Case, settings: Settings) -> Problem:
     scope = case._scope()
     frequency = case.frequencies.hertz(scope)
     targets = make_targets(case.goals, scope, frequency, len(case.ports))
+    if not case._is_network():  # there, and among a structure's own responses, a name is the user's
+        own = {response.name for response in case.responses}
+        built_in = [target for target in targets if target.subject not in own]
+        if (far_field := far_field_for(built_in, case.far_field, scope, len(case.ports))) != case.far_field:
+            case = dataclasses.replace(case, far_field=far_field)
     region = Region(scope, case.constraints)
     if len(wider := with_band_edges(frequency, targets)) > len(frequency):
         case = dataclasses.replace(case, frequencies=Frequencies(values=wider.tolist()))

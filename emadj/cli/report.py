@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from emadj.cli.antenna_report import antenna_columns, antenna_data, line_notes
 from emadj.cli.field_report import field_notes, number_rows
 from emadj.errors import EmadjWarning
-from emadj.result import Result, s_name
+from emadj.result import Response, Result, s_name
 from emadj.units import frequency_unit
 
 _MAX_ROWS = 11
@@ -41,6 +42,7 @@ def result_data(result: Result) -> dict[str, Any]:
     return {
         **{name: getattr(result, name) for name in names},
         **{name: dict(getattr(result, name)) for name in ("parameters", "ds", "details")},
+        **antenna_data(result),
         "responses": {
             name: {"value": r.value, "derivatives": dict(r.derivatives), "unit": r.unit}
             for name, r in result.responses.items()
@@ -49,11 +51,16 @@ def result_data(result: Result) -> dict[str, Any]:
 
 
 def result_text(result: Result) -> str:
-    facts = [f"{result.details[key]:,} {key}" for key in ("cells", "steps") if key in result.details]
+    facts = [
+        f"{result.details[key]:,} {key}" for key in ("cells", "segments", "steps") if key in result.details
+    ]
     heading = f"{result.title or 'Result'} ({', '.join([result.solver, *facts])})"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EmadjWarning)  # an exact null shows as -inf and nan
         parts = _s_tables(result) if result.s.size else []
+        if result.far_field is not None:
+            parts += _sweep_table(result, *antenna_columns(result))
+    parts += ["\n".join(notes)] if (notes := line_notes(result)) else []
     if result.numbers():
         header, *rows = number_rows(result)
         parts.append(table(header, rows))
@@ -65,8 +72,7 @@ def _s_tables(result: Result) -> list[str]:
     """The first column of S at a few frequencies, and how each parameter moves its main entry."""
     count = result.s.shape[1]
     names = [s_name(out, 0, count) for out in range(count if count <= _MAX_ENTRIES else 1)]
-    unit, size = frequency_unit(result.frequency[-1])
-    columns = {unit: (result.frequency / size, ".4f")}
+    columns = {}
     for name in names:
         columns[f"{name} dB"] = (result.response(f"db({name})").value, ".2f")
         columns[f"{name} deg"] = (result.response(f"phase({name})").value, ".1f")
@@ -77,14 +83,23 @@ def _s_tables(result: Result) -> list[str]:
     # A lossless one-port only turns in phase, and so says nothing in dB.
     main = names[min(len(names), 2) - 1]
     response = result.response(f"{'phase' if count == 1 and abs(result.s).min() > 0.999 else 'db'}({main})")
+    return _sweep_table(result, columns, main, response)
+
+
+def _sweep_table(
+    result: Result, given: dict[str, tuple[np.ndarray, str]], main: str, response: Response
+) -> list[str]:
+    """Columns with their formats, between the frequency and the derivatives of the response called `main`."""
+    unit, size = frequency_unit(result.frequency[-1])
+    columns = {unit: (result.frequency / size, ".4f"), **given}
     largest = sorted(result.ds, key=lambda p: -abs(result.ds[p]).max() * abs(result.parameters[p]))
-    shown = [p for p in result.ds if p in largest[:_MAX_PARAMETER_COLUMNS]]
+    shown = [p for p in response.derivatives if p in largest[:_MAX_PARAMETER_COLUMNS]]
     columns.update({f"d/d{p}": (response.derivatives[p], ".4g") for p in shown})
     picked = np.unique(np.linspace(0, len(result.frequency) - 1, _MAX_ROWS).round().astype(int))
     rows = [[format(values[i], style) for values, style in columns.values()] for i in picked]
     parts = [table(list(columns), rows)]
     if shown:
-        note = f"d/dp: {response.unit} of {main} per unit of p (lengths in {result.unit})"
+        note = f"d/dp: {response.unit.removesuffix('i')} of {main} per unit of p (lengths in {result.unit})"
         hidden = len(result.ds) - len(shown)
         parts.append(note + (f"; {hidden} weaker parameters are in the result file" if hidden else ""))
     return parts

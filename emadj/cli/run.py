@@ -25,6 +25,7 @@ def execute(arguments: argparse.Namespace) -> int:
             result = refinement.result
             errors = [f"dS/d{name} {100 * error:.2g} %" for name, error in refinement.ds_errors.items()]
             errors = [f"S {refinement.s_error:.2g}", *errors] if result.s.size else []
+            errors += [] if refinement.gain_error is None else [f"gain {refinement.gain_error:.2g} dB"]
             errors += [f"{name} {100 * error:.2g} %" for name, error in refinement.response_errors.items()]
             notes.append(f"estimated error: {', '.join(errors)}")
         else:

@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from emadj.antenna import accepted_power
 from emadj.errors import CaseError
+from emadj.pattern import intensity, ratio
+from emadj.response import picked
 from emadj.result import Response, Result
 from emadj.solver import Solver
 
@@ -102,4 +105,17 @@ def _variations(result: Result) -> Iterator[tuple[str, Any, Any, Mapping[str, Re
 
 
 def all_responses(result: Result) -> Mapping[str, Response]:
-    return {**({"S": Response(result.s, result.ds)} if result.s.size else {}), **result.responses}
+    """Every response whose derivatives the result holds; all of them if it was solved without."""
+    found = {"S": Response(result.s, result.ds)} if result.s.size else {}
+    built_in = {}
+    for name, line in (("Zline", result.line_impedance), ("epsilon_eff", result.effective_permittivity)):
+        if line is not None and (known := np.isfinite(line.value)).any():
+            built_in[name] = picked(line, known)
+    if (far := result.far_field) is not None:
+        if far.field.derivatives or not result.ds:  # as a power ratio, which is smooth through a null
+            accepted = picked(accepted_power(result), np.s_[..., None, None])
+            built_in["gain"] = ratio(intensity(far.field), accepted)
+        if far.both_polarisations or not result.ds:
+            built_in |= {"far_field": far.field, "total_efficiency": far.radiated}
+    found |= {name: own for name, own in built_in.items() if own.derivatives or not result.ds}
+    return {**found, **result.responses}

@@ -16,14 +16,16 @@ import numpy as np
 from emadj.design.targets import Reading, Target
 
 NEPER = 20 / math.log(10)  # in dB
-_REAL, _SIZE, _LOG, _ANGLE = range(4)
+_REAL, _SIZE, _LOG, _ANGLE, _STANDING = range(5)
 _KINDS = {
     "abs": (_SIZE, 1.0),
     "db": (_LOG, NEPER),
     "return_loss": (_LOG, -NEPER),
     "insertion_loss": (_LOG, -NEPER),
     "phase": (_ANGLE, 180 / math.pi),
+    "vswr": (_STANDING, 1.0),
 }
+_KNEE = 0.999  # above this reflection the standing-wave ratio follows its tangent, and so stays finite
 _NULL = 1e-100  # stands for a size of exactly zero
 
 
@@ -65,7 +67,7 @@ def _largest_limit(target: Target) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Excess:
-    """A row for each limit at each point: gain × (real part, size, log or angle of z) + offset."""
+    """A row for each limit at each point: gain × (real part, size, log, angle or VSWR of z) + offset."""
 
     z: np.ndarray
     slopes: np.ndarray
@@ -98,12 +100,18 @@ class Excess:
         formed = np.where(self.kind == _LOG, np.log(size), np.where(self.kind == _SIZE, size, z.real))
         if (angles := self.kind == _ANGLE).any():
             formed = np.where(angles, np.angle(z), formed)
+        if (standing := self.kind == _STANDING).any():
+            capped = np.minimum(size, _KNEE)
+            ratio = (1 + capped) / (1 - capped) + 2 * (size - capped) / (1 - _KNEE) ** 2
+            formed = np.where(standing, ratio, formed)
         return self.gain * formed + self.offset
 
     def rates(self, z: np.ndarray) -> np.ndarray:
         """The factors c with which a change of z changes the excess by Re(c dz)."""
         inverse = 1 / np.where(abs(z) > _NULL, z, np.inf)
-        return self.gain * np.choose(self.kind, [1, abs(z) * inverse, inverse, -1j * inverse])
+        radial = abs(z) * inverse
+        standing = 2 * radial / (1 - np.minimum(abs(z), _KNEE)) ** 2
+        return self.gain * np.choose(self.kind, [1, radial, inverse, -1j * inverse, standing])
 
     def after(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The excess after a step, and its Jacobian there."""
@@ -124,7 +132,7 @@ class Excess:
 
         Along a tangent, z + J·d grows as it turns, and a search would exploit that.
         """
-        raised = np.isin(self.kind, (_SIZE, _LOG)) & (self.gain < 0)
+        raised = np.isin(self.kind, (_SIZE, _LOG, _STANDING)) & (self.gain < 0)
         strongest = self.slopes[np.arange(len(self.z)), abs(self.slopes).argmax(axis=1)]
         # A null is lifted a little, so that the way out of it has a slope.
         z = np.where(raised & (abs(self.z) < 1e-9 * abs(strongest)), 1e-3 * strongest, self.z)

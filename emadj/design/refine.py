@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadj.design.check import rms
+from emadj.design.check import all_responses, rms
 from emadj.errors import CaseError
 from emadj.result import Result
 from emadj.solver import Settings, Solver
@@ -15,6 +15,7 @@ FACTOR = 1.6
 # Smooth fields converge with order 2, and slopes at metal edges with order 1 or so. The order of an
 # uncorrected edge lies between: it overstates the former 1.8 times and understates the latter 1.5 times.
 ORDER = 4 / 3
+_SHARE = 1 / (FACTOR**ORDER - 1)  # of the change between the grids, which is left on the finer
 
 
 @dataclass(frozen=True)
@@ -26,33 +27,41 @@ class Refinement:
     s_error: float  # largest absolute error of any entry
     ds_errors: Mapping[str, float]  # relative, over the band and the matrix
     response_errors: Mapping[str, float]  # relative, of the values of the named responses
+    gain_error: float | None = None  # dB, in the direction of the greatest gain; the worst over the band
 
 
 def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinement:
     if settings.steps is not None:
         raise CaseError("a finer grid needs more time steps, so it cannot be given a fixed number of them")
     coarse = prepare(settings).solve()
-    if "cells" not in coarse.details:
+    if not {"cells", "segments"} & coarse.details.keys():
         raise CaseError(f"the {coarse.solver} solver has no grid to refine")
     fine = prepare(dataclasses.replace(settings, refinement=settings.refinement * FACTOR)).solve()
-    share = 1 / (FACTOR**ORDER - 1)
-    s_error = share * float(np.abs(fine.s - coarse.s).max(initial=0))
-    ds_errors = {
-        name: share * rms(slope - coarse.ds[name]) / max(rms(slope), np.finfo(float).tiny)
-        for name, slope in fine.ds.items()
-        if slope.size
-    }
+    s_error = _SHARE * float(np.abs(fine.s - coarse.s).max(initial=0))
+    ds_errors = {name: _relative(slope, coarse.ds[name]) for name, slope in fine.ds.items() if slope.size}
+    before, after = all_responses(coarse), all_responses(fine)
     response_errors = {
-        name: share
-        * rms(own.value - coarse.responses[name].value)
-        / max(rms(own.value), np.finfo(float).tiny)
-        for name, own in fine.responses.items()
+        name: _relative(own.value, before[name].value)
+        for name, own in after.items()
+        if name in fine.responses or name in ("Zline", "epsilon_eff")
     }
+    of_gain = {}
+    if fine.far_field is not None:
+        peaks = [own.pattern().value.max(axis=(2, 3)) for own in (fine, coarse)]
+        of_gain["error of gain"] = _SHARE * float(abs(peaks[0] - peaks[1]).max())
+        if "gain" in after:
+            for name, slope in after["gain"].derivatives.items():
+                response_errors[f"dgain/d{name}"] = _relative(slope, before["gain"].derivatives[name])
     details = {
         **fine.details,
         "error of S": s_error,
+        **of_gain,
         **{f"error of dS/d{p}": e for p, e in ds_errors.items()},
         **{f"error of {name}": error for name, error in response_errors.items()},
     }
     result = dataclasses.replace(fine, converged=fine.converged and coarse.converged, details=details)
-    return Refinement(result, coarse, s_error, ds_errors, response_errors)
+    return Refinement(result, coarse, s_error, ds_errors, response_errors, of_gain.get("error of gain"))
+
+
+def _relative(fine: np.ndarray, coarse: np.ndarray) -> float:
+    return _SHARE * rms(fine - coarse) / max(rms(fine), np.finfo(float).tiny)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emadj.antenna import Request, port_quantity
 from emadj.errors import CaseError, EmadjWarning, SolverError, located
+from emadj.model.far_field import FarField
 from emadj.model.goals import Constraint, Goal, split_limit
 from emadj.model.values import ends
 from emadj.parameters import Scope
@@ -17,7 +19,7 @@ from emadj.result import Response, Result, in_form, is_s_entry, s_index, split_r
 from emadj.units import format_frequency
 
 # These are taken of a complex response after it is linearised. Any other is linearised as it is.
-_COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss")
+_COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", "vswr")
 _SAME_FREQUENCY = 1e-9
 _KINDS = {"": "", "dB": "dB", "dBi": "dB", "deg": "deg", "s": "time", "ohm": "resistance"}
 
@@ -52,11 +54,12 @@ class Target:
                 name = self.subject
                 raise CaseError(f"{name} is complex and cannot have a limit; use db({name}) or another form")
             frequency = self._frequencies(np.shape(plain.value), result.frequency)
+            derivatives = [np.asarray(plain.derivatives[name]) for name in parameters]
         inside = np.ones(frequency.shape, bool) if self.band is None else _within(frequency, *self.band)
         value = np.asarray(plain.value)[inside]
         slopes = np.zeros((len(value), len(parameters)), value.dtype)
-        for column, name in enumerate(parameters):
-            slopes[:, column] = np.asarray(plain.derivatives[name])[inside]
+        for column, derivative in enumerate(derivatives):
+            slopes[:, column] = derivative[inside]
         if not (np.isfinite(value).all() and np.isfinite(slopes).all()):
             raise SolverError(f"{self.place}: {self.subject} or its slope is not finite in the goal's band")
         whole = self.formed(np.asarray(plain.value), plain.unit)
@@ -113,11 +116,30 @@ def make_targets(goals: Sequence[Goal], scope: Scope, frequency: np.ndarray, por
                 raise CaseError(f"weight must be positive, not {weight:g}")
             if form == "abs" and high < 0:
                 raise CaseError(f"max = {high:g}, but a size is never negative; for dB use db({subject})")
+            if form == "vswr" and high < 1:
+                raise CaseError(f"max = {high:g}, but a standing-wave ratio is never below 1")
             band = _band(goal, scope, frequency)
         written = [split_limit(limit) for limit in (goal.min, goal.max) if limit is not None]
         kinds = tuple(kind for number, unit in written if (kind := unit or scope.evaluate(number).kind))
         targets.append(Target(place, goal.response, form, subject, band, low, high, weight, kinds))
     return targets
+
+
+def far_field_for(
+    targets: Sequence[Target], far_field: FarField | None, scope: Scope, ports: int
+) -> FarField | None:
+    """The far field with the derivatives that the targets need. One that it cannot serve is refused."""
+    for target in targets:
+        with located(target.place):
+            port_quantity(target.subject, ports)
+            if not (request := Request.parse(target.subject)):
+                continue
+            if far_field is None:
+                raise CaseError(f"{request.quantity} needs a far field; add [far_field] with theta and phi")
+            request.directions(*far_field.degrees(scope), ports)
+        if far_field.derivatives != "all":
+            far_field = replace(far_field, derivatives=request.derivatives)
+    return far_field
 
 
 def limits_of(owner: Goal | Constraint, scope: Scope) -> tuple[float, float]:

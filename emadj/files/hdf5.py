@@ -11,12 +11,16 @@ import numpy as np
 from emadj.errors import CaseError
 from emadj.files.atomic import replacing
 from emadj.files.field_groups import read_fields, write_fields
+from emadj.pattern import Pattern
 from emadj.result import Response, Result
 
 FORMAT = "emadj-result"
 FORMAT_VERSION = 1
 _LABELS = ("case", "solver", "method", "title", "unit")
 _MATRIX = ("frequency", "port_out", "port_in")
+_BY_PORT = ("frequency", "port_in")
+_BY_DIRECTION = (*_BY_PORT, "far_field/theta", "far_field/phi")
+_LINES = ("line_impedance", "effective_permittivity")
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
@@ -35,7 +39,16 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
         if result.s_slope is not None:
             _add_response(file, "s_slope", "ds_slope", result.s_slope, _MATRIX)
         if result.impedance is not None:
-            _add(file, "impedance", result.impedance, ["frequency", "port_in"], "ohm")
+            _add(file, "impedance", result.impedance, _BY_PORT, "ohm")
+            if result.dimpedance is not None and result.ds:
+                shape = result.impedance.shape
+                slopes = [np.broadcast_to(result.dimpedance.get(p, 0j), shape) for p in result.parameters]
+                _add(file, "dimpedance", np.array(slopes), ["parameter", *_BY_PORT], "ohm per unit")
+        for name in _LINES:
+            if (line := getattr(result, name)) is not None:
+                _add_response(file, name, f"d{name}", line, _BY_PORT)
+        if result.far_field is not None:
+            _write_pattern(file.create_group("far_field", track_order=True), result, result.far_field)
         file.create_group("details", track_order=True).attrs.update(result.details)
         for number, (name, response) in enumerate(result.responses.items(), 1):
             # Names are the user's text, so they go in an attribute and never in a path.
@@ -44,6 +57,32 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
             over_band = np.shape(response.value) == result.frequency.shape
             _add_response(group, "value", "derivative", response, ["frequency"] if over_band else [])
         write_fields(file, result)
+
+
+def _write_pattern(group: h5py.Group, result: Result, pattern: Pattern) -> None:
+    """The field and the radiated power are read back. The rest follows from them, and is for other tools."""
+    group.attrs["both_polarisations"] = pattern.both_polarisations
+    _add_scale(group, "theta", np.asarray(pattern.theta, float), "deg")
+    _add_scale(group, "phi", np.asarray(pattern.phi, float), "deg")
+    _add_scale(group, "component", np.array(["theta", "phi"], dtype=h5py.string_dtype()), "1")
+    _add_response(group, "field", "dfield", pattern.field, [*_BY_DIRECTION, "far_field/component"])
+    _add_response(group, "radiated", "dradiated", pattern.radiated, _BY_PORT)
+    _add_response(group, "gain", "dgain", result.pattern("gain"), _BY_DIRECTION)
+    if "dgain" in group:
+        group["dgain"].attrs["units"] = "dB per unit of the parameter"
+    for name in ("realized_gain", "directivity", "axial_ratio", "efficiency"):
+        own = result.pattern(name)
+        _add(group, name, own.value, _BY_DIRECTION, own.unit or "1")
+
+
+def _read_pattern(group: h5py.Group, names: list[str]) -> Pattern:
+    return Pattern(
+        theta=group["theta"][:],
+        phi=group["phi"][:],
+        field=_read_response(group, "field", "dfield", names),
+        radiated=_read_response(group, "radiated", "dradiated", names),
+        both_polarisations=bool(group.attrs["both_polarisations"]),
+    )
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
@@ -62,6 +101,9 @@ def _read(file: h5py.File) -> Result:
     names = list(file["parameter"].asstr()[:])
     s = _read_response(file, "s", "ds", names)
     groups = file.get("responses", {})
+    lines: dict[str, Any] = {
+        key: _read_response(file, key, f"d{key}", names) for key in _LINES if key in file
+    }
     return Result(
         frequency=file["frequency"][:],
         s=s.value,
@@ -70,12 +112,15 @@ def _read(file: h5py.File) -> Result:
         converged=bool(file.attrs["converged"]),
         s_slope=_read_response(file, "s_slope", "ds_slope", names) if "s_slope" in file else None,
         impedance=file["impedance"][:] if "impedance" in file else None,
+        dimpedance=dict(zip(names, file["dimpedance"][:], strict=True)) if "dimpedance" in file else None,
+        far_field=_read_pattern(file["far_field"], names) if "far_field" in file else None,
         responses={
             groups[key].attrs["name"]: _read_response(groups[key], "value", "derivative", names)
             for key in sorted(groups, key=int)
         },
         details=_python_values(file["details"].attrs),
         **read_fields(file),
+        **lines,
         **{label: file.attrs[label] for label in _LABELS},
     )
 

@@ -18,6 +18,7 @@ from emadj.fdtd.fields.reversal import Pairs
 from emadj.fdtd.reaction import Reaction
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.solver import FdtdSolver
+from emadj.grid.abilities import require_modelled
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.medium import Medium
 from emadj.grid.plan import Plan
@@ -70,6 +71,7 @@ class CellFdtdSolver(StairSolver):
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
         for label, _ in structure.study.labelled("maps", "designs"):
             raise CaseError(f"{label}: it needs cells that may be partly filled; use the method exact")
+        require_modelled(structure, "the method cell", "use the method exact")
         self.settings, self.perturbed_field = settings, settings.cell_field or "shifted"
         kind = _FieldsOnCells if structure.study else _OnCells
         self._inner = kind(structure, scope, frequency, dataclasses.replace(settings, method=None))

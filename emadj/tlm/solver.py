@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emadj.errors import CaseError, require_choice
+from emadj.grid.abilities import require_modelled
 from emadj.grid.memory import available_memory, format_bytes
 from emadj.grid.plan import Plan
 from emadj.grid.ports import Guide, find_guides, make_terminals
@@ -48,6 +49,7 @@ class TlmSolver(StairSolver):
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
         _check_settings(settings)
         require_steady(structure.study)
+        require_modelled(structure, "TLM", "use FDTD (--solver fdtd)")
         self.settings, self.frequency = settings, frequency
         self.perturbed_field = "solved" if settings.method == "exact" else settings.cell_field or "shifted"
         self._has_s = bool(structure.ports) and settings.s_parameters

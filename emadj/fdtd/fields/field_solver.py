@@ -18,6 +18,7 @@ from emadj.fdtd.fields.gradients import Findings, Form, exact_form, investigate
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.solver import FdtdSolver
+from emadj.grid.abilities import require_modelled
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.memory import format_bytes
 from emadj.model.observers import Functional
@@ -28,6 +29,7 @@ from emadj.solver import Settings
 
 # Where rounding and curvature balance, as a share of a value; and the largest change of a response.
 _DIFFERENCE_LIMITS = {"single": (4e-3, 1e-2), "double": (4e-5, 3e-4)}
+_WITHOUT_FIELDS = "remove it, or the case's sources, observers, responses, maps and designs"
 _WORDS = ("name", "axis", "face", "direction", "invariant", "boundary")  # keys that hold no expression
 
 
@@ -45,6 +47,7 @@ class FieldSolver(FdtdSolver):
     """Among the values that it solves for, a design region's name stands for its densities."""
 
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
+        require_modelled(structure, "a run for fields", _WITHOUT_FIELDS, ("thin wires",))
         self._scope, self._study = scope, structure.study
         self._has_s = bool(structure.ports) and settings.s_parameters
         if not self._has_s:

@@ -23,6 +23,7 @@ class PolygonTable(BoxTable):
 
 class WireTable(BoxTable):
     radius: Number
+    points: list[list[Number]] | None = None
 
 
 def shape_kinds(folder: Path) -> dict[str, Kind]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emadj.errors import CaseError, require_choice
+from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.solver import Settings, Solver
@@ -12,6 +13,12 @@ STRUCTURE_SOLVERS = ("fdtd", "tlm", "modematch", "fem", "mom")
 
 def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Solver:
     require_choice("solver for a structure", settings.solver or "fdtd", STRUCTURE_SOLVERS)
+    paths = [n for n, shape in enumerate(model.shapes, 1) if isinstance(shape, Wire) and shape.points]
+    if paths and settings.solver not in (None, "mom"):
+        raise CaseError(
+            f"shapes[{paths[0]}]: {settings.solver} does not model a wire that is given by points; use the "
+            "method of moments (--solver mom), or give it a range along one axis"
+        )
     if settings.solver == "tlm":
         from emadj.tlm.solver import TlmSolver
 
@@ -24,7 +31,7 @@ def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings:
         from emadj.fem.solver import FemSolver
 
         return FemSolver(model, scope, frequency, settings)
-    if settings.solver == "mom":
+    if settings.solver == "mom" or paths:
         from emadj.mom.solver import MomSolver
 
         return MomSolver(model, scope, frequency, settings)

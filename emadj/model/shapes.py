@@ -8,6 +8,7 @@ from emadj.errors import CaseError, located, require_choice
 from emadj.expressions import Value, expression
 from emadj.model.materials import Material
 from emadj.model.values import AXES, Extent, check_extents, check_values, ends, is_list
+from emadj.model.wire_path import checked_path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,15 +82,18 @@ class Polygon(Shape):
 
 @dataclass(frozen=True, kw_only=True)
 class Wire(Shape):
-    """A straight metal rod, thinner than a cell: a range on one axis, and single numbers on the others."""
+    """A thin metal rod: a range on one axis and single numbers on the others, or `points` to join."""
 
     type = "wire"
     radius: Value
+    points: Sequence[Sequence[Value]] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_values(self, "radius")
-        if sum(len(ends(getattr(self, axis))) == 1 for axis in AXES) != 2:
+        if self.points is not None:
+            object.__setattr__(self, "points", checked_path(self, self.points))
+        elif sum(len(ends(getattr(self, axis))) == 1 for axis in AXES) != 2:
             raise CaseError("a wire needs a range on one axis and single numbers on the two others")
 
     @property

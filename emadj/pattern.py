@@ -29,6 +29,14 @@ class Pattern:
     both_polarisations: bool = True
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class WireCurrents:
+    """The current along wires, for a wave of 1 W into one port at a time. It is linear along a segment."""
+
+    ends: np.ndarray  # [segment, end, axis], in the case's unit
+    current: np.ndarray  # [frequency, port, segment, end]: rms amperes, from the first end to the second
+
+
 def component(field: Response, polarization: str, phi: np.ndarray) -> Response:
     """The field along one polarisation. Hands are IEEE's, and x and y are Ludwig's third definition."""
     cos, sin, half = np.cos(np.radians(phi)), np.sin(np.radians(phi)), np.sqrt(0.5)

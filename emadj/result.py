@@ -13,7 +13,7 @@ import numpy as np
 from emadj.antenna import PORT_QUANTITIES, QUANTITIES, Request, port_quantity, port_response
 from emadj.errors import CaseError, EmadjError, require_choice, suggestion, warn
 from emadj.fields import Densities, Field
-from emadj.pattern import Pattern
+from emadj.pattern import Pattern, WireCurrents
 from emadj.response import Response, Withheld
 
 _RESPONSE = re.compile(r"\s*(?:(\w+)\s*\(\s*(.*?)\s*\)|(.*?))\s*")
@@ -45,6 +45,7 @@ class Result:
     line_impedance: Response | None = None  # [f, port] of each wave port's own line; NaN where it has none
     effective_permittivity: Response | None = None  # likewise
     far_field: Pattern | None = None
+    currents: WireCurrents | None = None
     responses: Mapping[str, Response] = field(default_factory=dict)  # named results beside S
     fields: Mapping[str, Field] = field(default_factory=dict)  # of observers and maps
     designs: Mapping[str, Densities] = field(default_factory=dict)

@@ -11,7 +11,7 @@ import numpy as np
 from emadj.errors import CaseError
 from emadj.files.atomic import replacing
 from emadj.files.field_groups import read_fields, write_fields
-from emadj.pattern import Pattern
+from emadj.pattern import Pattern, WireCurrents
 from emadj.result import Response, Result
 
 FORMAT = "emadj-result"
@@ -49,6 +49,9 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
                 _add_response(file, name, f"d{name}", line, _BY_PORT)
         if result.far_field is not None:
             _write_pattern(file.create_group("far_field", track_order=True), result, result.far_field)
+        if (wires := result.currents) is not None:
+            _add(file, "wires/ends", wires.ends, [], result.unit)
+            _add(file, "wires/current", wires.current, _BY_PORT, "A")
         file.create_group("details", track_order=True).attrs.update(result.details)
         for number, (name, response) in enumerate(result.responses.items(), 1):
             # Names are the user's text, so they go in an attribute and never in a path.
@@ -114,6 +117,7 @@ def _read(file: h5py.File) -> Result:
         impedance=file["impedance"][:] if "impedance" in file else None,
         dimpedance=dict(zip(names, file["dimpedance"][:], strict=True)) if "dimpedance" in file else None,
         far_field=_read_pattern(file["far_field"], names) if "far_field" in file else None,
+        currents=WireCurrents(file["wires/ends"][:], file["wires/current"][:]) if "wires" in file else None,
         responses={
             groups[key].attrs["name"]: _read_response(groups[key], "value", "derivative", names)
             for key in sorted(groups, key=int)

@@ -1,0 +1,116 @@
+"""The moment equations of one geometry, and what follows from their solution.
+
+The unknowns are the triangles' currents, the voltage of each gap, and the current of each branch that
+bridges a gap, the ports' first. The matrix is symmetric. Amplitudes are root mean squares.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse, special
+
+from emadj.mom.kernels import fill, near_corrections, radiation
+from emadj.mom.mesh import Mesh, Segments
+from emadj.mom.skeleton import Skeleton
+from emadj.units import C0, ETA0, MU0
+
+
+def near_pairs(segments: Segments, reach: float) -> np.ndarray:
+    """[pair, (shorter, longer, image)] of the segments within `reach` times their size of each other."""
+    from scipy.spatial import KDTree
+
+    length, middles = segments.length, segments.images.mean(axis=2)
+    size, tree, found = length + 4 * segments.radius, KDTree(middles[0]), []
+    for image, own in enumerate(middles):
+        for j, near in enumerate(tree.query_ball_point(own, reach * size)):
+            found += [(*sorted((i, j), key=lambda n: (length[n], n)), image) for i in near]
+    return np.unique(np.array(found, np.int64), axis=0)
+
+
+class Equations:
+    def __init__(self, mesh: Mesh, skeleton: Skeleton, pairs: np.ndarray, ports: int) -> None:
+        self.mesh, self.segments, self.ports = mesh, mesh.segments(skeleton), ports
+        self.mirrors, self.pairs = skeleton.parts.mirrors, pairs
+        self.chosen = np.ones(len(mesh.span), bool)
+        self.triangles = mesh.basis.shape[1]
+        feeds = list(zip(skeleton.parts.feeds, skeleton.gaps, strict=True))
+        gaps: dict[frozenset[int], tuple[int, tuple[tuple[int, int], ...]]] = {}
+        self.branches, bridged = [], []
+        for feed, gap in feeds:
+            number, first = gaps.setdefault(frozenset(dict(gap)), (len(gaps), gap))
+            self.branches += feed.branches
+            bridged += [(number, gap[0][1] * first[0][1])] * len(feed.branches)
+        self.first_branch = self.triangles + len(gaps)
+        self.size = self.first_branch + len(self.branches)
+        links = sparse.lil_array((self.size, self.size))
+        for number, gap in gaps.values():
+            links[self.triangles + number, : self.triangles] = -mesh.gap_weights(gap, self.segments.length)
+        for row, (number, sense) in enumerate(bridged, self.first_branch):
+            links[row, self.triangles + number] = -sense
+        self._links = sparse.coo_array(links + links.T)
+        self.reference = np.array([branch.resistance for branch in self.branches[:ports]])
+        # A wave of unit power has 2√R behind R, and the wave that leaves is that plus √R times the current.
+        self.readout = np.eye(self.size, ports, -self.first_branch) * np.sqrt(self.reference)
+
+    def restrict(self, chosen: np.ndarray) -> None:
+        """Leave out the pairs of segments of which neither is chosen, as a difference would cancel them."""
+        self.chosen, self.pairs = chosen, self.pairs[chosen[self.pairs[:, :2]].any(axis=1)]
+
+    def prepare(self) -> None:
+        """The part of the fill that serves every frequency."""
+        self.corrections = near_corrections(self.segments.images, self.segments.radius, self.pairs)
+
+    def matrix(self, frequency: float) -> np.ndarray:
+        own, basis, omega = self.segments, self.mesh.basis, 2 * np.pi * frequency
+        matrix, k = np.zeros((self.size, self.size), complex), omega / C0
+        halves = basis.indptr, basis.indices, basis.data
+        fill(matrix, halves, own.images, own.signs, own.radius, self.pairs, self.corrections, self.chosen, k)
+        matrix *= 1j * ETA0 / (4 * np.pi * k)
+        matrix[self._links.row, self._links.col] = self._links.data
+        rows = np.arange(self.first_branch, self.size)
+        matrix[rows, rows] = [branch.impedance(omega) for branch in self.branches]
+        if own.resistivity.any():
+            inner = sparse.coo_array(self._metal(omega))
+            matrix[inner.row, inner.col] += inner.data
+        return matrix
+
+    def _metal(self, omega: float) -> sparse.csr_array:
+        """The internal impedance of round wires, at any skin depth, between the triangles."""
+        own, lossy = self.segments, self.segments.resistivity > 0
+        radius, resistivity = own.radius[lossy], own.resistivity[lossy]
+        x = radius * np.sqrt(1j * omega * MU0 * own.mu[lossy] / resistivity)
+        bessels = np.where(abs(x) < 1e6, special.ive(0, x) / special.ive(1, x), 1 + 0.5 / x)
+        per_metre = np.zeros(len(lossy), complex)
+        per_metre[lossy] = resistivity * x * bessels / (2 * np.pi * radius**2)
+        # A wire that a plane of symmetry halves has half the metal.
+        halved = (abs(own.images - own.images[0]).max(axis=(2, 3)) < 1e-3 * own.radius).sum(axis=0)
+        overlap = sparse.kron(sparse.diags_array(per_metre * own.length * halved), [[2, 1], [1, 2]]) / 6
+        return self.mesh.basis.T @ overlap @ self.mesh.basis
+
+    def scattering(self, x: np.ndarray) -> np.ndarray:
+        return np.eye(self.ports) + self.readout.T @ x
+
+    def currents(self, x: np.ndarray) -> np.ndarray:
+        """[segment, end, port]"""
+        return (self.mesh.basis @ x[: self.triangles]).reshape(-1, 2, self.ports)
+
+    def radiated(self, x: np.ndarray, frequency: float) -> np.ndarray:
+        """[port]: the power that the gaps give to the wires, less what their metal takes."""
+        current = x[: self.triangles]
+        drive = -(self._links.tocsr()[: self.triangles] @ x)
+        if self.segments.resistivity.any():
+            drive -= self._metal(2 * np.pi * frequency) @ current
+        return (current.conj() * drive).real.sum(axis=0)
+
+    def far_field(self, x: np.ndarray, frequency: float, frame: np.ndarray) -> np.ndarray:
+        """[port, theta, phi, θ or φ], as `Pattern` holds it. `frame` is that of `unit_vectors`."""
+        own, k, outward = self.segments, 2 * np.pi * frequency / C0, frame[0].reshape(-1, 3)
+        moment = radiation(own.images, own.signs, own.radius, self.currents(x), outward, k)
+        copies = 1
+        for mirror in self.mirrors:
+            if mirror.is_ground:
+                moment[mirror.inwards * outward[:, mirror.axis] < -1e-9] = 0
+            else:
+                copies *= 2  # the mirror image of each port takes as much power
+        scale = -1j * k * np.sqrt(ETA0 / (4 * np.pi * copies))
+        return scale * np.einsum("tpna,ctpa->ntpc", moment.reshape(*frame.shape[1:3], -1, 3), frame[1:])

@@ -1,0 +1,118 @@
+"""Segments along the spans, and the triangles of current on them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from emadj.mom.parts import Mirror
+from emadj.mom.skeleton import Skeleton
+
+_TIP_RADII = 0.05  # the segment at a tip, where charge gathers
+_STEP_RADII = 1.0  # at a gap's edge, or a change of radius
+_FINEST = 1e-3  # of the largest segment; the charge on less is negligible
+_GROWTH = 1.0  # of a segment's length with its distance from such a place
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Metres. `images` hold the antenna itself first, and then its mirror images."""
+
+    images: np.ndarray  # [image, segment, end, axis]
+    signs: np.ndarray  # [image]: of the current from the first end to the second
+    radius: np.ndarray
+    resistivity: np.ndarray
+    mu: np.ndarray
+
+    @property
+    def length(self) -> np.ndarray:
+        return np.linalg.norm(self.images[0, :, 1] - self.images[0, :, 0], axis=1)
+
+    def differing(self, other: Segments) -> np.ndarray:
+        return (self.images != other.images).any(axis=(0, 2, 3)) | (self.radius != other.radius)
+
+
+class Mesh:
+    """Each span is divided in fixed shares, so that the segments follow the parameters smoothly."""
+
+    def __init__(self, skeleton: Skeleton, largest: float, refinement: float) -> None:
+        finest, in_gap = _finest(skeleton, largest), {span for gap in skeleton.gaps for span, _ in gap}
+        shares = []
+        for number, span in enumerate(skeleton.spans):
+            own = min(largest, span.length / 2) if number in in_gap else largest
+            shares.append(_divided(span.length, [finest[node] for node in span.nodes], own, refinement))
+        self.span = np.repeat(np.arange(len(shares)), [len(own) - 1 for own in shares])
+        self.shares = np.array([pair for own in shares for pair in itertools.pairwise(own)])
+        self.basis = self._triangles(skeleton)  # [2·segment + end, unknown]: the current at each end
+
+    def _triangles(self, skeleton: Skeleton) -> sparse.csr_array:
+        """Each unknown flows into a node along one segment, and out along another or into the ground."""
+        triangles = [[(2 * n + 1, 1), (2 * n + 2, 1)] for n in np.flatnonzero(np.diff(self.span) == 0)]
+        meeting = defaultdict(list)
+        for number, span in enumerate(skeleton.spans):
+            first, last = np.searchsorted(self.span, [number, number + 1])
+            meeting[span.nodes[0]].append((2 * first, -1))
+            meeting[span.nodes[1]].append((2 * last - 1, 1))
+        for node, own in meeting.items():
+            if node in skeleton.grounded:
+                triangles += [[half] for half in own]
+            else:
+                triangles += [[own[0], (half, -sign)] for half, sign in own[1:]]
+        rows, columns, signs = np.array([(h, n, s) for n, own in enumerate(triangles) for h, s in own]).T
+        return sparse.csr_array((signs.astype(float), (rows, columns)), (2 * len(self.span), len(triangles)))
+
+    def segments(self, skeleton: Skeleton) -> Segments:
+        start, end = np.array([(span.start, span.end) for span in skeleton.spans])[self.span].swapaxes(0, 1)
+        images, signs = _mirrored(
+            start[:, None] + self.shares[..., None] * (end - start)[:, None], skeleton.parts.mirrors
+        )
+        wires = np.array([(s.rod.radius, s.rod.resistivity, s.rod.mu) for s in skeleton.spans])[self.span]
+        return Segments(images, signs, *map(np.ascontiguousarray, wires.T))
+
+    def gap_weights(self, gap: tuple[tuple[int, int], ...], length: np.ndarray) -> np.ndarray:
+        """[unknown]: its mean current across a gap, and so its share of a field that is even there."""
+        sense = sum(own * (self.span == span) for span, own in gap)
+        return np.repeat(sense * length / (2 * abs(sense) @ length), 2) @ self.basis
+
+
+def _mirrored(ends: np.ndarray, mirrors: tuple[Mirror, ...]) -> tuple[np.ndarray, np.ndarray]:
+    images, signs = ends[None], np.ones(1)
+    for mirror in mirrors:
+        behind = images.copy()
+        behind[..., mirror.axis] = 2 * mirror.level - behind[..., mirror.axis]
+        images, signs = np.concatenate([images, behind]), np.r_[signs, -signs if mirror.electric else signs]
+    return images, signs
+
+
+def _finest(skeleton: Skeleton, largest: float) -> dict[int, float]:
+    """The length of the segments at each node."""
+    radii = defaultdict(list)
+    for span in skeleton.spans:
+        for node in span.nodes:
+            radii[node].append(span.rod.radius)
+    at_gaps = {node for gap in skeleton.gaps for span, _ in gap for node in skeleton.spans[span].nodes}
+    found = {}
+    for node, own in radii.items():
+        size = largest / (2 if len(own) > 2 else 1)
+        if node in skeleton.tips:
+            size = _TIP_RADII * own[0]
+        elif node in at_gaps or min(own) < max(own):
+            size = _STEP_RADII * min(own)
+        found[node] = min(max(size, _FINEST * largest), largest)
+    return found
+
+
+def _divided(length: float, finest: list[float], largest: float, refinement: float) -> np.ndarray:
+    """The ends of the segments as shares of a span. They grow from `finest` at its ends to `largest`."""
+    half = np.r_[0, np.geomspace(min(*finest, length) / 20, length / 2, 400)]
+    places = np.r_[half, length - half[-2::-1]]
+    middles = (places[1:] + places[:-1]) / 2
+    size = np.minimum(finest[0] + _GROWTH * middles, finest[1] + _GROWTH * (length - middles))
+    count = np.r_[0, np.cumsum(np.diff(places) / np.minimum(size, largest))]
+    wanted = max(math.ceil(count[-1] * refinement - 1e-6), 1)
+    return np.interp(np.linspace(0, count[-1], wanted + 1), count, places) / length

@@ -1,0 +1,250 @@
+"""A structure as rods, feeds and mirrors in metres, or the reason why it is no wire antenna."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadj.errors import CaseError, located
+from emadj.expressions import Value
+from emadj.model.lumped import Load, Lumped, LumpedPort
+from emadj.model.materials import PEC, Material
+from emadj.model.shapes import Wire
+from emadj.model.structure import Structure
+from emadj.model.study import KINDS
+from emadj.model.values import AXES, ends
+from emadj.parameters import Scope
+
+ADVICE = "use FDTD (--solver fdtd)"
+SAME = 1e-9  # of the antenna's size: closer points are one
+_METAL_KEYS = ("sigma", "mu", "name")
+
+
+@dataclass(frozen=True, eq=False)
+class Rod:
+    label: str
+    start: np.ndarray
+    end: np.ndarray
+    radius: float
+    resistivity: float = 0.0
+    mu: float = 1.0
+
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(self.end - self.start))
+
+    @property
+    def tangent(self) -> np.ndarray:
+        return (self.end - self.start) / self.length
+
+    def at(self, distance: float) -> np.ndarray:
+        return self.start + distance * self.tangent
+
+    def nearest(self, point: np.ndarray) -> tuple[float, float]:
+        """How far along the axis its nearest point lies, and how far that is from `point`."""
+        along = min(max(float((point - self.start) @ self.tangent), 0.0), self.length)
+        return along, float(np.linalg.norm(self.at(along) - point))
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A resistor, an inductor and a capacitor in series."""
+
+    resistance: float = 0.0
+    inductance: float = 0.0
+    elastance: float = 0.0  # 1 / capacitance
+
+    def impedance(self, omega: float) -> complex:
+        return complex(self.resistance, omega * self.inductance - self.elastance / omega)
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """A port or a load, from its negative terminal to its positive one. For a gap, the two are one point."""
+
+    label: str
+    start: np.ndarray
+    end: np.ndarray
+    direction: np.ndarray
+    radius: float | None
+    branches: tuple[Branch, ...]  # in parallel
+
+
+@dataclass(frozen=True)
+class Mirror:
+    face: str
+    level: float
+    electric: bool
+    is_ground: bool  # else a plane of symmetry
+
+    @property
+    def axis(self) -> int:
+        return AXES.index(self.face[1])
+
+    @property
+    def inwards(self) -> int:
+        return 1 if self.face[0] == "-" else -1
+
+    def height(self, point: np.ndarray) -> float:
+        return self.inwards * float(point[self.axis] - self.level)
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    rods: tuple[Rod, ...]
+    feeds: tuple[Feed, ...]  # the ports come first
+    mirrors: tuple[Mirror, ...]
+    size: float
+    rates: dict[str, float]  # the greatest relative change that a unit of each parameter makes
+
+
+def require_wires(structure: Structure) -> None:
+    for label, what in _beyond_scope(structure):
+        raise CaseError(f"{label}: the method of moments does not model {what}; {ADVICE}")
+
+
+def _beyond_scope(structure: Structure) -> Iterator[tuple[str, str]]:
+    for number, shape in enumerate(structure.shapes, 1):
+        if not isinstance(shape, Wire):
+            yield f"shapes[{number}]", f"a {shape.type}, only wires and, as a pec wall, a ground plane"
+        elif shape.material != PEC and not _is_plain_metal(shape.material):
+            yield f"shapes[{number}].material", "wires that are not pec or a metal with only sigma and mu"
+    for label, item in _lumped(structure):
+        if not isinstance(item, Lumped):
+            yield label, f"{item.type} ports"
+        elif item.singles() < 2:
+            yield label, "a port or load with a width, only gaps (three numbers) and probes (two)"
+    for label, _ in structure.study.labelled(*KINDS):
+        yield label, "sources, observers, field responses, maps or design regions"
+    if structure.domain.material != PEC:
+        yield "domain.material", "a ground with loss"
+    for axis, walls in zip(AXES, structure.domain.walls(), strict=True):
+        if "open" not in walls:
+            yield "domain.boundary", f'walls at both ends of {axis}, of which one must be "open"'
+
+
+def _is_plain_metal(material: Material) -> bool:
+    return material == Material(**{key: getattr(material, key) for key in _METAL_KEYS})
+
+
+def _lumped(structure: Structure) -> Iterator[tuple[str, Lumped]]:
+    for key in ("ports", "loads"):
+        for number, item in enumerate(getattr(structure, key), 1):
+            yield f"{key}[{number}]", item
+
+
+def read_parts(structure: Structure, scope: Scope) -> Parts:
+    return _Reader(structure, scope).parts()
+
+
+class _Reader:
+    def __init__(self, structure: Structure, scope: Scope) -> None:
+        self.structure, self.scope = structure, scope
+        self.rates = dict.fromkeys(scope.values, 0.0)
+        self.speeds = dict(self.rates)  # metres for each unit of a parameter
+
+    def parts(self) -> Parts:
+        with located("domain"):
+            box = np.array([self.coordinates(ends(getattr(self.structure.domain, axis))) for axis in AXES])
+            if (box[:, 0] >= box[:, 1]).any():
+                raise CaseError("each range must run from low to high")
+        rods = [
+            rod for n, wire in enumerate(self.structure.shapes, 1) for rod in self.rods(f"shapes[{n}]", wire)
+        ]
+        feeds = [self.feed(label, item) for label, item in _lumped(self.structure)]
+        items: list[Rod | Feed] = [*rods, *feeds]
+        size = float(np.ptp([(item.start, item.end) for item in items], axis=(0, 1)).max()) or 1.0
+        mirrors = tuple(self.mirrors(box))
+        for item in items:
+            _require_inside(item, box, mirrors, SAME * size)
+        rates = {name: max(rate, self.speeds[name] / size) for name, rate in self.rates.items()}
+        return Parts(tuple(rods), tuple(feeds), mirrors, size, rates)
+
+    def coordinates(self, values: tuple[Value, ...]) -> np.ndarray:
+        found = [self.scope.evaluate(value, "length") for value in values]
+        for name, slope in (pair for own in found for pair in own.slopes.items()):
+            self.speeds[name] = max(self.speeds[name], abs(slope) * self.scope.metres)
+        return np.array([own.value for own in found]) * self.scope.metres
+
+    def positive(self, owner: object, key: str, kind: str | None, zero: float | None = None) -> float:
+        """A value may be 0 if `zero` gives a size that is typical of it."""
+        with located(key):
+            found = self.scope.evaluate(getattr(owner, key), kind)
+            # A difference about 0 steps a little below it.
+            if not found.value > (0 if zero is None else -1e-4 * zero):
+                raise CaseError(f"it must be positive, but is {found.value:g}")
+        for name, slope in found.slopes.items():
+            self.rates[name] = max(self.rates[name], abs(slope) / max(found.value, zero or 0))
+        return found.value * (self.scope.metres if kind == "length" else 1)
+
+    def corners(self, item: Wire | Lumped) -> list[np.ndarray]:
+        ranges = []
+        for axis in AXES:
+            with located(axis):
+                if not len(own := self.coordinates(ends(getattr(item, axis)))):
+                    raise CaseError(f"left out, it makes a wire without end; give a range, or {ADVICE}")
+                if len(own) == 2 and own[0] >= own[1]:
+                    low, high = own / self.scope.metres
+                    raise CaseError(f"the range [{low:g}, {high:g}] must run from low to high")
+            ranges.append(own)
+        return [np.array([own[side] for own in ranges]) for side in (0, -1)]
+
+    def rods(self, label: str, wire: Wire) -> list[Rod]:
+        with located(label):
+            points = [self.coordinates(tuple(p)) for p in wire.points] if wire.points else self.corners(wire)
+            radius, resistivity, mu = self.positive(wire, "radius", "length"), 0.0, 1.0
+            if wire.material != PEC:
+                with located("material: a wire is of metal"):
+                    resistivity = 1 / self.positive(wire.material, "sigma", None)
+                    mu = self.positive(wire.material, "mu", None)
+        if len(points) == 2:
+            return [Rod(label, points[0], points[1], radius, resistivity, mu)]
+        return [
+            Rod(f"{label} (points {n} to {n + 1})", start, end, radius, resistivity, mu)
+            for n, (start, end) in enumerate(itertools.pairwise(points), 1)
+        ]
+
+    def feed(self, label: str, item: Lumped) -> Feed:
+        with located(label):
+            start, end = self.corners(item)[:: item.sign]
+            radius = None if item.radius is None else self.positive(item, "radius", "length")
+            return Feed(label, start, end, item.sign * np.eye(3)[item.axis], radius, self.branches(item))
+
+    def branches(self, item: Lumped) -> tuple[Branch, ...]:
+        if isinstance(item, LumpedPort):
+            return (Branch(self.positive(item, "impedance", "resistance")),)
+        assert isinstance(item, Load)
+        values = {}
+        for key, typical in (("resistance", 1.0), ("inductance", 1e-10)):
+            if getattr(item, key) is not None:
+                values[key] = self.positive(item, key, key, typical)
+        if item.capacitance is not None:
+            values["elastance"] = 1 / self.positive(item, "capacitance", "capacitance")
+        if item.connection == "series":
+            return (Branch(**values),)
+        return tuple(dataclasses.replace(Branch(), **{key: value}) for key, value in values.items())
+
+    def mirrors(self, box: np.ndarray) -> Iterator[Mirror]:
+        symmetry = getattr(self.structure.far_field, "symmetry", ())
+        for axis, walls, levels in zip(AXES, self.structure.domain.walls(), box, strict=True):
+            for sign, wall, level in zip("-+", walls, levels, strict=True):
+                if wall != "open":
+                    is_ground = wall == "pec" and not {axis, sign + axis} & set(symmetry)
+                    yield Mirror(sign + axis, float(level), wall == "pec", is_ground)
+
+
+def _require_inside(item: Rod | Feed, box: np.ndarray, mirrors: tuple[Mirror, ...], same: float) -> None:
+    walled = {mirror.face for mirror in mirrors}
+    for axis, (low, high), own in zip(AXES, box, np.array([item.start, item.end]).T, strict=True):
+        for face, room in ((f"-{axis}", own.min() - low), (f"+{axis}", high - own.max())):
+            if face in walled and room < -same:
+                raise CaseError(f"{item.label}: it passes through the wall {face}; end it on the wall")
+            if face not in walled and room <= same:
+                raise CaseError(
+                    f"{item.label}: it reaches the open face {face}, and so would go on without end; "
+                    "make the domain larger"
+                )

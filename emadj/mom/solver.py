@@ -1,0 +1,226 @@
+"""The method of moments behind the common interface."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from emadj.adjoint import LinearSystem, Slope
+from emadj.antenna import unit_vectors
+from emadj.errors import CaseError, OffGridError, located, require_choice, warn
+from emadj.grid.memory import available_memory, format_bytes
+from emadj.model.structure import Structure
+from emadj.mom.contacts import crowded, require_thin
+from emadj.mom.equations import Equations, near_pairs
+from emadj.mom.mesh import Mesh
+from emadj.mom.parts import ADVICE, read_parts, require_wires
+from emadj.mom.skeleton import Skeleton, make_skeleton
+from emadj.parameters import Scope
+from emadj.pattern import Pattern, WireCurrents
+from emadj.result import Response, Result
+from emadj.solver import Settings
+from emadj.units import C0
+
+SEGMENTS_PER_WAVELENGTH = 50  # a wave then travels 0.07 % too fast
+_COARSEST = 8  # segments per wavelength
+_FEWEST = 24  # along the whole of an antenna that is electrically small
+_SMALLEST = 1e-4  # wavelengths; below it, rounding hides the radiation
+_STRETCH = 2.0  # of a span, beyond which it needs new segments
+_MATRIX_STEP = 1e-6  # relative: its square and the rounding that it magnifies are both near 1e-9
+_CHECK_STEP = 2e-5
+_NEAR, _STILL_NEAR = 4.2, 2.7  # segments' sizes
+_MATRICES = 5  # held at once for a frequency
+_BLAS = ThreadpoolController()  # each frequency has a thread of its own
+
+
+class _Difference(NamedTuple):
+    above: Equations
+    below: Equations
+    step: float
+
+
+class MomSolver:
+    def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
+        _check_settings(settings)
+        require_wires(structure)
+        if frequency[0] <= 0:
+            raise CaseError("frequencies: the method of moments needs them to be above 0")
+        self.structure, self.scope, self.frequency, self.settings = structure, scope, frequency, settings
+        self._wavelength = C0 / frequency[-1]
+        self.skeleton = self._checked_skeleton(scope)
+        for label in self.skeleton.loose:
+            warn(f"{label}: a terminal touches no metal, so little current can flow; move it onto a wire")
+        self.mesh = self._make_mesh()
+        self._pairs = near_pairs(self.mesh.segments(self.skeleton), _NEAR)
+        for caveat in crowded(self.skeleton.parts):
+            warn(caveat)
+        self._angles = structure.far_field and structure.far_field.degrees(scope)
+        self._frame = unit_vectors(*self._angles) if self._angles else None
+
+    def _checked_skeleton(self, scope: Scope) -> Skeleton:
+        parts = read_parts(self.structure, scope)
+        for rod in parts.rods:
+            require_thin(rod, self._wavelength, self.frequency[-1], scope.metres)
+        if parts.size < _SMALLEST * C0 / self.frequency[0]:
+            raise CaseError(
+                f"the antenna is under {_SMALLEST:g} wavelengths across at the lowest frequency, where "
+                "rounding hides its radiation; check the unit, or raise that frequency"
+            )
+        return make_skeleton(parts)
+
+    def _make_mesh(self) -> Mesh:
+        total = sum(span.length for span in self.skeleton.spans)
+        largest = min(self._wavelength / SEGMENTS_PER_WAVELENGTH, total / _FEWEST)
+        if (step := self.settings.step or self.structure.grid.step) is not None:
+            with located("step"):
+                largest = self.scope.constant(step, "length") * self.scope.metres
+        if not 0 < largest / self.settings.refinement <= (most := self._wavelength / _COARSEST):
+            raise CaseError(
+                f"step: segments must be from 0 to {most / self.scope.metres:.3g} long, λ/{_COARSEST}"
+            )
+        _require_memory(total / largest * self.settings.refinement)
+        mesh = Mesh(self.skeleton, largest, self.settings.refinement)
+        _require_memory(len(mesh.span))
+        return mesh
+
+    def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
+        start, scope = time.perf_counter(), self.scope.at(values or {})
+        skeleton = self._checked_skeleton(scope)
+        self._require_like_nominal(skeleton)
+        pairs = self._near_pairs(skeleton)
+        equations = Equations(self.mesh, skeleton, pairs, len(self.structure.ports))
+        rates = skeleton.parts.rates if derivatives else {}
+        differences = {name: self._difference(scope, name, rate, equations) for name, rate in rates.items()}
+        s, current, *far = self._sweep(equations, differences)
+
+        def response(stacked: np.ndarray) -> Response:
+            return Response(stacked[:, 0], dict(zip(differences, stacked.swapaxes(0, 1)[1:], strict=False)))
+
+        pattern = None
+        if self._angles:
+            field, radiated = map(response, far)
+            pattern = Pattern(theta=self._angles[0], phi=self._angles[1], field=field, radiated=radiated)
+        return Result(
+            frequency=self.frequency,
+            s=s[:, 0],
+            ds=response(s).derivatives,
+            parameters=scope.values,
+            solver="mom",
+            impedance=equations.reference,
+            dimpedance={
+                p: (d.above.reference - d.below.reference) / (2 * d.step) for p, d in differences.items()
+            },
+            far_field=pattern,
+            currents=WireCurrents(equations.segments.images[0] / scope.metres, np.moveaxis(current, -1, 1)),
+            details={**self._sizes(), "precision": "double", "seconds": time.perf_counter() - start},
+        )
+
+    def pinned(self, result: Result) -> MomSolver:
+        return self
+
+    def difference_step(self, name: str) -> float:
+        return _CHECK_STEP / (self.skeleton.parts.rates[name] or 1.0)
+
+    def forecast(self) -> dict[str, int | str]:
+        memory = _matrix_bytes(len(self.mesh.span)) * self._workers()
+        return {**self._sizes(), "factorisations": len(self.frequency), "memory": format_bytes(memory)}
+
+    def _sizes(self) -> dict[str, int]:
+        return {"segments": len(self.mesh.span), "unknowns": self.mesh.basis.shape[1]}
+
+    def _require_like_nominal(self, skeleton: Skeleton) -> None:
+        if skeleton.topology != self.skeleton.topology:
+            raise OffGridError(
+                "at these values the wires join in another way than the segments were made for"
+            )
+        for span, nominal in zip(skeleton.spans, self.skeleton.spans, strict=True):
+            if span.length > _STRETCH * nominal.length:
+                raise OffGridError(f"{span.rod.label} has grown too long for its segments")
+
+    def _near_pairs(self, skeleton: Skeleton) -> np.ndarray:
+        """Those of the nominal design, so that results are smooth about it, and any that have come close."""
+        known = {(min(i, j), max(i, j), image) for i, j, image in self._pairs.tolist()}
+        close = near_pairs(self.mesh.segments(skeleton), _STILL_NEAR)
+        new = [(min(i, j), max(i, j), image) not in known for i, j, image in close.tolist()]
+        return np.concatenate([self._pairs, close[new]])
+
+    def _difference(self, scope: Scope, name: str, rate: float, centre: Equations) -> _Difference:
+        step, sides = _MATRIX_STEP / (rate or 1.0), []
+        for change in (step, -step):
+            with located(f"parameters.{name}: it has no derivative, since any change breaks the model"):
+                skeleton = make_skeleton(
+                    read_parts(self.structure, scope.at({name: scope.values[name] + change}))
+                )
+                if skeleton.topology != self.skeleton.topology:
+                    raise CaseError("wires, gaps or walls that touch would part; let them move together")
+            sides.append(Equations(self.mesh, skeleton, centre.pairs, centre.ports))
+        moved = sides[0].segments.differing(sides[1].segments)
+        for side in sides:
+            side.restrict(moved)
+        return _Difference(sides[0], sides[1], step)
+
+    @_BLAS.wrap(limits=1)
+    def _sweep(self, equations: Equations, differences: Mapping[str, _Difference]) -> list[np.ndarray]:
+        pool, found = ThreadPoolExecutor(self._workers()), []
+        try:
+            sides = [side for own in differences.values() for side in (own.above, own.below)]
+            list(pool.map(Equations.prepare, [equations, *sides]))
+            for one in pool.map(lambda f: self._at(f, equations, differences), self.frequency.tolist()):
+                found.append(one)
+                if self.settings.progress:
+                    self.settings.progress(len(found), len(self.frequency))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return [np.array(own) for own in zip(*found, strict=True)]
+
+    def _at(self, frequency: float, centre: Equations, differences: Mapping[str, _Difference]) -> list:
+        """S, the currents, the far field and the radiated power; derivatives follow each value."""
+        system = LinearSystem(centre.matrix(frequency), -2 * centre.readout)
+        x, s, far = system.x, [centre.scattering(system.x)], []
+        if self._frame is not None:
+            far.append((centre.far_field(x, frequency, self._frame), centre.radiated(x, frequency)))
+        for name, (above, below, step) in differences.items():
+            readout = (above.readout - below.readout) / (2 * step)
+            slope = {
+                name: Slope((above.matrix(frequency) - below.matrix(frequency)) / (2 * step), -2 * readout)
+            }
+            s.append(system.sensitivities(centre.readout, slope, explicit={name: readout.T @ x})[name])
+            if self._frame is not None and getattr(self.structure.far_field, "derivatives", "") != "none":
+                # One substitution serves every direction, where an adjoint would take one for each.
+                change = step * system.direct(slope)[name]
+                high, low = (
+                    (side.far_field(moved, frequency, self._frame), side.radiated(moved, frequency))
+                    for side, moved in ((above, x + change), (below, x - change))
+                )
+                far.append(((high[0] - low[0]) / (2 * step), (high[1] - low[1]) / (2 * step)))
+        return [s, centre.currents(x), *zip(*far, strict=True)]
+
+    def _workers(self) -> int:
+        fitting = int(min(0.7 * available_memory() / _matrix_bytes(len(self.mesh.span)), len(self.frequency)))
+        return max(min(self.settings.thread_count(), fitting), 1)
+
+
+def _matrix_bytes(segments: float) -> float:
+    return _MATRICES * 16 * segments**2
+
+
+def _require_memory(segments: float) -> None:
+    if _matrix_bytes(segments) > 0.7 * available_memory():
+        raise CaseError(
+            f"the matrices of {segments:,.0f} segments need {format_bytes(_matrix_bytes(segments))}, too much "
+            f"for this machine; check the unit, use a larger step or a plane of symmetry, or {ADVICE}"
+        )
+
+
+def _check_settings(settings: Settings) -> None:
+    require_choice("method", settings.method or "exact", ("exact",))
+    for name in ("steps", "cell_side", "cell_field"):
+        if getattr(settings, name) is not None:
+            raise CaseError(f"{name}: the method of moments has no time steps and no cells; leave it out")
+    if settings.precision == "single":
+        raise CaseError("precision: the method of moments works in double precision only; leave it out")

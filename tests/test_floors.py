@@ -11,7 +11,7 @@ FLOORS = [
     {"errors", "units", "expressions", "fields", "functions", "parameters", "solver"}
     | {"antenna", "pattern", "response", "result"},
     {"model"},
-    {"grid", "adjoint"},
+    {"grid", "adjoint", "guides"},
     {"fdtd", "tlm", "network", "modematch", "mom", "fem"},
     {"design"},
     {"case", "files", "plot"},

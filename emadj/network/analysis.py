@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from emadj.adjoint.jets import INNER, OUTER, Jet, Number, plain, split
 from emadj.errors import CaseError, require_choice
 from emadj.model.network import GROUND
 from emadj.network.formulas import HERTZ
 from emadj.network.growth import Candidate, candidates
-from emadj.network.jets import INNER, OUTER, Jet, Number, plain, split
 from emadj.network.states import State, branch_values
 from emadj.network.system import Along, System, accumulate
 from emadj.result import SLOPE_FORMS, Response, in_form, s_index, split_response

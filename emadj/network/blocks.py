@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from emadj.adjoint.jets import Number, along, plain
 from emadj.errors import CaseError
 from emadj.network.elements.matrices import s_matrix
 from emadj.network.equations import Linear, Terminals
-from emadj.network.jets import Number, along, plain
 from emadj.result import NOMINAL_IMPEDANCE, Result
 from emadj.solver import Solver
 from emadj.units import format_frequency

@@ -13,8 +13,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from emadj.adjoint.jets import Number, plain
 from emadj.errors import CaseError
-from emadj.network.jets import Number, plain
 
 
 class Linear:

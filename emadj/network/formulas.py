@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from emadj.adjoint.jets import Number
 from emadj.errors import CaseError, located, suggestion
 from emadj.expressions import FUNCTIONS, Expression, Name, Quantity, Value, expression
 from emadj.model.network import FREQUENCY, IMAGINARY
-from emadj.network.jets import Number
 from emadj.parameters import Scope, in_order
 
 HERTZ = "<frequency>"  # the variable behind `f`; no parameter can have this name

@@ -9,9 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
+from emadj.adjoint.jets import Number
 from emadj.model.network import GROUND
 from emadj.network.formulas import HERTZ
-from emadj.network.jets import Number
 from emadj.network.states import branch_values, node_voltages
 from emadj.network.system import Along, System
 

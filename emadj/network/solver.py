@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from emadj.adjoint.jets import OUTER, Number, plain, split
 from emadj.errors import CaseError
 from emadj.network.analysis import Analysis, checked_values, frequency_slope
 from emadj.network.blocks import Table
 from emadj.network.circuit import Circuit
-from emadj.network.jets import OUTER, Number, plain, split
 from emadj.network.system import System, accumulate
 from emadj.result import Response, Result, is_s_entry, split_response
 from emadj.solver import Solver

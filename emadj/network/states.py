@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from emadj.adjoint.jets import Number
 from emadj.errors import CaseError
 from emadj.model.network import GROUND
 from emadj.network.elements.waves import power_waves
-from emadj.network.jets import Number
 from emadj.network.nodes import reached
 from emadj.network.system import Along, System
 

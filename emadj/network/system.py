@@ -17,11 +17,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from emadj.adjoint.jets import INNER, OUTER, Jet, Number, plain, split
 from emadj.errors import CaseError, located, warn
 from emadj.network.circuit import Circuit
 from emadj.network.equations import Equations
 from emadj.network.formulas import HERTZ, Point
-from emadj.network.jets import INNER, OUTER, Jet, Number, plain, split
 from emadj.network.parts import Part
 from emadj.network.stacks import IllConditioned
 from emadj.network.voltage_route import VoltageRoute

@@ -8,9 +8,9 @@ import pytest
 
 import emadj
 from emadj import CircuitPort, Element, Parameter
+from emadj.adjoint.jets import cosh_root
 from emadj.network import element_type
 from emadj.network.equations import TYPES
-from emadj.network.jets import cosh_root
 from emadj.units import C0, ETA0
 from tests.network.circuits import by, difference, network, relative, s_of_chain
 

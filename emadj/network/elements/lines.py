@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emadj.adjoint.jets import Number, cosh_root
 from emadj.errors import CaseError
 from emadj.network.equations import Linear, Terminals, element_type, require_positive
-from emadj.network.jets import Number, cosh_root
 from emadj.units import C0, ETA0, MU0
 
 

@@ -1,7 +1,7 @@
 """Lumped elements and controlled sources."""
 
+from emadj.adjoint.jets import Number
 from emadj.network.equations import Linear, Terminals, element_type
-from emadj.network.jets import Number
 
 
 @element_type(ports=1, paired=True, value="resistance")

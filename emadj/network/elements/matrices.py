@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
+from emadj.adjoint.jets import Number
 from emadj.errors import CaseError
 from emadj.network.elements.waves import port_waves
 from emadj.network.equations import Linear, Terminals, element_type
-from emadj.network.jets import Number
 
 Matrix: TypeAlias = Sequence[Sequence[Number]]
 

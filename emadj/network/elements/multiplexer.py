@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from emadj.adjoint.jets import Number
 from emadj.errors import CaseError
 from emadj.network.equations import Linear, Terminals, element_type, require_positive
-from emadj.network.jets import Number
 
 _COUPLING = re.compile(r"M(?:([1-9])([1-9])|([1-9][0-9]?)_([1-9][0-9]?))")
 

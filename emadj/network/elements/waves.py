@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emadj.adjoint.jets import Number
 from emadj.network.equations import Linear, Terminals, element_type, require_positive
-from emadj.network.jets import Number
 
 
 def power_waves(v: Number, i: Number, impedance: Number) -> tuple[Number, Number]:

@@ -46,3 +46,25 @@ def as_columns(given: object, what: str, size: int) -> np.ndarray:
     if array.ndim not in (1, 2) or len(array) != size:
         raise CaseError(f"{what} must have the shape ({size},) or ({size}, count), but has {array.shape}")
     return array
+
+
+def as_real(given: Matrix, what: str, shape: tuple[int, ...] | None = None) -> Matrix:
+    """A real array, sparse if it was. It may hold infinities, as at a trial point."""
+    try:
+        array = given if sparse.issparse(given) else np.asarray(given)
+    except ValueError:
+        raise CaseError(f"{what} has rows of different lengths") from None
+    if array.dtype.kind not in "biuf":
+        hint = "; split complex unknowns and equations into their two parts" * (array.dtype.kind == "c")
+        raise CaseError(f"{what} must hold real numbers, but is of {array.dtype}{hint}")
+    if shape is not None and array.shape != shape:
+        raise CaseError(f"{what} must have the shape {shape}, but has {array.shape}")
+    return array.astype(float, copy=False)
+
+
+def as_state(given: object, what: str, size: int | None = None) -> np.ndarray:
+    """A vector of finite real numbers."""
+    array = as_real(as_numbers(given, what), what, None if size is None else (size,))
+    if array.ndim != 1 or not array.size:
+        raise CaseError(f"{what} must be a vector of at least one number, but has the shape {array.shape}")
+    return array

@@ -1,0 +1,1 @@
+"""What mode matching and finite elements share: rectangular guides, and reciprocal networks of them."""

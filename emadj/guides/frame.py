@@ -1,0 +1,139 @@
+"""What a solver of closed guides checks before it starts, and how it hands back its result."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from emadj.adjoint.jets import OUTER, Number, plain, split
+from emadj.errors import CaseError, EmadjWarning, SolverError, require_choice
+from emadj.grid.abilities import require_modelled
+from emadj.grid.bodies import METAL
+from emadj.grid.scene import make_scene
+from emadj.guides.tensors import bilinear, by_wavenumber
+from emadj.model.materials import PEC, Material
+from emadj.model.structure import Structure
+from emadj.model.study import KINDS
+from emadj.parameters import Scope
+from emadj.result import Response, Result
+from emadj.solver import Settings
+from emadj.units import C0
+
+USE_FDTD = "use FDTD (--solver fdtd)"
+_SHAPE_KEYS = ("material", "x", "y", "z", "axis", "radius", "points")
+_MATERIAL_KEYS = ("epsilon", "mu", "sigma", "loss_tangent", "name")
+_GREATEST_LOSS_TANGENT = 100  # beyond it, a material is a metal with a skin
+_STEP = 1e-5  # of a radian of phase, for central differences in double precision
+
+
+class Frame:
+    """A structure within the scope of a solver of closed guides, at one set of parameter values."""
+
+    def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, title: str) -> None:
+        if frequency[0] <= 0:
+            raise CaseError(f"frequencies: {title} cannot solve at 0 Hz; start the band above it")
+        self.structure, self.scope, self.frequency, self.title = structure, scope, frequency, title
+        self.k = 2 * np.pi * frequency / C0 * scope.metres
+        self.scene = make_scene(structure, scope, float(self.k[[0, -1]].mean()))
+        tangents = -self.scene.permittivity().imag / self.scene.permittivity().real
+        for body in self.scene.shapes:
+            if body.material != METAL and tangents[body.material] > _GREATEST_LOSS_TANGENT:
+                raise CaseError(
+                    f"{body.label}: {title} does not model lossy metal; make it pec, or {USE_FDTD}"
+                )
+
+    def at(self, values: Mapping[str, float] | None) -> Frame:
+        if not values:
+            return self
+        with warnings.catch_warnings():  # the first frame has given them
+            warnings.simplefilter("ignore", EmadjWarning)
+            return Frame(self.structure, self.scope.at(values), self.frequency, self.title)
+
+    def speed(self, name: str) -> float:
+        """The most that a unit change of the parameter moves any coordinate."""
+        tables = [self.scene.domain, *(t for body in self.scene.shapes for t in (body.limits, body.profile))]
+        return max(
+            (float(abs(table.slopes[name]).max()) for table in tables if name in table.slopes), default=0
+        )
+
+    def movers(self) -> list[str]:
+        """The parameters that change the geometry."""
+        return [name for name in self.scope.parameters if self.speed(name)]
+
+    def difference_step(self, name: str) -> float:
+        epsilon, mu = self.scene.materials.value[:, :2].T
+        slopes = abs(self.scene.materials.slopes.get(name, 0 * self.scene.materials.value))[:, :4]
+        relative = slopes / np.column_stack([epsilon, mu, epsilon * self.k[0], np.ones_like(mu)])
+        rate = max(relative.max(), self.speed(name) * self.k[-1] * np.sqrt((epsilon * mu).max()))
+        return _STEP / float(rate or 1 / (abs(self.scope.values[name]) or 1))
+
+    def result(self, s: Number, solver: str, derivatives: bool, details: Mapping[str, Any]) -> Result:
+        """`s` is a jet in the wavenumber and the parameters."""
+        slopes, per_hertz = split(s, OUTER)[1], self.k[-1] / self.frequency[-1]
+        found = {name: slopes.get(name, 0 * plain(s)) for name in self.scope.parameters if derivatives}
+        if not all(np.isfinite(plain(own)).all() for own in (s, *found.values())):
+            raise SolverError(
+                "a mode is exactly at its cutoff, where S has no slope; move that frequency a little"
+            )
+        mixed = {name: per_hertz * by_wavenumber(own) for name, own in found.items()}
+        return Result(
+            frequency=self.frequency,
+            s=plain(s),
+            ds={name: plain(own) for name, own in found.items()},
+            s_slope=Response(per_hertz * by_wavenumber(s), mixed, "1/Hz"),
+            parameters=self.scope.values,
+            solver=solver,
+            details={**details, "precision": "double"},
+        )
+
+
+def scattering(transfer: Number, amplitudes: Number, leads: Number) -> Number:
+    """S from BᵀA⁻¹B, the root of each port's admittance, and the factor from its face to the network."""
+
+    def outer(a: Number) -> Number:
+        return bilinear(lambda u, v: u[:, :, None] * v[:, None, :], a, a)
+
+    return (2 * outer(amplitudes) * transfer - np.eye(plain(transfer).shape[1])) * outer(leads)
+
+
+def require_scope(
+    structure: Structure, settings: Settings, title: str, shapes: Collection[str], advice: str
+) -> None:
+    """Accept only what is known here, so that a later addition to the model is refused, not ignored."""
+    require_modelled(structure, title, USE_FDTD)
+    for label, _ in structure.study.labelled(*KINDS):
+        raise CaseError(f"{label}: {title} gives S-parameters only, and no fields; {USE_FDTD}")
+    if structure.domain.material != PEC:
+        raise CaseError(f"domain.material: {title} models only lossless walls; leave it out, or {USE_FDTD}")
+    for number, shape in enumerate(structure.shapes, 1):
+        if shape.type not in shapes:
+            raise CaseError(f"shapes[{number}]: {title} does not model a {shape.type}; {advice}")
+        if shape.material != PEC and type(shape.material) is not Material:
+            raise CaseError(f"shapes[{number}]: {title} models only pec and plain dielectrics; {USE_FDTD}")
+        for key in (*_other_keys(shape, _SHAPE_KEYS), *_other_keys(shape.material, _MATERIAL_KEYS)):
+            raise CaseError(f"shapes[{number}]: {title} does not model '{key}'; {USE_FDTD}")
+    for number, port in structure.wave_ports.items():
+        for key in _other_keys(port, ("face", "mode", "x", "y", "z")):
+            raise CaseError(f"ports[{number}]: {title} does not model '{key}'; {USE_FDTD}")
+    for key in ("steps", "cell_side", "cell_field"):
+        if getattr(settings, key) is not None:
+            raise CaseError(f"{key}: it belongs to the solvers with a grid, not to {title}; leave it out")
+    if settings.precision == "single":
+        raise CaseError(f"precision: {title} works in double precision only; leave it out")
+
+
+def chosen_method(settings: Settings, title: str, methods: tuple[str, ...]) -> str:
+    require_choice(f"method of {title}", settings.method or methods[0], methods)
+    return settings.method or methods[0]
+
+
+def _other_keys(item: Any, known: Collection[str]) -> Iterable[str]:
+    """The keys beyond `known` that have been given a value."""
+    for field in dataclasses.fields(item):
+        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        if field.name not in known and getattr(item, field.name) != default:
+            yield field.name

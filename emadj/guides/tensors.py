@@ -1,0 +1,71 @@
+"""Array operations on jets. Frequency is the inner variable, and the parameters are the outer ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from emadj.adjoint.jets import INNER, OUTER, Jet, Number, plain, split
+from emadj.grid.bodies import Numbers
+
+WAVENUMBER = "k"
+
+
+def swept(k: np.ndarray) -> Jet:
+    return Jet(k, {WAVENUMBER: np.ones_like(k)}, INNER)
+
+
+def entry(numbers: Numbers, *index: Any) -> Number:
+    """Part of a scene's array, as a jet if a parameter moves it."""
+    return moving(numbers.value[index], {name: slope[index] for name, slope in numbers.slopes.items()})
+
+
+def moving(value: Any, slopes: dict[str, Any]) -> Number:
+    kept = {name: slope for name, slope in slopes.items() if np.any(slope)}
+    return Jet(value, kept, OUTER) if kept else value
+
+
+def linear(function: Callable[..., Any], *arguments: Number) -> Number:
+    """A function that is linear in all its arguments together, such as a concatenation."""
+    level = max(getattr(argument, "level", 0) for argument in arguments)
+    if not level:
+        return function(*arguments)
+    values, slopes = zip(*(split(argument, level) for argument in arguments), strict=True)
+    found = {
+        name: linear(
+            function, *(s[name] if name in s else 0 * plain(v) for v, s in zip(values, slopes, strict=True))
+        )
+        for name in dict.fromkeys(name for own in slopes for name in own)
+    }
+    return Jet(linear(function, *values), found, level)
+
+
+def bilinear(function: Callable[[Any, Any], Any], a: Number, b: Number) -> Number:
+    """A function that is linear in each of two arguments, such as a matrix product."""
+    level = max(getattr(a, "level", 0), getattr(b, "level", 0))
+    if not level:
+        return function(a, b)
+    (u, du), (v, dv) = split(a, level), split(b, level)
+    slopes = {name: bilinear(function, d, v) for name, d in du.items()}
+    for name, d in dv.items():
+        term = bilinear(function, u, d)
+        slopes[name] = slopes[name] + term if name in slopes else term
+    return Jet(bilinear(function, u, v), slopes, level)
+
+
+def joined(parts: list[Number], axis: int = -1) -> Number:
+    return linear(lambda *arrays: np.concatenate(arrays, axis), *parts)
+
+
+def stacked(parts: list[Number], axis: int = -1) -> Number:
+    return linear(lambda *arrays: np.stack(np.broadcast_arrays(*arrays), axis), *parts)
+
+
+def fixed(x: Number) -> Number:
+    """Without its derivatives for the parameters."""
+    return split(x, OUTER)[0]
+
+
+def by_wavenumber(x: Number) -> np.ndarray:
+    value, slopes = split(fixed(x), INNER)
+    return slopes.get(WAVENUMBER, 0 * value)

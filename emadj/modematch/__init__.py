@@ -1,0 +1,1 @@
+"""Mode matching for cascades of rectangular guides."""

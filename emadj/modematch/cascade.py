@@ -1,0 +1,326 @@
+"""The rectangular guides that a scene's shapes leave, and the apertures that join them."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from emadj.adjoint.jets import OUTER, Number, plain, split
+from emadj.errors import CaseError
+from emadj.grid.bodies import BOX, METAL, VACUUM, Body, Numbers, across
+from emadj.grid.scene import Scene
+from emadj.guides.frame import USE_FDTD
+from emadj.guides.ports import Opening
+from emadj.guides.rectangle import Span
+from emadj.guides.tensors import entry
+from emadj.model.values import AXES
+
+USE_OTHERS = f"use finite elements (--solver fem) for an H-plane or E-plane part, or else {USE_FDTD}"
+
+
+class Cells(NamedTuple):
+    """A rectangle, by the numbers of its lines on the two cross axes."""
+
+    u: tuple[int, int]
+    v: tuple[int, int]
+
+
+@dataclass(eq=False)
+class Section:
+    """A uniform guide. An end that is None runs on for ever."""
+
+    spans: tuple[Span, Span]
+    material: int
+    ends: list[Number | None]
+    cells: Cells
+    fault: str = ""
+    magnetic_end: bool = False
+    apertures: list[tuple[Aperture, int]] = field(default_factory=list)  # each with the end that it is on
+
+    @property
+    def length(self) -> Number | None:
+        return None if any(end is None for end in self.ends) else self.ends[1] - self.ends[0]  # type: ignore[operator]
+
+
+@dataclass(eq=False)
+class Aperture:
+    spans: tuple[Span, Span]
+    sections: tuple[Section, Section]
+    flush: np.ndarray  # [cross axis, low or high, section]: whether that side continues the section's wall
+
+
+class Cascade:
+    """`nudge` is a tiny change of the parameters, which parts the faces that only happen to coincide."""
+
+    def __init__(self, scene: Scene, axis: int, nudge: Mapping[str, float]) -> None:
+        self.scene, self.axis, self._nudge = scene, axis, nudge
+        self._order = (*across(axis), axis)
+        self._lines, self._places = zip(*(self._lines_along(own) for own in self._order), strict=True)
+        self._solid, self._sheets = self._paint()
+        self.sections: list[Section] = []
+        self.apertures: list[Aperture] = []
+        self._build()
+
+    def openings(self) -> list[tuple[Opening, Section]]:
+        return [
+            (Opening(self.axis, side, own.spans, own.material, own.fault), own)
+            for own in self.sections
+            for side in range(2)
+            if own.ends[side] is None
+        ]
+
+    def keep_joined_to(self, fed: list[Section]) -> None:
+        """Drop the hollows that no port reaches, and refuse what is wrong with the others."""
+        reached, waiting = set(fed), list(fed)
+        while waiting:
+            for aperture, _ in waiting.pop().apertures:
+                waiting += set(aperture.sections) - reached
+                reached.update(aperture.sections)
+        self.sections = [own for own in self.sections if own in reached]
+        self.apertures = [own for own in self.apertures if own.sections[0] in reached]
+        for section in self.sections:
+            if section.fault:
+                raise CaseError(section.fault)
+
+    def require_sound(self, invariant: str | None) -> None:
+        for section in self.sections:
+            if section.length is not None and plain(section.length) <= self.scene.tolerance:
+                name = next(iter(n for n, slope in section.length.slopes.items() if slope))
+                raise CaseError(
+                    f"parameters.{name}: it parts two faces that just meet at {AXES[self.axis]} = "
+                    f"{plain(section.ends[0]):.6g}; move it a little, or give both the same expression"
+                )
+        if invariant is not None:
+            n = self._order.index(AXES.index(invariant))
+            whole = (0, len(self._lines[n]) - 1)
+            if any(own.cells[n] != whole for own in self.sections) or not all(
+                own.flush[n].all() for own in self.apertures
+            ):
+                raise CaseError(f"domain.invariant: the shapes vary along {invariant}; leave it out")
+
+    def has_coincidences(self) -> bool:
+        """Whether the nudge may have decided anything."""
+        for axis in range(3):
+            given = [entry(self.scene.domain, axis, side) for side in range(2)]
+            given += [
+                x for body in self.scene.shapes for x in _coordinates(body, axis) if np.isfinite(plain(x))
+            ]
+            for a, b in itertools.pairwise(sorted(given, key=plain)):
+                if plain(b - a) <= self.scene.tolerance < abs(self._nudged(b - a)):
+                    return True
+        return False
+
+    def hold_still(self) -> None:
+        """Forget every derivative, for a solve that needs none."""
+        self.scene = dataclasses.replace(
+            self.scene, domain=Numbers(self.scene.domain.value), materials=Numbers(self.scene.materials.value)
+        )
+        for own in (*self.sections, *self.apertures):
+            own.spans = tuple(Span(*span.ends, span.walls) for span in own.spans)  # type: ignore[attr-defined]
+        for section in self.sections:
+            section.ends = [plain(end) for end in section.ends]
+
+    def signature(self) -> list[object]:
+        """Equal for two cascades with the same sections and the same motion of each."""
+
+        def motion(x: Number) -> object:
+            slopes = split(x, OUTER)[1].items()
+            return x is not None and sorted((name, float(f"{slope:.9g}")) for name, slope in slopes)
+
+        spans = [span for own in (*self.sections, *self.apertures) for span in own.spans]  # type: ignore[attr-defined]
+        return [
+            *(sorted(str((own.material, [motion(end) for end in own.ends])) for own in self.sections)),
+            *sorted(str((motion(span.low), motion(span.high))) for span in spans),
+        ]
+
+    def _nudged(self, x: Number) -> float:
+        return plain(x) + sum(self._nudge.get(name, 0) * slope for name, slope in split(x, OUTER)[1].items())
+
+    def _lines_along(self, axis: int) -> tuple[list[Number], np.ndarray]:
+        """Every coordinate of a face within the domain, as a jet and as its nudged place."""
+        low, high = (entry(self.scene.domain, axis, side) for side in range(2))
+        lines, near = [low], self.scene.tolerance
+        given = [x for body in self.scene.shapes for x in _coordinates(body, axis)]
+        for x in sorted(given, key=self._nudged):
+            if self._nudged(lines[-1]) + near < self._nudged(x) < self._nudged(high) - near:
+                lines.append(x)
+        return [*lines, high], np.array([self._nudged(x) for x in (*lines, high)])
+
+    def _paint(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The material of each cell [u, v, w], and for each axis the metal on the faces normal to it."""
+        shape = np.array([len(places) - 1 for places in self._places])
+        solid = np.full(shape, VACUUM, np.int16)
+        sheets = [np.zeros(shape + own, bool) for own in np.eye(3, dtype=int)]
+        middles = [(places[1:] + places[:-1]) / 2 for places in self._places]
+        for body in self.scene.shapes:
+            for name, change in self._nudge.items():
+                body = body.moved(name, change)
+            if body.flat is None:
+                solid[self._inside(body, middles)] = body.material
+            for n, axis in enumerate(self._order):
+                if body.flat == axis or (body.flat is None and body.material != METAL and sheets[n].any()):
+                    points = [self._places[n] if own == n else middles[own] for own in range(3)]
+                    sheets[n][self._inside(body, points, n)] = body.material == METAL
+        return solid, sheets
+
+    def _inside(self, body: Body, points: list[np.ndarray], normal: int | None = None) -> np.ndarray:
+        """A solid that only touches a plane does not hold it."""
+        near, grid = self.scene.tolerance, dict(zip(self._order, np.ix_(*points), strict=True))
+        inside = np.ones([len(own) for own in points], bool)
+        for axis, (low, high) in enumerate(body.limits.value):
+            margin = (
+                -2 * near
+                if axis == body.flat
+                else 0
+                if normal is None
+                else 2 * near * (axis == self._order[normal])
+            )
+            inside &= (grid[axis] > low + margin) & (grid[axis] < high - margin)
+        if body.kind != BOX:
+            profile = shapely.Polygon(body.profile.value).buffer(-near / 4, join_style="mitre")
+            inside &= shapely.contains_xy(profile, *(grid[axis] for axis in across(body.axis)))
+        return inside
+
+    def _build(self) -> None:
+        """Walk along the axis. Beyond a face that lets waves out, the guides of the last slice go on."""
+        count, before = self._solid.shape[2], {}
+        outlets = [self.scene.is_outlet(self.axis, side) for side in range(2)]
+        if outlets[0]:
+            before = self._begin(self._guides(0), None)
+        for plane in range(count + 1):
+            place, is_inner = self._lines[2][plane], 0 < plane < count
+            guides = self._guides(min(plane, count - 1)) if plane < count or outlets[1] else []
+            covered = self._sheets[2][:, :, plane]
+            # An empty guide from face to face is cut once, so that each port has a section of its own.
+            kept = {
+                guide: section
+                for guide, section in before.items()
+                if guide in guides
+                and not covered[_window(guide[0])].any()
+                and (plane < count or section.ends[0] is not None)
+            }
+            ended = [section for guide, section in before.items() if guide not in kept]
+            begun = self._begin([guide for guide in guides if guide not in kept], place)
+            for section in ended:
+                section.ends[1] = place
+            for pair in itertools.product(ended, begun.values()):
+                self._join(pair, covered, plane)
+            if not is_inner and self.scene.walls[self.axis][plane // count] == "pmc":
+                for section in (*ended, *begun.values()):
+                    self._close_magnetically(section, covered)
+            before = kept | begun
+
+    def _begin(self, guides: list[tuple[Cells, int, str]], place: Number | None) -> dict[tuple, Section]:
+        begun = {}
+        for cells, material, fault in guides:
+            spans = self._spans(cells)
+            own = fault and f"near {self._where(cells, place)}, {fault}"
+            begun[cells, material, fault] = Section(spans, material, [place, None], cells, own)
+        self.sections += begun.values()
+        return begun  # type: ignore[return-value]
+
+    def _close_magnetically(self, section: Section, covered: np.ndarray) -> None:
+        metal = covered[_window(section.cells)]
+        section.magnetic_end |= not metal.any()
+        if metal.any() != metal.all():
+            section.fault = (
+                f"a sheet covers part of the pmc end wall, which mode matching cannot hold; {USE_OTHERS}"
+            )
+
+    def _guides(self, layer: int) -> list[tuple[Cells, int, str]]:
+        """The connected hollows of a slice: the bounds, the material and the fault of each."""
+        solid = self._solid[:, :, layer]
+        cuts = self._sheets[0][:, :, layer], self._sheets[1][:, :, layer]
+        found = []
+        for cells, region, is_whole in _regions(solid != METAL, cuts[0][1:-1], cuts[1][:, 1:-1]):
+            materials, fault = np.unique(solid[_window(cells)][region]), ""
+            if not is_whole:
+                fault = f"the cross-section is not a rectangle, which mode matching needs; {USE_OTHERS}"
+            elif len(materials) > 1:
+                fault = (
+                    f"a material fills only part of the guide, which mode matching cannot hold; {USE_OTHERS}"
+                )
+            for n, side in itertools.product(range(2), range(2)):
+                if cells[n][side] == side * solid.shape[n]:
+                    wall = self.scene.walls[self._order[n]][side]
+                    lined = np.take(cuts[n], cells[n][side], n)[slice(*cells[1 - n])]
+                    if wall == "open":
+                        fault = f"the guide is not closed: mode matching needs pec or pmc all around it; {USE_FDTD}"
+                    elif wall == "pmc" and lined.any():
+                        fault = f"a sheet lies on a pmc wall, which mode matching cannot hold; {USE_OTHERS}"
+            found.append((cells, int(materials[0]), fault))
+        return found
+
+    def _join(self, pair: tuple[Section, Section], covered: np.ndarray, plane: int) -> None:
+        hollow = ~covered
+        for section, layer in zip(
+            pair, (max(plane - 1, 0), min(plane, self._solid.shape[2] - 1)), strict=True
+        ):
+            within = np.zeros_like(hollow)
+            within[_window(section.cells)] = True
+            hollow = hollow & within & (self._solid[:, :, layer] != METAL)
+        if not hollow.any():
+            return
+        for cells, _, is_whole in _regions(hollow):
+            flush = np.stack([np.equal(cells, section.cells) for section in pair], axis=-1)
+            aperture = Aperture(self._spans(cells), pair, flush)
+            self.apertures.append(aperture)
+            for end, section in zip((1, 0), pair, strict=True):
+                section.apertures.append((aperture, end))
+                if not (is_whole or section.fault):
+                    where = self._where(cells, self._lines[2][plane])
+                    section.fault = (
+                        f"near {where}, the opening is not a rectangle, as mode matching needs; {USE_FDTD}"
+                    )
+
+    def _spans(self, cells: Cells) -> tuple[Span, Span]:
+        def span(n: int) -> Span:
+            lines, walls = self._lines[n], self.scene.walls[self._order[n]]
+            low, high = (
+                walls[side] if cells[n][side] == side * (len(lines) - 1) else "pec" for side in range(2)
+            )
+            return Span(lines[cells[n][0]], lines[cells[n][1]], (low, high))
+
+        return span(0), span(1)
+
+    def _where(self, cells: Cells, place: Number | None) -> str:
+        point = [*(self._places[n][list(cells[n])].mean() for n in range(2)), self._places[2][0]]
+        if place is not None:
+            point[2] = plain(place)
+        return ", ".join(
+            f"{AXES[axis]} = {x:.4g}" for axis, x in sorted(zip(self._order, point, strict=True))
+        )
+
+
+def _coordinates(body: Body, axis: int) -> list[Number]:
+    found = [entry(body.limits, axis, side) for side in range(2)]
+    if body.kind != BOX and axis != body.axis:
+        column = across(body.axis).index(axis)
+        found += [entry(body.profile, row, column) for row in range(len(body.profile.value))]
+    return found
+
+
+def _window(cells: Cells) -> tuple[slice, slice]:
+    return slice(*cells.u), slice(*cells.v)
+
+
+def _regions(
+    hollow: np.ndarray, cut_u: np.ndarray | bool = False, cut_v: np.ndarray | bool = False
+) -> Iterator[tuple[Cells, np.ndarray, bool]]:
+    """Connected cells: their bounds, their mask within those, and whether they are a plain rectangle."""
+    woven = np.zeros(2 * np.array(hollow.shape) - 1, bool)
+    woven[::2, ::2] = hollow
+    woven[1::2, ::2] = hollow[1:] & hollow[:-1] & np.logical_not(cut_u)
+    woven[::2, 1::2] = hollow[:, 1:] & hollow[:, :-1] & np.logical_not(cut_v)
+    labels = ndimage.label(woven)[0]
+    for number, window in enumerate(ndimage.find_objects(labels), 1):
+        own = labels[window] == number
+        cells = Cells(*((part.start // 2, part.stop // 2 + 1) for part in window))
+        yield cells, own[::2, ::2], bool(own[::2].all() and own[:, ::2].all())

@@ -15,6 +15,7 @@ from emadj.errors import CaseError, EmadjError, require_choice, suggestion, warn
 from emadj.fields import Densities, Field
 from emadj.pattern import Pattern, WireCurrents
 from emadj.response import Response, Withheld
+from emadj.signals import Signal
 
 _RESPONSE = re.compile(r"\s*(?:(\w+)\s*\(\s*(.*?)\s*\)|(.*?))\s*")
 _S_ENTRY = re.compile(r"[sS](?:([1-9])([1-9])|([1-9][0-9]*)[_,]([1-9][0-9]*))")
@@ -49,6 +50,7 @@ class Result:
     responses: Mapping[str, Response] = field(default_factory=dict)  # named results beside S
     fields: Mapping[str, Field] = field(default_factory=dict)  # of observers and maps
     designs: Mapping[str, Densities] = field(default_factory=dict)
+    signals: Mapping[str, Signal] = field(default_factory=dict)  # of a driven circuit
     details: Mapping[str, int | float | str] = field(default_factory=dict)  # cells, steps, seconds, ...
     title: str = ""
     unit: str = "m"

@@ -25,6 +25,7 @@ from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
+from emadj.model.large_signal import CircuitResponse, HarmonicBalance, Questions, Transient
 from emadj.model.lumped import Load, LumpedPort
 from emadj.model.network import CircuitPort, Element, Network, real_constants
 from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
@@ -33,12 +34,14 @@ from emadj.model.shapes import Shape
 from emadj.model.sources import Source
 from emadj.model.structure import Structure
 from emadj.model.study import KINDS, Study
+from emadj.model.values import is_list
 from emadj.parameters import Parameter, Scope, parameters_in
 from emadj.result import Result
 from emadj.solver import Settings, Solver
 
 if TYPE_CHECKING:
     from emadj.network.analysis import Analysis
+    from emadj.network.driven.solver import DrivenSolver
     from emadj.network.solver import NetworkSolver
 
 
@@ -58,9 +61,11 @@ class Case:
     ports: Sequence[WavePort | LumpedPort | CircuitPort] = ()
     loads: Sequence[Load] = ()
     far_field: FarField | None = None
+    harmonic_balance: HarmonicBalance | None = None
+    transient: Transient | None = None
     sources: Sequence[Source] = ()
     observers: Sequence[Observer] = ()
-    responses: Sequence[FieldResponse | Functional] = ()
+    responses: Sequence[FieldResponse | Functional | CircuitResponse] = ()
     maps: Sequence[SensitivityMap] = ()
     designs: Sequence[DesignRegion] = ()
     goals: Sequence[Goal] = ()
@@ -173,7 +178,7 @@ class Case:
             return self._network_solver(settings)
         return make_solver(model, scope, self.frequencies.hertz(scope), settings)
 
-    def _network_solver(self, settings: Settings) -> NetworkSolver:
+    def _network_solver(self, settings: Settings) -> NetworkSolver | DrivenSolver:
         from emadj.case.networks import network_solver
 
         return network_solver(self, self.frequencies.hertz(self._scope()), settings)
@@ -201,7 +206,11 @@ class Case:
                     "elements: a network has no domain, shapes, grid or fields; put those in a case of their "
                     'own, and use it as an element of type "case"'
                 )
+            self._questions()
             return Network(tuple(self.elements), cast("tuple[CircuitPort, ...]", tuple(self.ports)))
+        for key in ("harmonic_balance", "transient"):
+            if getattr(self, key) is not None:
+                raise CaseError(f"{key}: it belongs to a network of [[elements]], and this is a structure")
         if not isinstance(self.domain, Domain):
             raise CaseError(
                 "domain: it is missing; give its x, y and z ranges, or [[elements]] for a network"
@@ -212,9 +221,14 @@ class Case:
         return Structure(self.domain, shapes, ports, self.grid, study, tuple(self.loads), self.far_field)
 
     def _study(self) -> Study:
-        return Study.of(
-            {key: getattr(self, key) for key in KINDS}, [*self.define, *(p.name for p in self.parameters)]
-        )
+        lists = {key: getattr(self, key) for key in KINDS if key != "responses" or not self._is_network()}
+        return Study.of(lists, [*self.define, *(p.name for p in self.parameters)])
+
+    def _questions(self) -> Questions:
+        if not is_list(self.responses):
+            raise CaseError(f"responses: expected a list, found {self.responses!r}")
+        responses = cast("tuple[CircuitResponse, ...]", tuple(self.responses))
+        return Questions(responses, self.harmonic_balance, self.transient)
 
     def _all_parameters(self) -> tuple[Parameter, ...]:
         """Listed parameters, which take precedence, and then those that the model's expressions hold."""

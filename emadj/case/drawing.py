@@ -46,10 +46,13 @@ def draw_responses(result: Result, path: Path) -> list[Path]:
     from emadj.plot.figures import save_figure
     from emadj.plot.named import named_figure
     from emadj.plot.responses import response_figure
+    from emadj.plot.signals import signal_figures
 
     figures = {path: response_figure(result)} if result.s.size else {}
     if result.numbers():
         figures[path.with_stem(f"{path.stem}-responses") if figures else path] = named_figure(result)
+    for subject, figure in signal_figures(result).items():
+        figures[path.with_stem(f"{path.stem}-{subject}")] = figure
     for own, figure in figures.items():
         save_figure(figure, own)
     return list(figures)

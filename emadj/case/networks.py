@@ -14,6 +14,7 @@ from emadj.errors import CaseError, located, require_choice
 from emadj.files.touchstone_reader import read_touchstone
 from emadj.model.network import Network
 from emadj.network.circuit import ForeignCase, Netlist, build_circuit
+from emadj.network.driven.solver import DrivenSolver
 from emadj.network.solver import NetworkSolver
 from emadj.network.system import ROUTES
 from emadj.parameters import Parameter
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _MAX_DEPTH = 30
 
 
-def network_solver(case: Case, frequency: np.ndarray, settings: Settings) -> NetworkSolver:
+def network_solver(case: Case, frequency: np.ndarray, settings: Settings) -> NetworkSolver | DrivenSolver:
     """The network takes the settings that are its own, and its full-wave blocks take the others."""
     route = settings.method if settings.method in ROUTES else None
     others = dataclasses.replace(
@@ -35,15 +36,29 @@ def network_solver(case: Case, frequency: np.ndarray, settings: Settings) -> Net
         method=None if route else settings.method,
     )
     circuit = build_circuit(_Loader(frequency, others).netlist(case))
+    questions = case._questions()
+    driven = bool(questions) or any(part.large_signal for part in circuit.parts)
     if not any(circuit.solved_blocks()):
         require_choice("solver for a network", others.solver or "network", ["network"])
-        require_choice("method for a network", others.method or "exact", ["exact", *ROUTES])
+        require_choice(
+            "method for a network", others.method or "exact", ["exact", *ROUTES] + ["direct"] * driven
+        )
+        if questions.transient and others.steps is not None:
+            questions = dataclasses.replace(
+                questions, transient=dataclasses.replace(questions.transient, steps=others.steps)
+            )
+            others = dataclasses.replace(others, steps=None)
         if others.step is not None or others.steps is not None or others.precision == "single":
             raise CaseError("a network has no grid and no time steps; leave out step, steps and precision")
+    if driven:
+        direct = settings.method == "direct"
+        return DrivenSolver(
+            circuit, frequency, case._scope(), questions, route, direct, settings.s_parameters
+        )
     return NetworkSolver(circuit, frequency, route)
 
 
-def preview_network(solver: NetworkSolver, title: str, path: Path) -> dict[str, int | str]:
+def preview_network(solver: NetworkSolver | DrivenSolver, title: str, path: Path) -> dict[str, int | str]:
     from emadj.plot.figures import save_figure
     from emadj.plot.schematic import schematic_figure
 

@@ -19,6 +19,7 @@ from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
+from emadj.model.large_signal import CircuitResponse, HarmonicBalance, Transient
 from emadj.model.lumped import Load, LumpedPort
 from emadj.model.materials import BUILT_IN, Material
 from emadj.model.network import CircuitPort, Element
@@ -30,6 +31,13 @@ PORTS: dict[str, Kind] = {
     "lumped": (schema.LumpedPortTable, LumpedPort),
 }
 CIRCUIT_PORT: Kind = (schema.CircuitPortTable, CircuitPort)
+CIRCUIT_TABLES: dict[str, Kind] = {"responses": (schema.CircuitResponseTable, CircuitResponse)}
+OPTIONAL_TABLES: dict[str, Kind] = {
+    "domain": (schema.DomainTable, Domain),
+    "far_field": (schema.FarFieldTable, FarField),
+    "harmonic_balance": (schema.HarmonicBalanceTable, HarmonicBalance),
+    "transient": (schema.TransientTable, Transient),
+}
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
@@ -80,6 +88,7 @@ class _Builder:
             made = self.one(f"materials.{name}", table, (MaterialTable, partial(Material, name=name)))
             self.materials[name] = made or Material()
         is_network = bool(top.elements) or (top.domain is None and any("node" in port for port in top.ports))
+        lists = {**TABLES, **(CIRCUIT_TABLES if is_network else {})}
         parts: dict[str, Any] = {
             "parameters": [
                 self.one(f"parameters.{name}", table, (schema.ParameterTable, partial(Parameter, name)))
@@ -94,12 +103,11 @@ class _Builder:
             "loads": self.many("loads", top.loads, (schema.LoadTable, Load)),
             "elements": self.many("elements", top.elements, (schema.ElementTable, self.element)),
             "ports": self.many("ports", top.ports, CIRCUIT_PORT if is_network else PORTS),
-            **{key: self.many(key, getattr(top, key), kinds) for key, kinds in TABLES.items()},
+            **{key: self.many(key, getattr(top, key), kinds) for key, kinds in lists.items()},
         }
-        if top.domain is not None:
-            parts["domain"] = self.one("domain", top.domain, (schema.DomainTable, Domain))
-        if top.far_field is not None:
-            parts["far_field"] = self.one("far_field", top.far_field, (schema.FarFieldTable, FarField))
+        for key, kind in OPTIONAL_TABLES.items():
+            if getattr(top, key) is not None:
+                parts[key] = self.one(key, getattr(top, key), kind)
         if self.faults:
             raise CaseError("\n".join(self.faults))
         return Case(title=top.title, unit=top.unit, define=top.define, **parts)

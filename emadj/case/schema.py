@@ -98,11 +98,43 @@ class FarFieldTable(Table):
     theta: list[Number]
     phi: list[Number]
     derivatives: str = "gain"
+    symmetry: tuple[str, ...] = ()
 
 
 class CircuitPortTable(Table):
     node: Any
     impedance: Number = None
+    power: Any = None
+    phase: Number = None
+    harmonic: Number = None
+    delay: Number = None
+    rise: Number = None
+    duration: Number = None
+
+
+class HarmonicBalanceTable(Table):
+    harmonics: int | None = None
+    tolerance: Any = None
+
+
+class TransientTable(Table):
+    stop: Number
+    frequency: Number = None
+    steps: int | None = None
+    tolerance: Any = None
+
+
+class CircuitResponseTable(Table):
+    name: str
+    type: str
+    node: Any = None
+    element: str | None = None
+    port: int | None = None
+    harmonic: int | None = None
+    time: Extent = None
+
+    def given(self) -> dict[str, Any]:
+        return {**super().given(), "type": self.type}
 
 
 class ElementTable(Table):
@@ -155,6 +187,8 @@ class CaseTable(Table):
     ports: list[dict] = []
     loads: list[dict] = []
     far_field: dict | None = None
+    harmonic_balance: dict | None = None
+    transient: dict | None = None
     sources: list[dict] = []
     observers: list[dict] = []
     responses: list[dict] = []

@@ -26,7 +26,8 @@ def case_text(case: Any) -> str:
         name: _table(dataclasses.replace(material, name=""), materials)
         for name, material in materials.items()
     }
-    return tomli_w.dumps({key: value for key, value in document.items() if value not in ({}, [])})
+    asked = {"harmonic_balance"}  # says something even when it is empty
+    return tomli_w.dumps({k: value for k, value in document.items() if value not in ({}, []) or k in asked})
 
 
 def _table(item: Any, materials: dict[str, Material]) -> dict[str, Any]:

@@ -19,7 +19,10 @@ def add_case_options(parser: argparse.ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter or defined name")
     add("--step", metavar="LENGTH", help="the largest cell of the grid")
     add("--solver", help="by default, the one that suits the case")
-    add("--method", help="how derivatives are found (default: exact; on TLM, cell)")
+    add(
+        "--method",
+        help="how derivatives are found (default: exact; on TLM, cell; driven networks also direct)",
+    )
     add("--cell-side", choices=CELL_SIDES, help="which way a one-cell step goes (default: mean)")
     add("--cell-field", choices=CELL_FIELDS, help="its estimate of the perturbed field (default: shifted)")
     add("--steps", type=int, metavar="N", help="run exactly this many time steps")

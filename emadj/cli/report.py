@@ -10,6 +10,7 @@ import numpy as np
 
 from emadj.cli.antenna_report import antenna_columns, antenna_data, line_notes
 from emadj.cli.field_report import field_notes, number_rows
+from emadj.cli.signal_report import signal_data, signal_tables
 from emadj.errors import EmadjWarning
 from emadj.result import Response, Result, s_name
 from emadj.units import frequency_unit
@@ -43,6 +44,7 @@ def result_data(result: Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in names},
         **{name: dict(getattr(result, name)) for name in ("parameters", "ds", "details")},
         **antenna_data(result),
+        **signal_data(result),
         "responses": {
             name: {"value": r.value, "derivatives": dict(r.derivatives), "unit": r.unit}
             for name, r in result.responses.items()
@@ -52,7 +54,9 @@ def result_data(result: Result) -> dict[str, Any]:
 
 def result_text(result: Result) -> str:
     facts = [
-        f"{result.details[key]:,} {key}" for key in ("cells", "segments", "steps") if key in result.details
+        f"{result.details[key]:,} {key}"
+        for key in ("cells", "segments", "harmonics", "steps")
+        if key in result.details
     ]
     heading = f"{result.title or 'Result'} ({', '.join([result.solver, *facts])})"
     with warnings.catch_warnings():
@@ -61,6 +65,7 @@ def result_text(result: Result) -> str:
         if result.far_field is not None:
             parts += _sweep_table(result, *antenna_columns(result))
     parts += ["\n".join(notes)] if (notes := line_notes(result)) else []
+    parts += [table(header, rows) for header, *rows in signal_tables(result)]
     if result.numbers():
         header, *rows = number_rows(result)
         parts.append(table(header, rows))

@@ -1,5 +1,7 @@
 """The responses of a driven circuit as text."""
 
+from typing import Any
+
 import numpy as np
 
 from emadj.result import Result
@@ -17,6 +19,15 @@ def signal_tables(result: Result) -> list[list[list[str]]]:
         return []
     swept = [name for name in result.responses if name not in result.numbers()]
     return [_signal_rows(result), *(_sweep_rows(result, name) for name in swept)]
+
+
+def signal_data(result: Result) -> dict[str, Any]:
+    """Waveforms are long, and stay in the result file."""
+    signals = {
+        name: {"unit": own.unit, "dc": own.dc, "harmonics": own.harmonics}
+        for name, own in result.signals.items()
+    }
+    return {"signals": signals} if signals else {}
 
 
 def _signal_rows(result: Result) -> list[list[str]]:

@@ -21,7 +21,7 @@ from emadj.units import format_frequency
 # These are taken of a complex response after it is linearised. Any other is linearised as it is.
 _COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", "vswr")
 _SAME_FREQUENCY = 1e-9
-_KINDS = {"": "", "dB": "dB", "dBi": "dB", "deg": "deg", "s": "time", "ohm": "resistance"}
+_KINDS = {"": "", "dB": "dB", "dBi": "dB", "dBm": "dB", "deg": "deg", "s": "time", "ohm": "resistance"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 from emadj.errors import CaseError
 from emadj.files.atomic import replacing
 from emadj.files.field_groups import read_fields, write_fields
+from emadj.files.signal_groups import read_signals, write_signals
 from emadj.pattern import Pattern, WireCurrents
 from emadj.result import Response, Result
 
@@ -60,6 +61,7 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
             over_band = np.shape(response.value) == result.frequency.shape
             _add_response(group, "value", "derivative", response, ["frequency"] if over_band else [])
         write_fields(file, result)
+        write_signals(file, result.signals)
 
 
 def _write_pattern(group: h5py.Group, result: Result, pattern: Pattern) -> None:
@@ -123,6 +125,7 @@ def _read(file: h5py.File) -> Result:
             for key in sorted(groups, key=int)
         },
         details=_python_values(file["details"].attrs),
+        signals=read_signals(file),
         **read_fields(file),
         **lines,
         **{label: file.attrs[label] for label in _LABELS},

@@ -77,7 +77,7 @@ class Stage:
 
 def split_limit(limit: Value) -> tuple[Value, str]:
     """A limit without its "dB" or "deg", which expressions do not know, and that unit if it has one."""
-    if isinstance(limit, str) and (match := re.fullmatch(r"([-+\d.eE\s]*\d\.?)\s*(dB|deg)i?\s*", limit)):
+    if isinstance(limit, str) and (match := re.fullmatch(r"([-+\d.eE\s]*\d\.?)\s*(dB|deg)[im]?\s*", limit)):
         return match[1], match[2]
     return limit, ""
 

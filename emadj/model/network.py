@@ -5,8 +5,9 @@ from __future__ import annotations
 import copy
 import numbers
 import os
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -68,23 +69,40 @@ class Element:
 
 @dataclass(frozen=True)
 class CircuitPort:
-    """A port between `node` and ground, or between two nodes. Its power waves refer to `impedance`."""
+    """A port between `node` and ground, or between two nodes. Its power waves refer to `impedance`.
+
+    With `power`, in dBm, it drives the network; the other keys are then those of a source's tone.
+    """
 
     node: str | int | Sequence[str | int]
     impedance: Value | complex = 50.0
+    _: KW_ONLY
+    power: Value | None = None
+    phase: Value | None = None
+    harmonic: Value | None = None
+    delay: Value | None = None
+    rise: Value | None = None
+    duration: Value | None = None
 
     def __post_init__(self) -> None:
         with located("node"):
             plus, minus = self.nodes()
             if plus == minus:
                 raise CaseError(f"both terminals of the port are on node '{plus}', which shorts it")
-        check_values(self, "impedance")
+        if isinstance(self.power, str):
+            object.__setattr__(self, "power", re.sub(r"(?<=[\d.])\s*dBm\s*$", "", self.power))
+        check_values(self, "impedance", *self.drive())
+        if self.drive() and self.power is None:
+            raise CaseError(
+                f"{next(iter(self.drive()))}: it belongs to a tone; give the port a power, in dBm"
+            )
 
     def nodes(self) -> tuple[str, str]:
-        pair: Any = self.node if is_list(self.node) else (self.node, GROUND)
-        if len(pair) != 2:
-            raise CaseError(f"expected one node, or two as [plus, minus], found {self.node!r}")
-        return node_name(pair[0]), node_name(pair[1])
+        return node_pair(self.node)
+
+    def drive(self) -> dict[str, Value]:
+        keys = ("power", "phase", "harmonic", "delay", "rise", "duration")
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
 
 @dataclass(frozen=True)
@@ -115,6 +133,13 @@ def real_constants(define: Mapping[str, Value], parameters: Sequence[str]) -> di
         others |= more
     # A name that is also a parameter stays, so that the scope reports it.
     return {name: value for name, value in define.items() if name not in others or name in parameters}
+
+
+def node_pair(node: object) -> tuple[str, str]:
+    pair: Any = node if is_list(node) else (node, GROUND)
+    if len(pair) != 2:
+        raise CaseError(f"expected one node, or two as [plus, minus], found {node!r}")
+    return node_name(pair[0]), node_name(pair[1])
 
 
 def node_name(node: object) -> str:

@@ -20,6 +20,7 @@ from emadj.units import format_frequency
 # Frequencies in a file are rounded; this much beyond its ends still counts as the end.
 _EDGE = 1e-9
 _KEPT_RESULTS = 4
+AT_DC = ("open", "short", "through")
 
 
 def _law(at: Terminals, s: Number, impedance: list[Number]) -> list[Linear]:
@@ -33,10 +34,14 @@ class Table:
 
     data: Result
     source: str
+    dc: str | None = None  # what it is for the DC point: one of AT_DC
     _samples: dict[bytes, Any] = field(default_factory=dict)
 
     def __call__(self, at: Terminals) -> list[Linear]:
         frequency = plain(at.f)
+        if self.dc and not frequency.any():
+            joined = [sum(at.i[1:], at.i[0]), *(v - at.v[0] for v in at.v[1:])]
+            return {"open": at.i, "short": at.v, "through": joined}[self.dc]
         key = frequency.tobytes()
         if key not in self._samples:
             self._require_band(frequency)
@@ -48,6 +53,11 @@ class Table:
     def _require_band(self, frequency: np.ndarray) -> None:
         low, high = self.data.frequency[[0, -1]]
         outside = frequency[(frequency < low * (1 - _EDGE)) | (frequency > high * (1 + _EDGE))]
+        if outside.size and not frequency.any():
+            raise CaseError(
+                f"{self.source} starts at {format_frequency(low, 10)}, but 0 Hz is asked for; say what the "
+                f"block is there with the key dc: {', '.join(AT_DC)}"
+            )
         if outside.size:
             raise CaseError(
                 f"{self.source} covers {format_frequency(low, 10)} to {format_frequency(high, 10)}, but "

@@ -14,7 +14,8 @@ import numpy as np
 from emadj.errors import CaseError, located, require_choice, warn
 from emadj.expressions import Value
 from emadj.model.network import GROUND, Element, Network, node_name
-from emadj.network.blocks import SolvedBlock, Table
+from emadj.network.blocks import AT_DC, SolvedBlock, Table
+from emadj.network.elements.devices import TIMES, generator
 from emadj.network.elements.waves import termination
 from emadj.network.equations import BLOCKS, REQUIRED, TYPES, Law
 from emadj.network.formulas import HERTZ, Formula, Names, Point, variable
@@ -80,7 +81,12 @@ def build_circuit(netlist: Netlist) -> Circuit:
         place = f"ports[{number}]"
         with located(f"{place}: impedance"):
             arguments = {"impedance": names.formula(port.impedance, "resistance")}  # type: ignore[arg-type]
-        ports.append(Part(f"port{number}", place, "port", (port.nodes(),), termination, arguments))
+        for key, value in port.drive().items():
+            with located(f"{place}: {key}"):
+                arguments[key] = names.formula(value, "time" if key in TIMES else "plain number")
+        driven = port.power is not None
+        law: Law = generator if driven else termination
+        ports.append(Part(f"port{number}", place, "port", (port.nodes(),), law, arguments, False, driven))
     parts = (*ports, *_Builder(netlist, names, Point(scope.values)).parts())
     for name, count in Counter(part.name for part in parts).items():
         if count > 1:
@@ -125,12 +131,17 @@ class _Builder:
             arguments, ports = arguments_of(element.values, kind, self.names)
             branches = branches_of(element.nodes, ports, kind.paired)
             changes = {"law": kind.law, "arguments": arguments, "paired": kind.paired}
+            changes["large_signal"] = kind.large_signal
             return [dataclasses.replace(blank, branches=branches, **changes)]  # type: ignore[arg-type]
         block = self.netlist.blocks[index]
         if isinstance(block, Result):
-            check_keys(element.values, {"file": REQUIRED, "common": GROUND})
+            check_keys(element.values, {"file": REQUIRED, "common": GROUND, "dc": None})
+            if (dc := element.values.get("dc")) is not None:
+                require_choice("dc", dc, AT_DC)
             branches = _block_branches(element, block.s.shape[1])
-            return [dataclasses.replace(blank, branches=branches, law=Table(block, element.values["file"]))]
+            return [
+                dataclasses.replace(blank, branches=branches, law=Table(block, element.values["file"], dc))
+            ]
         if isinstance(block, Netlist):
             return self._inlined(element, block, blank)
         return [self._solved(element, block, blank)]

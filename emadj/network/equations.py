@@ -15,6 +15,7 @@ import numpy as np
 
 from emadj.adjoint.jets import Number, plain
 from emadj.errors import CaseError
+from emadj.network.flows import Characteristic, Drive, tangent
 
 
 class Linear:
@@ -67,8 +68,9 @@ class Terminals:
     `f` is the frequency in Hz, and `s` is j2πf.
     """
 
-    def __init__(self, ports: int, f: Number) -> None:
+    def __init__(self, ports: int, f: Number, bias: Sequence[Number] = ()) -> None:
         self.f = f
+        self._bias = list(bias)  # the DC value of each control of its flows, in turn
         self.v = [Linear({k: _ONE}) for k in range(ports)]
         self.i = [Linear({ports + k: _ONE}) for k in range(ports)]
         self._columns = 2 * ports
@@ -81,6 +83,20 @@ class Terminals:
         """A further unknown inside the element, which needs one more equation."""
         self._columns += 1
         return Linear({self._columns - 1: _ONE})
+
+    def flow(self, characteristic: Characteristic, *controls: Linear) -> Linear:
+        """The current I + dQ/dt, where `characteristic` gives I and Q from the values of the controls."""
+        voltages, self._bias = self._bias[: len(controls)], self._bias[len(controls) :]
+        if len(voltages) != len(controls):
+            raise CaseError("at.flow needs a DC point; declare the type with large_signal=True")
+        found, total = tangent(characteristic, voltages), Linear({})
+        for control, g, c in zip(controls, found.conductances, found.capacitances, strict=True):
+            total += ((0.0 if g is None else g) + (0.0 if c is None else self.s * c)) * control
+        return total
+
+    def drive(self, drive: Drive) -> Linear:
+        """The value of a source, which small signals do not move."""
+        return Linear({})
 
     def checked(self, equations: Sequence[Linear]) -> Equations:
         needed = self._columns - len(self.v)
@@ -129,6 +145,7 @@ class ElementType:
     paired: bool
     kinds: Mapping[str, str]
     defaults: Mapping[str, Any]  # for every key; REQUIRED where there is none
+    large_signal: bool = False
 
 
 REQUIRED = inspect.Parameter.empty
@@ -136,12 +153,15 @@ TYPES: dict[str, ElementType] = {}
 BLOCKS = ("touchstone", "case")
 
 
-def element_type(*, ports: int | None, paired: bool = False, **kinds: str) -> Callable[[L], L]:
+def element_type(
+    *, ports: int | None, paired: bool = False, large_signal: bool = False, **kinds: str
+) -> Callable[[L], L]:
     """Make a function `law(at, *, key, ...)` known as the type of element that has its name.
 
     The function returns one equation for each port, and one for each `at.unknown()`. It is differentiated
     as it runs. `paired` demands two nodes for each port. The other arguments give the kind of a key, such
     as "length" (passed in metres) or "capacitance". `ports=None` takes the size of the key `matrix`.
+    `large_signal` allows `at.flow`, for a nonlinear element.
     """
 
     def register(law: L) -> L:
@@ -151,7 +171,7 @@ def element_type(*, ports: int | None, paired: bool = False, **kinds: str) -> Ca
         defaults = {key.name: key.default for key in keys}
         if stray := (kinds.keys() - defaults.keys()) | (defaults.keys() & {"type", "name", "nodes"}):
             raise CaseError(f"'{min(stray)}' cannot be a key of the element type '{name}'")
-        TYPES[name] = ElementType(law, ports, paired, kinds, defaults)
+        TYPES[name] = ElementType(law, ports, paired, kinds, defaults, large_signal)
         return law
 
     return register

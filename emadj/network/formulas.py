@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ from emadj.model.network import FREQUENCY, IMAGINARY
 from emadj.parameters import Scope, in_order
 
 HERTZ = "<frequency>"  # the variable behind `f`; no parameter can have this name
+ARGUMENT = "<argument>"  # likewise, behind the `v` or `t` of a function
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": np.power}
 _UNARY = {"neg": operator.neg, **{name: getattr(np, name) for name in FUNCTIONS}}
 
@@ -29,6 +31,13 @@ class Formula:
 
     def scaled(self, factor: float) -> Formula:
         return _folded([self, np.float64(factor), "*"])
+
+
+class Function(Formula):
+    """A formula of ARGUMENT, which its element evaluates as it likes."""
+
+    def at(self, point: Point) -> Callable[[Number], Number]:
+        return lambda argument: Point({**point.variables, ARGUMENT: argument}).value(self)
 
 
 @dataclass(frozen=True)
@@ -104,6 +113,14 @@ class Names:
         elif kind == "length" and np.iscomplexobj(self._sample(formula)):
             raise CaseError(f"'{parsed}' is complex, but a length is needed here")
         return formula.scaled(self.scope.metres) if kind == "length" else formula
+
+    def function(self, value: Value, argument: str) -> Function:
+        if argument in self._formulas:
+            raise CaseError(f"'{argument}' is its variable, but also a name of the case; rename the case's")
+        wider = copy.copy(self)
+        wider._formulas = {**self._formulas, argument: variable(ARGUMENT)}
+        formula = wider._translate(expression(value))
+        return Function((formula,), formula.variables - {ARGUMENT})
 
     def kind(self, value: Value) -> str | None:
         """What its unit shows a value to be, if anything."""

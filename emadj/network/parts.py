@@ -11,7 +11,7 @@ from emadj.errors import CaseError, located, suggestion
 from emadj.model.network import GROUND
 from emadj.model.values import is_list
 from emadj.network.equations import REQUIRED, ElementType, Equations, Law, Terminals
-from emadj.network.formulas import HERTZ, Formula, Names, Point
+from emadj.network.formulas import HERTZ, Formula, Function, Names, Point
 
 Branch = tuple[str, str]  # the two nodes of one port of an element
 
@@ -25,16 +25,23 @@ class Part:
     law: Law
     arguments: Mapping[str, Any]  # formulas, alone or in lists and tables, and text
     paired: bool = False
+    large_signal: bool = False  # a source, or a nonlinear element
+    bias: tuple[Formula, ...] = ()  # the DC values of its controls, about which it is linearised
 
     @cached_property
     def parameters(self) -> frozenset[str]:
-        return frozenset().union(*(f.variables for f in _formulas(self.arguments))) - {HERTZ}
+        return frozenset().union(*(f.variables for f in _formulas([self.arguments, self.bias]))) - {HERTZ}
+
+    def keys_with_frequency(self) -> list[str]:
+        return [
+            key for key, own in self.arguments.items() if any(HERTZ in f.variables for f in _formulas(own))
+        ]
 
     def values(self, point: Point) -> dict[str, Any]:
         return {key: _evaluated(argument, point) for key, argument in self.arguments.items()}
 
     def equations(self, point: Point) -> Equations:
-        at = Terminals(len(self.branches), point.variables[HERTZ])
+        at = Terminals(len(self.branches), point.variables[HERTZ], [point.value(f) for f in self.bias])
         with located(self.place):
             return at.checked(self.law(at, **self.values(point)))
 
@@ -48,6 +55,8 @@ def _formulas(argument: Any) -> Iterator[Formula]:
 
 
 def _evaluated(argument: Any, point: Point) -> Any:
+    if isinstance(argument, Function):
+        return argument.at(point)
     if isinstance(argument, Formula):
         return point.value(argument)
     if isinstance(argument, list):
@@ -82,6 +91,8 @@ def argument(value: Any, kind: str | None, names: Names, ports: int) -> Any:
         if not isinstance(value, str):
             raise CaseError(f"expected text in quotes, found {value!r}")
         return value
+    if kind and kind.startswith("function of "):
+        return names.function(value, kind.removeprefix("function of "))
     if kind == "matrix":
         if not (is_list(value) and len(value) and all(is_list(r) and len(r) == len(value) for r in value)):
             raise CaseError("expected a square matrix as a list of rows, such as [[0, 1], [1, 0]]")

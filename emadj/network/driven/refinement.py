@@ -1,0 +1,53 @@
+"""A transient with as many steps as its tolerance needs."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from emadj.errors import CaseError
+from emadj.model.large_signal import Transient
+from emadj.network.driven.probes import Probe
+from emadj.network.driven.transient import Dynamics, Run
+
+_MOST_VALUES = 60_000_000  # of one run's states: about half a GB
+_WEAK = 1e-3  # of the largest swing in a unit; a weaker signal is judged beside this
+
+
+def refine(dynamics: Dynamics, asked: Transient, probes: Sequence[Probe]) -> tuple[Run, float]:
+    """The run, and its largest error in any of `probes` beside that signal's swing."""
+    most, (least, place) = _MOST_VALUES // dynamics.tableau.size, dynamics.least_steps()
+    steps = asked.steps or dynamics.first_steps()
+    if steps < least:
+        raise CaseError(f"transient: the delay of {place} needs at least {least:,} steps, not {steps:,}")
+    if 2 * steps > most:
+        cause = f"the short delay of {place}" if 2 * least > most else "it"
+        raise CaseError(
+            f"transient: {cause} needs {steps:,} steps, but {most // 2:,} fit; stop earlier, or use harmonic "
+            "balance for the steady state"
+        )
+    coarse = Run(dynamics, steps)
+    while True:
+        # With an odd count the two share no instant, so a drive cannot hide between the samples of both.
+        fine = Run(dynamics, 2 * steps + 1)
+        error = _difference(coarse, fine, probes) / 3  # half the step leaves a quarter of the error
+        if asked.steps:
+            return coarse, 4 * error
+        if error <= asked.tolerance or 4 * steps >= most:
+            return fine, error
+        doublings = min(math.ceil(math.log(error / asked.tolerance, 4)), 3, int(math.log2(most / 2 / steps)))
+        steps = 2 * steps + 1 if doublings == 1 else steps * 2**doublings
+        coarse = fine if doublings == 1 else Run(dynamics, steps)
+
+
+def _difference(coarse: Run, fine: Run, probes: Sequence[Probe]) -> float:
+    swings, errors = [], []
+    for probe in probes:
+        values = fine.waveform(probe.weights)
+        swings.append(max(np.ptp(values), 1e-9 * abs(values).max(), 1e-15))
+        errors.append(abs(coarse.waveform(probe.weights) - np.interp(coarse.time, fine.time, values)).max())
+    largest = {
+        probe.unit: max(s for p, s in zip(probes, swings, strict=True) if p.unit == probe.unit)
+        for probe in probes
+    }
+    return max(e / max(s, _WEAK * largest[p.unit]) for p, s, e in zip(probes, swings, errors, strict=True))

@@ -1,0 +1,1 @@
+"""Finite elements for H-plane and E-plane parts."""

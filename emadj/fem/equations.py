@@ -1,0 +1,184 @@
+"""The scalar wave equation on a mesh, ∇·(∇u/p) + (k²q − h²/p) u = 0, and its change as the vertices move.
+
+With E along the uniform axis, p is μ and q is ε; with H along it they change places, and h is the
+wavenumber along that axis. At the end of each stub, every mode sees its own admittance γ/p.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from skfem import Basis, BilinearForm, ElementTriP2, ElementTriP3, FacetBasis, LinearForm
+from skfem.helpers import dot, grad, mul
+
+from emadj.adjoint.jets import OUTER, Jet, Number, plain
+from emadj.errors import SolverError
+from emadj.fem.mesh import MovingMesh
+from emadj.fem.outline import MAGNETIC
+from emadj.fem.plane import Plane
+from emadj.grid.bodies import METAL, across
+from emadj.guides.frame import USE_FDTD, scattering
+from emadj.guides.network import Network, Subnetwork
+from emadj.guides.ports import Feed, Opening
+from emadj.guides.rectangle import filling, propagation
+from emadj.guides.tensors import joined, linear, stacked, swept
+
+_QUADRATURE = 6  # exact for cubic elements with straight sides
+
+
+@BilinearForm
+def _stiffness(u: Any, v: Any, _: Any) -> Any:
+    return dot(grad(u), grad(v))
+
+
+@BilinearForm
+def _mass(u: Any, v: Any, _: Any) -> Any:
+    return u * v
+
+
+@BilinearForm
+def _stiffness_slope(u: Any, v: Any, given: Any) -> Any:
+    return dot(grad(u), mul(given.strain, grad(v)))
+
+
+@BilinearForm
+def _mass_slope(u: Any, v: Any, given: Any) -> Any:
+    return given.swelling * u * v
+
+
+class Equations:
+    """A(k) = Σ weights[f, r] matrices[r] + Σ loads[f, m] vectors[:, m] vectors[:, m]ᵀ, as in a subnetwork."""
+
+    def __init__(self, plane: Plane, moving: MovingMesh, harmonics: dict[int, int]) -> None:
+        self._plane, self._moving, self._k = plane, moving, swept(plane.frame.k)
+        outline = plane.slab.outline
+        self._mesh = moving.at(outline)
+        materials = np.unique(moving.materials).tolist()
+        self._bases = [
+            Basis(
+                self._mesh,
+                ElementTriP3(),
+                intorder=_QUADRATURE,
+                elements=np.flatnonzero(moving.materials == own),
+            )
+            for own in materials
+        ]
+        for basis in self._bases:
+            turns = np.sign(basis.mapping.detDF(basis.X, basis.tind))
+            if (turns != turns[:, :1]).any():
+                raise SolverError(
+                    f"a curve all but touches another shape, and its cells fold; part them, or {USE_FDTD}"
+                )
+        sides = outline.sides[moving.pieces]
+        is_metal = (sides == METAL).any(axis=1) | outline.is_sheet[moving.pieces]
+        is_zero = is_metal if plane.is_electric else (sides == MAGNETIC).any(axis=1)
+        self._free = self._bases[0].complement_dofs(self._bases[0].get_dofs(moving.facets[is_zero]))
+        self.size = len(self._free)
+        self.matrices = [
+            self._assembled(form, basis) for basis in self._bases for form in (_stiffness, _mass)
+        ]
+        along = plane.depth.wavenumbers(plane.order)
+        weights = []
+        for p, q in map(self._medium, materials):
+            weights += [1 / p, along * along / p - self._k * self._k * q]
+        self.weights = stacked(weights)
+        self._add_outlets(harmonics)
+
+    def projected(
+        self, basis: np.ndarray, chosen: np.ndarray, slopes: dict[str, list] | None = None
+    ) -> Network:
+        """The small network of the fields that the columns of `basis` span, at the chosen frequencies."""
+
+        def small(matrices: list) -> np.ndarray:
+            return np.array([basis.T @ (matrix @ basis) for matrix in matrices])
+
+        matrices: Number = small(self.matrices)
+        if slopes:
+            matrices = Jet(matrices, {name: small(own) for name, own in slopes.items()}, OUTER)
+        part = Subnetwork(
+            np.arange(basis.shape[1]),
+            self.weights[chosen],
+            matrices,
+            self.loads[chosen],
+            (self.vectors.T @ basis).T,
+        )
+        return Network(basis.shape[1], [part], basis.T @ self.sources)
+
+    def slopes(self) -> dict[str, list]:
+        """∂matrices/∂p from the velocity V of the nodes: dx changes by ∇·V, and a gradient by −∇Vᵀ."""
+        outline, found = self._plane.slab.outline, {}
+        motions = {name: own[:-2] for name, own in self._plane.velocities.items() if own[:-2].any()}
+        geometry = [basis.with_element(ElementTriP2()) for basis in self._bases] if motions else []
+        for name, motion in motions.items():
+            velocity, found[name] = self._moving.velocity(outline, motion), []
+            for basis, nodes in zip(self._bases, geometry, strict=True):
+                rate = np.array([nodes.interpolate(component).grad for component in velocity])
+                swelling = rate[0, 0] + rate[1, 1]
+                strain = np.eye(2)[:, :, None, None] * swelling - rate - rate.swapaxes(0, 1)
+                found[name].append(self._assembled(_stiffness_slope, basis, strain=strain))
+                found[name].append(self._assembled(_mass_slope, basis, swelling=swelling))
+        return found
+
+    def scattering(self, transfer: Number) -> Number:
+        s = scattering(transfer, self._amplitudes, self._leads)
+        return s * np.outer(self._signs, self._signs) * (1 if self._plane.is_electric else -1)
+
+    def _assembled(self, form: Any, basis: Any, **given: np.ndarray) -> sparse.csr_array:
+        return sparse.csr_array(form.assemble(basis, **given))[self._free][:, self._free]
+
+    def _medium(self, material: int) -> tuple[Number, Number]:
+        epsilon, mu = filling(self._plane.frame.scene, material, self._k)
+        return (mu, epsilon) if self._plane.is_electric else (epsilon, mu)
+
+    def _add_outlets(self, harmonics: dict[int, int]) -> None:
+        """An outlet's nodes move in proportion, so its vectors grow with the root of its width."""
+        plane, vectors, loads, ports = self._plane, [], [], {}
+        along = plane.depth.wavenumbers(plane.order)
+        for place, (piece, opening) in enumerate(zip(plane.outlets, plane.openings, strict=True)):
+            if piece not in self._moving.pieces:
+                continue
+            span = opening.spans[plane.in_plane(opening)]
+            index = np.flatnonzero(span.amplitudes(np.arange(harmonics[piece]), not plane.is_electric))
+            k, p, q = (linear(lambda a: a[:, None], x) for x in (self._k, *self._medium(opening.material)))
+            gamma = propagation(
+                span.wavenumbers(index) * span.wavenumbers(index) + along * along - k * k * p * q
+            )
+            loads.append(gamma / p * (span.width / span.size))
+            own = list(self._overlaps(piece, opening, index))
+            vectors += own
+            for port, feed in enumerate(plane.feeds):
+                if feed.opening == place:
+                    row = index.tolist().index(feed.mode.index[plane.in_plane(opening)])
+                    ports[port] = own[row], np.sqrt(loads[-1][:, row]), np.exp(gamma[:, row] * plane.stub)
+        sources, amplitudes, leads = zip(*(ports[port] for port in range(len(ports))), strict=True)
+        self.vectors, self.loads = sparse.csr_array(np.column_stack(vectors)), joined(loads)
+        self.sources, self._amplitudes, self._leads = (
+            np.column_stack(sources),
+            stacked([*amplitudes]),
+            stacked([*leads]),
+        )
+        self._signs = [self._sign(feed) for feed in plane.feeds]
+
+    def _overlaps(self, piece: int, opening: Opening, index: np.ndarray) -> Iterator[np.ndarray]:
+        plane, normal = self._plane, not self._plane.is_electric
+        span = opening.spans[plane.in_plane(opening)]
+        running = 1 - across(plane.axis).index(opening.axis)
+        basis = FacetBasis(
+            self._mesh, ElementTriP3(), intorder=12, facets=self._moving.facets[self._moving.pieces == piece]
+        )
+        turn = basis.global_coordinates()[running] - span.ends[0]
+        for k, amplitude in zip(plain(span.wavenumbers(index)), span.amplitudes(index, normal), strict=True):
+            shape = amplitude / np.sqrt(span.size) * np.sin(k * turn + span.phase + np.pi / 2 * normal)
+            yield LinearForm(lambda v, given: given.mode * v).assemble(basis, mode=shape)[self._free]
+
+    def _sign(self, feed: Feed) -> int:
+        """Of u in the wave that comes in with positive E. Where u is H, the wave that leaves has the other."""
+        plane, opening = self._plane, self._plane.openings[feed.opening]
+        if plane.is_electric:
+            return 1
+        is_right_handed = (plane.axis - opening.axis) % 3 == 2
+        lobe = opening.spans[plane.in_plane(opening)].lobe_sign(normal=True)
+        return lobe * (1 - 2 * opening.side) * (1 if is_right_handed else -1)

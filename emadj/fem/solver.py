@@ -1,0 +1,120 @@
+"""The finite-element solver behind the common interface."""
+
+from __future__ import annotations
+
+import importlib.util
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from emadj.adjoint.jets import plain
+from emadj.errors import CaseError, OffGridError, located, warn
+from emadj.fem.mesher import triangulate
+from emadj.fem.plane import Plane
+from emadj.grid.scene import Scene
+from emadj.guides.frame import USE_FDTD, Frame, chosen_method, require_scope
+from emadj.guides.ports import warn_of_unseen_modes
+from emadj.guides.rectangle import filling
+from emadj.model.structure import Structure
+from emadj.model.values import AXES
+from emadj.parameters import Scope
+from emadj.result import Result
+from emadj.solver import Settings
+
+_TITLE = "the finite-element solver"
+_CELLS_PER_WAVELENGTH = 10
+_LEAST_CELLS_PER_WAVELENGTH = 4  # cubic elements then lose 2e-4 radians in each wavelength
+_STUB_DECAY = 12.0  # nepers there and back, for the first mode that an outlet leaves out
+
+
+class FemSolver:
+    def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
+        require_scope(structure, settings, _TITLE, ("box", "cylinder", "polygon"), USE_FDTD)
+        self._is_pade = chosen_method(settings, _TITLE, ("pade", "exact")) == "pade"
+        if importlib.util.find_spec("skfem") is None:
+            raise CaseError("finite elements need scikit-fem; install it with: pip install 'emadj[fem]'")
+        from emadj.fem.mesh import MovingMesh
+
+        self._settings, frame = settings, Frame(structure, scope, frequency, _TITLE)
+        waves = self._wavenumbers(frame)
+        extents = np.diff(frame.scene.domain.value).ravel()
+        stub = min(np.pi / 4 / waves.max(), np.sort(extents)[1] / 4)
+        self._plane = plane = Plane.find(frame, float(stub))
+        warn_of_unseen_modes(structure, scope, frame.scene, plane.openings, plane.feeds, frame.k)
+        self._harmonics = {
+            piece: math.ceil(
+                own.spans[plane.in_plane(own)].size / np.pi * np.hypot(_STUB_DECAY / 2 / stub, waves.max())
+            )
+            + 1
+            for piece, own in zip(plane.outlets, plane.openings, strict=True)
+        }
+        self._largest = self._cell_sizes(frame, waves)
+        cells = {piece: max(count // 3, 2) for piece, count in self._harmonics.items()}
+        triangles = triangulate(plane.slab.outline, self._largest, cells, settings.refinement)
+        self._mesh = MovingMesh(
+            plane.slab.outline, triangles, [plane.outlets[own.opening] for own in plane.feeds]
+        )
+        for piece, opening in zip(plane.outlets, plane.openings, strict=True):
+            if opening.fault and piece in self._mesh.pieces:
+                raise CaseError(opening.fault)
+
+    def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
+        from emadj.fem.equations import Equations
+        from emadj.fem.sweep import Sweep
+
+        start, plane = time.perf_counter(), self._plane
+        frame = plane.frame.at(values)
+        if values or not derivatives:
+            plane = plane.moved_to(frame, derivatives)
+        if (self._wavenumbers(frame) > 1.5 * self._wavenumbers(self._plane.frame)).any():
+            raise OffGridError("the waves have become too short for the mesh; prepare a new one")
+        # One thread: the dense products are too narrow to share. The result is checked for NaN.
+        with threadpool_limits(self._settings.threads or 1), np.errstate(divide="ignore", invalid="ignore"):
+            equations = Equations(plane, self._mesh, self._harmonics)
+            sweep = Sweep(equations, frame.k, self._settings.progress)
+            s = equations.scattering(sweep.transfer(self._is_pade, derivatives))
+        details = {
+            **self._facts(),
+            "unknowns": equations.size,
+            "factorisations": sweep.factorisations,
+            **({"sweep error": float(sweep.error)} if self._is_pade else {}),
+            "seconds": time.perf_counter() - start,
+        }
+        return frame.result(s, "fem", derivatives, details)
+
+    def pinned(self, result: Result) -> FemSolver:
+        """The mesh is held already, and the sweep's choices change S by less than rounding does."""
+        return self
+
+    def difference_step(self, name: str) -> float:
+        return self._plane.frame.difference_step(name)
+
+    def outline(self) -> tuple[Scene, Any, dict[str, int | str]]:
+        return self._plane.frame.scene, self._plane.frame.structure.ports, self._facts()
+
+    def _facts(self) -> dict[str, int | str]:
+        plane = f"{'H' if self._plane.is_electric else 'E'}-plane, uniform along {AXES[self._plane.axis]}"
+        return {"plane": plane, "cells": len(self._mesh.materials)}
+
+    @staticmethod
+    def _wavenumbers(frame: Frame) -> np.ndarray:
+        """The greatest in each material."""
+        media = (filling(frame.scene, own, frame.k[-1]) for own in range(len(frame.scene.materials.value)))
+        return np.array([frame.k[-1] * abs(plain(epsilon * mu)) ** 0.5 for epsilon, mu in media])
+
+    def _cell_sizes(self, frame: Frame, waves: np.ndarray) -> np.ndarray:
+        """The case's own grid step is meant for cells of far lower order, so only the settings' counts."""
+        sizes = 2 * np.pi / waves / _CELLS_PER_WAVELENGTH
+        if self._settings.step is not None:
+            with located("step"):
+                step = frame.scope.constant(self._settings.step, "length")
+                if step <= 0:
+                    raise CaseError(f"it must be positive, not {step:g}")
+            if step > (most := sizes.max() * _CELLS_PER_WAVELENGTH / _LEAST_CELLS_PER_WAVELENGTH):
+                warn(f"a step of {step:g} is too coarse for the waves; one of {most:.3g} or less is needed")
+            sizes *= step / sizes.max()
+        return sizes / self._settings.refinement

@@ -8,3 +8,4 @@ class MaterialTable(Table):
     mu: Number = None
     sigma: Number = None
     loss_tangent: Number = None
+    thickness: Number = None

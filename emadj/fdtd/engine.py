@@ -32,7 +32,8 @@ class Run:
         self, lattice: Lattice, scheme: kernel.Scheme, currents: Currents, probes: kernel.Taps
     ) -> None:
         self.lattice, self.scheme, self.probes = lattice, scheme, probes
-        self.state = kernel.State(*(aligned(shape, lattice.dtype) for shape in lattice.state_shapes()))
+        shapes = [*lattice.state_shapes(), (scheme.lags.size,)]
+        self.state = kernel.State(*(aligned(shape, lattice.dtype) for shape in shapes))
         self._drives = [self._drive(currents, is_magnetic) for is_magnetic in (False, True)]
 
     def job(

@@ -40,6 +40,16 @@ _part = numba.njit(forceinline=True, _nrt=False, error_model="numpy")
 _entry = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 
 
+class Lags(NamedTuple):
+    """Vectors of the fields whose ε or μ follows a law in frequency, by half of the step and by row."""
+
+    starts: np.ndarray
+    blocks: np.ndarray  # rows of offsets into the fields, `weights` and `filters`; sections; offset of states
+    weights: np.ndarray
+    filters: np.ndarray  # each a direct term, and then eight numbers a section
+    size: int  # of the states
+
+
 class Scheme(NamedTuple):
     rows: np.ndarray  # [i, j]: which distinct row of coefficients
     kinds: np.ndarray  # of each distinct row
@@ -50,6 +60,7 @@ class Scheme(NamedTuple):
     slot_i: np.ndarray  # where an absorbing layer keeps its memory, else −1
     slot_j: np.ndarray
     slot_k: np.ndarray  # for each vector of a row
+    lags: Lags
 
 
 class State(NamedTuple):
@@ -57,6 +68,7 @@ class State(NamedTuple):
     memory_i: np.ndarray  # [slot, j, vector, 4, lane]
     memory_j: np.ndarray  # [i, slot, vector, 4, lane]
     memory_k: np.ndarray  # [i, j, slot, 4, lane]
+    lags: np.ndarray  # for each block two vectors a section and, for E, the change that is due
 
 
 class Taps(NamedTuple):
@@ -207,6 +219,46 @@ def _inject(drive: Drive, flat: np.ndarray, first: int, last: int, signals: np.n
 
 
 @_part
+def _filtered(lags: Lags, state: State, block: int) -> tuple[Any, int]:
+    """Step a block's filter. Returns what its current adds to the field, and where its states end."""
+    blocks, table, held, lanes = lags.blocks, lags.filters, state.lags, lanes_of(state.fields)
+    x = load(state.fields, read(blocks, 5 * block))
+    c, at = read(blocks, 5 * block + 2), read(blocks, 5 * block + 4)
+    current = spread(table, c) * x
+    for _ in range(read(blocks, 5 * block + 3)):
+        p, q = load(held, at), load(held, at + lanes)
+        current = current + spread(table, c + 7) * p + spread(table, c + 8) * q
+        by_p = spread(table, c + 1) * p + spread(table, c + 2) * q + spread(table, c + 5) * x
+        by_q = spread(table, c + 3) * p + spread(table, c + 4) * q + spread(table, c + 6) * x
+        store(held, at, p + by_p)
+        store(held, at + lanes, q + by_q)
+        c, at = c + 8, at + 2 * lanes
+    return load(lags.weights, read(blocks, 5 * block + 1)) * current, at
+
+
+@_part
+def _lag_h(lags: Lags, state: State, first: int, last: int) -> None:
+    for block in range(lags.starts[FOR_H, first], lags.starts[FOR_H, last]):
+        at = read(lags.blocks, 5 * block)
+        store(state.fields, at, load(state.fields, at) + _filtered(lags, state, block)[0])
+
+
+@_part
+def _lag_e(lags: Lags, state: State, first: int, last: int) -> None:
+    """The update of H needs the old E unchanged, so its currents wait for a step. Laws may share an edge."""
+    blocks, lanes = lags.blocks, lanes_of(state.fields)
+    for block in range(lags.starts[FOR_E, first], lags.starts[FOR_E, last]):
+        at, due = (
+            read(blocks, 5 * block),
+            read(blocks, 5 * block + 4) + 2 * lanes * read(blocks, 5 * block + 3),
+        )
+        store(state.fields, at, load(state.fields, at) + load(state.lags, due))
+    for block in range(lags.starts[FOR_E, first], lags.starts[FOR_E, last]):
+        change, due = _filtered(lags, state, block)
+        store(state.lags, due, change)
+
+
+@_part
 def _sample(sampler: Sampler, fields: np.ndarray, first: int, last: int, step: int) -> None:
     starts, offsets = sampler.probes
     if step >= sampler.first and starts[last] > starts[first]:
@@ -222,7 +274,9 @@ def _update_strip(
 ) -> None:
     """One step of the rows (i, low ≤ j < high). None of them reads another's new E, or an H not yet due."""
     flat, first, last = state.fields.flat, i * scheme.rows.shape[1] + low, i * scheme.rows.shape[1] + high
-    driven = step < job.signals.shape[0]
+    driven, lagging = step < job.signals.shape[0], len(scheme.lags.blocks) > 0
+    if lagging:
+        _lag_h(scheme.lags, state, first, last)
     if driven:
         _inject(job.magnetic, flat, first, last, job.signals, step)
     absorbs = scheme.slot_i[i] >= 0 or state.memory_k.shape[2] > 0
@@ -234,6 +288,8 @@ def _update_strip(
             _update_row(scheme, state, i, j, mode, False)
     if driven:
         _inject(job.electric, flat, first, last, job.signals, step)
+    if lagging:
+        _lag_e(scheme.lags, state, first, last)
     _sample(job.samplers[0], state.fields, first, last, step)
     _sample(job.samplers[1], state.fields, first, last, step)
 

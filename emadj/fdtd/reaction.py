@@ -16,6 +16,7 @@ from emadj.fdtd.clock import Clock
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.spectra import Spectra
 from emadj.grid.jacobian import Jacobian
+from emadj.grid.laws import Law
 
 _CHUNK_VALUES = 100_000  # entries × frequencies at a time, to stay in cache
 
@@ -32,8 +33,18 @@ class Reaction:
         which = which[order]
         self.components, self.nodes = component[which], nodes[order]
         # [ε, σ or μ, then parameter; entry]
-        slopes = sparse.vstack(jacobian.material_slopes(lattice.mesh, centre), format="csc")[:, which]
-        self.weights = (slopes * lattice.volumes(self.components, self.nodes)).tocsc()
+        slopes = list(jacobian.material_slopes(lattice.mesh, centre))
+        # Then a row for each parameter and law that belong together: its law, ε or μ, and its parameter.
+        self.laws: list[tuple[Law, int, int]] = []
+        for law, entries, own in jacobian.laws:
+            rows, places = np.flatnonzero(abs(own).sum(axis=1)), np.searchsorted(jacobian.entries, entries)
+            self.laws += [(law, 2 * int(component[places[0]] >= 3), row) for row in rows]
+            own = own[rows]
+            slopes.append(
+                sparse.csr_array((own.data, places[own.indices], own.indptr), (len(rows), len(node[0])))
+            )
+        volumes = lattice.volumes(self.components, self.nodes)
+        self.weights = (sparse.vstack(slopes, format="csc")[:, which] * volumes).tocsc()
         self.weights.eliminate_zeros()
         self._absorbed = lattice.absorbs(self.components, self.nodes)
 
@@ -58,7 +69,7 @@ class Reaction:
         def chunk(start: int) -> np.ndarray:
             part, sums = (
                 slice(start, start + size),
-                np.zeros((orders, 3 * self.count, len(k), runs, runs), complex),
+                np.zeros((orders, self.weights.shape[0], len(k), runs, runs), complex),
             )
             own = columns[part]
             # Other probes lie between ours; reading past them is faster than picking ours out.
@@ -73,10 +84,17 @@ class Reaction:
                 for order, term in enumerate(terms):
                     sums[order, :, :, i, j] = (weights @ term.view(weights.dtype)).view(term.dtype)
                 sums[..., j, i] = sums[..., i, j]
-            return sums.reshape(orders, 3, self.count, len(k), runs, runs)
+            return sums
 
         with ThreadPoolExecutor(self._threads) as pool:  # summed in order, so threads change no bit
-            return functools.reduce(np.add, pool.map(chunk, range(0, len(self.nodes), size)))
+            sums = functools.reduce(np.add, pool.map(chunk, range(0, len(self.nodes), size)))
+        found = sums[:, : 3 * self.count].reshape(orders, 3, self.count, len(k), runs, runs)
+        k_loss = clock.k_loss(k)
+        for number, (law, kind, row) in enumerate(self.laws, 3 * self.count):
+            found[:, kind, row] += law.at(k_loss)[:, None, None] * sums[:, number]
+            slope = law.slope(k_loss) * (k_loss / k) ** 2  # by ω
+            found[1:, kind, row] += slope[:, None, None] * sums[0, number]
+        return found
 
     def _stretch(self, fields: list[list[np.ndarray]], part: slice, omega: np.ndarray, dt: float) -> None:
         """In an absorber volumes are complex. Each field takes the root of the factor."""

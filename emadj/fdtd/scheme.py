@@ -3,7 +3,9 @@
 import numpy as np
 
 from emadj.fdtd import kernel
+from emadj.fdtd.lags import Filter, Share, pack_lags
 from emadj.fdtd.lattice import IS_MID_CELL, Lattice
+from emadj.grid.dispersive import Dispersive, Loading, loadings
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.medium import Medium
 
@@ -18,7 +20,8 @@ class Rows:
         self.lattice = lattice
         self.index = np.zeros(lattice.counts[:2], np.int64)
         self._numbers: dict[bytes, int] = {}
-        highest = 0.0
+        highest, dispersive = 0.0, Dispersive(medium)
+        self._channels = 18 if dispersive else 12  # the last are the laws' weights, over ε or μ
         outer, shape = lattice.order[0], medium.mesh.shape
         depth = max(_SLAB_CELLS * shape[outer] // int(np.prod(shape)), 4)
         origin = lattice.axes[outer].origin
@@ -27,49 +30,86 @@ class Rows:
             # One more node before it, because the absorber beyond the last node repeats the last cell.
             window[outer] = range(max(start - 1, 0), min(start + depth, shape[outer]))
             sample = medium.sample(window)
-            highest = max(highest, sample.highest)
             values = np.concatenate([sample.elastance, sample.permeability])
+            weights, fastest = dispersive.weights(window, sample), 1.0
+            if relaxation := dispersive.laws[0]:  # ε is lower for the fastest oscillations
+                is_open = sample.elastance != 0
+                shares = weights[:3][is_open] / (1 / sample.elastance[is_open]).real
+                fastest = (1 + relaxation.constant * shares.max(initial=0)) ** -0.5
+            highest = max(highest, sample.highest * fastest)
             if jacobian is not None:
                 _open_metal(values, window, jacobian, shape)
-            slab = self._arranged(values, medium.scene.centre)
+            slab = self._arranged(values, weights, medium.scene.centre)
             for i in np.flatnonzero(
                 (origin.max(axis=0) >= start) & (origin.max(axis=0) < window[outer].stop)
             ):
                 self._store(int(i), slab, origin[:, i] - window[outer].start, origin[:, i] >= 0)
-        self.table = np.frombuffer(b"".join(self._numbers), lattice.dtype).reshape(-1, 12, lattice.row_size)
-        self._numbers = {}
+        rows = np.frombuffer(b"".join(self._numbers), lattice.dtype)
+        rows, self._numbers = rows.reshape(-1, self._channels, lattice.row_size), {}
+        rows, self._shares = self._with_loads(rows, loadings(medium))
+        self.table = rows[:, :12]
+        for half, law in enumerate(dispersive.laws):
+            if law:
+                own = lattice.by_vectors(rows[:, 12 + 3 * half : 15 + 3 * half])
+                row, vector, part = np.nonzero(own.any(axis=3))
+                self._shares.append(Share(law, (row, vector, part + 3 * half), own[row, vector, part]))
         self.time_step = _COURANT * 2 / highest
 
     def scheme(self, dt: float) -> kernel.Scheme:
         """Loss is taken at the mean of the old and the new field."""
-        table = np.empty_like(self.table)
-        damping = 1 + self.table[:, 6:] * dt / 2
-        table[:, :6], table[:, 6:] = self.table[:, :6] * dt / damping, self.table[:, 6:] * dt / damping
-        kinds = table.reshape(len(table), 2, -1).any(axis=2).sum(axis=1, dtype=np.int8)
-        table = self.lattice.by_vectors(table)
-        return kernel.Scheme(self.index, kinds, table, *self.lattice.metrics(dt), *self.lattice.slots)
+        lattice, table = self.lattice, self.lattice.by_vectors(self.table)
+        damping = 1 + table[:, :, 6:] * dt / 2
+        filters = [(Filter.of(share.law, dt), share) for share in self._shares]
+        for own, share in filters:
+            damping[share.places] += own.instant * share.values
+        table[:, :, :6] *= dt / damping
+        table[:, :, 6:] *= dt / damping
+        filters = [(own, s._replace(values=-dt * s.values / damping[s.places])) for own, s in filters]
+        kinds = self.table.reshape(len(table), 2, -1).any(axis=2).sum(axis=1, dtype=np.int8)
+        lags = pack_lags(lattice, self.index, filters)
+        return kernel.Scheme(self.index, kinds, table, *lattice.metrics(dt), *lattice.slots, lags)
 
-    def _arranged(self, values: np.ndarray, centre: float) -> np.ndarray:
-        """[node of i, j, 12, k], with the absorbers along j and k."""
+    def _with_loads(self, rows: np.ndarray, loads: list[Loading]) -> tuple[np.ndarray, list[Share]]:
+        """A row that a load lies in becomes a distinct one."""
+        lattice, places, shares = self.lattice, [], []
+        for load in loads:
+            component, *node = np.unravel_index(load.entries, (6, *lattice.mesh.shape))
+            which, nodes = lattice.copies(component, np.column_stack(node))
+            places.append((load.weights[which], *lattice.kernel_index(component[which], nodes)))
+        if loads:
+            loaded = tuple(np.unique(np.hstack([place[1:3] for place in places]), axis=1))
+            sources, self.index[loaded] = self.index[loaded], len(rows) + np.arange(len(loaded[0]))
+            rows = np.concatenate([rows, rows[sources]])
+        for load, (weights, i, j, vector, part, lane) in zip(loads, places, strict=True):
+            row = self.index[i, j]
+            vectors, number = np.unique([row, vector, part], axis=1, return_inverse=True)
+            values = np.zeros((vectors.shape[1], lattice.lanes))
+            values[number.ravel(), lane] = weights * rows[row, part, vector * lattice.lanes + lane]
+            shares.append(Share(load.law, tuple(vectors), values))
+        return rows, shares
+
+    def _arranged(self, values: np.ndarray, weights: np.ndarray, centre: float) -> np.ndarray:
+        """[node of i, j, channel, k], with the absorbers along j and k."""
         lattice = self.lattice
-        values = values.transpose(0, *(1 + n for n in lattice.order))
-        slab = np.zeros((values.shape[1], lattice.counts[1], 12, lattice.row_size), lattice.dtype)
+        values, weights = (own.transpose(0, *(1 + n for n in lattice.order)) for own in (values, weights))
+        slab = np.zeros((values.shape[1], lattice.counts[1], self._channels, lattice.row_size), lattice.dtype)
         for place, component in enumerate([*lattice.order, *(3 + n for n in lattice.order)]):
             own = values[component]
             inverse = np.divide(1, own, out=np.zeros_like(own), where=own != 0)
             if component < 3:  # `inverse` is ε − jσ/k
                 gain = np.divide(1, inverse.real, out=np.zeros(own.shape), where=own != 0)
-                parts = (gain, -centre * inverse.imag * gain)
+                parts = [gain, -centre * inverse.imag * gain]
             else:
-                parts = (inverse.real, np.zeros(own.shape))
+                parts = [inverse.real, np.zeros(own.shape)]
+            parts += [weights[component] * parts[0]] if self._channels > 12 else []
             js, ks = (lattice.axes[n].origin[int(IS_MID_CELL[component, n])] for n in lattice.order[1:])
-            for row, part in zip((place, 6 + place), parts, strict=True):
+            for row, part in zip(range(place, self._channels, 6), parts, strict=True):
                 if part.any():
                     slab[:, :, row, : len(ks)] = _rounded(part)[:, js][:, :, ks] * np.outer(js >= 0, ks >= 0)
         return slab
 
     def _store(self, i: int, slab: np.ndarray, sources: np.ndarray, exists: np.ndarray) -> None:
-        mid_cell = np.tile(IS_MID_CELL[:, 0], 2).astype(int)
+        mid_cell = np.tile(IS_MID_CELL[:, 0], self._channels // 6).astype(int)
         plane = np.zeros(slab.shape[1:], slab.dtype)
         for kind in np.flatnonzero(exists):
             plane[:, mid_cell == kind] = slab[sources[kind]][:, mid_cell == kind]

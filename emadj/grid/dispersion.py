@@ -32,7 +32,8 @@ class Branch:
         change = self._applied(voltage, low) - self._applied(voltage, high)
         aside = change - voltage * np.vdot(voltage, change) / np.vdot(voltage, voltage)
         reshaping = np.linalg.norm(aside) / np.linalg.norm(change)
-        keeps_shape = reshaping <= (_UNCHANGED if needs_shape else _SLIGHT)
+        # The loss of metal is itself slight, and would drown in that square.
+        keeps_shape = reshaping <= (_UNCHANGED if needs_shape or section.has_skin else _SLIGHT)
         # A shape is analytic in k; with these many nodes a band of 2:1 is followed to about 1e-8.
         order = (
             1 if keeps_shape else (3 if reshaping <= _SLIGHT else 5) + round(16 * self._half / self._middle)

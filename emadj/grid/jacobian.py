@@ -16,10 +16,14 @@ import numpy as np
 from scipy import sparse
 
 from emadj.errors import CaseError, OffGridError
+from emadj.grid.dispersive import Dispersive, loadings
+from emadj.grid.laws import Law
 from emadj.grid.medium import Coefficients, Medium, Window
 from emadj.grid.mesh import Mesh
+from emadj.grid.metals import WALLS
 from emadj.grid.plan import Plan
 from emadj.grid.scene import Scene
+from emadj.grid.shaping import ENDLESS
 from emadj.grid.survey import Survey
 
 _MOVE = 1e-5  # in cells, or as a share of a material's value
@@ -27,6 +31,14 @@ _NOISE = 1e-12
 _JUMP = 500 * _MOVE  # no coefficient changes this fast by a continuous move
 _REACH = 3  # cells from a body within which it can change a coefficient
 _SLAB_CELLS = 500_000
+
+
+class LawSlopes(NamedTuple):
+    """The derivatives of ε or μ at these of a Jacobian's entries gain slopes[parameter, entry] × law(k)."""
+
+    law: Law
+    entries: np.ndarray
+    slopes: sparse.csr_array
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,12 @@ class Jacobian:
     # Where faces on grid planes meet at an edge, opening one would disturb the current on the other.
     # Such terms of the derivative are split off here, and each needs a solve of its own.
     further: tuple[Jacobian, ...] = ()
+    laws: tuple[LawSlopes, ...] = ()
+
+    def reach(self) -> sparse.csr_array:
+        """One wherever a parameter changes an entry, be it only through a law."""
+        own = self.slopes
+        return sparse.csr_array((np.ones(own.nnz), own.indices, own.indptr), own.shape)
 
     def material_slopes(self, mesh: Mesh, centre: float) -> tuple[sparse.csr_array, ...]:
         """The derivatives of ε, of σ and of μ."""
@@ -57,7 +75,7 @@ def natural_step(scene: Scene, mesh: Mesh, name: str) -> float:
     rates = [
         abs(numbers.slopes[name]).max() / mesh.smallest() for numbers in lengths if name in numbers.slopes
     ]
-    rates += scene.fittings.rates(name, mesh)
+    rates += scene.fittings.rates(name, mesh) + scene.metals.rates(name)
     if name in scene.materials.slopes:
         size = abs(scene.permittivity())
         scales = np.column_stack([scene.materials.value[:, :2], size * scene.centre, np.ones(len(size))])
@@ -76,46 +94,78 @@ class _Term(NamedTuple):
     entries: np.ndarray
     slopes: np.ndarray
     values: np.ndarray
+    by_law: np.ndarray  # the slopes of the weights of `Dispersive`
 
 
 def differentiate(plan: Plan, medium: Medium, names: tuple[str, ...]) -> Jacobian:
     groups: list[list[_Term]] = [[]]
-    always = []
+    always, loads = [], []
     for row, name in enumerate(names):
-        entries, plus, minus, base, step = _changes(plan, medium, name)
-        is_open = base != 0
-        always.append(_Term(row, entries[is_open], (plus - minus)[is_open] / (2 * step), base[is_open]))
+        step = _MOVE * natural_step(medium.scene, medium.mesh, name)
+        ahead, behind = (_moved(plan, medium, name, change) for change in (step, -step))
+        entries, plus, minus, base = _changes(medium, ahead, behind, name)
+        is_open, (slopes, by_law) = base != 0, (plus - minus) / (2 * step)
+        always.append(_Term(row, entries[is_open], slopes[is_open], base[is_open], by_law[is_open].real))
+        # A trace of an edge is solved without its law, and ε then counts by its reciprocal.
+        law_factors = np.where(entries < 3 * np.prod(medium.mesh.shape), 4, 1)
         for sign, moved in ((1, plus), (-1, minus)):
-            opens = ~is_open & (moved != 0)
-            term = _Term(row, entries[opens], sign * moved[opens] / (2 * step), moved[opens] / 2)
+            opens = ~is_open & (moved[0] != 0)
+            slopes, by_law = sign * moved[:, opens] / (2 * step)
+            term = _Term(row, entries[opens], slopes, moved[0, opens] / 2, by_law.real * law_factors[opens])
             apart = (g for g in groups if not any(np.isin(term.entries, other.entries).any() for other in g))
             if (group := next(apart, None)) is None:
                 groups.append(group := [])
             group.append(term)
-    further = tuple(_assembled(names, group) for group in groups[1:])
-    return dataclasses.replace(_assembled(names, always + groups[0]), further=further)
+        for own in _load_slopes(ahead, behind, 2 * step, np.arange(len(names))[:, None] == row):
+            loads.append(own)
+            nothing = np.zeros(len(own.entries))
+            always.insert(0, _Term(row, own.entries, nothing, nothing + 1, nothing))  # true values come later
+    first, *further = (_assembled(medium, names, group) for group in (always + groups[0], *groups[1:]))
+    return dataclasses.replace(first, further=tuple(further), laws=(*first.laws, *loads))
 
 
-def _assembled(names: tuple[str, ...], terms: list[_Term]) -> Jacobian:
+def _assembled(medium: Medium, names: tuple[str, ...], terms: list[_Term]) -> Jacobian:
     entries, position = np.unique(np.concatenate([term.entries for term in terms]), return_inverse=True)
     values = np.zeros(len(entries), complex)
     values[position] = np.concatenate([term.values for term in terms])
     rows = np.concatenate([np.full(len(term.entries), term.row) for term in terms])
-    slopes = np.concatenate([term.slopes for term in terms])
-    return Jacobian(
-        names, entries, sparse.csr_array((slopes, (rows, position)), (len(names), len(entries))), values
+    slopes, by_law = (
+        sparse.csr_array((np.concatenate(own), (rows, position)), (len(names), len(entries)))
+        for own in ([term.slopes + 0j for term in terms], [term.by_law for term in terms])
     )
+    return Jacobian(names, entries, slopes, values, laws=law_slopes(medium, entries, by_law))
+
+
+def law_slopes(medium: Medium, entries: np.ndarray, slopes: sparse.csr_array) -> tuple[LawSlopes, ...]:
+    """From the slopes of the weights of `Dispersive`."""
+    is_face, is_used = entries >= 3 * np.prod(medium.mesh.shape), abs(slopes).sum(axis=0) > 0
+    parts = zip(medium.scene.laws(), (is_used & ~is_face, is_used & is_face), strict=True)
+    return tuple(LawSlopes(law, entries[own], slopes[:, own]) for law, own in parts if law and own.any())
+
+
+def _load_slopes(ahead: Medium, behind: Medium, span: float, is_own: np.ndarray) -> Iterator[LawSlopes]:
+    """`is_own` marks the parameter in a column of them all."""
+    for plus, minus in zip(loadings(ahead), loadings(behind), strict=True):
+        entries = np.union1d(plus.entries, minus.entries)
+        above, below = np.zeros((2, len(entries)))
+        above[np.searchsorted(entries, plus.entries)] = plus.weights
+        below[np.searchsorted(entries, minus.entries)] = minus.weights
+        if plus.values != minus.values:
+            yield LawSlopes(plus.law.change_from(minus.law, span), entries, sparse.csr_array(is_own * below))
+        if (abs(above - below) > _NOISE * above.max()).any():
+            yield LawSlopes(plus.law, entries, sparse.csr_array(is_own * (above - below) / span))
 
 
 def _changes(
-    plan: Plan, medium: Medium, name: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
-    """The entries that a parameter changes; their values a step ahead, a step behind and now; the step."""
-    mesh, step = medium.mesh, _MOVE * natural_step(medium.scene, medium.mesh, name)
-    ahead, behind = (_moved(plan, medium, name, change) for change in (step, -step))
-    parts = [(np.empty(0, int), *[np.empty(0, complex)] * 3)]
+    medium: Medium, ahead: Medium, behind: Medium, name: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The entries that a parameter changes; [coefficient or weight, entry] ahead and behind; the present."""
+    mesh, nothing = medium.mesh, np.empty((2, 0), complex)
+    parts = [(np.empty(0, int), nothing, nothing, nothing[0])]
+    sides = [(own, Dispersive(own)) for own in (ahead, behind)]
     for window in _windows(medium, ahead, name):
-        plus, minus = _stacked(ahead.sample(window)), _stacked(behind.sample(window))
+        samples = [own.sample(window) for own, _ in sides]
+        plus, minus = map(_stacked, samples)
         change = abs(plus - minus)
         if (change > _JUMP * np.maximum(abs(plus), 1)).any():
             raise _no_derivative(name, "it opens or closes a gap between shapes that touch")
@@ -124,13 +174,16 @@ def _changes(
         if (abs(base[base != 0]) < _JUMP).any():
             base = _stacked(medium.sample(window))
             is_changed |= (base == 0) & (plus != 0)
+        above, below = (laws.weights(window, own) for (_, laws), own in zip(sides, samples, strict=True))
+        if sides[0][1]:
+            is_changed |= abs(above - below) > 10 * _NOISE * np.maximum(abs(above), abs(below))
         at = np.nonzero(is_changed)
-        plus, minus, base = plus[at], minus[at], base[at]
         nodes = (index + own.start for index, own in zip(at[1:], window, strict=True))
-        parts.append((np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape)), plus, minus, base))
-    entries, plus, minus, base = map(np.concatenate, zip(*parts, strict=True))
+        entries = np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape))
+        parts.append((entries, np.array([plus[at], above[at]]), np.array([minus[at], below[at]]), base[at]))
+    entries, plus, minus, base = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
     entries, first = np.unique(entries, return_index=True)
-    return entries, plus[first], minus[first], base[first], step
+    return entries, plus[:, first], minus[:, first], base[first]
 
 
 def _stacked(coefficients: Coefficients) -> np.ndarray:
@@ -180,10 +233,13 @@ def _windows(medium: Medium, moved: Medium, name: str) -> Iterator[Window]:
 def _affected(medium: Medium, moved: Medium, name: str) -> Iterator[np.ndarray]:
     scene = medium.scene
     changed = abs(scene.materials.slopes.get(name, 0 * scene.materials.value)).any(axis=1)
-    labels = {body.label for body in scene.shapes if body.depends_on(name)}
+    labels = {body.label for body in scene.shapes if body.depends_on(name)} | scene.metals.changed_by(name)
     bodies = [*scene.bodies, *moved.scene.bodies]
     yield from (body.bounds() for body in bodies if body.label in labels or changed[body.material])
     yield from scene.fittings.affected(name)
+    yield from (part.limits.value for part in scene.fittings.parts if part.label in labels)
+    if WALLS in labels:
+        yield ENDLESS
     for axis, (line, other) in enumerate(zip(medium.actual.lines, moved.actual.lines, strict=True)):
         for position in line[line != other]:
             yield np.array([[position] * 2 if n == axis else [-np.inf, np.inf] for n in range(3)])

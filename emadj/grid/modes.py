@@ -15,6 +15,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from emadj.grid.bodies import across
+from emadj.grid.dispersive import Dispersive
 from emadj.grid.medium import Medium
 
 DEGENERATE = 4e-3  # cutoffs squared closer than this share are equal to within the grid's error
@@ -30,6 +31,15 @@ class Modes(NamedTuple):
     family: np.ndarray
 
 
+class _Line(NamedTuple):
+    """A section's values at one frequency."""
+
+    capacitance: np.ndarray
+    node_capacitance: np.ndarray
+    inductance: np.ndarray
+    stiffness: sparse.sparray
+
+
 class Section:
     """The free edges of one plane of nodes, and the operators on them."""
 
@@ -38,10 +48,12 @@ class Section:
         cell = min(node, mesh.shape[axis] - 2)
         window = medium.whole()
         window[axis] = range(cell, cell + 1)
-        elastance, permeability = (
-            np.moveaxis(c, 1 + axis, 1).reshape(3, -1) for c in medium.sample(window)[:2]
+        sample, dispersive = medium.sample(window), Dispersive(medium)
+        elastance, permeability, relaxing, skin = (
+            np.moveaxis(c, 1 + axis, 1).reshape(3, -1)
+            for c in (*sample[:2], *np.split(dispersive.weights(window, sample), 2))
         )
-        self.centre = medium.scene.centre
+        self.centre, self._laws = medium.scene.centre, dispersive.laws
         count_a, count_b = mesh.shape[a], mesh.shape[b]
         primal_a, primal_b = np.repeat(mesh.primal(a), count_b), np.tile(mesh.primal(b), count_a)
         dual_a, dual_b = np.repeat(mesh.dual(a), count_b), np.tile(mesh.dual(b), count_a)
@@ -49,14 +61,20 @@ class Section:
         by_b = sparse.kron(sparse.eye_array(count_a), _difference(count_b))
         free = np.flatnonzero(np.concatenate([elastance[a], elastance[b]]))
         aspect = np.concatenate([dual_b / primal_a, dual_a / primal_b])[free]
-        curl = sparse.hstack([-by_b, by_a], format="csc")[:, free]
-        normal = permeability[axis] * primal_a * primal_b
-        self._stiffness = (curl.T * np.divide(1, normal, out=np.zeros(len(normal)), where=normal > 0)) @ curl
+        faces = np.flatnonzero(permeability[axis])
+        self._curl = sparse.hstack([-by_b, by_a], format="csr")[faces][:, free]
+        self._normal, self._normal_skin = (
+            (c[axis] * primal_a * primal_b)[faces] for c in (permeability, skin)
+        )
+        self._stiffness = (self._curl.T / self._normal) @ self._curl
         nodes = np.flatnonzero(elastance[axis])
         self._gradient = sparse.vstack([by_a, by_b], format="csr")[free][:, nodes]
         self._node_capacitance = (dual_a * dual_b)[nodes] / elastance[axis, nodes]
         self._capacitance = aspect / np.concatenate([elastance[a], elastance[b]])[free]
         self._inductance = np.concatenate([permeability[b], permeability[a]])[free] / aspect
+        self._node_relaxing = (dual_a * dual_b * relaxing[axis])[nodes]
+        self._relaxing = aspect * np.concatenate([relaxing[a], relaxing[b]])[free]
+        self._skin = np.concatenate([skin[b], skin[a]])[free] / aspect
         self._index_squared = float((self._capacitance * self._inductance).real.max(initial=1))
         self._index_squared = min(
             self._index_squared, (medium.scene.permittivity() * medium.scene.permeability()).real.max()
@@ -72,6 +90,10 @@ class Section:
             [mesh.lines[n][self.nodes[:, n]] + (self.components == n) * self.lengths / 2 for n in (a, b)]
         )
 
+    @property
+    def has_skin(self) -> bool:
+        return bool(self._skin.any())
+
     def guides(self) -> np.ndarray:
         """For each edge, the number of the connected opening that it lies in."""
         links = abs(self._stiffness) + abs(self._gradient) @ abs(self._gradient).T
@@ -80,8 +102,11 @@ class Section:
     def part(self, kept: np.ndarray) -> Section:
         part = copy.copy(self)
         part._stiffness, part._gradient = self._stiffness.tocsr()[kept][:, kept], self._gradient[kept]
+        part._curl = self._curl[:, kept]
         for name in (
             "_capacitance",
+            "_relaxing",
+            "_skin",
             "_inductance",
             "is_second",
             "lengths",
@@ -94,30 +119,35 @@ class Section:
         return part
 
     def same_as(self, other: Section) -> bool:
-        pairs = [
-            (getattr(self, n), getattr(other, n))
-            for n in ("_capacitance", "_inductance", "_node_capacitance", "positions")
-        ]
+        names = ("_capacitance", "_inductance", "_node_capacitance", "positions", "_relaxing", "_skin")
+        pairs = [(getattr(self, n), getattr(other, n)) for n in names]
         return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-11, atol=0) for a, b in pairs) and (
             abs(self._stiffness - other._stiffness).max() <= 1e-11 * abs(self._stiffness).max()
         )
 
-    def _at(self, capacitance: np.ndarray, k_loss: float) -> np.ndarray:
-        """A conductivity σ acts as −jσ/k_loss."""
-        return (
-            capacitance.real + 1j * capacitance.imag * self.centre / k_loss
-            if capacitance.imag.any()
-            else capacitance.real
+    def _at(self, k_loss: float) -> _Line:
+        """A conductivity σ acts as −jσ/k_loss, and laws take their values at k_loss."""
+        relaxation, skin = (law.at(k_loss) if law else 0 for law in self._laws)
+        edges, nodes = (
+            own.real + 1j * own.imag * self.centre / k_loss + relaxing * relaxation
+            if own.imag.any()
+            else own.real
+            for own, relaxing in (
+                (self._capacitance, self._relaxing),
+                (self._node_capacitance, self._node_relaxing),
+            )
         )
+        if not skin:
+            return _Line(edges, nodes, self._inductance, self._stiffness)
+        stiffness = (self._curl.T / (self._normal + skin * self._normal_skin)) @ self._curl
+        return _Line(edges, nodes, self._inductance + skin * self._skin, stiffness)
 
     def _operator(self, k: float, k_loss: float) -> sparse.csc_array:
         """Z Y."""
-        capacitance = self._at(self._capacitance, k_loss)
-        charge = (self._gradient / self._at(self._node_capacitance, k_loss)) @ (
-            self._gradient.T * capacitance
-        )
-        own = sparse.diags_array(k**2 * self._inductance * capacitance)
-        operator = (self._inductance[:, None] * self._stiffness + charge - own).tocsc()
+        line = self._at(k_loss)
+        charge = (self._gradient / line.node_capacitance) @ (self._gradient.T * line.capacitance)
+        own = sparse.diags_array(k**2 * line.inductance * line.capacitance)
+        operator = (line.inductance[:, None] * line.stiffness + charge - own).tocsc()
         # In a uniform filling the two components do not couple, and the factors are half the size.
         operator.data[abs(operator.data) < 1e-13 * abs(operator.diagonal())[operator.indices]] = 0
         operator.eliminate_zeros()
@@ -125,13 +155,15 @@ class Section:
 
     def apply(self, voltage: np.ndarray, k: float, k_loss: float) -> np.ndarray:
         """Z Y e, without forming the matrix."""
-        flux = self._at(self._capacitance, k_loss) * voltage
-        potential = self._gradient.T @ flux / self._at(self._node_capacitance, k_loss)
-        return self._inductance * (self._stiffness @ voltage - k**2 * flux) + self._gradient @ potential
+        line = self._at(k_loss)
+        flux = line.capacitance * voltage
+        potential = self._gradient.T @ flux / line.node_capacitance
+        return line.inductance * (line.stiffness @ voltage - k**2 * flux) + self._gradient @ potential
 
     def current(self, voltage: np.ndarray, k: float, k_loss: float) -> np.ndarray:
         """Y e, which is γ h."""
-        return 1j * k * self._at(self._capacitance, k_loss) * voltage + self._stiffness @ voltage / (1j * k)
+        line = self._at(k_loss)
+        return 1j * k * line.capacitance * voltage + line.stiffness @ voltage / (1j * k)
 
     def modes(self, k: float, k_loss: float, count: int) -> Modes:
         """At least the first `count` modes if there are so many, and never a part of a family."""

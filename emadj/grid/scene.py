@@ -14,12 +14,16 @@ from emadj.errors import CaseError, located, warn
 from emadj.grid.bodies import METAL, Body, Numbers
 from emadj.grid.claims import Claims, make_claims
 from emadj.grid.fittings import Fittings, make_fittings
+from emadj.grid.laws import Law, flat_loss, skin_effect
+from emadj.grid.metals import WALLS, Finish, Metals, is_conductor, least_extent, make_finish
 from emadj.grid.shaping import ENDLESS, continued, make_body, meets, ranges_of
 from emadj.model.materials import PEC, VACUUM, Material
 from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
 from emadj.parameters import Dual, Scope
 from emadj.units import ETA0
+
+MOST_TANGENT = 0.4  # Debye terms for more would leave no ε at high frequencies; the rest is a conductivity
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,12 @@ class Scene:
     walls: tuple[tuple[str, ...], ...]  # "pec", "pmc", "open" or "port"
     shapes: tuple[Body, ...]
     materials: Numbers  # rows of ε, μ, conductivity and loss tangent
-    centre: float  # the wavenumber at which a loss tangent holds
+    centre: float  # the wavenumber at which ε holds, and at which losses are given as conductivities
     unit: str
     claims: Claims = dataclasses.field(default_factory=Claims)
     fittings: Fittings = dataclasses.field(default_factory=Fittings)
+    metals: Metals = dataclasses.field(default_factory=Metals)
+    half_band: float = 0.0  # how far the band reaches to either side of the centre
 
     @cached_property
     def tolerance(self) -> float:
@@ -46,6 +52,19 @@ class Scene:
         epsilon, _, sigma, tangent = self.materials.value.T
         return epsilon * (1 - 1j * tangent) - 1j * sigma / self.centre
 
+    @property
+    def span(self) -> tuple[float, float, float]:
+        return self.centre - self.half_band, self.centre, self.centre + self.half_band
+
+    def laws(self) -> tuple[Law | None, Law | None]:
+        """That of ε which makes loss tangents hold, and that of μ at metal, where they are needed."""
+        tables = (self.materials.value, *self.materials.slopes.values())
+        relaxes = any(table[:, 3].any() for table in tables)
+        return flat_loss(*self.span) if relaxes else None, skin_effect(*self.span) if self.metals else None
+
+    def has_loss(self) -> bool:
+        return bool(self.permittivity().imag.any() or self.metals)
+
     def permeability(self) -> np.ndarray:
         return self.materials.value[:, 1].copy()
 
@@ -57,6 +76,7 @@ class Scene:
             shapes=tuple(body.moved(name, change) for body in self.shapes),
             materials=self.materials.moved(name, change),
             fittings=self.fittings.moved(name, change),
+            metals=self.metals.moved(name, change),
         )
 
     @cached_property
@@ -74,15 +94,35 @@ class Scene:
                 yield Body("the wall between two port faces", METAL, Numbers(limits))
 
 
-def make_scene(structure: Structure, scope: Scope, centre: float, allow_gain: bool = False) -> Scene:
+def make_scene(
+    structure: Structure, scope: Scope, centre: float, allow_gain: bool = False, half_band: float = 0.0
+) -> Scene:
     with located("domain"):
         domain = Numbers.of(ranges_of(structure.domain, scope))
-    materials = list(dict.fromkeys([VACUUM, PEC, *(shape.material for shape in structure.shapes)]))
-    table = Numbers.of([_properties(material, scope, allow_gain) for material in materials])
+    used = [VACUUM, PEC, *(shape.material for shape in structure.shapes), structure.domain.material]
+    properties = {material: _properties(material, scope, allow_gain) for material in used}
+    conductors = {material for material, own in properties.items() if is_conductor(material, own, centre)}
+    materials = [material for material in properties if material == PEC or material not in conductors]
+    table = Numbers.of([properties[material] for material in materials])
+    finishes: dict[str, Finish] = {}
+
+    def add_metal(label: str, material: Material, drawn: float | None) -> None:
+        if material not in conductors:
+            raise CaseError("material: it must be pec or a metal, whose sigma is at least 10,000 times ωε")
+        if material != PEC:
+            finishes[label] = make_finish(material, properties[material], drawn, scope, centre - half_band)
+
+    with located(WALLS):
+        add_metal(WALLS, structure.domain.material, None)
     shapes = []
     for number, shape in enumerate(structure.shapes, 1):
         with located(label := f"shapes[{number}]"):
-            if not isinstance(shape, Wire):
+            if isinstance(shape, Wire):
+                add_metal(label, shape.material, abs(scope.evaluate(shape.radius, "length").value) or None)
+            elif shape.material in conductors:
+                shapes.append(make_body(shape, label, METAL, scope))
+                add_metal(label, shape.material, least_extent(shapes[-1].bounds()))
+            else:
                 shapes.append(make_body(shape, label, materials.index(shape.material), scope))
     claims = make_claims(structure, scope, domain.value, _walls(structure), centre)
     scene = Scene(
@@ -94,7 +134,15 @@ def make_scene(structure: Structure, scope: Scope, centre: float, allow_gain: bo
         scope.unit,
         claims,
         make_fittings(structure, scope, domain),
+        Metals(finishes),
+        half_band,
     )
+    for material in materials:
+        if properties[material][3].value > MOST_TANGENT:
+            warn(
+                f"materials.{material.name or 'unnamed'}: only {MOST_TANGENT} of a loss tangent can hold "
+                "across the band; the rest is a conductivity, and holds at its centre"
+            )
     for body in shapes:
         if not meets(body, domain.value, scene.tolerance):
             warn(f"{body.label} lies outside the domain and has no effect")

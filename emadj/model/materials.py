@@ -8,16 +8,22 @@ from emadj.model.values import check_values
 
 @dataclass(frozen=True, kw_only=True)
 class Material:
-    """Relative `epsilon` and `mu`, conductivity `sigma` in S/m, and `loss_tangent` at the band's centre."""
+    """Relative `epsilon` and `mu`, conductivity `sigma` in S/m, and a `loss_tangent` that holds in the band.
+
+    A good conductor is metal with the skin effect; `thickness` is that of the sheets made of it.
+    """
 
     epsilon: Value = 1.0
     mu: Value = 1.0
     sigma: Value = 0.0
     loss_tangent: Value = 0.0
+    thickness: Value | None = None
     name: str = ""
 
     def __post_init__(self) -> None:
         check_values(self, "epsilon", "mu", "sigma", "loss_tangent")
+        if self.thickness is not None:
+            check_values(self, "thickness")
 
 
 @dataclass(frozen=True, kw_only=True)

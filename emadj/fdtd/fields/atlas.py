@@ -57,7 +57,8 @@ class Atlas:
         places, values = np.searchsorted(entries, old.entries), np.ones(len(entries), complex)
         values[places] = old.values
         rows = old.slopes.data, places[old.slopes.indices], old.slopes.indptr
-        return Jacobian(old.names, entries, sparse.csr_array(rows, (len(old.names), len(entries))), values)
+        slopes = sparse.csr_array(rows, (len(old.names), len(entries)))
+        return Jacobian(old.names, entries, slopes, values, laws=old.laws)
 
     def draw_responses(self, by_entry: Mapping[str, ByEntry]) -> None:
         known = self.entries(for_s=False)

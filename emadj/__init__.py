@@ -1,7 +1,7 @@
 """Adjoint sensitivities for microwave and antenna design."""
 
 from emadj.case.case import Case
-from emadj.case.drawing import draw_field
+from emadj.case.drawing import draw_chart, draw_field
 from emadj.case.storage import load, load_result, save
 from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, SolverError
 from emadj.fields import Field, Samples
@@ -11,12 +11,13 @@ from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
+from emadj.model.large_signal import CircuitResponse, HarmonicBalance, Transient
 from emadj.model.lumped import Load, LumpedPort
 from emadj.model.materials import PEC, VACUUM, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
-from emadj.model.shapes import Box, Cylinder, Polygon, Wire
+from emadj.model.shapes import Box, Cone, Cylinder, Polygon, Sphere, Stl, Taper, Wire
 from emadj.model.sources import CurrentSource, PortSource, Waveform
 from emadj.parameters import Parameter
 from emadj.result import Response, Result
@@ -29,6 +30,8 @@ __all__ = [
     "Case",
     "CaseError",
     "CircuitPort",
+    "CircuitResponse",
+    "Cone",
     "Constraint",
     "CurrentSource",
     "Cylinder",
@@ -44,6 +47,7 @@ __all__ = [
     "Functional",
     "Goal",
     "Grid",
+    "HarmonicBalance",
     "Load",
     "LumpedPort",
     "Material",
@@ -58,11 +62,16 @@ __all__ = [
     "SensitivityMap",
     "Settings",
     "SolverError",
+    "Sphere",
     "Stage",
+    "Stl",
+    "Taper",
+    "Transient",
     "WavePort",
     "Waveform",
     "Wire",
     "cos",
+    "draw_chart",
     "draw_field",
     "exp",
     "load",

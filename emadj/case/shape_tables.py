@@ -1,10 +1,11 @@
 """The keys of each type of shape in a case file."""
 
 from pathlib import Path
+from typing import Any
 
 from emadj.case.field_tables import Kind
-from emadj.case.schema import Number, PlacedTable
-from emadj.model.shapes import Box, Cylinder, Polygon, Wire
+from emadj.case.schema import Extent, Number, PlacedTable
+from emadj.model.shapes import Box, Cone, Cylinder, Polygon, Sphere, Stl, Taper, Wire
 
 
 class BoxTable(PlacedTable):
@@ -26,6 +27,27 @@ class WireTable(BoxTable):
     points: list[list[Number]] | None = None
 
 
+class SphereTable(BoxTable):
+    radius: Number
+
+
+class ConeTable(BoxTable):
+    axis: str
+    radius: Extent
+
+
+class TaperTable(BoxTable):
+    axis: str
+    x_end: Extent = None
+    y_end: Extent = None
+    z_end: Extent = None
+
+
+class StlTable(BoxTable):
+    file: str
+    scale: Any = 1
+
+
 def shape_kinds(folder: Path) -> dict[str, Kind]:
     """`folder` holds the case file, and the paths in it start there."""
     return {
@@ -33,4 +55,8 @@ def shape_kinds(folder: Path) -> dict[str, Kind]:
         "cylinder": (CylinderTable, Cylinder),
         "polygon": (PolygonTable, Polygon),
         "wire": (WireTable, Wire),
+        "sphere": (SphereTable, Sphere),
+        "cone": (ConeTable, Cone),
+        "taper": (TaperTable, Taper),
+        "stl": (StlTable, lambda file, **keys: Stl(file=folder / file, **keys)),
     }

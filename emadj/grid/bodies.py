@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 
+from emadj.grid import facets
 from emadj.parameters import Dual
 
-BOX, CIRCLE, POLYGON = 0, 1, 2
+BOX, CIRCLE, POLYGON, FACETED = range(4)
 VACUUM, METAL = 0, 1  # rows of a scene's material table
 _CIRCLE_SIDES = 128
 
@@ -35,6 +37,10 @@ class Numbers:
         value = np.array([[number.value for number in row] for row in rows], float)
         return Numbers(value, {name: slope for name, slope in slopes.items() if slope.any()})
 
+    def through(self, linear: Callable[[np.ndarray], np.ndarray]) -> Numbers:
+        """The image under a linear map."""
+        return Numbers(linear(self.value), {name: linear(slope) for name, slope in self.slopes.items()})
+
     def moved(self, name: str, change: float) -> Numbers:
         return Numbers(self.value + change * self.slopes[name], self.slopes) if name in self.slopes else self
 
@@ -47,7 +53,10 @@ NO_PROFILE = Numbers(np.zeros((0, 2)))
 
 @dataclass(frozen=True)
 class Body:
-    """The part of a profile's prism along `axis` that lies within `limits`; a box is all of `limits`."""
+    """The part of a profile's prism along `axis` that lies within `limits`; a box is all of `limits`.
+
+    A faceted body is no prism: its profile is a closed surface, [facet, corner, axis], and it has no limits.
+    """
 
     label: str
     material: int
@@ -56,6 +65,8 @@ class Body:
     axis: int = 0
     profile: Numbers = NO_PROFILE  # the vertices, or a circle's centre and (radius, radius)
     flat: int | None = None  # the normal of a sheet
+    # The coordinates of a faceted body that place a face normal to their axis, for any parameters.
+    on_face: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 2), bool))
 
     def moved(self, name: str, change: float) -> Body:
         if not self.depends_on(name):
@@ -69,6 +80,8 @@ class Body:
     def bounds(self) -> np.ndarray:
         if self.kind == BOX:
             return self.limits.value
+        if self.kind == FACETED:
+            return self._hull
         points = self.profile.value
         if self.kind == CIRCLE:
             points = np.array([points[0] - points[1], points[0] + points[1]])
@@ -76,6 +89,34 @@ class Body:
         bounds[plane, 0] = np.maximum(bounds[plane, 0], points.min(axis=0))
         bounds[plane, 1] = np.minimum(bounds[plane, 1], points.max(axis=0))
         return bounds
+
+    @cached_property
+    def _hull(self) -> np.ndarray:
+        return facets.hull(self.profile.value)
+
+    @cached_property
+    def slanted(self) -> np.ndarray:
+        """The facets that are not part of a face normal to an axis."""
+        own = self.profile.value
+        is_level = facets.level(own) & self.on_face.all(axis=1)
+        return own[~is_level.any(axis=1) & facets.normals(own).any(axis=1)]
+
+    def face_places(self, axis: int) -> np.ndarray:
+        """Where a faceted body has faces normal to an axis."""
+        return np.unique(self.profile.value[:, :, axis][self.on_face[:, :, axis]])
+
+    def surface(self, frame: np.ndarray) -> np.ndarray:
+        """Any solid as facets. One without an end stops at the finite `frame`."""
+        if self.kind == FACETED:
+            return self.profile.value
+        limits, outline = np.clip(self.limits.value, frame[:, :1], frame[:, 1:]), self.profile.value
+        if self.kind == BOX:
+            outline = facets.corners(limits[list(across(self.axis))])
+        elif self.kind == CIRCLE:
+            outline = outline[0] + outline[1] * facets.unit_ring()
+        elif not shapely.LinearRing(outline).is_ccw:
+            outline = outline[::-1]
+        return facets.lofted(self.axis, limits[self.axis], np.array([outline, outline]))
 
     def level_sides(self) -> np.ndarray:
         """[side, 0 or 1]: whether that coordinate is constant along a polygon's side, for any parameters."""
@@ -86,6 +127,8 @@ class Body:
 
     def is_curved(self) -> bool:
         """Whether any face is not normal to an axis."""
+        if self.kind == FACETED:
+            return len(self.slanted) > 0
         return self.kind == CIRCLE or (self.kind == POLYGON and not self.level_sides().any(axis=1).all())
 
     def vertices(self) -> np.ndarray:
@@ -118,6 +161,8 @@ class Body:
         window = rectangle(limits[plane])
         if self.kind == BOX:
             return window
+        if self.kind == FACETED:
+            return shapely.intersection(facets.section(self.profile.value, axis, position), window)
         if axis == self.axis:
             return shapely.intersection(shapely.Polygon(self.vertices()), window)
         strips = []

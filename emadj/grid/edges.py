@@ -4,14 +4,16 @@ Within a cell of an edge, the components of ε and 1/μ across it are multiplied
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from emadj.grid import corner
-from emadj.grid.bodies import CIRCLE, METAL, Body, across
+from emadj.grid import corner, facets
+from emadj.grid.bodies import CIRCLE, FACETED, METAL, Body, across
 from emadj.grid.compiled import kernel
 from emadj.grid.layout import Layout, is_metal
 from emadj.grid.mesh import Mesh
+from emadj.grid.scene import Scene
 
 # The edge of a step lower than this many cells fades out with it. Not 1, which real sizes often hit.
 _REACH = 0.93
@@ -32,7 +34,8 @@ def edge_gains(
         _add_straight_edges(gains, layout, mesh, metal, places, axis)
     for body in layout.scene.bodies:
         if body.flat is None and body.is_curved():
-            _add_curved_rims(gains, layout, mesh, body, cells)
+            for rim in _rims(layout, mesh, body):
+                _add_rim(gains, layout.scene, mesh, rim, cells)
     _spread(gains, wedges[0] - [[own.start] for own in cells], wedges[1])
     return np.maximum(gains, _LEAST_GAIN)
 
@@ -111,61 +114,80 @@ def _spread(gains: np.ndarray, boxes: np.ndarray, amounts: np.ndarray) -> None:
                         gains[axis, i, j, k] += cover * amounts[n, axis]
 
 
-def _add_curved_rims(
-    gains: np.ndarray, layout: Layout, mesh: Mesh, body: Body, cells: Sequence[range]
-) -> None:
-    """Where a curved side meets a flat face. Along it the edge passes all fractions, so γ is their mean."""
-    scene, axis, plane = layout.scene, body.axis, list(across(body.axis))
-    low, high = body.limits.value[axis] + [-scene.tolerance, scene.tolerance]
-    levels = layout.cuts[axis][1:-1][layout.is_face[axis][1:-1]]
-    levels = levels[(levels >= low) & (levels <= high)]
-    if not len(levels):
+class _Rim(NamedTuple):
+    """Short pieces of the line in which a curved side meets a plane of faces."""
+
+    axis: int
+    level: float
+    centres: np.ndarray
+    tangents: np.ndarray
+    lengths: np.ndarray  # less where the side leans, since the correction is that of a right angle
+    sides: tuple[int, ...] = (0, 1)  # of the plane, on which the curved side lies
+
+
+def _rims(layout: Layout, mesh: Mesh, body: Body) -> Iterator[_Rim]:
+    near = layout.scene.tolerance
+    for axis in range(3) if body.kind == FACETED else [body.axis]:
+        low, high = body.bounds()[axis] + [-near, near]
+        levels = layout.cuts[axis][1:-1][layout.is_face[axis][1:-1]]
+        spacing = 0.47 * min(np.diff(mesh.lines[n]).min() for n in across(axis))
+        for level in levels[(levels >= low) & (levels <= high)]:
+            if body.kind != FACETED:
+                yield _Rim(axis, level, *_outline_pieces(body, spacing))
+                continue
+            for side, offset in enumerate((-4 * near, 4 * near)):
+                crossing, ends = facets.cut(body.slanted, axis, level + offset)
+                upright = np.maximum(1 - 2 * facets.unit_normals(body.slanted[crossing])[:, axis] ** 2, 0)
+                yield _Rim(axis, level, *_pieces(np.delete(ends, axis, axis=2), upright, spacing), (side,))
+
+
+def _add_rim(gains: np.ndarray, scene: Scene, mesh: Mesh, rim: _Rim, cells: Sequence[range]) -> None:
+    """Along it the edge passes all fractions, so γ is their mean."""
+    axis, plane, tangents = rim.axis, list(across(rim.axis)), rim.tangents
+    if not len(tangents):
         return
-    centres, tangents, lengths = np.empty((0, 2)), np.empty((0, 2)), np.empty(0)
-    for piece in _rim_pieces(body, 0.47 * min(np.diff(mesh.lines[n]).min() for n in plane)):
-        centres, tangents, lengths = (
-            np.concatenate(pair) for pair in zip((centres, tangents, lengths), piece, strict=True)
-        )
-    points, normals = np.zeros((len(centres), 3)), np.zeros((len(centres), 3))
-    points[:, plane], normals[:, plane] = centres, tangents[:, ::-1] * [1, -1]
+    points, normals = np.full((len(tangents), 3), rim.level), np.zeros((len(tangents), 3))
+    points[:, plane], normals[:, plane] = rim.centres, tangents[:, ::-1] * [1, -1]
     sizes = np.column_stack([mesh.size_at(n, points[:, n]) for n in plane])
     size_along, size_across = np.hypot(*(tangents * sizes).T), np.hypot(*(normals[:, plane] * sizes).T)
-    upwards = np.eye(3)[axis]
-    for level in levels:
-        points[:, axis] = level
-        size = mesh.size_at(axis, np.array(level))
-        probes = [1e-3 * size * (m * normals + n * upwards) for n in (-1, 1) for m in (-1, 1)]
-        quadrants = np.array([is_metal(scene, points + probe) for probe in probes])
-        convex = quadrants.sum(axis=0) == 1
-        places = np.column_stack([mesh.index(n, points[:, n]) - cells[n].start for n in range(3)])
-        fill = np.where(quadrants[2:].any(axis=0), -places[:, axis], places[:, axis]) % 1
-        gamma = np.mean(
-            [corner.strength(np.full(len(fill), u), fill, size_across / size) for u in _AVERAGED_FILLS], 0
-        )
-        inside = np.all(
-            [(points[:, n] > mesh.lines[n][0]) & (points[:, n] < mesh.lines[n][-1]) for n in plane], 0
-        )
-        # The box is two cells long, so each cell along the rim gets half from each of two stretches.
-        amounts = (gamma * convex * inside * lengths / size_along / 2)[:, None] * (normals**2 + upwards)
-        _spread(gains, np.ascontiguousarray(places[:, :, None] + [-1.0, 1.0]), amounts)
+    upwards, size = np.eye(3)[axis], mesh.size_at(axis, np.array(rim.level))
+    probes = [[1e-3 * size * (m * normals + n * upwards) for m in (-1, 1)] for n in (-1, 1)]
+    filled = np.array([[is_metal(scene, points + probe) for probe in pair] for pair in probes]).sum(axis=1)
+    convex = (filled.sum(axis=0) == 1) & filled[list(rim.sides)].any(axis=0)
+    places = np.column_stack([mesh.index(n, points[:, n]) - cells[n].start for n in range(3)])
+    fill = np.where(filled[1], -places[:, axis], places[:, axis]) % 1
+    gamma = np.mean(
+        [corner.strength(np.full(len(fill), u), fill, size_across / size) for u in _AVERAGED_FILLS], 0
+    )
+    inside = np.all(
+        [(points[:, n] > mesh.lines[n][0]) & (points[:, n] < mesh.lines[n][-1]) for n in plane], 0
+    )
+    # The box is two cells long, so each cell along the rim gets half from each of two stretches.
+    amounts = (gamma * convex * inside * rim.lengths / size_along / 2)[:, None] * (normals**2 + upwards)
+    _spread(gains, np.ascontiguousarray(places[:, :, None] + [-1.0, 1.0]), amounts)
 
 
-def _rim_pieces(body: Body, spacing: float) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Centres, tangents and lengths of short pieces of the sides that are not normal to an axis."""
+def _outline_pieces(body: Body, spacing: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the sides of a prism that are not normal to an axis."""
     points = body.profile.value
     if body.kind == CIRCLE:
         count = 8 * int(np.ceil(np.pi * points[1, 0] / spacing / 4))
         angles = 2 * np.pi * (np.arange(count) + 0.5) / count
         outwards = np.column_stack([np.cos(angles), np.sin(angles)])
-        yield (
-            points[0] + points[1] * outwards,
-            outwards[:, ::-1] * [-1, 1],
-            np.full(count, 2 * np.pi * points[1, 0] / count),
-        )
-        return
-    slanted = ~body.level_sides().any(axis=1)
-    for start, side in zip(points[slanted], (np.roll(points, -1, axis=0) - points)[slanted], strict=True):
-        if (length := np.hypot(*side)) > 0:
-            count = int(np.ceil(length / spacing))
-            along = (np.arange(count)[:, None] + 0.5) / count
-            yield start + along * side, np.tile(side / length, (count, 1)), np.full(count, length / count)
+        lengths = np.full(count, 2 * np.pi * points[1, 0] / count)
+        return points[0] + points[1] * outwards, outwards[:, ::-1] * [-1, 1], lengths
+    segments = np.stack([points, np.roll(points, -1, axis=0)], axis=1)
+    return _pieces(segments, 1.0 * ~body.level_sides().any(axis=1), spacing)
+
+
+def _pieces(
+    segments: np.ndarray, weights: np.ndarray, spacing: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Centres, tangents and weighted lengths of short pieces of segments [n, end, 2]."""
+    sides = segments[:, 1] - segments[:, 0]
+    lengths = np.hypot(*sides.T)
+    counts = np.ceil(lengths / spacing).astype(int) * (weights > 0)
+    own = np.repeat(np.arange(len(counts)), counts)
+    along = (np.arange(len(own)) - (np.cumsum(counts) - counts)[own] + 0.5) / counts[own]
+    centres = segments[own, 0] + along[:, None] * sides[own]
+    return centres, sides[own] / lengths[own, None], (weights * lengths)[own] / counts[own]

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from emadj.errors import CaseError
-from emadj.grid import profiles
-from emadj.grid.bodies import BOX, CIRCLE, METAL, POLYGON, VACUUM, Body, across
+from emadj.grid import polyhedra, profiles, slicing
+from emadj.grid.bodies import BOX, CIRCLE, FACETED, METAL, POLYGON, VACUUM, Body, across
 from emadj.grid.scene import Scene
 
 _MAX_BLOCKS = 200_000_000
@@ -20,8 +20,9 @@ _NEARLY_LEVEL = 0.03
 class Layout:
     """`material[i, j, k]` is a row of the material table or, if negative, ~row of `free` and `mixed`."""
 
-    def __init__(self, scene: Scene, lines: Sequence[np.ndarray]) -> None:
-        self.scene, self._lines = scene, lines
+    def __init__(self, scene: Scene, lines: Sequence[np.ndarray], is_rough: bool = False) -> None:
+        """A rough layout only estimates the volumes that facets cut off."""
+        self.scene, self._lines, self._is_rough = scene, lines, is_rough
         planes = [planes_of(scene.bodies, axis) for axis in range(3)]
         self.cuts = tuple(_merge(lines[a], planes[a][0], scene.tolerance) for a in range(3))
         self.is_face = tuple(
@@ -75,6 +76,10 @@ class Layout:
         if not prisms:
             self.material = by_rank[ranks]
             return
+        # One model for all the curved solids of a scene, so that nothing jumps where two of them meet.
+        if any(body.kind == FACETED for body in solids):
+            self._paint_facets({n + 1: (solids[n], spans[n]) for n in prisms}, ranks, by_rank)
+            return
         packed = self._pack(solids, prisms, spans)
         blocks = np.ascontiguousarray(np.argwhere(near_prism))
         blocks = blocks[profiles.paint_prisms(packed, blocks, ranks)]
@@ -83,6 +88,52 @@ class Layout:
             packed, blocks, ranks[at], self.material[at], self.media
         )
         self.material[at] = ~np.arange(len(blocks))
+
+    def _paint_facets(
+        self, solids: dict[int, tuple[Body, np.ndarray]], ranks: np.ndarray, by_rank: np.ndarray
+    ) -> None:
+        """`solids` holds each body and its span of blocks by its rank, and `ranks` the boxes so far."""
+        frame = np.array([cuts[[0, -1]] + np.ptp(cuts) * np.array([-1, 1]) for cuts in self.cuts])
+        surfaces, cut_blocks = {}, {}
+        for rank, (body, span) in solids.items():
+            given = body.surface(frame)
+            surfaces[rank] = np.stack([self.snap(axis, given[:, :, axis]) for axis in range(3)], axis=2)
+            is_inside, is_cut = self._classify(body, surfaces[rank], span)
+            own = ranks[tuple(slice(*ends) for ends in span)]
+            own[is_inside & ~is_cut & (own < rank)] = rank
+            cut_blocks[rank] = np.ravel_multi_index((np.argwhere(is_cut) + span[:, 0]).T, ranks.shape)
+        self.material = by_rank[ranks]
+        cut_blocks = {rank: own[ranks.flat[own] < rank] for rank, own in cut_blocks.items()}
+        blocks = np.unique(np.concatenate(list(cut_blocks.values())))
+        if not len(blocks):
+            return
+        at, counts = np.unravel_index(blocks, ranks.shape), np.zeros(len(blocks), int)
+        boxes = np.tile([-np.inf, np.inf], (len(blocks), 3, 1))
+        cutting = np.full((len(blocks), np.bincount(np.concatenate(list(cut_blocks.values()))).max() + 1), -1)
+        for rank in reversed(solids):
+            rows = np.searchsorted(blocks, cut_blocks[rank])
+            cutting[rows, counts[rows]] = rank
+            counts[rows] += 1
+            pieces = np.stack([self._pieces(solids[rank][0], n)[at[n][rows]] for n in range(3)], axis=1)
+            boxes[rows] = np.clip(boxes[rows], pieces[:, :, :1], pieces[:, :, 1:])
+        materials = by_rank[np.where(cutting < 0, ranks[at][:, None], cutting)]
+        owners = np.repeat(list(surfaces), [len(own) for own in surfaces.values()])
+        self.free, self.mixed = polyhedra.measure(
+            (np.concatenate(list(surfaces.values())), owners),
+            tuple(np.array(line) for line in self._lines),
+            (boxes, cutting, materials),
+            self.media,
+            self._is_rough,
+        )
+        self.material[at] = ~np.arange(len(blocks))
+
+    def _classify(self, body: Body, surface: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For the blocks of its span: whether the middle of their piece is inside, and whether it is cut."""
+        pieces = [self._pieces(body, axis)[slice(*span[axis])] for axis in range(3)]
+        lines = tuple(np.unique(own) for own in pieces)
+        at = np.ix_(*(np.searchsorted(line, own[:, 0]) for line, own in zip(lines, pieces, strict=True)))
+        is_inside = slicing.holds(surface, *((line[1:] + line[:-1]) / 2 for line in lines))
+        return is_inside[at], polyhedra.cut_cells(surface, lines)[at]
 
     def _pack(self, solids: list[Body], prisms: list[int], spans: np.ndarray) -> tuple[np.ndarray, ...]:
         table, points, count = [], [], 0
@@ -117,6 +168,8 @@ def is_metal(scene: Scene, points: np.ndarray) -> np.ndarray:
             inside[inside] = np.hypot(u - u0, v - v0) < radius
         elif body.kind == POLYGON:
             inside[inside] = shapely.contains_xy(shapely.Polygon(body.profile.value), u, v)
+        elif body.kind == FACETED:
+            inside[inside] = slicing.contains(body.profile.value, np.ascontiguousarray(points[inside], float))
         found[inside] = body.material == METAL
     return found
 
@@ -128,7 +181,10 @@ def planes_of(bodies: Sequence[Body], axis: int) -> tuple[np.ndarray, np.ndarray
     for body in bodies:
         places.extend(body.limits.value[axis])
         flat.extend((True, True))
-        if body.kind != BOX and axis != body.axis:
+        if body.kind == FACETED:
+            places.extend(faces := body.face_places(axis))
+            flat.extend([True] * len(faces))
+        if body.kind == FACETED or (body.kind != BOX and axis != body.axis):
             places.extend(body.bounds()[axis])
             flat.extend((False, False))
         if body.kind == POLYGON and axis != body.axis:

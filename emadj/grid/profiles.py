@@ -162,7 +162,7 @@ def _complete(row: np.ndarray, varies: np.ndarray) -> None:
 
 
 @kernel
-def _mix(shares: np.ndarray, values: np.ndarray, box: np.ndarray, out: np.ndarray) -> None:
+def mix(shares: np.ndarray, values: np.ndarray, box: np.ndarray, out: np.ndarray) -> None:
     """Harmonic mean along the interface's normal and arithmetic across it, over the layers not of metal."""
     volume, mean, inverse = 0.0, 0j, 0j
     normal = np.zeros(3)
@@ -254,6 +254,6 @@ def measure_cuts(
         _complete(free[n], varies)
         for layer in range(count + 1):
             _complete(shares[layer], varies)
-        _mix(shares, values[0], box, mixed[n, 0])
-        _mix(shares, values[1], box, mixed[n, 1])
+        mix(shares, values[0], box, mixed[n, 0])
+        mix(shares, values[1], box, mixed[n, 1])
     return free, mixed

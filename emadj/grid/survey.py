@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from emadj.grid.bodies import CIRCLE, METAL, POLYGON, Body, across
+from emadj.grid.bodies import CIRCLE, FACETED, METAL, POLYGON, Body, Numbers, across
 from emadj.grid.layout import SHARP_TURN, Layout, is_metal, turns
+from emadj.grid.patches import Patch, find_patches, slanted_range
 from emadj.grid.scene import Scene
 from emadj.grid.sections import sheet_planes, sheet_region
 
@@ -40,7 +41,7 @@ class Survey:
             1,
         ]
         self.frame = domain + 0.1 * np.diff(domain) * outlets
-        self.layout = Layout(scene, [self._lines(axis) for axis in range(3)])
+        self.layout = Layout(scene, [self._lines(axis) for axis in range(3)], is_rough=True)
         self.cuts = self.layout.cuts
         self._state = np.where(self.layout.material < 0, -1, self.layout.material == METAL)
 
@@ -62,7 +63,7 @@ class Survey:
     def faces(self, axis: int) -> np.ndarray:
         """The changes that are flat faces or rims, or the extremes of a round body."""
         changes = self.changes(axis)
-        round_bodies = [b.bounds()[axis] for b in self.scene.bodies if b.kind == CIRCLE]
+        round_bodies = [b.bounds()[axis] for b in self.scene.bodies if b.kind in (CIRCLE, FACETED)]
         kept = [self.cuts[axis][self.layout.is_face[axis]], *round_bodies]
         return changes[np.isin(changes, self.layout.snap(axis, np.concatenate(kept)))]
 
@@ -82,6 +83,9 @@ class Survey:
             moving.append(body.limits.value[axis][body.limits.moving()[axis]])
             if body.kind == CIRCLE and axis != body.axis:
                 moving.append(body.bounds()[axis])
+            elif body.kind == FACETED:
+                moving.append(body.profile.value[:, :, axis][body.profile.moving()[:, :, axis]])
+                moving.append(np.setdiff1d(body.bounds()[axis], body.face_places(axis)))
             elif body.kind == POLYGON and axis != body.axis:
                 normal = across(body.axis).index(axis)
                 moving.append(body.profile.value[body.profile.moving()[:, normal], normal])
@@ -111,7 +115,7 @@ class Survey:
             yield place, 2 * np.array(octants[around[:, *at].argmax()]) - 1
 
     def features(self) -> list[Feature]:
-        return [*self.walls(), *self._edges(), *self._rims(), *self._curves()]
+        return [*self.walls(), *self._edges(), *self._rims(), *self._curves(), *self._slants()]
 
     def curved_walls(self) -> Iterator[tuple[Body, float]]:
         """Each curved solid that bounds metal, with the least thickness of that metal."""
@@ -119,6 +123,9 @@ class Survey:
             if body.material == METAL:
                 yield body, _width(body)
             yield from ((body, distance) for distance, is_wall in self._clearances(body) if is_wall)
+        for patch in self._patches:
+            parallel = int(patch.facing.argmin())
+            yield Body(patch.label, METAL, Numbers(patch.bounds), axis=parallel), patch.wall
 
     def labels_at(self, axis: int, low: float, high: float) -> str:
         def touches(body: Body) -> bool:
@@ -133,9 +140,13 @@ class Survey:
         """The frame, and a few planes through curved bodies, so that what lies inside them is seen."""
         low, high = self.frame[axis]
         spans = [body.bounds()[axis] for body in self._curved_solids if body.axis != axis]
+        slants = [own for body in self._faceted if len(own := slanted_range(body, axis))]
+        spans += [np.clip(own, low, high) for own in slants]
         inner = np.concatenate([[], *(np.interp(_SPLITS, [0, 1], span) for span in spans[:_MOST_SPLIT])])
         inner = np.unique(np.round((inner - low) / (high - low), 6))
-        return np.array([low, *(low + (high - low) * inner[(inner > 0) & (inner < 1)]), high])
+        lines = np.array([low, *(low + (high - low) * inner[(inner > 0) & (inner < 1)]), high])
+        lines = np.union1d(lines, np.clip(slants, low, high))
+        return lines[np.diff(lines, prepend=-np.inf) > 2 * self.scene.tolerance]
 
     @cached_property
     def _signature(self) -> np.ndarray:
@@ -152,6 +163,11 @@ class Survey:
         near = np.zeros(self._state.shape, bool)
         for body in self._curved_solids:
             near[self._blocks_of(body)] |= body.axis != axis
+        for body in self._faceted:
+            if len(own := slanted_range(body, axis)):
+                blocks = list(self._blocks_of(body))
+                blocks[axis] = slice(*np.searchsorted(self.cuts[axis], self.layout.snap(axis, own)))
+                near[tuple(blocks)] = True
         return np.moveaxis(near & (self._state < 0), axis, 0)
 
     def _blocks_of(self, body: Body) -> tuple[slice, ...]:
@@ -165,7 +181,16 @@ class Survey:
 
     @cached_property
     def _curved_solids(self) -> list[Body]:
-        return [body for body in self.scene.bodies if body.flat is None and body.is_curved()]
+        """The prisms among them."""
+        return [b for b in self.scene.bodies if b.flat is None and b.kind != FACETED and b.is_curved()]
+
+    @cached_property
+    def _faceted(self) -> list[Body]:
+        return [body for body in self.scene.bodies if body.kind == FACETED and body.is_curved()]
+
+    @cached_property
+    def _patches(self) -> list[Patch]:
+        return [patch for body in self._faceted for patch in find_patches(self.scene, body)]
 
     def _outline(self, region: shapely.Geometry, column: int, axis: int) -> np.ndarray:
         places = shapely.get_coordinates(region.simplify(self.scene.tolerance))[:, column]
@@ -216,7 +241,7 @@ class Survey:
 
     def _curves(self) -> Iterator[Feature]:
         for body in self.scene.bodies:
-            if not body.is_curved():
+            if body.kind == FACETED or not body.is_curved():
                 continue
             bounds = np.clip(body.bounds(), self.frame[:, :1], self.frame[:, 1:])
             # A gap wants a third of the cells that a body does, and a wall an eighth.
@@ -235,6 +260,15 @@ class Survey:
                 yield Feature(body.axis, level, level, np.inf, "edge")
             if len(levels) or body.kind == POLYGON:
                 yield from (Feature(n, bounds[n, 0], bounds[n, 1], np.inf, "edge") for n in across(body.axis))
+
+    def _slants(self) -> Iterator[Feature]:
+        for patch in self._patches:
+            scale = min(patch.width, 3 * patch.gap, 8 * patch.wall)
+            for axis in np.flatnonzero(patch.facing).tolist():
+                yield Feature(axis, patch.bounds[axis, 0], patch.bounds[axis, 1], scale, "curve")
+            for axis, level in patch.rims:
+                yield Feature(axis, level, level, scale, "curve")
+                yield Feature(axis, level, level, np.inf, "edge")
 
     def _touches_metal(self, body: Body) -> bool:
         return body.material == METAL or bool(self.layout.metal()[self._blocks_of(body)].any())

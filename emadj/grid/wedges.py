@@ -12,7 +12,7 @@ import shapely
 
 from emadj.errors import warn
 from emadj.grid import corner
-from emadj.grid.bodies import METAL, POLYGON, Body, Numbers, across
+from emadj.grid.bodies import FACETED, METAL, POLYGON, Body, Numbers, across
 from emadj.grid.cells import accumulate
 from emadj.grid.layout import SHARP_TURN, Layout, planes_of, snapped, turns
 from emadj.grid.mesh import Mesh
@@ -76,6 +76,9 @@ def _wedges(scene: Scene, mesh: Mesh, axis: int, level: float) -> Iterator[np.nd
     faces = [
         np.sort([np.inf, *places[is_flat]]) for places, is_flat in (planes_of(scene.bodies, n) for n in plane)
     ]
+    # The corners in a cut through facets are not those of edges along this axis.
+    cuts = [b.section(axis, level, frame) for b in scene.bodies if b.kind == FACETED and b.is_curved()]
+    oblique = shapely.union_all([cut.boundary for cut in cuts if cut.area > 0])
     for part in shapely.get_parts(solid_region(scene, axis, level, frame).simplify(near)):
         for number, ring in enumerate(shapely.get_rings(part)):
             points = shapely.get_coordinates(ring)[:-1][:: 1 if ring.is_ccw == (number == 0) else -1]
@@ -87,6 +90,7 @@ def _wedges(scene: Scene, mesh: Mesh, axis: int, level: float) -> Iterator[np.nd
             )
             is_tabulated = on_faces & (abs(sides).min(axis=2) <= near).all(axis=1)
             is_inside = (abs(points[:, :, None] - frame[plane]) > near).all(axis=(1, 2))
+            is_inside &= ~shapely.dwithin(oblique, shapely.points(points), 4 * near)
             yield from triples[(bends > SHARP_TURN) & is_inside & ~is_tabulated]
 
 

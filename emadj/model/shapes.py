@@ -1,12 +1,18 @@
 """Shapes. In a list of them, a later one replaces what it overlaps."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import ClassVar
+
+import numpy as np
 
 from emadj.errors import CaseError, located, require_choice
 from emadj.expressions import Value, expression
 from emadj.model.materials import Material
+from emadj.model.stl import read_facets
 from emadj.model.values import AXES, Extent, check_extents, check_values, ends, is_list
 from emadj.model.wire_path import checked_path
 
@@ -23,6 +29,17 @@ class Shape:
         if not isinstance(self.material, Material):
             raise CaseError(f"material: expected a Material such as emadj.PEC, found {self.material!r}")
         check_extents(self, *AXES)
+
+    def _require_centre(self, axis: str | None = None) -> None:
+        for other in AXES:
+            if other != axis and len(ends(getattr(self, other))) != 1:
+                along = f" along {axis}" if axis else ""
+                raise CaseError(f"{other}: a {self.type}{along} needs its centre as a single number")
+
+    def _require_length(self, axis: str) -> None:
+        require_choice("axis", axis, AXES)
+        if len(ends(getattr(self, axis))) != 2:
+            raise CaseError(f"{axis}: a {self.type} along {axis} needs its two ends, as [low, high]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +67,108 @@ class Cylinder(Shape):
         super().__post_init__()
         require_choice("axis", self.axis, AXES)
         check_values(self, "radius")
-        for other in AXES:
-            if other != self.axis and len(ends(getattr(self, other))) != 1:
-                raise CaseError(f"{other}: a cylinder along {self.axis} needs its centre as a single number")
+        self._require_centre(self.axis)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sphere(Shape):
+    """A sphere, centred at the single numbers x, y and z."""
+
+    type = "sphere"
+    radius: Value
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_values(self, "radius")
+        self._require_centre()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cone(Shape):
+    """Placed like a cylinder. `radius` holds that at the low end and that at the high end; one may be 0."""
+
+    type = "cone"
+    axis: str
+    radius: Sequence[Value]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_length(self.axis)
+        self._require_centre(self.axis)
+        if not is_list(self.radius) or len(self.radius) != 2:
+            raise CaseError(f"radius: a cone needs two, at its low and its high end, found {self.radius!r}")
+        check_extents(self, "radius")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Taper(Shape):
+    """A box whose cross-section changes linearly along `axis`.
+
+    The two other ranges hold at the low end, and `x_end`, `y_end` or `z_end` at the high end. One that is
+    left out does not change, and a single number makes an edge or a tip.
+    """
+
+    type = "taper"
+    axis: str
+    x_end: Extent = None
+    y_end: Extent = None
+    z_end: Extent = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_length(self.axis)
+        check_extents(self, *(f"{axis}_end" for axis in AXES))
+        if self.axis in self.flared:
+            raise CaseError(f"{self.axis}_end: {self.axis} already holds both ends of the taper; remove it")
+        if not self.flared:
+            keys = " or ".join(f"{axis}_end" for axis in AXES if axis != self.axis)
+            raise CaseError(f"a taper needs {keys}, the range at its high end; without them it is a box")
+        for axis in self.flared:
+            if getattr(self, axis) is None:
+                raise CaseError(f"{axis}: it is missing; {axis}_end needs the range at the low end too")
+        for axis in AXES:
+            if len(ends(getattr(self, axis))) == 1 and len(ends(getattr(self, f"{axis}_end"))) < 2:
+                raise CaseError(f"{axis}: the taper has no width at either end; give a range, or a polygon")
+
+    @property
+    def flared(self) -> list[str]:
+        return [axis for axis in AXES if getattr(self, f"{axis}_end") is not None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stl(Shape):
+    """The solid inside the closed surface of an STL file, whose numbers are in the case's unit.
+
+    They are multiplied by `scale`, which is one factor or one for each axis. The file's origin is then put
+    at the single numbers x, y and z, which are 0 if left out.
+    """
+
+    type = "stl"
+    file: str | os.PathLike[str]
+    scale: Value | Sequence[Value] = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for axis in AXES:
+            if is_list(getattr(self, axis)):
+                raise CaseError(f"{axis}: expected a single number, the place of the file's origin")
+        with located("scale"):
+            if len(self.factors) != 3:
+                raise CaseError(f"expected one factor, or three for x, y and z, found {self.scale!r}")
+            for factor in self.factors:
+                expression(factor)
+        object.__setattr__(self, "scale", self.factors if is_list(self.scale) else self.scale)
+        object.__setattr__(self, "file", str(Path(self.file).resolve()))
+        with located("file"):
+            self.facets  # noqa: B018 - read it now, at the line that names it
+
+    @property
+    def factors(self) -> tuple[Value, ...]:
+        return tuple(self.scale) if is_list(self.scale) else (self.scale,) * 3  # type: ignore[arg-type, return-value]
+
+    @cached_property
+    def facets(self) -> np.ndarray:
+        return read_facets(Path(self.file))
 
 
 @dataclass(frozen=True, kw_only=True)

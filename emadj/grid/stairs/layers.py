@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadj.grid.bodies import BOX, CIRCLE, METAL, Body, across
+from emadj.grid.bodies import BOX, CIRCLE, FACETED, METAL, Body, across
+from emadj.grid.rays import nearest_hits
 from emadj.grid.stairs.staircase import Staircase
 
 _STILL = 1e-9  # of a body's fastest face; slower ones only move by rounding
@@ -41,7 +42,7 @@ class Layer(NamedTuple):
 
     def is_flat(self) -> bool:
         """Whether it lies on a flat face, and not on the steps that stand for a curved one."""
-        return not self.body.is_curved() or self.axis == self.body.axis
+        return not self.body.is_curved() or (self.body.kind != FACETED and self.axis == self.body.axis)
 
     def sites(self) -> np.ndarray:
         return 2 * self.pieces + (np.arange(3) != self.kind)
@@ -80,6 +81,10 @@ def _speeds(body: Body, name: str, axis: int, points: np.ndarray, is_high_face: 
 
     Summed over the steps of a curved surface, these sweep the same volume as the surface itself does.
     """
+    if body.kind == FACETED:
+        directions = np.tile(np.eye(3)[axis], (len(points), 1))
+        met, _, shares = nearest_hits(body.profile.value, points, directions, np.full(len(points), -np.inf))
+        return (shares * body.profile.slopes[name][met, :, axis]).sum(axis=1)
     if body.kind == BOX or axis == body.axis:
         return body.limits.slopes.get(name, np.zeros((3, 2)))[axis, is_high_face.astype(int)]
     plane = across(body.axis)

@@ -14,7 +14,14 @@ from emadj.grid.bodies import METAL, Body
 from emadj.grid.plan import Plan, make_plan
 from emadj.grid.scene import Scene
 from emadj.grid.stairs.stair_medium import StairMedium
-from emadj.grid.stairs.staircase import Staircase, coordinates, nearest_lines, on_grid, snapped_scene
+from emadj.grid.stairs.staircase import (
+    Staircase,
+    coordinates,
+    curve_of,
+    nearest_lines,
+    on_grid,
+    snapped_scene,
+)
 from emadj.grid.survey import Survey
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
@@ -104,7 +111,7 @@ def _fitted(plan: Plan, scope: Scope, wanted: np.ndarray, near: float) -> dict[s
     """The parameters that put their faces where the staircase has them, by Gauss-Newton steps."""
     start = plan.scene(scope, True)
     # What also sets a material, a curve or the domain is simulated as given there, so it has no one value.
-    curves = [body.profile for body in start.shapes if body.is_curved()]
+    curves = [curve_of(body) for body in start.shapes]
     names = [
         n for n in scope.values if not any(n in x.slopes for x in (start.materials, start.domain, *curves))
     ]

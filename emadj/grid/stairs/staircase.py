@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from emadj.grid.bodies import BOX, CIRCLE, METAL, POLYGON, VACUUM, Body, Numbers, across
+from emadj.grid.bodies import BOX, CIRCLE, FACETED, METAL, POLYGON, VACUUM, Body, Numbers, across
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
+from emadj.grid.slicing import holds
 
 CELLS = -1  # the kind of piece that is a cell; a face's kind is the axis of its normal
 
@@ -87,8 +88,11 @@ def _inside(body: Body, centres: Sequence[np.ndarray], near: float) -> np.ndarra
     shape = [len(own) for own in centres]
     if body.kind == BOX:
         return np.ones(shape, bool)
-    u, v = np.meshgrid(*(centres[axis] for axis in across(body.axis)), indexing="ij")
     # A centre on the outline counts as inside on every side, so that rounding breaks no symmetry.
+    if body.kind == FACETED:
+        shifts = near * np.concatenate([np.eye(3), -np.eye(3)])
+        return np.any([holds(body.profile.value + shift, *centres) for shift in shifts], axis=0)
+    u, v = np.meshgrid(*(centres[axis] for axis in across(body.axis)), indexing="ij")
     if body.kind == CIRCLE:
         (u0, v0), (radius, _) = body.profile.value
         inside = np.hypot(u - u0, v - v0) < radius + near
@@ -104,6 +108,9 @@ def coordinates(body: Body) -> tuple[Numbers, np.ndarray]:
     if is_stepped(body):
         parts.append(body.profile)
         axes.append(np.tile(across(body.axis), len(body.profile.value)))
+    elif body.kind == FACETED:
+        parts.append(body.profile.through(lambda own: own[body.on_face]))
+        axes.append(np.nonzero(body.on_face)[2])
     names = dict.fromkeys(name for part in parts for name in part.slopes)
     slopes = {
         name: np.concatenate([part.slopes.get(name, np.zeros(part.value.shape)).ravel() for part in parts])
@@ -116,7 +123,18 @@ def with_coordinates(body: Body, places: np.ndarray) -> Body:
     limits, profile = Numbers(places[:6].reshape(3, 2), body.limits.slopes), body.profile
     if is_stepped(body):
         profile = Numbers(places[6:].reshape(-1, 2), profile.slopes)
+    elif body.kind == FACETED:
+        profile = Numbers(profile.value.copy(), profile.slopes)
+        profile.value[body.on_face] = places[6:]
     return dataclasses.replace(body, limits=limits, profile=profile)
+
+
+def curve_of(body: Body) -> Numbers:
+    """The profile, with the derivatives of only those coordinates that no line holds."""
+    if body.kind != FACETED:
+        return body.profile if body.is_curved() else Numbers(body.profile.value)
+    slopes = {name: slope * ~body.on_face for name, slope in body.profile.slopes.items()}
+    return Numbers(body.profile.value, {name: slope for name, slope in slopes.items() if slope.any()})
 
 
 def is_stepped(body: Body) -> bool:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from emadj.grid.bodies import METAL, Body, across
+from emadj.grid.bodies import FACETED, METAL, Body, Numbers, across
 from emadj.grid.stairs.layers import Layer
-from emadj.grid.stairs.staircase import CELLS, Staircase, coordinates, on_grid, with_coordinates
+from emadj.grid.stairs.staircase import CELLS, Staircase, coordinates, curve_of, on_grid, with_coordinates
 from emadj.model.ports import FACES, WavePort
 
 _EQUAL = 1e-6  # steps this close are one
@@ -39,7 +39,8 @@ def paint_trials(staircase: Staircase, name: str, sign: int) -> list[Trial]:
                     shapes[n], np.where(is_due, lines, coordinates(shapes[n])[0].value)
                 )
             if abs(curve_steps[n] - step) <= _EQUAL * step:
-                shapes[n] = dataclasses.replace(shapes[n], profile=shapes[n].profile.moved(name, sign * step))
+                curve = Numbers(curve_of(shapes[n]).moved(name, sign * step).value, shapes[n].profile.slopes)
+                shapes[n] = dataclasses.replace(shapes[n], profile=curve)
         moved = Staircase(dataclasses.replace(scene, shapes=tuple(shapes)), staircase.mesh)
         if any(_changed(staircase, moved, kind).any() for kind in staircase.materials):
             trials.append(Trial(moved, sign * float(step)))
@@ -62,10 +63,11 @@ def _next_lines(staircase: Staircase, body: Body, name: str, sign: int) -> tuple
 
 def _curve_step(staircase: Staircase, body: Body, name: str) -> float:
     """The step that moves a curved outline by one of the cells at its middle."""
-    if name not in body.profile.slopes or not body.is_curved():
+    if name not in (slopes := curve_of(body).slopes):
         return np.inf
-    sizes = [staircase.mesh.size_at(axis, body.bounds()[axis].mean()) for axis in across(body.axis)]
-    return float(1 / abs(body.profile.slopes[name] / sizes).max())
+    axes = range(3) if body.kind == FACETED else across(body.axis)
+    sizes = [staircase.mesh.size_at(axis, body.bounds()[axis].mean()) for axis in axes]
+    return float(1 / abs(slopes[name] / sizes).max())
 
 
 def _changed(before: Staircase, after: Staircase, kind: int) -> np.ndarray:

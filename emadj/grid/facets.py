@@ -1,0 +1,126 @@
+"""Closed surfaces of triangles, as arrays [facet, corner, axis] that run anticlockwise seen from outside."""
+
+from functools import cache
+
+import numpy as np
+import shapely
+
+# A round surface then strays from its facets by at most 0.02 % of a cone's radius, or 0.1 % of a sphere's.
+_RING_SIDES = 128
+_OCTANT_ROWS = 24
+
+
+def normals(facets: np.ndarray) -> np.ndarray:
+    """Outwards, and twice as long as the facet's area."""
+    return np.cross(facets[:, 1] - facets[:, 0], facets[:, 2] - facets[:, 0])
+
+
+def unit_normals(facets: np.ndarray) -> np.ndarray:
+    own = normals(facets)
+    return own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1e-300)
+
+
+def volume(facets: np.ndarray) -> float:
+    return float(((facets[:, 0] - facets[0, 0]) * normals(facets)).sum() / 6)
+
+
+def vertex_numbers(facets: np.ndarray) -> np.ndarray:
+    """[facet, corner]: equal where corners coincide."""
+    return np.unique(facets.reshape(-1, facets.shape[2]) + 0.0, axis=0, return_inverse=True)[1].reshape(-1, 3)
+
+
+def hull(facets: np.ndarray) -> np.ndarray:
+    """[axis, low or high]"""
+    return np.column_stack([facets.min(axis=(0, 1)), facets.max(axis=(0, 1))])
+
+
+def level(facets: np.ndarray) -> np.ndarray:
+    """[facet, axis]: whether that coordinate is the same at all corners, to within rounding."""
+    return np.ptp(facets, axis=1) <= 1e-13 * abs(facets).max()
+
+
+def corners(ranges: np.ndarray) -> np.ndarray:
+    """Of a rectangle, anticlockwise."""
+    return np.column_stack([ranges[0, [0, 1, 1, 0]], ranges[1, [0, 0, 1, 1]]])
+
+
+@cache
+def unit_ring() -> np.ndarray:
+    """A polygon with the area of the unit circle, and with its mirror symmetries to the last bit."""
+    turn = 2 * np.pi / _RING_SIDES
+    sines = np.sin(turn * np.arange(_RING_SIDES // 4 + 1)) * np.sqrt(turn / np.sin(turn))
+    quarter = sines[:0:-1] + 1j * sines[:-1]
+    return np.concatenate([quarter * factor for factor in (1, 1j, -1, -1j)]).view(float).reshape(-1, 2)
+
+
+@cache
+def unit_sphere() -> np.ndarray:
+    """A divided octahedron with the volume of the unit sphere, which treats all three axes alike."""
+    rows = _OCTANT_ROWS
+    upright = [[(i, j), (i + 1, j), (i, j + 1)] for i in range(rows) for j in range(rows - i)]
+    inverted = [[(i + 1, j), (i + 1, j + 1), (i, j + 1)] for i in range(rows) for j in range(rows - i - 1)]
+    steps = np.array(upright + inverted)
+    octant = np.sin(np.pi / 2 / rows * np.dstack([steps, rows - steps.sum(axis=2)]))
+    octant /= np.linalg.norm(octant, axis=2, keepdims=True)
+    signs = 1 - 2 * np.array(list(np.ndindex(2, 2, 2)))
+    facets = np.concatenate([(octant * sign)[:, :: sign.prod()] for sign in signs])
+    return facets * np.cbrt(4 * np.pi / 3 / volume(facets))
+
+
+def lofted(axis: int, ends: np.ndarray, outlines: np.ndarray) -> np.ndarray:
+    """The solid between two anticlockwise outlines [end, point, 2] at `ends`. It is linear in both."""
+    low, high = (np.insert(own, axis, end, axis=1) for own, end in zip(outlines, ends, strict=True))
+    next_low, next_high = np.roll(low, -1, axis=0), np.roll(high, -1, axis=0)
+    low_hub, high_hub = (np.broadcast_to(own[0], own.shape) for own in (low, high))
+    parts = (low, next_low, next_high), (low, next_high, high), (low_hub, next_low, low)
+    facets = np.concatenate([np.stack(part, axis=1) for part in (*parts, (high_hub, high, next_high))])
+    return facets[:, ::-1] if axis == 1 else facets  # x, z and y are left-handed
+
+
+def cut(facets: np.ndarray, axis: int, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The facets that cross a plane, and [facet, 2, column] where their outlines go up and down through it.
+
+    Columns after the third are carried along. Facets that share a side get the very same point.
+    """
+    is_above = facets[:, :, axis] > level
+    crossing = np.flatnonzero(is_above.any(axis=1) & ~is_above.all(axis=1))
+    rises = np.diff(is_above[crossing][:, [0, 1, 2, 0]].astype(int), axis=1)
+    up, down = rises.argmax(axis=1), rises.argmin(axis=1)
+    below = facets[crossing[:, None], np.column_stack([up, (down + 1) % 3])]
+    above = facets[crossing[:, None], np.column_stack([(up + 1) % 3, down])]
+    share = (level - below[..., axis]) / (above[..., axis] - below[..., axis])
+    points = below + share[..., None] * (above - below)
+    points[..., axis] = level
+    return crossing, points
+
+
+def section(facets: np.ndarray, axis: int, level: float) -> shapely.Geometry:
+    """The solid's cut with a plane, on the two other axes in x, y, z order."""
+    segments = np.delete(cut(facets, axis, level)[1], axis, axis=2)
+    outline = shapely.union_all(shapely.linestrings(segments[np.ptp(segments, axis=1).any(axis=1)]))
+    areas = shapely.get_parts(shapely.polygonize(shapely.get_parts(outline)))
+    offsets = segments - shapely.get_coordinates(shapely.point_on_surface(areas))[:, None, None]
+    headings = offsets @ [1, 1j]
+    winding = np.angle(headings[..., 1] * headings[..., 0].conj()).sum(axis=1)
+    return shapely.union_all(areas[abs(winding) > np.pi]).simplify(1e-13 * abs(facets).max())
+
+
+def extruded(facets: np.ndarray, axis: int, level: float, far: float) -> np.ndarray:
+    """The solid with what lies beyond `level` replaced by its cut there, carried on to `far`."""
+    if far < level:
+        mirror = np.where(np.arange(facets.shape[2]) % 3 == axis, -1, 1)
+        return (extruded((facets * mirror)[:, ::-1], axis, -level, -far) * mirror)[:, ::-1]
+    is_above = facets[:, :, axis] > level
+    crossing, points = cut(facets, axis, level)
+    if not len(crossing):
+        return facets
+    up, down = points[:, 0], points[:, 1]
+    rises = np.diff(is_above[crossing][:, [0, 1, 2, 0]].astype(int), axis=1)
+    last, first = facets[crossing, rises.argmax(axis=1)], facets[crossing, (rises.argmin(axis=1) + 1) % 3]
+    far_up, far_down = up.copy(), down.copy()
+    for end in (far_up, far_down):
+        end[:, axis::3], end[:, axis] = 0, far
+    hub = np.broadcast_to(far_up[0], up.shape)
+    parts = (last, up, down), (last, down, first), (up, far_up, far_down), (up, far_down, down)
+    added = (np.stack(part, axis=1) for part in (*parts, (far_up, hub, far_down)))
+    return np.concatenate([facets[~is_above.any(axis=1)], *added])

@@ -98,7 +98,7 @@ class FarFieldTable(Table):
     theta: list[Number]
     phi: list[Number]
     derivatives: str = "gain"
-    symmetry: tuple[str, ...] = ()
+    symmetry: list[str] | None = None
 
 
 class CircuitPortTable(Table):

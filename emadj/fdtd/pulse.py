@@ -46,6 +46,17 @@ class Pulse:
         )[0]
         return self._waveform(time[:, None] - self._delays()) @ taps
 
+    def delayed(self, dt: float, delays: np.ndarray) -> np.ndarray:
+        """[step, column]: the plain pulse, so much later."""
+        time = (np.arange(self.steps(dt) + math.ceil(delays.max() / dt)) - self.steps(dt) // 2) * dt
+        return self._waveform(time[:, None] - delays)
+
+    def spectrum(self, dt: float, omega: np.ndarray) -> np.ndarray:
+        """Of the plain pulse as an electric current, in a record of every step; it leads E by half a step."""
+        lobes = [np.exp(-(((omega + sign * self.centre) / self.spread) ** 2) / 2) for sign in (-1, 1)]
+        size = np.sqrt(2 * np.pi) / (2j * self.spread * dt) * (lobes[0] - lobes[1])
+        return size * np.exp(-1j * omega * (self.steps(dt) // 2 - 0.5) * dt)
+
     def _delays(self) -> np.ndarray:
         return (np.arange(_TAPS) - _TAPS // 2) * 1.2 / self.centre
 

@@ -26,12 +26,12 @@ class Settling:
     ) -> bool:
         changes = {
             "S": self._change("S", s, 2, lambda new, old: abs(new - old).max()),
-            "its frequency slope": self._change("its frequency slope", slope[None], 2, _relative),
+            "its frequency slope": self._change("its frequency slope", slope[None], 2, relative_change),
         }
         if derivatives is not None:
             last_change = abs(s - self._history["S"][-2]).max() if len(self._history["S"]) > 1 else math.inf
             if last_change < 3 * self._limits["S"]:
-                changes["dS"] = self._change("dS", derivatives(), 1, _relative)
+                changes["dS"] = self._change("dS", derivatives(), 1, relative_change)
             else:
                 self._history["dS"].clear()
         name = max(changes, key=lambda name: changes[name] / self._limits[name])
@@ -56,7 +56,7 @@ class Settling:
         return float(change)
 
 
-def _relative(new: np.ndarray, old: np.ndarray) -> float:
+def relative_change(new: np.ndarray, old: np.ndarray) -> float:
     """The worst over the first axis. Both are per natural step, so that a size below 1e-3 means no effect."""
     sizes, changes = (np.sqrt((abs(x) ** 2).mean(axis=tuple(range(1, x.ndim)))) for x in (new, new - old))
     return float((changes / np.maximum(sizes, 1e-3)).max(initial=0))

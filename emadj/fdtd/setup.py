@@ -13,21 +13,25 @@ from emadj.fdtd.absorber import Absorber, design_absorber
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Launcher
+from emadj.fdtd.lumped_port import LumpedLauncher
 from emadj.fdtd.pulse import Pulse
 from emadj.fdtd.scheme import Rows
 from emadj.fdtd.spectra import Spectra
 from emadj.grid.dispersion import propagation
-from emadj.grid.jacobian import Jacobian
+from emadj.grid.jacobian import Jacobian, natural_step
 from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
 from emadj.grid.plan import Plan
-from emadj.grid.ports import Guide, find_guides, make_terminals
+from emadj.grid.ports import Guide, Terminal, find_guides, make_terminals
 from emadj.grid.preparation import port_changers, with_ports
 from emadj.parameters import Scope
 
 _STEEPEST = 0.25  # the cosine of the most grazing wave that an open face is sized for
 _NEAR_CUTOFF = 0.1  # |γ|/k; a mode closer to its cutoff neither travels nor decays, and no absorber helps
 _HELD_MARGIN = 1.005  # a held time step may use half of the stability margin
+
+
+Port = Launcher | LumpedLauncher
 
 
 class Accuracy(NamedTuple):
@@ -49,8 +53,17 @@ class Stage:
     medium: Medium
     scheme: kernel.Scheme
     clock: Clock
-    launchers: Sequence[Launcher]
+    launchers: Sequence[Port]
     port_changers: tuple[str, ...] = ()
+
+    def terminals(self) -> list[Terminal]:
+        return [port.terminal for port in self.launchers if isinstance(port, Launcher)]
+
+    def moved(self, name: str, cells: float) -> tuple[float, list[Medium]]:
+        """A small step of a parameter, and the media that far ahead and behind."""
+        scene, mesh = self.medium.scene, self.medium.mesh
+        step = cells * natural_step(scene, mesh, name)
+        return step, [Medium(scene.moved(name, change), mesh) for change in (step, -step)]
 
 
 class Setup:
@@ -90,9 +103,25 @@ class Setup:
             self, scope, medium, rows.scheme(clock.dt), clock, self.launchers(scope, medium, clock), changers
         )
 
-    def launchers(self, scope: Scope, medium: Medium, clock: Clock) -> list[Launcher]:
+    def launchers(
+        self, scope: Scope, medium: Medium, clock: Clock, kept: Sequence[Port] | None = None
+    ) -> list[Port]:
+        """In the order of the ports. The wave ports among those `kept` are known not to have changed."""
+        waves = iter(
+            self._wave_ports(scope, medium, clock)
+            if kept is None
+            else [p for p in kept if isinstance(p, Launcher)]
+        )
+        gaps = {own.part.label: own for own in medium.fitted.footprints}
+        labels = (f"ports[{number}]" for number in range(1, len(self.plan.structure.ports) + 1))
+        return [
+            LumpedLauncher(gaps[own], self.lattice, self.pulse) if own in gaps else next(waves)
+            for own in labels
+        ]
+
+    def _wave_ports(self, scope: Scope, medium: Medium, clock: Clock) -> list[Launcher]:
         guides = self._guides
-        if medium is not self.medium or medium.scene.permittivity().imag.any():
+        if medium is not self.medium or medium.scene.has_loss():
             top = self.band[1]
             guides = find_guides(
                 medium, self.plan.structure.ports, scope, top, float(clock.k_loss(np.array(top)))

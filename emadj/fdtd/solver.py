@@ -11,9 +11,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emadj.errors import require_choice, warn
+from emadj.fdtd.patterns import by_differences, with_differences, with_far_field
+from emadj.fdtd.radiation import Radiation
 from emadj.fdtd.reaction import Reaction
+from emadj.fdtd.references import References
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Setup, Stage
+from emadj.grid.enclosure import require_enclosed
 from emadj.grid.jacobian import Jacobian, differentiate, natural_step
 from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
@@ -40,6 +44,8 @@ class FdtdSolver:
         self.setup = Setup(self._make_plan(structure, scope), self.precision)
         self.plan, self.medium = self.setup.plan, self.setup.medium
         self._pinned_to: Result | None = None
+        if structure.far_field:
+            require_enclosed(self.medium.scene, structure.far_field.symmetry)
 
     @_BLAS.wrap(limits=1)
     def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
@@ -53,8 +59,11 @@ class FdtdSolver:
             jacobians = [jacobian, *jacobian.further]
         parts = [self._port_runs(self._stage(scope, medium, j), j, j is jacobians[0]) for j in jacobians]
         result = _summed(parts)
-        details = {**result.details, "solves": len(parts), "seconds": time.perf_counter() - start}
-        return dataclasses.replace(result, details=details)
+        result = dataclasses.replace(result, details={**result.details, "solves": len(parts)})
+        if result.ds and self._far_route() == "differences":
+            pinned = self.pinned(result)
+            result = with_differences(result, pinned, pinned.difference_step)
+        return dataclasses.replace(result, details={**result.details, "seconds": time.perf_counter() - start})
 
     def pinned(self, result: Result) -> FdtdSolver:
         other = copy.copy(self)
@@ -106,21 +115,21 @@ class FdtdSolver:
         return self.setup.stage(scope, medium, jacobian, held)
 
     def _port_runs(self, stage: Stage, jacobian: Jacobian | None, with_leads: bool) -> Result:
-        setup, names = self.setup, jacobian.names if jacobian else ()
-        runs = PortRuns(
-            stage,
-            self._reaction(stage, jacobian) if jacobian else None,
-            names,
-            with_leads,
-            self.settings.thread_count(),
+        setup, names, threads = self.setup, jacobian.names if jacobian else (), self.settings.thread_count()
+        far_field = self.plan.structure.far_field
+        is_adjoint = bool(names) and self._far_route() == "adjoint"
+        radiation = Radiation(stage, far_field, names if is_adjoint else ()) if far_field else None
+        reaction = self._reaction(stage, jacobian) if jacobian else None
+        runs = PortRuns(stage, reaction, names, with_leads, threads, radiation.surface if radiation else None)
+        unsettled = runs.run(threads, self.settings.steps, self.settings.progress)
+        self._warn_if(unsettled, runs)
+        references, sides = References(stage, names, runs.port_terms), runs.on_sides(derivatives=True)
+        s, ds = runs.centred(
+            *(references.renormalised(k, *own) for k, own in zip(runs.sides, sides, strict=True))
         )
-        unsettled = runs.run(self.settings.thread_count(), self.settings.steps, self.settings.progress)
-        if unsettled and self._pinned_to is None:
-            warn(f"not converged: after {runs.step:,} time steps {unsettled}")
-        s, ds = runs.measure(derivatives=True)
         self._inspect(stage, runs)
         per_hertz = setup.band[1] / self.frequency[-1]
-        return Result(
+        result = Result(
             frequency=self.frequency,
             s=s[0],
             ds=dict(zip(names, ds[0], strict=True)),
@@ -129,7 +138,24 @@ class FdtdSolver:
             solver="fdtd",
             converged=unsettled is None,
             details=self._details(stage, runs.step),
+            **references.parts(),
         )
+        if radiation is None:
+            return result
+        result = with_far_field(result, radiation, runs, references, runs.centred(*sides), self.settings)
+        self._warn_if(radiation.unsettled, runs)
+        return result
+
+    def _far_route(self) -> str | None:
+        """How the far field's derivatives are found, if they are."""
+        structure = self.plan.structure
+        if structure.far_field is None or structure.far_field.derivatives == "none":
+            return None
+        return "differences" if by_differences(structure, len(self.plan.scope.parameters)) else "adjoint"
+
+    def _warn_if(self, unsettled: str | None, runs: PortRuns) -> None:
+        if unsettled and self._pinned_to is None:
+            warn(f"not converged: after {runs.step:,} time steps {unsettled}")
 
     def _inspect(self, stage: Stage, runs: PortRuns) -> None:
         """A subclass may take more than S from the finished runs."""
@@ -151,8 +177,17 @@ def _summed(parts: list[Result]) -> Result:
         slopes = {name: sum(r.derivatives[name] for r in responses) for name in responses[0].derivatives}
         return dataclasses.replace(responses[0], derivatives=slopes)  # type: ignore[arg-type]
 
+    far = parts[0].far_field
+    if far:
+        patterns = [part.far_field for part in parts if part.far_field]
+        far = dataclasses.replace(
+            far,
+            field=total([own.field for own in patterns]),
+            radiated=total([own.radiated for own in patterns]),
+        )
     return dataclasses.replace(
         parts[0],
+        far_field=far,
         ds=total([Response(part.s, part.ds) for part in parts]).derivatives,
         s_slope=total([part.s_slope for part in parts if part.s_slope]),
         converged=all(part.converged for part in parts),

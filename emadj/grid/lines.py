@@ -16,6 +16,7 @@ class Zone(NamedTuple):
     low: float
     high: float
     size: float
+    growth: float = GROWTH
 
 
 class Anchor(NamedTuple):
@@ -60,14 +61,14 @@ def _cell_count(
     """Sample places, and the number of cells wanted from the low end up to each."""
     samples = [np.linspace(low, high, 65)]
     for zone in zones:
-        distances = zone.size * (_PLATEAU + (1.3 ** np.arange(30) - 1) / GROWTH)
+        distances = zone.size * (_PLATEAU + (1.3 ** np.arange(30) - 1) / zone.growth)
         samples += [zone.low - distances, zone.high + distances]
     places = np.unique(np.clip(np.concatenate(samples), low, high))
     middles = (places[1:] + places[:-1]) / 2
     size = np.full(len(middles), largest)
     for zone in zones:
         distance = np.maximum(zone.low - middles, middles - zone.high) - _PLATEAU * zone.size
-        size = np.minimum(size, zone.size + GROWTH * np.maximum(distance, 0))
+        size = np.minimum(size, zone.size + zone.growth * np.maximum(distance, 0))
     return places, np.concatenate([[0], np.cumsum(np.diff(places) / size)])
 
 

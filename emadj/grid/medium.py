@@ -13,6 +13,7 @@ from emadj.errors import OffGridError
 from emadj.grid.bodies import across
 from emadj.grid.cells import accumulate
 from emadj.grid.edges import edge_gains
+from emadj.grid.fitted import Fitted
 from emadj.grid.layout import Layout
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
@@ -45,6 +46,10 @@ class Medium:
         return [
             Sheet(self.scene, self.actual, axis, position) for axis, position, _ in sheet_planes(self.scene)
         ]
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        return Fitted(self.scene, self.mesh, self.actual)
 
     @cached_property
     def _wedges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +98,7 @@ class Medium:
         elastance, permeability = (_inverse(total[inner]) for total in out)
         self._to_nominal(elastance, permeability, window)
         self._close_walls(elastance, permeability, window)
-        self.scene.fittings.apply(self, window, elastance, permeability)
+        self.fitted.apply(window, elastance, permeability)
         for fill in self.scene.claims.fills:
             fill.add_to(elastance, self.mesh, window)
             highest *= fill.speed_up**2
@@ -142,7 +147,7 @@ def _following(scene: Scene, mesh: Mesh) -> Mesh:
             if not scene.is_outlet(axis, side)
         ]
         planes = [(p, body.label) for n, p, body in sheet_planes(scene) if n == axis]
-        planes += scene.fittings.planes(scene, axis)
+        planes += scene.fittings.planes(axis)
         claims += [(int(abs(nominal - p).argmin()), p, label) for p, label in planes]
         line, owners = nominal.copy(), {}  # type: ignore[var-annotated]
         for node, position, label in claims:

@@ -11,6 +11,8 @@ import numpy as np
 
 from emadj.errors import CaseError, OffGridError, located, warn
 from emadj.grid.bodies import BOX, METAL, Body, Numbers, across
+from emadj.grid.contacts import check_contacts
+from emadj.grid.fittings import Shield
 from emadj.grid.medium import Medium
 from emadj.grid.mesh import Mesh
 from emadj.grid.resolution import Resolution
@@ -40,17 +42,19 @@ class Plan:
     resolution: Resolution
     foils: tuple[Foil, ...]
     mesh: Mesh
+    shields: tuple[Shield, ...] = ()
 
     def scene(self, scope: Scope, allow_gain: bool = False) -> Scene:
-        return _with_foils(
-            make_scene(self.structure, scope, _centre(self.wavenumbers), allow_gain), self.foils
-        )
+        scene = _scene(self.structure, scope, self.wavenumbers, allow_gain)
+        fittings = dataclasses.replace(scene.fittings, shields=self.shields)
+        return _with_foils(dataclasses.replace(scene, fittings=fittings), self.foils)
 
     def medium(self, scope: Scope, allow_gain: bool = False) -> Medium:
         """The coefficients at these parameter values. Raises OffGridError if this grid cannot hold them."""
         medium = Medium(self.scene(scope, allow_gain), self.mesh)
         self.require_fit(medium.scene)
         medium.require_sheets_resolved()
+        _require_open_gaps(medium)
         return medium
 
     def invariant_along(self, axis: int, modes: Sequence[int]) -> Plan:
@@ -66,6 +70,8 @@ class Plan:
     def uniform_axes(self) -> list[int]:
         """The axes along which the structure allows a 2-D solution."""
         survey = Survey(self.scene(self.scope))
+        if survey.scene.fittings.parts or self.structure.far_field:
+            return []
         closed = [
             n for n, walls in enumerate(survey.scene.walls) if walls in (("pec", "pec"), ("pmc", "pmc"))
         ]
@@ -113,19 +119,32 @@ def make_plan(structure: Structure, scope: Scope, frequency: np.ndarray, setting
     wavenumbers = 2 * np.pi * frequency / C0 * scope.metres
     step = _step(structure, scope, settings)
     resolution = Resolution(2 * np.pi / wavenumbers[-1], step, structure.grid.uniform, settings.refinement)
-    survey = Survey(make_scene(structure, scope, _centre(wavenumbers)))
+    survey = Survey(_scene(structure, scope, wavenumbers))
     warn_of_needles(survey.scene)
     thinnest = resolution.thinnest_metal(survey)
     foils = tuple(foil for wall in survey.walls() if wall.scale < thinnest for foil in _foils(survey, wall))
     if foils:
         survey = Survey(_with_foils(survey.scene, foils))
+    check_contacts(survey.scene)
     invariant = () if structure.domain.invariant is None else (AXES.index(structure.domain.invariant),)
     mesh = Mesh(tuple(resolution.lines(survey, invariant)), invariant)
     return Plan(structure, scope, wavenumbers, resolution, foils, mesh)
 
 
-def _centre(wavenumbers: np.ndarray) -> float:
-    return float(wavenumbers[0] + wavenumbers[-1]) / 2
+def _require_open_gaps(medium: Medium) -> None:
+    for own in medium.fitted.footprints:
+        low, high = own.nodes.min(axis=0), own.nodes.max(axis=0)
+        elastance = medium.sample([range(a, b + 1) for a, b in zip(low, high, strict=True)]).elastance
+        if not elastance[own.part.axis, *(own.nodes - low).T].all():
+            raise CaseError(
+                f"{own.part.label}: metal shorts it; let its range along {AXES[own.part.axis]} bridge just "
+                "the gap between two conductors, and keep its sides clear of metal"
+            )
+
+
+def _scene(structure: Structure, scope: Scope, wavenumbers: np.ndarray, allow_gain: bool = False) -> Scene:
+    low, high = float(wavenumbers[0]), float(wavenumbers[-1])
+    return make_scene(structure, scope, (high + low) / 2, allow_gain, (high - low) / 2)
 
 
 def _step(structure: Structure, scope: Scope, settings: Settings) -> float | None:

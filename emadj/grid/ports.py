@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from emadj.errors import CaseError, located, warn
 from emadj.grid.bodies import across
+from emadj.grid.conductors import conductor_currents
 from emadj.grid.dispersion import Branch, LossWavenumber, propagation
+from emadj.grid.fittings import Shield
 from emadj.grid.medium import Medium
 from emadj.grid.modes import Modes, Section
 from emadj.grid.scene import Scene
-from emadj.grid.shaping import length_range
+from emadj.grid.shaping import length_range, ranges_of
+from emadj.model.lumped import LumpedPort
 from emadj.model.ports import WavePort
 from emadj.model.values import AXES
 from emadj.parameters import Scope
-from emadj.units import C0, format_frequency
+from emadj.units import C0, ETA0, format_frequency
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ class Guide:
     port: WavePort
     section: Section
     modes: Modes
+    conductors: sparse.csr_array  # takes a mode's magnetomotive forces to the current on each
+    is_shielded: bool = False  # an open line, of whose modes only the lines' own are kept
+    number: int = 0  # among all ports, from 1
 
     def number_along(self, axis: int, wall: str) -> int:
         """The port's mode counted among those of the 2-D problem between two such walls; 0 if it is none."""
@@ -44,27 +52,78 @@ class Guide:
 
 
 def find_guides(
-    medium: Medium, ports: Sequence[WavePort], scope: Scope, k: float, k_loss: float
+    medium: Medium, ports: Sequence[WavePort | LumpedPort], scope: Scope, k: float, k_loss: float
 ) -> list[Guide]:
-    """Each guide's modes go up to the first that does not propagate at k."""
+    """One for each wave port. Its modes go up to the first that does not propagate at k."""
     guides: list[Guide] = []
-    count = max((port.mode for port in ports), default=0) + 1
+    count = max((port.mode for port in ports if isinstance(port, WavePort)), default=0) + 1
     for number, port in enumerate(ports, 1):
-        with located(f"ports[{number}]"):
-            section = _opening(medium, port, scope)
-            modes = next((guide.modes for guide in guides if guide.section.same_as(section)), None)
-            modes = modes or section.modes(k, k_loss, count)
-            while modes.cutoffs[-1] < k and len(modes.cutoffs) < min(len(section.lengths), 60):
-                modes = section.modes(k, k_loss, 2 * len(modes.cutoffs))
-            if port.mode > len(modes.cutoffs):
-                raise CaseError(
-                    f"the grid holds only {len(modes.cutoffs)} modes of this guide; use a smaller step"
-                )
-            for other, guide in enumerate(guides, 1):
-                if _same_opening(guide, port, section) and guide.port.mode == port.mode:
-                    raise CaseError(f"it is the same mode of the same guide as ports[{other}]")
-            guides.append(Guide(port, section, modes))
+        if isinstance(port, WavePort):
+            with located(f"ports[{number}]"):
+                guide = _guide(medium, port, _opening(medium, port, scope), guides, (k, k_loss, count))
+                for other in guides:
+                    if _same_opening(other, port, guide.section) and other.port.mode == port.mode:
+                        earlier = ports.index(other.port) + 1
+                        raise CaseError(f"it is the same mode of the same guide as ports[{earlier}]")
+                guides.append(dataclasses.replace(guide, number=number))
     return guides
+
+
+def _guide(
+    medium: Medium, port: WavePort, section: Section, known: Sequence[Guide], wanted: tuple[float, float, int]
+) -> Guide:
+    k, k_loss, count = wanted
+    conductors = conductor_currents(medium, section, port.axis)
+    lines = max(conductors.shape[0] - 1, 0)
+    is_shielded = any(
+        shield.holds(port.axis, port.side, section.positions.mean(axis=0))
+        for shield in medium.scene.fittings.shields
+    )
+    if is_shielded and port.mode > lines:
+        raise CaseError(
+            f"the guide at {port.face} is not closed, and has {lines or 'no'} conductor{'s' * (lines != 1)} "
+            f"clear of its ground and sides to carry mode {port.mode}; run a strip to the face, or put "
+            "pec or pmc all around the guide"
+        )
+    if port.impedance is not None and port.mode > lines:
+        raise CaseError(
+            "impedance: only the mode of a line with two conductors has one in ohms; remove the key"
+        )
+    modes = next((guide.modes for guide in known if guide.section.same_as(section)), None)
+    if modes is None:
+        modes = section.modes(k, k_loss, max(count, lines))
+        while (
+            not is_shielded and modes.cutoffs[-1] < k and len(modes.cutoffs) < min(len(section.lengths), 60)
+        ):
+            modes = section.modes(k, k_loss, 2 * len(modes.cutoffs))
+        modes.cutoffs[:lines] = 0
+        sizes = np.diff(conductors.indptr)
+        if lines == 1 and sizes[0] != sizes[1]:  # the smaller conductor is the signal's, and positive
+            modes.voltages[:, 0] *= np.sign((conductors @ modes.voltages[:, 0])[sizes.argmin()].real)
+        if is_shielded:
+            modes = Modes(*(array[..., :lines] for array in modes))
+    if port.mode > len(modes.cutoffs):
+        raise CaseError(f"the grid holds only {len(modes.cutoffs)} modes of this guide; use a smaller step")
+    return Guide(port, section, modes, conductors, is_shielded)
+
+
+def open_shields(medium: Medium, ports: Sequence[WavePort | LumpedPort], scope: Scope) -> tuple[Shield, ...]:
+    """One around each open line: at the port's ranges, or else at the domain's open faces."""
+    scene, found = medium.scene, {}
+    for number, port in enumerate(ports, 1):
+        if not isinstance(port, WavePort) or not any("open" in scene.walls[n] for n in across(port.axis)):
+            continue
+        with located(f"ports[{number}]"):
+            if len(_closed_guides(medium, port, scope)[2]):
+                continue
+            bounds = np.array([[end.value for end in row] for row in ranges_of(port, scope)])
+        for axis, side in np.ndindex(3, 2):
+            outwards, face = 2 * side - 1, scene.domain.value[axis, side]
+            if outwards * (bounds[axis, side] - face) >= 0:
+                bounds[axis, side] = face if scene.walls[axis][side] == "open" else outwards * np.inf
+        bounds[port.axis] = sorted([scene.domain.value[port.axis, port.side], (2 * port.side - 1) * np.inf])
+        found[bounds.tobytes()] = Shield(port.axis, port.side, bounds)
+    return tuple(found.values())
 
 
 def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) -> None:
@@ -73,16 +132,19 @@ def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) 
     def named(k: float) -> str:
         return format_frequency(k / metres * C0 / (2 * np.pi))
 
-    for number, guide in enumerate(guides, 1):
-        cutoff = guide.modes.cutoffs[guide.port.mode - 1]
+    for guide in guides:
+        number, cutoff = guide.number, guide.modes.cutoffs[guide.port.mode - 1]
         if cutoff >= wavenumbers[0] * (1 - 2e-3):
             raise CaseError(
                 f"ports[{number}]: the band starts at {named(wavenumbers[0])}, but mode {guide.port.mode} "
                 f"has its cutoff at {named(cutoff)}; raise the band, or check the guide's size and the "
                 "case's unit"
             )
-    for number, guide in enumerate(guides, 1):
-        sharing = [other for other in guides if _same_opening(other, guide.port, guide.section)]
+    for guide in guides:
+        number, sharing = (
+            guide.number,
+            [other for other in guides if _same_opening(other, guide.port, guide.section)],
+        )
         used = {other.port.mode for other in sharing}
         missing = [
             n for n, cutoff in enumerate(guide.modes.cutoffs, 1) if cutoff < wavenumbers[-1] and n not in used
@@ -101,6 +163,7 @@ class Terminal:
 
     def __init__(self, guide: Guide, branch: Branch, finer: Branch, medium: Medium) -> None:
         self.port, self.section, self.branch, self._finer = guide.port, guide.section, branch, finer
+        self.number, self._conductors = guide.number, guide.conductors
         line = medium.mesh.lines[self.port.axis]
         self._inwards = 1 - 2 * self.port.side
         self._position, inner = line[:: self._inwards][:2]
@@ -139,6 +202,15 @@ class Terminal:
         """Of the real guide: the grid's second-order error is removed by a solve with halved cells."""
         return propagation((4 * self._finer.gamma_squared(k) - self.branch.gamma_squared(k)) / 3)
 
+    def line(self, k: np.ndarray) -> np.ndarray:
+        """[ohms or effective permittivity, k]: from the power and the current. NaN for a hollow guide."""
+        if self.port.mode >= self._conductors.shape[0]:
+            return np.full((2, len(k)), np.nan)
+
+        currents = np.array([self._conductors @ self.branch.current(own) for own in k])
+        ohms = ETA0 / currents[:, abs(currents).sum(axis=0).argmax()] ** 2
+        return np.array([ohms, (self.gamma(k).imag / k) ** 2])
+
     def lead(self, scene: Scene) -> tuple[float, Mapping[str, float]]:
         """The distance from the reference plane in to the outer plane, and its derivatives."""
         at = self.port.axis, self.port.side
@@ -157,11 +229,13 @@ def make_terminals(
             (t for t in terminals if t.port.mode == port.mode and t.section.same_as(guide.section)), None
         )
         if twin is None:
-            a, b = across(port.axis)
-            section = _opening(Medium(medium.scene, medium.actual.bisected(a).bisected(b)), port, scope)
-            modes = section.modes(band[1], top_loss, port.mode)
-            finer = Branch(section, modes, port.mode - 1, band, k_loss, needs_shape=False)
-            branch = Branch(guide.section, guide.modes, port.mode - 1, band, k_loss)
+            finer = branch = Branch(guide.section, guide.modes, port.mode - 1, band, k_loss)
+            # In an open domain the lead is a few cells, and halving them would gain nothing.
+            if not any("open" in pair for pair in medium.scene.walls):
+                a, b = across(port.axis)
+                section = _opening(Medium(medium.scene, medium.actual.bisected(a).bisected(b)), port, scope)
+                modes = section.modes(band[1], top_loss, port.mode)
+                finer = Branch(section, modes, port.mode - 1, band, k_loss, needs_shape=False)
         else:
             branch, finer = twin.branch, twin._finer
         terminals.append(Terminal(guide, branch, finer, medium))
@@ -172,7 +246,8 @@ def _same_opening(guide: Guide, port: WavePort, section: Section) -> bool:
     return guide.port.face == port.face and np.array_equal(guide.section.nodes, section.nodes)
 
 
-def _opening(medium: Medium, port: WavePort, scope: Scope) -> Section:
+def _closed_guides(medium: Medium, port: WavePort, scope: Scope) -> tuple[Section, np.ndarray, np.ndarray]:
+    """The face's section, the opening of each of its edges, and the closed openings in the port's ranges."""
     mesh, plane = medium.mesh, across(port.axis)
     section = Section(medium, port.axis, port.side * (mesh.shape[port.axis] - 1))
     chosen, leaking = np.ones(len(section.lengths), bool), np.zeros(len(section.lengths), bool)
@@ -186,7 +261,11 @@ def _opening(medium: Medium, port: WavePort, scope: Scope) -> Section:
     if not chosen.any():
         raise CaseError(f"metal covers the face {port.face} there, so no guide meets it")
     guides = section.guides()
-    closed = np.setdiff1d(guides[chosen], guides[leaking])
+    return section, guides, np.setdiff1d(guides[chosen], guides[leaking])
+
+
+def _opening(medium: Medium, port: WavePort, scope: Scope) -> Section:
+    (section, guides, closed), plane = _closed_guides(medium, port, scope), across(port.axis)
     if len(closed) == 0:
         raise CaseError(f"the guide at {port.face} is not closed: a wave port needs pec or pmc all around it")
     if len(closed) > 1:

@@ -1,5 +1,6 @@
 """What every grid solver does before it solves: find the ports' guides, and check the parameters."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +10,10 @@ from emadj.grid.jacobian import Jacobian
 from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
 from emadj.grid.plan import Plan
-from emadj.grid.ports import Guide, check_band, find_guides
+from emadj.grid.ports import Guide, check_band, find_guides, open_shields
+from emadj.grid.skin import perfect_metal
 from emadj.grid.survey import Survey
+from emadj.model.lumped import LumpedPort
 from emadj.model.ports import WavePort
 
 _GOOD_FILLS = (0.01, 0.75)  # of its cell, by the metal behind a corner
@@ -18,26 +21,36 @@ _GOOD_FILLS = (0.01, 0.75)  # of its cell, by the metal behind a corner
 
 def with_ports(plan: Plan, bytes_per_cell: int) -> tuple[Plan, Medium, list[Guide]]:
     """The plan, in 2-D if the shapes and all port modes allow it, with its medium and its ports' guides."""
-    medium, guides = _guides(plan, bytes_per_cell)
+    medium = _medium(plan, bytes_per_cell)
+    if shields := open_shields(medium, plan.structure.ports, plan.scope):
+        plan = dataclasses.replace(plan, shields=shields)
+        medium = _medium(plan, bytes_per_cell)
+    guides = _guides(plan, medium)
     check_band(guides, plan.wavenumbers, plan.scope.metres)
     if plan.mesh.invariant or plan.resolution.uniform:
         return plan, medium, guides
     for axis in plan.uniform_axes():
-        numbers = [guide.number_along(axis, medium.scene.walls[axis][0]) for guide in guides]
+        # Loss in the walls bends a mode by a trace, which two dimensions need not follow.
+        ideal = _guides(plan, perfect_metal(medium)) if medium.scene.metals else guides
+        numbers = [guide.number_along(axis, medium.scene.walls[axis][0]) for guide in ideal]
         if all(numbers):
             reduced = plan.invariant_along(axis, numbers)
-            return reduced, *_guides(reduced, bytes_per_cell)
+            medium = _medium(reduced, bytes_per_cell)
+            return reduced, medium, _guides(reduced, medium)
     return plan, medium, guides
 
 
-def _guides(plan: Plan, bytes_per_cell: int) -> tuple[Medium, list[Guide]]:
+def _medium(plan: Plan, bytes_per_cell: int) -> Medium:
     require_memory(plan.mesh.cells * bytes_per_cell, plan.mesh.cells)
     try:
-        medium = plan.medium(plan.scope)
+        return plan.medium(plan.scope)
     except OffGridError as error:
         raise CaseError(str(error)) from None
+
+
+def _guides(plan: Plan, medium: Medium) -> list[Guide]:
     top = float(plan.wavenumbers[-1])
-    return medium, find_guides(medium, plan.structure.ports, plan.scope, top, top)
+    return find_guides(medium, plan.structure.ports, plan.scope, top, top)
 
 
 def warn_of_corners(medium: Medium) -> None:
@@ -55,20 +68,21 @@ def warn_of_corners(medium: Medium) -> None:
                 return
 
 
-def port_changers(jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort]) -> tuple[str, ...]:
+def port_changers(
+    jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort | LumpedPort]
+) -> tuple[str, ...]:
     """The parameters that change the cross-section at a port's face."""
     shape = medium.mesh.shape
     nodes = np.unravel_index(jacobian.entries, (6, *shape))[1:]
     at_port = np.zeros(len(jacobian.entries))
     for port in ports:
-        at_port += nodes[port.axis] == port.side * (shape[port.axis] - 1)
-    return tuple(
-        name for name, size in zip(jacobian.names, abs(jacobian.slopes) @ at_port, strict=True) if size
-    )
+        if isinstance(port, WavePort):
+            at_port += nodes[port.axis] == port.side * (shape[port.axis] - 1)
+    return tuple(name for name, size in zip(jacobian.names, jacobian.reach() @ at_port, strict=True) if size)
 
 
 def require_effect(
-    jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort], ports_may_change: bool = False
+    jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort | LumpedPort], ports_may_change: bool = False
 ) -> None:
     """Refuse a parameter whose derivative would be a silent zero, or would miss a port's own change."""
     for name in () if ports_may_change else port_changers(jacobian, medium, ports):
@@ -79,7 +93,8 @@ def require_effect(
     for row, name in enumerate(jacobian.names):
         own = jacobian.slopes.indices[slice(*jacobian.slopes.indptr[row : row + 2])]
         moves = medium.scene.domain.slopes.get(name, np.zeros((3, 2)))
-        if len(own) == 0 and not any(moves[port.axis, port.side] for port in ports):
+        moves_plane = any(moves[port.axis, port.side] for port in ports if isinstance(port, WavePort))
+        if len(own) == 0 and not moves_plane and name not in medium.scene.fittings.references.slopes:
             raise CaseError(
                 f"parameters.{name}: it changes nothing, because what it sets is hidden by a later shape or "
                 "lies outside the domain; move it to [define]"

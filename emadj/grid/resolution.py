@@ -7,6 +7,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.grid.bodies import METAL
+from emadj.grid.fitting_zones import fitting_zones
 from emadj.grid.lines import Anchor, Zone, count_cells, graded_line
 from emadj.grid.sections import sheet_planes
 from emadj.grid.survey import Feature, Survey
@@ -17,10 +18,14 @@ _PER_WAVELENGTH_OPEN = (24, 32)  # in 3-D with open faces, where most of the gri
 _PHASE_BUDGET = {2: 5e-4, 3: 1.5e-3}  # radians that dispersion may add across the structure
 _AT_EDGES = 2.5  # cells at metal edges are this many times smaller than the largest
 _ACROSS = {"wall": 2.4, "edge": 6.0, "rim": 12.0, "curve": 20.0}  # cells across a feature of each kind
+# An antenna's grid is mostly empty space and its fine cells set the time step, so it is made leaner.
+
+_ACROSS_OPEN = {**_ACROSS, "rim": 4.0}
+_GROWTH_OPEN = 0.3
 _THINNEST = 400  # metal thinner than the wavelength over this becomes a sheet
 _SMALLEST = 1000  # no cell is smaller than the wavelength over this, to keep the time step usable
 _PORT_GAP = 1 / 20  # wavelengths between a structure and its port planes: room for parameters to move
-_MARGIN_CELLS = 4
+_MARGIN_CELLS = {"port": 4, "open": 2.5}
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Resolution:
     def lines(self, survey: Survey, invariant: tuple[int, ...]) -> list[np.ndarray]:
         scene = survey.scene
         largest = self.step or self._automatic_step(survey, 3 - len(invariant))
-        zones = self._zones(survey, largest)
+        zones = self._zones(survey, largest, is_lean=not invariant and _is_open(survey))
         if self.uniform:
             if self.step is None:
                 largest = min([largest, *(zone.size for own in zones for zone in own)])
@@ -55,6 +60,7 @@ class Resolution:
         found = []
         for axis in range(3):
             sheets = [position for normal, position, _ in sheet_planes(scene) if normal == axis]
+            sheets += [position for position, _ in scene.fittings.planes(axis)]
             if axis in invariant:
                 found.append(scene.domain.value[axis].copy())
             elif self.uniform:
@@ -73,21 +79,26 @@ class Resolution:
         lengths = [np.ptp(changes) for axis in range(3) if len(changes := survey.changes(axis))]
         radians = 2 * np.pi * max([*lengths, self.wavelength / 8]) / self.wavelength
         wanted = 2 * np.pi / math.sqrt(24 * _PHASE_BUDGET[dimensions] / radians)
-        is_open = dimensions == 3 and any("open" in pair for pair in survey.scene.walls)
-        least, most = _PER_WAVELENGTH_OPEN if is_open else _PER_WAVELENGTH[dimensions]
+        least, most = (
+            _PER_WAVELENGTH_OPEN if dimensions == 3 and _is_open(survey) else _PER_WAVELENGTH[dimensions]
+        )
         return _reference_length(survey, self.wavelength) / min(max(wanted, least), most)
 
-    def _zones(self, survey: Survey, largest: float) -> list[list[Zone]]:
+    def _zones(self, survey: Survey, largest: float, is_lean: bool) -> list[list[Zone]]:
         smallest = _reference_length(survey, self.wavelength) / _SMALLEST
         zones: list[set[Zone]] = [set(), set(), set()]
         for feature in survey.features():
-            size = max(feature.scale / _ACROSS[feature.kind], smallest)
+            size = max(feature.scale / (_ACROSS_OPEN if is_lean else _ACROSS)[feature.kind], smallest)
             if feature.kind in ("edge", "rim"):
                 size = min(size, largest / _AT_EDGES)
             if size < largest:
                 zones[feature.axis].add(Zone(feature.low, feature.high, size))
+        for axis, zone in fitting_zones(survey.scene, largest / _AT_EDGES):
+            zones[axis].add(zone)
         for feature in self._dielectrics(survey):
             zones[feature.axis].add(Zone(feature.low, feature.high, largest / feature.scale))
+        if is_lean:
+            zones = [{zone._replace(growth=_GROWTH_OPEN) for zone in own} for own in zones]
         return [sorted({*own, *survey.scene.claims.zones(n, largest)}) for n, own in enumerate(zones)]
 
     def _dielectrics(self, survey: Survey) -> list[Feature]:
@@ -115,13 +126,16 @@ class Resolution:
         ends, walls = scene.domain.value[axis], scene.walls[axis]
         occupied = [*survey.changes(axis), *(ends[side] for side in range(2) if walls[side] != "port")]
         occupied += scene.claims.places[axis]
-        if any("open" in pair for pair in scene.walls):
+        occupied += [end for part in scene.fittings.parts for end in part.limits.value[axis]]
+        if _is_open(survey):
             occupied += list(ends)  # free space has no modes that could be carried
         span = [min(occupied, default=ends.mean()), max(occupied, default=ends.mean())]
         gap = _PORT_GAP * _reference_length(survey, self.wavelength)
         for side in range(2):
             if scene.is_outlet(axis, side):
-                span[side] += (2 * side - 1) * max(_MARGIN_CELLS * largest, gap * (walls[side] == "port"))
+                span[side] += (2 * side - 1) * max(
+                    _MARGIN_CELLS[walls[side]] * largest, gap * (walls[side] == "port")
+                )
         return span[0], span[1]
 
     def _planes(self, survey: Survey, axis: int, places: list[float]) -> list[float]:
@@ -129,12 +143,17 @@ class Resolution:
         gaps = np.diff(planes)
         if gaps.min() < _reference_length(survey, self.wavelength) / _SMALLEST / 2:
             low, high = planes[gaps.argmin() :][:2]
+            own = [label for at, label in survey.scene.fittings.planes(axis) if low <= at <= high]
             raise CaseError(
-                f"{survey.labels_at(axis, low, high)}: a sheet lies only {high - low:.3g} "
-                f"{survey.scene.unit} from another sheet or a wall, which would make the time step tiny; "
-                "put them in one plane"
+                f"{f'{own[0]}: it' if own else f'{survey.labels_at(axis, low, high)}: a sheet'} lies only "
+                f"{high - low:.3g} {survey.scene.unit} from another sheet, wire or wall, which would make "
+                "the time step tiny; put them in one plane"
             )
         return planes.tolist()
+
+
+def _is_open(survey: Survey) -> bool:
+    return any("open" in pair for pair in survey.scene.walls)
 
 
 def _reference_length(survey: Survey, wavelength: float) -> float:

@@ -16,6 +16,7 @@ from emadj.grid.scene import Scene
 from emadj.grid.sections import polygons, sheet_region, sheet_traces, solid_region
 
 _FULL = 1 - 1e-11  # what the rounding of an area leaves of 1
+_TERMINAL = 5.1  # pull-backs; a cell is at most four, so a whole face beside a wire's end stays metal
 
 
 class Sheet:
@@ -36,6 +37,7 @@ class Sheet:
         levels = position - 4 * scene.tolerance, position + 4 * scene.tolerance
         self._solid = shapely.union(*(solid_region(scene, axis, level, frame) for level in levels))
         held = [self._warp(self.region), self._warp(self._solid), *self._joints(scene, position, frame)]
+        held += self._terminals(scene, position)
         air = shapely.difference(self._warp(rectangle(frame[list(self.plane)])), shapely.union_all(held))
         # Shrinking first removes the slivers of rounding between shapes that touch.
         rims = air.buffer(-1e-8, join_style="mitre").buffer(1 + 1e-8, join_style="mitre")
@@ -53,14 +55,32 @@ class Sheet:
         traces = sheet_traces(scene, self.axis, position, frame)
         return [self._warp(shapely.LineString(trace)).buffer(1.01, cap_style="flat") for trace in traces]
 
+    def _terminals(self, scene: Scene, position: float) -> list[shapely.Geometry]:
+        """Nor is a rim free where a wire or a lumped part meets it."""
+        found, near = [], scene.fittings.near
+        for part in scene.fittings.parts:
+            low, high = part.limits.value[self.axis]
+            if not low - near <= position <= high + near:
+                continue
+            ranges = part.limits.value[list(self.plane)]
+            singles = sum(map(part.is_single, self.plane))
+            if singles == 0:
+                found.append(self._warp(rectangle(ranges)))
+            elif singles == 1 and part.axis == self.axis:
+                found.append(self._warp(shapely.LineString(ranges.T)).buffer(1.01, cap_style="flat"))
+            else:
+                ends = self._warp(shapely.MultiPoint(ranges.T))
+                found += [end.buffer(_TERMINAL, cap_style="square") for end in shapely.get_parts(ends)]
+        return found
+
     def exposed(self) -> shapely.Geometry:
         """The sheet where it does not lie on or in solid metal."""
         return shapely.difference(self.region, self._solid)
 
     def coverage(self) -> np.ndarray:
         """Of each face's part that is not solid metal."""
-        covered = self._fractions(shapely.difference(self.pulled_back, self._solid))
-        room = 1 - self._fractions(self._solid)
+        covered = self.fractions(shapely.difference(self.pulled_back, self._solid))
+        room = 1 - self.fractions(self._solid)
         return np.where(covered > 1 - _FULL, np.minimum(covered / np.maximum(room, 1 - _FULL), 1), 0)
 
     def weights(self) -> np.ndarray:
@@ -74,7 +94,7 @@ class Sheet:
         finite = (ratio + np.hypot(1, ratio)) * share / np.maximum(1 - share, 1 - _FULL)
         return np.where(share < _FULL, finite, np.inf)
 
-    def _fractions(self, geometry: shapely.Geometry) -> np.ndarray:
+    def fractions(self, geometry: shapely.Geometry) -> np.ndarray:
         areas = np.zeros([len(line) - 1 for line in self._lines])
         for polygon in shapely.get_parts(polygons(geometry)):
             for number, ring in enumerate(shapely.get_rings(polygon)):

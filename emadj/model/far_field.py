@@ -7,6 +7,7 @@ import numpy as np
 
 from emadj.errors import CaseError, located, require_choice
 from emadj.expressions import Value, expression
+from emadj.model.ports import FACES
 from emadj.model.values import is_list
 from emadj.parameters import Scope
 
@@ -16,14 +17,21 @@ class FarField:
     """Every pair of `theta` (from +z) and `phi` (from +x towards +y), in degrees.
 
     `derivatives` are wanted of the "gain", of "all" (polarisation and efficiency too), or of "none".
+    `symmetry` names the pec faces, such as "-z", that cut the antenna in half and are no ground.
     """
 
     theta: Sequence[Value]
     phi: Sequence[Value]
     derivatives: str = "gain"
+    symmetry: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         require_choice("derivatives", self.derivatives, ("gain", "all", "none"))
+        if not is_list(self.symmetry):
+            raise CaseError(f'symmetry: expected a list of faces such as ["-z"], found {self.symmetry!r}')
+        for face in self.symmetry:
+            require_choice("face of symmetry", face, FACES)
+        object.__setattr__(self, "symmetry", tuple(self.symmetry))
         for key in ("theta", "phi"):
             with located(key):
                 angles = getattr(self, key)

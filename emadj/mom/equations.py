@@ -102,6 +102,14 @@ class Equations:
             drive -= self._metal(2 * np.pi * frequency) @ current
         return (current.conj() * drive).real.sum(axis=0)
 
+    def imbalance(self, matrix: np.ndarray, x: np.ndarray) -> float:
+        """How far the power that S says is accepted differs from what the currents take, relatively."""
+        taken = 0.0
+        for rows in (slice(self.triangles), slice(self.first_branch + self.ports, None)):
+            taken += (x[rows].conj() * (matrix[rows, rows].real @ x[rows])).real.sum(axis=0)
+        accepted = 1 - (abs(self.scattering(x)) ** 2).sum(axis=0)
+        return float(np.max(abs(accepted - taken) / np.maximum(taken, np.finfo(float).eps)))
+
     def far_field(self, x: np.ndarray, frequency: float, frame: np.ndarray) -> np.ndarray:
         """[port, theta, phi, θ or φ], as `Pattern` holds it. `frame` is that of `unit_vectors`."""
         own, k, outward = self.segments, 2 * np.pi * frequency / C0, frame[0].reshape(-1, 3)

@@ -229,11 +229,15 @@ class _Reader:
         return tuple(dataclasses.replace(Branch(), **{key: value}) for key, value in values.items())
 
     def mirrors(self, box: np.ndarray) -> Iterator[Mirror]:
-        symmetry = getattr(self.structure.far_field, "symmetry", ())
+        symmetry = self.structure.far_field.symmetry if self.structure.far_field else ()
         for axis, walls, levels in zip(AXES, self.structure.domain.walls(), box, strict=True):
             for sign, wall, level in zip("-+", walls, levels, strict=True):
+                if wall == "open" and sign + axis in symmetry:
+                    raise CaseError(
+                        f"far_field: symmetry: the face {sign}{axis} is open; make it pec, or remove it"
+                    )
                 if wall != "open":
-                    is_ground = wall == "pec" and not {axis, sign + axis} & set(symmetry)
+                    is_ground = wall == "pec" and sign + axis not in symmetry
                     yield Mirror(sign + axis, float(level), wall == "pec", is_ground)
 
 

@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from emadj.adjoint import LinearSystem, Slope
 from emadj.antenna import unit_vectors
-from emadj.errors import CaseError, OffGridError, located, require_choice, warn
+from emadj.errors import CaseError, OffGridError, SolverError, located, require_choice, warn
 from emadj.grid.memory import available_memory, format_bytes
 from emadj.model.structure import Structure
 from emadj.mom.contacts import crowded, require_thin
@@ -24,7 +24,7 @@ from emadj.parameters import Scope
 from emadj.pattern import Pattern, WireCurrents
 from emadj.result import Response, Result
 from emadj.solver import Settings
-from emadj.units import C0
+from emadj.units import C0, format_frequency
 
 SEGMENTS_PER_WAVELENGTH = 50  # a wave then travels 0.07 % too fast
 _COARSEST = 8  # segments per wavelength
@@ -34,6 +34,7 @@ _STRETCH = 2.0  # of a span, beyond which it needs new segments
 _MATRIX_STEP = 1e-6  # relative: its square and the rounding that it magnifies are both near 1e-9
 _CHECK_STEP = 2e-5
 _NEAR, _STILL_NEAR = 4.2, 2.7  # segments' sizes
+_IMBALANCE = 0.01
 _MATRICES = 5  # held at once for a frequency
 _BLAS = ThreadpoolController()  # each frequency has a thread of its own
 
@@ -130,6 +131,13 @@ class MomSolver:
         memory = _matrix_bytes(len(self.mesh.span)) * self._workers()
         return {**self._sizes(), "factorisations": len(self.frequency), "memory": format_bytes(memory)}
 
+    def layout(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """For a drawing, in the case's unit: the segments' ends, and the middle of each port and load."""
+        feeds = {
+            feed.label: (feed.start + feed.end) / 2 / self.scope.metres for feed in self.skeleton.parts.feeds
+        }
+        return self.mesh.segments(self.skeleton).images[0] / self.scope.metres, feeds
+
     def _sizes(self) -> dict[str, int]:
         return {"segments": len(self.mesh.span), "unknowns": self.mesh.basis.shape[1]}
 
@@ -179,9 +187,14 @@ class MomSolver:
         return [np.array(own) for own in zip(*found, strict=True)]
 
     def _at(self, frequency: float, centre: Equations, differences: Mapping[str, _Difference]) -> list:
-        """S, the currents, the far field and the radiated power; derivatives follow each value."""
+        """S, currents, far field and radiated power, each before its derivatives."""
         system = LinearSystem(centre.matrix(frequency), -2 * centre.readout)
         x, s, far = system.x, [centre.scattering(system.x)], []
+        if centre.imbalance(system.factors.matrix, x) > _IMBALANCE:
+            words = f"at {format_frequency(frequency)} so little power is accepted that rounding hides it"
+            if self._frame is not None:
+                raise SolverError(f"{words}, and so the gain; raise the frequency, or give the metal a sigma")
+            warn(f"{words}; S holds, but the real part of Zin does not")
         if self._frame is not None:
             far.append((centre.far_field(x, frequency, self._frame), centre.radiated(x, frequency)))
         for name, (above, below, step) in differences.items():

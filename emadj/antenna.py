@@ -202,6 +202,10 @@ class Request:
         return decibels(power, "dBi")
 
 
+def is_antenna(result: Result) -> bool:
+    return result.far_field is not None or result.currents is not None
+
+
 def accepted_power(result: Result) -> Response:
     """[frequency, port]: what no port takes back of a wave of unit power."""
     s = Response(result.s.swapaxes(1, 2), {p: d.swapaxes(1, 2) for p, d in result.ds.items()})

@@ -49,6 +49,11 @@ class Field:
         index = dict.fromkeys(self.coordinates, slice(None)) | {a: self.nearest(a, at[a]) for a in at}
         return np.asarray(self.arrays[name][tuple(index.values())])
 
+    @property
+    def is_staggered(self) -> bool:
+        """Whether each component lies at its own place in the cell that starts at a point, as on Yee's grid."""
+        return "length_x" in self.arrays
+
     def nearest(self, axis: str, value: float) -> int:
         """The index of the closest sample. A value well beyond the samples is refused."""
         require_choice("axis", axis, self.coordinates)

@@ -1,4 +1,4 @@
-"""Figures of a result's fields, with the geometry that the text of its case describes."""
+"""Figures of a result: its charts, and its fields with the geometry that the text of its case describes."""
 
 from __future__ import annotations
 
@@ -7,26 +7,82 @@ import warnings
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
+from emadj.antenna import is_antenna
 from emadj.errors import CaseError, EmadjWarning, located, require_choice
 from emadj.expressions import Value
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from emadj.result import Result
+from emadj.units import format_frequency
 
 FIGURES = (".png", ".svg", ".pdf")
+CHARTS = ("smith", "cuts", "pattern", "current", "ranking")
+
+
+def draw_chart(
+    result: Result,
+    chart: str,
+    path: str | os.PathLike[str],
+    *,
+    frequency: Value | None = None,
+    port: int = 1,
+    response: str | None = None,
+) -> None:
+    """Draw one of CHARTS, or "all" that the result can give, into an image file.
+
+    By default `frequency` is that of an antenna's best match, or else the middle one. `response` is ranked.
+    """
+    from emadj.plot.charts import chart_figure
+    from emadj.plot.figures import save_figure
+
+    _require_figure(path)
+    require_choice("chart", chart, (*CHARTS, "all"))
+    if port not in range(1, max(result.s.shape[1], 1) + 1):
+        raise CaseError(f"there is no port {port}: the result has {result.s.shape[1]}")
+    if response is not None:
+        if chart not in ("ranking", "all"):
+            raise CaseError(f"the chart '{chart}' takes no response; only the ranking does")
+        result.response(response)
+    index = _frequency_index(result, frequency, port - 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EmadjWarning)  # a null leaves a gap
+        figure = chart_figure(result, CHARTS if chart == "all" else [chart], port - 1, index, response)
+    save_figure(figure, Path(path))
+
+
+def _frequency_index(result: Result, frequency: Value | None, port: int) -> int:
+    known = result.frequency
+    if frequency is None:
+        return int(abs(result.s[:, port, port]).argmin()) if is_antenna(result) else len(known) // 2
+    with located("frequency"):
+        hertz = Scope((), {}, result.unit).constant(frequency, "frequency")
+        if not known[0] * (1 - 1e-6) <= hertz <= known[-1] * (1 + 1e-6):
+            low, high, given = map(format_frequency, (known[0], known[-1], hertz))
+            raise CaseError(f"{given} lies outside the result's, {low} to {high}")
+    return int(np.argmin(abs(known - hertz)))
+
+
+def _require_figure(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in FIGURES:
+        raise CaseError(f"cannot write {path}: use the suffix {', '.join(FIGURES)}")
 
 
 def draw_field(
     result: Result, name: str, path: str | os.PathLike[str], quantity: str | None = None, **at: Value
 ) -> None:
-    """Draw an observer, map or design region into an image file. `at` holds x, y, z, time or frequency."""
+    """Draw an observer, map or design region into an image file. `at` holds x, y, z, time or frequency.
+
+    The quantity "J" is the current on the flat metal within a record of H.
+    """
     from emadj.case.reader import read_geometry
     from emadj.grid.scene import make_scene
     from emadj.plot.fields import field_figure
     from emadj.plot.figures import save_figure
+    from emadj.plot.surface_current import current_figure
 
-    if Path(path).suffix.lower() not in FIGURES:
-        raise CaseError(f"cannot write {path}: use the suffix {', '.join(FIGURES)}")
+    _require_figure(path)
     require_choice("field", name, result.fields)
     place = {}
     for axis, value in at.items():
@@ -38,11 +94,15 @@ def draw_field(
         case = read_geometry(result.case)
         scene = make_scene(cast(Structure, case._model()), case._scope(), 1.0)
     title = f"{result.title}: {name}" if result.title else name
-    save_figure(field_figure(result.fields[name], scene, title, quantity, place), Path(path))
+    if quantity == "J":
+        is_2d = result.details.get("dimensions") == 2
+        save_figure(current_figure(result.fields[name], scene, title, place, is_2d), Path(path))
+    else:
+        save_figure(field_figure(result.fields[name], scene, title, quantity, place), Path(path))
 
 
 def draw_responses(result: Result, path: Path) -> list[Path]:
-    """S into `path`, and the named responses beside it or in its place. Returns what was written."""
+    """S into `path`, and the named responses and an antenna's charts beside it. Returns the paths."""
     from emadj.plot.figures import save_figure
     from emadj.plot.named import named_figure
     from emadj.plot.responses import response_figure
@@ -55,4 +115,8 @@ def draw_responses(result: Result, path: Path) -> list[Path]:
         figures[path.with_stem(f"{path.stem}-{subject}")] = figure
     for own, figure in figures.items():
         save_figure(figure, own)
-    return list(figures)
+    written = list(figures)
+    if is_antenna(result):
+        written.append(path.with_stem(f"{path.stem}-antenna"))
+        draw_chart(result, "all", written[-1])
+    return written

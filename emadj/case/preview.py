@@ -8,6 +8,7 @@ from emadj.grid.stairs.stair_solver import StairSolver
 from emadj.plot.cells import cells_figure
 from emadj.plot.figures import save_figure
 from emadj.plot.geometry import geometry_figure, scene_figure
+from emadj.plot.wires import wires_figure
 
 
 def preview(solver: Any, title: str, path: Path) -> dict[str, int | str]:
@@ -16,6 +17,9 @@ def preview(solver: Any, title: str, path: Path) -> dict[str, int | str]:
         scene, ports, facts = solver.outline()
         save_figure(scene_figure(scene, ports, title), path)
         return dict(facts)
+    if hasattr(solver, "layout"):  # one of wires alone
+        save_figure(wires_figure(*solver.layout(), solver.scope.unit, title), path)
+        return dict(solver.forecast())
     mesh, unit = solver.plan.mesh, solver.plan.scope.unit
     varying = [line for axis, line in enumerate(mesh.lines) if axis not in mesh.invariant]
     sizes = [size for line in varying for size in line[1:] - line[:-1]]

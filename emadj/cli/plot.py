@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from emadj.case.drawing import FIGURES, draw_field, draw_responses
+from emadj.case.drawing import CHARTS, FIGURES, draw_chart, draw_field, draw_responses
 from emadj.case.storage import load_result
 from emadj.cli import options, report
 from emadj.errors import CaseError, located, require_choice
 from emadj.files.atomic import require_writable
+from emadj.result import Result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +16,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("result", type=Path, metavar="RESULT", help="a result file (.h5) or a Touchstone file")
     add("-o", "--output", type=Path, metavar="PATH.png", help="default: NAME.png; other figures go beside it")
     add("--field", metavar="NAME", help="draw only this observer, map or design region")
-    add("--quantity", metavar="NAME", help="draw only this part of it, such as Ey or sigma")
+    add(
+        "--quantity",
+        metavar="NAME",
+        help="draw only this part of it, such as Ey or sigma; J is the surface current",
+    )
+    add("--chart", choices=(*CHARTS, "all"), help="draw only this chart, at one frequency")
+    add("--port", type=int, metavar="N", help="the driven port of a chart (default: 1)")
+    add("--response", metavar="NAME", help="what the ranking is of, such as 'db(S21)'")
     add(
         "--at",
         action="append",
@@ -40,6 +48,10 @@ def execute(arguments: argparse.Namespace) -> int:
         at = options.assignments(arguments.at)
         for axis in at:
             require_choice("axis", axis, ("x", "y", "z", "time", "frequency"))
+    if arguments.chart:
+        return _draw_chart(arguments, result, output, at)
+    if arguments.port is not None or arguments.response:
+        raise CaseError("--port and --response need --chart")
     if arguments.field is None and (at or arguments.quantity):
         raise CaseError(
             f"--at and --quantity need --field; this result has: {', '.join(result.fields) or 'none'}"
@@ -51,5 +63,20 @@ def execute(arguments: argparse.Namespace) -> int:
         )
         with located(f"--field {name}"):
             draw_field(result, name, paths[-1], arguments.quantity, **at)
+    return _wrote(arguments, paths)
+
+
+def _draw_chart(arguments: argparse.Namespace, result: Result, output: Path, at: dict[str, str]) -> int:
+    if arguments.field or arguments.quantity or at.keys() - {"frequency"}:
+        raise CaseError("--chart takes no --field or --quantity, and of --at only the frequency")
+    path = arguments.output or output.with_stem(f"{output.stem}-{arguments.chart}")
+    port = 1 if arguments.port is None else arguments.port
+    draw_chart(
+        result, arguments.chart, path, frequency=at.get("frequency"), port=port, response=arguments.response
+    )
+    return _wrote(arguments, [path])
+
+
+def _wrote(arguments: argparse.Namespace, paths: list[Path]) -> int:
     report.emit(arguments, f"wrote {', '.join(map(str, paths))}", {"files": list(map(str, paths))})
     return 0

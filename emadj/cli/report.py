@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from emadj.antenna import is_antenna
 from emadj.cli.antenna_report import antenna_columns, antenna_data, line_notes
 from emadj.cli.field_report import field_notes, number_rows
 from emadj.cli.signal_report import signal_data, signal_tables
+from emadj.cli.match_report import match_data, match_notes
 from emadj.errors import EmadjWarning
 from emadj.result import Response, Result, s_name
 from emadj.units import frequency_unit
@@ -44,6 +46,7 @@ def result_data(result: Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in names},
         **{name: dict(getattr(result, name)) for name in ("parameters", "ds", "details")},
         **antenna_data(result),
+        **({"match": match_data(result)} if is_antenna(result) else {}),
         **signal_data(result),
         "responses": {
             name: {"value": r.value, "derivatives": dict(r.derivatives), "unit": r.unit}
@@ -64,6 +67,8 @@ def result_text(result: Result) -> str:
         parts = _s_tables(result) if result.s.size else []
         if result.far_field is not None:
             parts += _sweep_table(result, *antenna_columns(result))
+        if is_antenna(result) and (notes := match_notes(result)):
+            parts.append("\n".join(notes))
     parts += ["\n".join(notes)] if (notes := line_notes(result)) else []
     parts += [table(header, rows) for header, *rows in signal_tables(result)]
     if result.numbers():

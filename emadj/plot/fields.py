@@ -34,6 +34,8 @@ def field_figure(
     if quantity is not None:
         require_choice("quantity", quantity, field.arrays)
     names = [quantity] if quantity else [name for name in field.arrays if name != "volume"]
+    if field.is_staggered and not quantity:  # without its materials
+        names = [name for name in names if name[0] in "EH"]
     place, free = _slice(field, scene, names, at)
     slices = {name: field.read(name, **place) for name in names}
     slices, units = (

@@ -140,7 +140,7 @@ class DynamicSystem:
 
 
 def _check_times(stop: float, steps: int, delays: Sequence[float]) -> None:
-    if not (np.isscalar(stop) and 0 < as_real(stop, "stop") < math.inf):
+    if not 0 < as_real(stop, "stop", ()) < math.inf:
         raise CaseError(f"stop must be a positive time, not {stop!r}")
     if not (hasattr(steps, "__index__") and steps >= 1):
         raise CaseError(f"steps must be a whole number of at least 1, not {steps!r}")

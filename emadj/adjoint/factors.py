@@ -16,6 +16,7 @@ Substitution = Callable[[np.ndarray, bool], np.ndarray]  # columns, and whether 
 
 _SETTLED = 1e-11  # a residual, relative to the right-hand side, that needs no refinement
 _TRUSTED = 1e-6  # above this after refinement, the matrix is singular as far as doubles can tell
+_ROUNDING = 1e-14  # of a sum, beside its terms
 _REFINEMENTS = 3
 _VALUES_AT_ONCE = 4_000_000  # of the inverse's columns during an update
 SINGULAR = "the matrix is singular to working precision; look for an unknown that no equation fixes"
@@ -32,6 +33,7 @@ class Factors:
         self.matrix = as_matrix(matrix, "the matrix")
         if order is not None and not np.array_equal(np.sort(order), np.arange(self.matrix.shape[0])):
             raise CaseError(f"order must list each of 0 to {self.matrix.shape[0] - 1} once")
+        self._largest = abs(self.matrix.data if sparse.issparse(self.matrix) else self.matrix).max(initial=0)
         self._substitute = self._factor(order)
 
     def _factor(self, order: np.ndarray | None) -> Substitution:
@@ -51,9 +53,17 @@ class Factors:
                 break
             residual = columns - matrix @ found
             if (abs(residual).max(axis=0) <= (_SETTLED if left else _TRUSTED) * size).all():
+                if self._drowned(matrix, found, size):
+                    break
                 return found.reshape(given.shape)
             found = found + self._substitute(residual, transposed)
         raise SolverError(SINGULAR)
+
+    def _drowned(self, matrix: Matrix, found: np.ndarray, size: np.ndarray) -> bool:
+        """Whether the terms of A x are so large that a small residual is the luck of their rounding."""
+        if not (_ROUNDING * self._largest * abs(found).max(axis=0) > size).any():
+            return False
+        return bool((_ROUNDING * (abs(matrix) @ abs(found)).max(axis=0) > size).any())
 
     def updated(self, change: Matrix) -> Factors:
         """The factors of A + `change`, for one substitution for each row that changes.

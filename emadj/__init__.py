@@ -22,6 +22,7 @@ from emadj.model.sources import CurrentSource, PortSource, Waveform
 from emadj.parameters import Parameter
 from emadj.result import Response, Result
 from emadj.solver import Settings
+from emadj.tellegen import reaction, reaction_sensitivities
 
 __all__ = [
     "PEC",
@@ -77,6 +78,8 @@ __all__ = [
     "load",
     "load_result",
     "log",
+    "reaction",
+    "reaction_sensitivities",
     "save",
     "sin",
     "sqrt",

@@ -72,6 +72,11 @@ class Field:
         return f"<Field of {', '.join(self.arrays)} ({sizes})>"
 
 
+def slope_name(parameter: str, array: str) -> str:
+    """In a staggered field: of an array's derivative by a parameter."""
+    return f"d_{parameter}_{array}"
+
+
 @dataclass(frozen=True, eq=False)
 class Densities:
     """A design region as it was solved. Arrays are [x, y, z], followed by the axes of the response."""

@@ -9,7 +9,7 @@ import emadj
 
 FLOORS = [
     {"errors", "units", "expressions", "fields", "functions", "parameters", "solver"}
-    | {"antenna", "pattern", "response", "result", "signals"},
+    | {"antenna", "pattern", "response", "result", "signals", "tellegen"},
     {"model"},
     {"grid", "adjoint", "guides"},
     {"fdtd", "tlm", "network", "modematch", "mom", "fem"},

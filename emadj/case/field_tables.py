@@ -49,6 +49,7 @@ class ObserverTable(NamedTable):
     time: Extent = None
     interval: Number = None
     adjoint: str | None = None
+    staggered: bool = False
 
 
 class ResponseTable(NamedTable):

@@ -81,9 +81,14 @@ class Observer(Sampled):
 
     interval: Value | None = None  # between frames in time
     adjoint: str | None = None
+    staggered: bool = False  # keep each component at its own place, with its material, for a reaction
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.staggered and (
+            self.frequencies is None or self.adjoint or len(components_of(self.field)) < 6
+        ):
+            raise CaseError("staggered: it records all of E and H at frequencies, and takes no adjoint")
         if self.interval is not None:
             check_values(self, "interval")
             if self.frequencies is not None:

@@ -42,6 +42,8 @@ def require_steady(study: Study) -> None:
             raise CaseError(f"{label}: TLM has only the built-in responses; use FDTD for a functional")
         if getattr(item, "adjoint", None):
             raise CaseError(f"{label}: TLM records no adjoint fields; use FDTD")
+        if getattr(item, "staggered", False):
+            raise CaseError(f"{label}: TLM has no staggered grid; use FDTD")
         if not _frequencies(item):
             raise CaseError(
                 f"{label}: TLM has no time, only the steady state; give it a frequency, or use FDTD"

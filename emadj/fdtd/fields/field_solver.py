@@ -15,6 +15,7 @@ from emadj.expressions import Expression
 from emadj.fdtd.fields.atlas import Atlas, densities_of, density_fields
 from emadj.fdtd.fields.experiment import Experiment
 from emadj.fdtd.fields.gradients import Findings, Form, exact_form, investigate
+from emadj.fdtd.fields.staggered import with_materials
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.solver import FdtdSolver
@@ -132,6 +133,8 @@ class FieldSolver(FdtdSolver):
         form = self._form(stage, jacobian) if harvest.derivatives else None
         charted = atlas.entries(for_s=False) if atlas else np.empty(0, int)
         findings = investigate(dataclasses.replace(stage, scope=self._scope), study, settings, form, charted)
+        exact = None if settings.method == "cell" else jacobian
+        findings.fields.update(list(with_materials(findings.fields, study.observers, stage, exact)))
         if atlas:
             atlas.draw_responses(findings.by_entry)
         if findings.unsettled and earlier is None:

@@ -11,6 +11,7 @@ import numpy as np
 from emadj.errors import CaseError, located
 from emadj.fdtd.fields.bench import Bench, field_unit, to_si
 from emadj.fdtd.fields.meters import settling_state
+from emadj.fdtd.fields.staggered import Nodes
 from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC, Timeline, Transform
 from emadj.fields import SPACE, Array, Field, Spool
 from emadj.grid.regions import Sampler
@@ -36,11 +37,11 @@ class Recorder(ABC):
     def __init__(self, observer: Observer, bench: Bench, level: float, reversal: Reversal | None) -> None:
         region, self._components = bench.region(observer), components_of(observer.field)
         region.require_open()
-        self._sampler, self._timeline, self._reversal = (
-            Sampler(region, self._components),
-            bench.timeline,
-            reversal,
+        self._sampler = (
+            Nodes(region, bench.lattice) if observer.staggered else Sampler(region, self._components)
         )
+        self._points = getattr(self._sampler, "points", region.points)
+        self._timeline, self._reversal = bench.timeline, reversal
         self._entries = entries = bench.entries(self._sampler.entries)
         self._offsets = entries.offsets(bench.lattice)
         self._factors = level * entries.signs(bench.lattice) * to_si(entries.components)
@@ -76,7 +77,7 @@ class Recorder(ABC):
         if self._reversal:
             per = [f"({'V' if n >= 3 else 'A'} m{' s' * (axis == 'time')})" for n in self._components]
             units = [f"{self._reversal.unit or 1} per {unit}" for unit in per]
-        coordinates = {axis: values, **dict(zip(SPACE, self._sampler.region.points, strict=True))}
+        coordinates = {axis: values, **dict(zip(SPACE, self._points, strict=True))}
         return Field(coordinates, dict(zip(names, arrays, strict=True)), dict(zip(names, units, strict=True)))
 
 

@@ -12,7 +12,8 @@ from emadj.result import is_s_entry
 
 _SIGNAL = ("node", "element", "port")
 STEADY = ("harmonic", "power", "gain")
-TIMED = ("sample", "mean", "rms", "maximum", "minimum", "energy")
+INSTANT = ("sample", "maximum", "minimum")
+TIMED = (*INSTANT, "mean", "rms", "energy")
 # The keys of each type of response: those that it needs, and those that it may have.
 _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "dc": ((), _SIGNAL),

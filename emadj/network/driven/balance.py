@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -104,7 +105,8 @@ class Balance:
         drives = np.zeros((self.harmonics + 1, self.steady.size), complex)
         for order, row, value in self._drives():
             drives[order, row] = plain(value) * (strength if order or not self.harmonics else 1)
-        given, last = _parts_of(drives), {}
+        given = _parts_of(drives)
+        last: dict[str, Any] = {}  # the residual and the Jacobian share one evaluation
 
         def tangents(x: np.ndarray) -> list[tuple[Flow, Tangent]]:
             if last.get("x") is not x:

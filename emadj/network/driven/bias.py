@@ -18,6 +18,7 @@ from emadj.network.driven.balance import Balance
 from emadj.network.driven.tableau import Entry, Tableau, assemble, generic_conductance
 from emadj.network.flows import tangent
 from emadj.network.formulas import HERTZ, Formula, Point
+from emadj.network.parts import Part
 
 _NULL = 1e-13  # a singular value of the scaled matrix that is rounding
 _VISIBLE = 1e-7  # a share of a null vector, or of a sum of terms, that is more than rounding
@@ -41,7 +42,7 @@ class Bias:
     def __init__(self, circuit: Circuit, values: Mapping[str, float], derivatives: bool) -> None:
         self.circuit, self.values = circuit, values
         self.names = list(values) if derivatives else []
-        self.tableau, imaginary = self._real_tableau(False)
+        self.tableau, self._imaginary = self._real_tableau(False)
         self._pins, self.free = _pins(self.tableau)
         self.tableau.entries += self._pins
         try:
@@ -49,7 +50,7 @@ class Bias:
         except ConvergenceError as error:
             raise ConvergenceError(f"no DC point: {error}", error.residual, error.equation) from None
         self.x = system.x
-        self._require_consistent(imaginary)
+        self.require_physical(self.x)
         self.jets = self.tableau
         if derivatives:
             self.jets = self._real_tableau(True)[0]
@@ -62,7 +63,7 @@ class Bias:
 
     def small_signal(self) -> Circuit:
         """Each bias is a formula that is right to first order, and so gives S its whole derivative."""
-        controls = defaultdict(list)
+        controls: dict[Part, list[Formula]] = defaultdict(list)
         for flow in self.tableau.flows:
             controls[flow.part] += [self._formula(unknown) for unknown in flow.controls]
         parts = (
@@ -98,10 +99,6 @@ class Bias:
             if np.imag(plain(value)) and entry.part and entry.part.type != "port":
                 imaginary.append(entry._replace(value=np.imag(plain(value))))
         return tableau, imaginary
-
-    def _require_consistent(self, imaginary: list[Entry]) -> None:
-        self._imaginary = imaginary
-        self.require_physical(self.x)
 
     def require_physical(self, mean: np.ndarray) -> None:
         """The pins and the imaginary parts that were left out must carry nothing."""

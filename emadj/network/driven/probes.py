@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadj.errors import CaseError, located, require_choice, warn
-from emadj.model.large_signal import STEADY, TIMED, CircuitResponse
+from emadj.model.large_signal import INSTANT, STEADY, TIMED, CircuitResponse
 from emadj.model.network import GROUND, node_pair
 from emadj.model.values import ends
 from emadj.network.circuit import Circuit
@@ -141,7 +141,7 @@ def from_waveform(reading: Reading, time: np.ndarray, values: np.ndarray) -> tup
     def instant(t: float) -> np.ndarray:
         return np.maximum(1 - abs(time - t) / step, 0)
 
-    if kind in ("sample", "maximum", "minimum"):
+    if kind in INSTANT:
         sign, inside = (-1 if kind == "minimum" else 1), (time >= start) & (time <= end)
         choices = [instant(start), instant(end)]
         if inside.any():

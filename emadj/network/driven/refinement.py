@@ -11,11 +11,17 @@ from emadj.network.driven.probes import Probe
 from emadj.network.driven.transient import Dynamics, Run
 
 _MOST_VALUES = 60_000_000  # of one run's states: about half a GB
+_LEAST_SWING = 1e-9  # in V or A; below it there is only rounding
 _WEAK = 1e-3  # of the largest swing in a unit; a weaker signal is judged beside this
 
 
-def refine(dynamics: Dynamics, asked: Transient, probes: Sequence[Probe]) -> tuple[Run, float]:
-    """The run, and its largest error in any of `probes` beside that signal's swing."""
+def refine(
+    dynamics: Dynamics, asked: Transient, sharp: Sequence[Probe], others: Sequence[Probe]
+) -> tuple[Run, float]:
+    """The run, and the largest error of a signal beside its swing.
+
+    The `sharp` signals are judged at every instant. The others may jump, and are judged on average.
+    """
     most, (least, place) = _MOST_VALUES // dynamics.tableau.size, dynamics.least_steps()
     steps = asked.steps or dynamics.first_steps()
     if steps < least:
@@ -30,7 +36,7 @@ def refine(dynamics: Dynamics, asked: Transient, probes: Sequence[Probe]) -> tup
     while True:
         # With an odd count the two share no instant, so a drive cannot hide between the samples of both.
         fine = Run(dynamics, 2 * steps + 1)
-        error = _difference(coarse, fine, probes) / 3  # half the step leaves a quarter of the error
+        error = _difference(coarse, fine, sharp, others) / 3  # half the step leaves a quarter of the error
         if asked.steps:
             return coarse, 4 * error
         if error <= asked.tolerance or 4 * steps >= most:
@@ -40,14 +46,12 @@ def refine(dynamics: Dynamics, asked: Transient, probes: Sequence[Probe]) -> tup
         coarse = fine if doublings == 1 else Run(dynamics, steps)
 
 
-def _difference(coarse: Run, fine: Run, probes: Sequence[Probe]) -> float:
-    swings, errors = [], []
-    for probe in probes:
-        values = fine.waveform(probe.weights)
-        swings.append(max(np.ptp(values), 1e-9 * abs(values).max(), 1e-15))
-        errors.append(abs(coarse.waveform(probe.weights) - np.interp(coarse.time, fine.time, values)).max())
-    largest = {
-        probe.unit: max(s for p, s in zip(probes, swings, strict=True) if p.unit == probe.unit)
-        for probe in probes
-    }
-    return max(e / max(s, _WEAK * largest[p.unit]) for p, s, e in zip(probes, swings, errors, strict=True))
+def _difference(coarse: Run, fine: Run, sharp: Sequence[Probe], others: Sequence[Probe]) -> float:
+    found, largest = [], dict.fromkeys((probe.unit for probe in (*sharp, *others)), _LEAST_SWING)
+    for probes, norm in ((sharp, np.max), (others, np.mean)):
+        for probe in probes:
+            values = fine.waveform(probe.weights)
+            change = coarse.waveform(probe.weights) - np.interp(coarse.time, fine.time, values)
+            found.append((norm(abs(change)), np.ptp(values), probe.unit))
+            largest[probe.unit] = max(largest[probe.unit], np.ptp(values))
+    return float(max(error / max(swing, _WEAK * largest[unit]) for error, swing, unit in found))

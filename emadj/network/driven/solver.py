@@ -13,7 +13,7 @@ import numpy as np
 
 from emadj.adjoint.jets import OUTER, split
 from emadj.errors import CaseError, located, warn
-from emadj.model.large_signal import STEADY, TIMED, HarmonicBalance, Questions
+from emadj.model.large_signal import INSTANT, STEADY, TIMED, HarmonicBalance, Questions
 from emadj.network.analysis import checked_values
 from emadj.network.blocks import Table
 from emadj.network.circuit import Circuit
@@ -210,8 +210,9 @@ class DrivenSolver:
         if self.earlier:
             run, error = Run(dynamics, int(self.earlier.details["steps"])), None
         else:
-            judged = [reading.probe for reading in self._readings if reading.response.type in TIMED]
-            run, error = refine(dynamics, asked, [*self._probes.ports, *judged])
+            sharp = [reading.probe for reading in self._readings if reading.response.type in INSTANT]
+            others = self._probes.stored(self._readings)
+            run, error = refine(dynamics, asked, [*self._probes.ports, *sharp], others)
         found.details["steps"] = len(run.time) - 1
         if error is not None:
             found.judge(

@@ -54,7 +54,7 @@ class Steady:
     def phasors(self, readings: Sequence[Reading], direct: bool) -> list[Response]:
         """What each reading sees, with derivatives from one adjoint solution for each."""
         names, size = self.bias.names, self.bias.tableau.size
-        gradient = np.zeros((2 * self.harmonics + 1, size, len(readings)), complex)
+        gradient: np.ndarray = np.zeros((2 * self.harmonics + 1, size, len(readings)), complex)
         for k, reading in enumerate(readings):
             order, weights = reading.response.harmonic or 0, reading.probe.weights
             gradient[2 * order, :, k] = 1j * weights if order else weights

@@ -165,7 +165,7 @@ class Run:
             gains[:, back] = np.roll(gains[:, back], back, axis=0)
         return gains
 
-    def _sources(self) -> Iterator[tuple[str, int, np.ndarray]]:
+    def _sources(self) -> Iterator[tuple[str, int, Number]]:
         """The terms of −∂F/∂p: a parameter, a row, and its values in time. The DC point moves with p."""
         jets = self.dynamics.jets
         linear: dict[tuple[str, int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))

@@ -38,7 +38,8 @@ class Frame:
             raise CaseError(f"frequencies: {title} cannot solve at 0 Hz; start the band above it")
         self.structure, self.scope, self.frequency, self.title = structure, scope, frequency, title
         self.k = 2 * np.pi * frequency / C0 * scope.metres
-        self.scene = make_scene(structure, scope, float(self.k[[0, -1]].mean()))
+        self.scene = make_scene(structure, scope, float(self.k[[0, -1]].mean()), half_band=np.ptp(self.k) / 2)
+        self.scene.metals.require_perfect(title, USE_FDTD)
         tangents = -self.scene.permittivity().imag / self.scene.permittivity().real
         for body in self.scene.shapes:
             if body.material != METAL and tangents[body.material] > _GREATEST_LOSS_TANGENT:

@@ -44,7 +44,8 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     text = read_text(Path(path))
     with located(str(path)):
         case = _Builder(Path(path).absolute().parent).case(schema.validate(schema.CaseTable, _parse(text)))
-    object.__setattr__(case, "_source", text)
+    # A result keeps the case's text, and has to find an STL file from any folder.
+    object.__setattr__(case, "_origin" if any(s.type == "stl" for s in case.shapes) else "_source", text)
     object.__setattr__(case, "_path", Path(path).resolve())
     return case
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emadj.expressions import Quantity, Value, expression
+from emadj.model.shapes import Stl
 from emadj.parameters import Scope
 
 if TYPE_CHECKING:
@@ -50,6 +52,9 @@ def rewritten(case: Case, folder: Path | None = None) -> str:
     for index, element in enumerate(elements):
         if "file" in element.values:
             _put(document["elements"][index], "file", element.values["file"])
+    for shape, table in zip(case.shapes, document.get("shapes", []), strict=True):
+        if isinstance(shape, Stl) and folder and not Path(table["file"]).is_absolute():
+            _put(table, "file", Path(os.path.relpath(shape.file, folder.resolve())).as_posix())
     return tomlkit.dumps(document)
 
 

@@ -97,9 +97,27 @@ class Body:
     @cached_property
     def slanted(self) -> np.ndarray:
         """The facets that are not part of a face normal to an axis."""
-        own = self.profile.value
-        is_level = facets.level(own) & self.on_face.all(axis=1)
-        return own[~is_level.any(axis=1) & facets.normals(own).any(axis=1)]
+        return self.profile.value[self._is_slanted]
+
+    @cached_property
+    def _is_slanted(self) -> np.ndarray:
+        is_level = facets.level(self.profile.value) & self.on_face.all(axis=1)
+        return ~is_level.any(axis=1) & facets.normals(self.profile.value).any(axis=1)
+
+    def shift(self, slants: float, faces: np.ndarray | float = 0.0) -> np.ndarray:
+        """The moves of a faceted body's corners that take its slanted facets outwards by `slants`.
+
+        The coordinates `on_face` move by `faces`, and the others follow so as to keep the slants in place.
+        """
+        held = self.on_face * faces
+        vertices, normals = facets.vertex_numbers(self.profile.value), facets.unit_normals(self.profile.value)
+        rows = normals[:, None] * ~self.on_face * self._is_slanted[:, None, None]
+        wanted = slants - (normals[:, None] * held).sum(axis=2, keepdims=True)
+        squares, sums = np.zeros((vertices.max() + 1, 3, 3)), np.zeros((vertices.max() + 1, 3))
+        np.add.at(squares, vertices, rows[..., None] * rows[..., None, :])
+        np.add.at(sums, vertices, rows * wanted)
+        solved = np.einsum("vab,vb->va", np.linalg.pinv(squares, 1e-6, hermitian=True), sums)
+        return np.where(self.on_face, held, solved[vertices])
 
     def face_places(self, axis: int) -> np.ndarray:
         """Where a faceted body has faces normal to an axis."""

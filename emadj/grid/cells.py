@@ -216,5 +216,6 @@ def accumulate(
                 most_face = max(most_face, value.real * gain)
         _deposit(i, j, k, amounts, out[0], out[1])
         if is_open:
-            highest = max(highest, empty * most_face / (2 * least_edge) * (SLIVER_BUDGET if slanted else 1.0))
+            budget = SLIVER_BUDGET if slanted and free[:VOLUME].min() < 1 - 1e-12 else 1.0
+            highest = max(highest, empty * most_face / (2 * least_edge) * budget)
     return highest

@@ -177,7 +177,7 @@ def _outline_pieces(body: Body, spacing: float) -> tuple[np.ndarray, np.ndarray,
         lengths = np.full(count, 2 * np.pi * points[1, 0] / count)
         return points[0] + points[1] * outwards, outwards[:, ::-1] * [-1, 1], lengths
     segments = np.stack([points, np.roll(points, -1, axis=0)], axis=1)
-    return _pieces(segments, 1.0 * ~body.level_sides().any(axis=1), spacing)
+    return _pieces(segments, np.where(body.level_sides().any(axis=1), 0.0, 1.0), spacing)
 
 
 def _pieces(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from emadj.errors import CaseError, OffGridError
-from emadj.grid.bodies import BOX, CIRCLE, POLYGON, Body, Numbers, across
+from emadj.grid.bodies import BOX, CIRCLE, FACETED, POLYGON, Body, Numbers, across
 from emadj.grid.medium import Medium, Window
 from emadj.grid.scene import Scene
 
@@ -83,6 +83,8 @@ def _moves(medium: Medium) -> Iterator[tuple[np.ndarray, Move]]:
 def _level_vertices(body: Body, axis: int) -> np.ndarray:
     """[vertex, coordinate]: those of a polygon that place a side normal to this axis."""
     chosen = np.zeros(body.profile.value.shape, bool)
+    if body.kind == FACETED:
+        return body.on_face & (np.arange(3) == axis)
     if body.kind == POLYGON and axis != body.axis:
         normal = across(body.axis).index(axis)
         level = body.level_sides()[:, normal]
@@ -104,11 +106,17 @@ def _with_plane_moved(scene: Scene, axis: int, place: float, step: float) -> Sce
         dataclasses.replace(
             body,
             limits=shifted(body.limits, own & (axis != body.flat)),
-            profile=shifted(body.profile, _level_vertices(body, axis)),
+            profile=_followed(body, shifted(body.profile, _level_vertices(body, axis))),
         )
         for body in scene.shapes
     ]
     return dataclasses.replace(scene, domain=shifted(scene.domain, own), shapes=tuple(shapes))
+
+
+def _followed(body: Body, moved: Numbers) -> Numbers:
+    """The corners of a moved face slide along the slanted facets beside it."""
+    change = moved.value - body.profile.value
+    return Numbers(body.profile.value + body.shift(0, change)) if body.kind == FACETED else moved
 
 
 def _with_outline_moved(scene: Scene, number: int, step: float) -> Scene:
@@ -121,6 +129,8 @@ def _with_outline_moved(scene: Scene, number: int, step: float) -> Scene:
 
 def _offset(body: Body) -> np.ndarray:
     """The moves of the vertices that shift each slanted side by one along its normal, and no other side."""
+    if body.kind == FACETED:
+        return body.shift(1)
     sides = np.roll(body.profile.value, -1, axis=0) - body.profile.value
     normals = sides[:, ::-1] * [1, -1] / np.linalg.norm(sides, axis=1, keepdims=True)
     amounts = 1.0 * ~body.level_sides().any(axis=1)

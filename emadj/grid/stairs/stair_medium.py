@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from emadj.grid.bodies import across
-from emadj.grid.jacobian import Jacobian, natural_step
+from emadj.grid.dispersive import Dispersive
+from emadj.grid.jacobian import Jacobian, law_slopes, natural_step
 from emadj.grid.medium import Coefficients, Medium, Window
 from emadj.grid.staggering import alive_components
 from emadj.grid.stairs.cell_steps import material_slopes
@@ -50,26 +51,32 @@ class StairMedium(Medium):
 def material_jacobian(medium: StairMedium, names: tuple[str, ...]) -> Jacobian:
     """The part of each parameter's effect that comes from materials, which has a true derivative."""
     scene, shape = medium.scene, (6, *medium.mesh.shape)
-    parts = [(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))]
+    parts = [(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0), np.empty(0))]
     for row, name in enumerate(names):
         cells = np.argwhere(np.any(material_slopes(scene, [name]), axis=(0, 1))[medium.staircase.cells])
         if len(cells) == 0:
             continue
         low, high = cells.min(axis=0), np.minimum(cells.max(axis=0) + 2, shape[1:])
         step = _MOVE * natural_step(scene, medium.mesh, name)
-        plus, minus = (
-            np.concatenate(with_materials_moved(medium, name, change).sample([*map(range, low, high)])[:2])
+        (plus, above), (minus, below) = (
+            _sampled(with_materials_moved(medium, name, change), [*map(range, low, high)])
             for change in (step, -step)
         )
-        at = np.nonzero(plus != minus)
+        at = np.nonzero((plus != minus) | (above != below))
         entries = np.ravel_multi_index((at[0], *(np.array(at[1:]) + low[:, None])), shape)
-        parts.append(
-            (np.full(len(entries), row), entries, (plus - minus)[at] / (2 * step), (plus + minus)[at] / 2)
-        )
-    rows, every, slopes, values = map(np.concatenate, zip(*parts, strict=True))
+        changes = ((plus - minus)[at] / (2 * step), (above - below)[at] / (2 * step))
+        parts.append((np.full(len(entries), row), entries, *changes, (plus + minus)[at] / 2))
+    rows, every, slopes, by_law, values = map(np.concatenate, zip(*parts, strict=True))
     entries, first, columns = np.unique(every, return_index=True, return_inverse=True)
     matrix = sparse.csr_array((slopes + 0j, (rows, columns)), (len(names), len(entries)))
-    return Jacobian(names, entries, matrix, values[first] + 0j)
+    laws = law_slopes(medium, entries, sparse.csr_array((by_law, (rows, columns)), matrix.shape))
+    return Jacobian(names, entries, matrix, values[first] + 0j, laws=laws)
+
+
+def _sampled(medium: StairMedium, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, and the weights of their laws."""
+    sample = medium.sample(window)
+    return np.concatenate(sample[:2]), Dispersive(medium).weights(window, sample)
 
 
 def with_materials_moved(medium: StairMedium, name: str, change: float) -> StairMedium:

@@ -36,6 +36,7 @@ class StairPlan(Plan):
     def medium(self, scope: Scope, allow_gain: bool = False) -> StairMedium:
         """The staircase nearest to these values. Raises OffGridError if it would lose a part or a gap."""
         scene = self.scene(scope, allow_gain)
+        scene.metals.require_perfect("a grid of whole cells", "use FDTD with the method exact")
         self._require_walls_in_place(scene)
         self._require_kept_apart(Survey(scene))
         staircase = Staircase(snapped_scene(scene, self.mesh), self.mesh)

@@ -6,6 +6,7 @@ from emadj.case.storage import load, load_result, save
 from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, SolverError
 from emadj.fields import Field, Samples
 from emadj.functions import cos, exp, log, sin, sqrt, tan
+from emadj.model.catalogue import MATERIALS
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
@@ -25,6 +26,7 @@ from emadj.solver import Settings
 from emadj.tellegen import reaction, reaction_sensitivities
 
 __all__ = [
+    "MATERIALS",
     "PEC",
     "VACUUM",
     "Box",

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from emadj.errors import CaseError, located, require_choice, suggestion
 from emadj.expressions import FUNCTIONS, NAME, Expression, Name, Quantity, Value, expression
+from emadj.standards import GUIDE_SIDES
 from emadj.units import LENGTH_UNITS, unit_of
 
 
@@ -148,10 +149,7 @@ class Scope:
             if isinstance(term, Quantity):
                 stack.append(self._quantity(term))
             elif isinstance(term, Name):
-                if term.name not in self._known:
-                    hint = suggestion(term.name, [*self.parameters, *self.define])
-                    raise CaseError(f"unknown name '{term.name}'{hint}")
-                stack.append(self._known[term.name])
+                stack.append(self._named(term.name))
             elif term == "neg":
                 stack[-1] = _chain(-stack[-1].value, stack[-1].kind, (-1.0, stack[-1]))
             elif term in FUNCTIONS:
@@ -161,6 +159,14 @@ class Scope:
                 right = stack.pop()
                 stack[-1] = _operate(stack[-1], term, right)
         return stack[0]
+
+    def _named(self, name: str) -> Dual:
+        if name in self._known:
+            return self._known[name]
+        if name in GUIDE_SIDES:
+            return Dual(GUIDE_SIDES[name] / self.metres, {}, "length")
+        guides = GUIDE_SIDES if name.lower().startswith("wr") else ()
+        raise CaseError(f"unknown name '{name}'{suggestion(name, [*self.parameters, *self.define, *guides])}")
 
     def _quantity(self, quantity: Quantity) -> Dual:
         if quantity.imaginary:

@@ -78,9 +78,10 @@ def te10_gamma(frequency, a=A, index_squared=1.0):
 
 
 def slab_s(frequency, d, eps=1.0, sigma=0.0, mu=1.0, tangent=0.0, length=25):
-    """A slab that fills WR-90, in closed form; the loss tangent holds at the centre of the band."""
+    """A slab that fills WR-90, in closed form; a constant ε″ makes ε′ fall with frequency."""
     centre = (frequency[0] + frequency[-1]) / 2
-    loss = sigma / (2 * np.pi * frequency * 8.8541878128e-12) + eps * tangent * centre / frequency
+    loss = sigma / (2 * np.pi * frequency * 8.8541878128e-12)
+    loss = loss + eps * tangent * (1 - 2j / np.pi * np.log(frequency / centre))
     outside, inside = te10_gamma(frequency), te10_gamma(frequency, A, (eps - 1j * loss) * mu)
     step, passage = (mu * outside - inside) / (mu * outside + inside), np.exp(-inside * d)
     lead = np.exp(-outside * (2 * length - d)) / (1 - (step * passage) ** 2)

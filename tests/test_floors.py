@@ -9,7 +9,7 @@ import emadj
 
 FLOORS = [
     {"errors", "units", "expressions", "fields", "functions", "parameters", "solver"}
-    | {"antenna", "pattern", "response", "result", "signals", "tellegen"},
+    | {"antenna", "pattern", "response", "result", "signals", "standards", "tellegen"},
     {"model"},
     {"grid", "adjoint", "guides"},
     {"fdtd", "tlm", "network", "modematch", "mom", "fem"},

@@ -64,6 +64,7 @@ class _FieldsOnCells(_OnCells, FieldSolver):
             Pairs(*map(Entries.joined, exact.pairs, form.pairs)),
             sparse.hstack([exact.by_change, form.by_rate + form.by_curl * half_steps], format="csr"),
             sparse.hstack([exact.by_mean, form.by_loss + form.by_curl], format="csr"),
+            exact.laws,
         )
 
 

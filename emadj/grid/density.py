@@ -10,6 +10,7 @@ from scipy import fft
 
 from emadj.errors import CaseError, located
 from emadj.grid.mesh import Mesh
+from emadj.grid.metals import LEAST_CONDUCTION
 from emadj.grid.staggering import along_axes, shares
 from emadj.model.design_region import DesignRegion
 from emadj.model.materials import Material
@@ -99,4 +100,8 @@ def _constants(design: DesignRegion, key: str, scope: Scope, centre: float) -> t
         sigma = _not_negative(material, "sigma", "conductivity", scope) * ETA0 * scope.metres
         if not epsilon * mu:
             raise CaseError("its epsilon and mu must be positive")
+        if sigma >= LEAST_CONDUCTION * centre * epsilon:
+            raise CaseError(
+                "a density mixes ε and σ, so it needs a material that is no metal; lower its sigma"
+            )
     return epsilon * (1 - 1j * tangent) - 1j * sigma / centre, mu

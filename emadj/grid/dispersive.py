@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,20 @@ class Dispersive:
             bare = self._bare.sample(window) if self._bare else sample
             weights[3:] = self._skin.weights(window, bare.permeability)
         return weights
+
+
+def laws_at(medium: Medium, window: Window, entries: np.ndarray) -> Iterator[tuple[Law, np.ndarray]]:
+    """Each law of the medium, with its weights at some entries of the mesh that lie in the window."""
+    if dispersive := Dispersive(medium):
+        component, *nodes = np.unravel_index(entries, (6, *medium.mesh.shape))
+        places = (index - own.start for index, own in zip(nodes, window, strict=True))
+        weights = dispersive.weights(window, medium.sample(window))[component, *places]
+        for law, chosen in zip(dispersive.laws, (component < 3, component >= 3), strict=True):
+            if law:
+                yield law, weights * chosen
+    for load in loadings(medium):
+        _, here, there = np.intersect1d(entries, load.entries, return_indices=True)
+        yield load.law, np.bincount(here, load.weights[there], len(entries))
 
 
 def loadings(medium: Medium) -> list[Loading]:

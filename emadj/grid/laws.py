@@ -34,6 +34,10 @@ class Law:
         """By k."""
         return -(self.at(k) - self.constant + self._response(1j * k, 2)) / k
 
+    def loss(self, k: float) -> float:
+        """The conductivity that would lose as much at k."""
+        return float(-k * self.at(k).imag)
+
     def change_from(self, other: Law, step: float) -> Law:
         """The difference quotient of two laws."""
         return Law(

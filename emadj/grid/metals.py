@@ -17,7 +17,7 @@ from emadj.parameters import Dual, Scope
 from emadj.units import ETA0
 
 WALLS = "domain"  # the label of the domain's walls
-_LEAST_CONDUCTION = 1e4  # σ/ωε; the skin depth is then below a 400th of the wavelength
+LEAST_CONDUCTION = 1e4  # σ/ωε; the skin depth is then below a 400th of the wavelength
 _LEAST_DEPTHS = 2.0  # of thickness; thinner metal lets a field through
 _FOIL = 35e-6  # metres: one ounce of copper on a square foot
 
@@ -67,7 +67,7 @@ class Metals:
 
 def is_conductor(material: Material, properties: Sequence[Dual], centre: float) -> bool:
     """`properties` are its ε, μ and σ."""
-    return material == PEC or properties[2].value >= _LEAST_CONDUCTION * centre * properties[0].value
+    return material == PEC or properties[2].value >= LEAST_CONDUCTION * centre * properties[0].value
 
 
 def make_finish(

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -47,10 +48,25 @@ class Scene:
     def is_outlet(self, axis: int, side: int) -> bool:
         return self.walls[axis][side] in ("open", "port")
 
-    def permittivity(self) -> np.ndarray:
-        """Of each material, complex, at the centre of the band."""
+    def permittivity(self, k: float | None = None) -> np.ndarray:
+        """Of each material, complex, at k or else at the centre of the band."""
         epsilon, _, sigma, tangent = self.materials.value.T
-        return epsilon * (1 - 1j * tangent) - 1j * sigma / self.centre
+        central = epsilon * (1 - 1j * tangent) - 1j * sigma / self.centre
+        return central if k is None else self.dispersed(central, self.relaxing(), k)
+
+    def relaxing(self, name: str | None = None) -> np.ndarray:
+        """The part of each material's ε″ that holds across the band, or its derivative by a parameter."""
+        epsilon, _, _, tangent = self.materials.value.T
+        held = np.minimum(tangent, MOST_TANGENT)
+        if name is None:
+            return epsilon * held
+        by_epsilon, _, _, by_tangent = self.materials.slopes.get(name, 0 * self.materials.value).T
+        return by_epsilon * held + epsilon * by_tangent * (tangent < MOST_TANGENT)
+
+    def dispersed(self, central: Any, relaxing: Any, k: float) -> Any:
+        """ε at k, from that at the centre and its relaxing part; or the same of changes of ε."""
+        conducting, law = central.real + 1j * central.imag * self.centre / k, self.laws()[0]
+        return conducting + relaxing * complex(law.at(k)) if law else conducting
 
     @property
     def span(self) -> tuple[float, float, float]:

@@ -37,7 +37,13 @@ def require_readable(response: FieldResponse, web: Web, sampler: Sampler) -> Non
 
 
 def read(
-    response: FieldResponse, web: Web, sampler: Sampler, fields: np.ndarray, metres: float, names: list[str]
+    response: FieldResponse,
+    web: Web,
+    sampler: Sampler,
+    fields: np.ndarray,
+    metres: float,
+    names: list[str],
+    k: float,
 ) -> Reading:
     """`fields` are [point, Ex to Hz] in the grid's units."""
     sizes, dimensions = sampler.sizes[:, None], int(sampler.region.is_range.sum())
@@ -55,9 +61,11 @@ def read(
         paired = np.hstack([np.cross(fields[:, 3:], normal), np.cross(normal, fields[:, :3])])
         return _quadratic(fields, paired * watts / 2, "W")
     scene, materials = web.staircase.scene, web.materials[sampler.cells]
-    sigma = -scene.centre * scene.permittivity().imag[materials, None]
+    sigma = -k * scene.permittivity(k).imag[materials, None]
     by_sigma = (abs(fields * chosen) ** 2 * watts).sum(axis=1)
-    explicit = -scene.centre * material_slopes(scene, names)[0].imag[:, materials] @ by_sigma
+    central = material_slopes(scene, names)[0]
+    relaxing = np.reshape([scene.relaxing(name) for name in names], central.shape)
+    explicit = -k * scene.dispersed(central, relaxing, k).imag[:, materials] @ by_sigma
     return _quadratic(fields, fields * chosen * sigma * watts, "W")._replace(explicit=explicit)
 
 

@@ -22,26 +22,29 @@ class StubTerms:
     def __init__(self, web: Web, steps: CellSteps, field: str | None) -> None:
         """Unless a `field` estimate is named, dielectric faces are left out."""
         scene, cells = web.staircase.scene, web.staircase.cells
-        slopes = material_slopes(scene, list(steps.steps))
+        by_epsilon, by_mu = material_slopes(scene, list(steps.steps))
+        slopes = by_epsilon, by_mu, np.reshape([scene.relaxing(name) for name in steps.steps], by_mu.shape)
         varying = np.flatnonzero(np.any(slopes, axis=(0, 1))[web.materials])
         self._web, self._pairs = web, [varying, varying]
         self._changes = [sparse.csr_array(own)[:, web.materials[varying]] for own in slopes]
         if field:
             places = steps.refilled()
             here, back = places.sites // 2, places.sources // 2
-            for n, (values, own) in enumerate(((scene.permittivity(), here), (scene.permeability(), back))):
+            for n, values in enumerate((scene.permittivity(), scene.permeability(), scene.relaxing())):
                 jumps = values[cells[tuple(back.T)]] - values[cells[tuple(here.T)]]
                 self._changes[n] = sparse.hstack([self._changes[n], places.weights * jumps], format="csr")
-                self._pairs[n] = np.append(varying, web.number(own if field == "shifted" else here))
+            self._pairs = [
+                np.append(varying, web.number(own)) for own in (here, back if field == "shifted" else here)
+            ]
 
     def slopes(self, junctions: Junctions, state: State, k: float) -> np.ndarray:
-        web, (by_epsilon, by_mu) = self._web, self._changes
+        web, (by_epsilon, by_mu, relaxing) = self._web, self._changes
         if len(self._pairs[0]) == 0:
             return np.zeros((by_mu.shape[0], *[state.voltages.shape[1]] * 2), complex)
         adjoint, moved = (state.fields(web, junctions, own) for own in self._pairs)
         adjoint = (adjoint * junctions.volumes[web.kinds[self._pairs[0]], :, None]).transpose(0, 2, 1)
         electric, magnetic = adjoint[..., :3] @ moved[:, :3], adjoint[..., 3:] @ moved[:, 3:]
-        by_epsilon = by_epsilon.real + 1j * web.staircase.scene.centre / k * by_epsilon.imag
+        by_epsilon = web.staircase.scene.dispersed(by_epsilon, relaxing, k)
         return -0.5j * k * (_summed(by_epsilon, electric) - _summed(by_mu, magnetic))
 
 

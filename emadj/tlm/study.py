@@ -161,7 +161,7 @@ class FieldStudy:
         if response.port is None:
             sampler = self._samplers[response.name]
             fields = self._sampled(sampler, web, system, state)
-            return read(response, web, sampler, fields, self._scope.metres, self._sweep.names)
+            return read(response, web, sampler, fields, self._scope.metres, self._sweep.names, system.k)
         port = response.port - 1
         carry, wave = self._sweep.carry(system)[port], self._waves[port]
         if response.type == "incoming":

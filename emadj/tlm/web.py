@@ -61,8 +61,7 @@ class Web:
     def cells(self, k: float) -> Cells:
         """The distinct cells; `kinds` gives each cell's row."""
         scene = self.staircase.scene
-        epsilon = scene.permittivity()[self._distinct]
-        epsilon = epsilon.real + 1j * epsilon.imag * scene.centre / k
+        epsilon = scene.permittivity(k)[self._distinct]
         return Cells(self.sizes, epsilon, scene.permeability()[self._distinct], self._stretch)
 
     def _connect(self, staircase: Staircase) -> None:

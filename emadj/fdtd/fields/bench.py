@@ -38,6 +38,7 @@ class Bench:
         region, medium = self.region(item), self.stage.medium
         scene, mesh = medium.scene, medium.mesh
         sheets = [body.limits for body in scene.shapes if body.flat is not None]
+        sheets += [part.limits for part in scene.fittings.parts]
         for name in {name for numbers in (scene.domain, *sheets) for name in numbers.slopes}:
             rate = max(abs(n.slopes[name]).max() for n in (scene.domain, *sheets) if name in n.slopes)
             moved = Medium(scene.moved(name, _NUDGE * mesh.smallest() / rate), mesh).actual
@@ -45,8 +46,8 @@ class Bench:
                 near = slice(own.start, own.stop + (axis in mesh.invariant))
                 if (moved.lines[axis][near] != medium.actual.lines[axis][near]).any():
                     raise CaseError(
-                        f"the parameter '{name}' moves a wall or a sheet within two cells of it, for which "
-                        "it has no derivative; keep it clear of them, or move that name to [define]"
+                        f"the parameter '{name}' moves a wall or a sheet, a wire or a lumped part within two "
+                        "cells of it, for which it has no derivative; keep it clear of them, or move that name to [define]"
                     )
         return region
 

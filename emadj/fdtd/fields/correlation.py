@@ -35,6 +35,27 @@ def correlate(
 
 
 @compiled
+def respond(samples: np.ndarray, law: tuple, states: np.ndarray) -> None:
+    """Replace each column by the current that it drives through a law, by the trapezoidal rule.
+
+    `law` holds the conductance and, for each section, the matrices from its states and from a sample to the
+    states' mean over a step, and from that mean to the current.
+    """
+    conductance, by_states, by_sample, outputs = law
+    for row in range(len(samples)):
+        for column in range(samples.shape[1]):
+            value, held = samples[row, column], states[column]
+            current = conductance * value
+            for n in range(len(outputs)):
+                p, q = held[n, 0], held[n, 1]
+                for m in range(2):
+                    mean = by_states[n, m, 0] * p + by_states[n, m, 1] * q + by_sample[n, m] * value
+                    current += outputs[n, m] * mean
+                    held[n, m] = 2 * mean - held[n, m]
+            samples[row, column] = current
+
+
+@compiled
 def stretch(
     samples: np.ndarray, columns: np.ndarray, decay: np.ndarray, uptake: np.ndarray, memory: np.ndarray
 ) -> None:

@@ -14,8 +14,8 @@ from emadj.fdtd.engine import Currents
 from emadj.fdtd.fields.entries import Entries
 from emadj.fdtd.fields.timeline import CENTRED, QUIET_STEPS, Timeline
 from emadj.fdtd.fields.waveforms import Signal, make_signal
-from emadj.fdtd.launch import Launcher
-from emadj.fdtd.setup import Stage
+from emadj.fdtd.lumped_port import LumpedLauncher
+from emadj.fdtd.setup import Port, Stage
 from emadj.grid.regions import Region
 from emadj.model.sources import CurrentSource, PortSource, Source
 from emadj.units import C0, ETA0, format_frequency
@@ -42,7 +42,7 @@ class Excitation:
     def __init__(
         self, stage: Stage, sources: Sequence[Source], region_of: Callable[[object], Region]
     ) -> None:
-        self._stage, self._parts, dt = stage, [], stage.clock.dt
+        self._stage, self._sources, self._parts, dt = stage, sources, [], stage.clock.dt
         for number, source in enumerate(sources, 1):
             with located(f"sources[{number}]"):
                 self._parts.append(self._part(source, region_of))
@@ -94,6 +94,16 @@ class Excitation:
             raise CaseError(f"the waveform of sources[1] holds next to nothing at {hertz}; make it shorter")
         return spectrum
 
+    def incoming(self, port: int, k: np.ndarray) -> complex:
+        """The phasor of the wave that the sources send into a port, at one wavenumber."""
+        clock, total = self._stage.clock, np.zeros(1, complex)
+        for source, part in zip(self._sources, self._parts, strict=True):
+            if isinstance(source, PortSource) and source.port == port:
+                total += self._stage.scope.constant(source.amplitude) * part.signal.spectrum(
+                    clock.omega(k), clock.dt
+                )
+        return complex((total / self.spectrum(k))[0])
+
     def _part(self, source: Source, region_of: Callable[[object], Region]) -> _Part:
         stage = self._stage
         with located("waveform"):
@@ -134,12 +144,16 @@ def _current(source: CurrentSource, region: Region, stage: Stage) -> Currents:
     return Currents(*Entries.on_mesh(stage.setup.lattice, flat), moments, np.zeros(len(flat), int))
 
 
-def _port_drive(launcher: Launcher, stage: Stage) -> tuple[Currents, np.ndarray, np.ndarray]:
+def _port_drive(launcher: Port, stage: Stage) -> tuple[Currents, np.ndarray, np.ndarray]:
     """Currents on the outer plane, and a short filter that makes their wave the signal's at the face.
 
     A sheet of current c in the mode's shape launches the wave −c/(2√cosh(γh/2)) either way.
     """
-    setup, terminal = stage.setup, launcher.terminal
+    setup, scale = stage.setup, np.sqrt(ETA0) / stage.scope.metres
+    currents, _ = launcher.excitation(setup.pulse, stage.clock)
+    if isinstance(launcher, LumpedLauncher):  # its source is its incoming wave
+        return currents, np.zeros(1), np.full((1, 1), scale)
+    terminal = launcher.terminal
     k = np.mean(setup.band) + np.ptp(setup.band) / 2 * np.cos(np.linspace(0, np.pi, _FIT_POINTS))
     lead, _ = terminal.lead(stage.medium.scene)
     sheet = -2 * np.sqrt(terminal.admittance(k)) * np.exp(-terminal.gamma(k) * lead)
@@ -151,5 +165,4 @@ def _port_drive(launcher: Launcher, stage: Stage) -> tuple[Currents, np.ndarray,
         np.vstack([delayed.real, delayed.imag, ridge]),
         np.vstack([wanted.real, wanted.imag, np.zeros((_TAPS, wanted.shape[1]))]),
     )[0]
-    currents, _ = launcher.excitation(setup.pulse, stage.clock)
-    return currents, delays, taps * np.sqrt(ETA0) / stage.scope.metres
+    return currents, delays, taps * scale

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from emadj.errors import located
@@ -12,7 +14,7 @@ from emadj.fdtd.fields.functional import functional_meter
 from emadj.fdtd.fields.original import OriginalRun
 from emadj.fdtd.fields.recorders import Reversal, make_recorder
 from emadj.fdtd.fields.responses import make_meter
-from emadj.fdtd.fields.reversal import AdjointRun, Pairs, Products
+from emadj.fdtd.fields.reversal import AdjointRun, Lagged, Pairs, Products
 from emadj.fdtd.fields.rewinding import Rewinding, Strand
 from emadj.fdtd.fields.tape import Tape, window_length
 from emadj.fdtd.fields.thinning import Thinning
@@ -35,9 +37,15 @@ class Experiment:
     """
 
     def __init__(
-        self, stage: Stage, study: Study, settings: Settings, pairs: Pairs | None, varied: np.ndarray
+        self,
+        stage: Stage,
+        study: Study,
+        settings: Settings,
+        pairs: Pairs | None,
+        varied: np.ndarray,
+        lagged: Sequence[Lagged] = (),
     ) -> None:
-        self._study, self._settings, self._pairs = study, settings, pairs
+        self._study, self._settings, self._pairs, self._lagged = study, settings, pairs, lagged
         self._bench = bench = Bench(stage, study.drives())
         self._budget = 1e9 * settings.memory if settings.memory else _BUDGET_SHARE * available_memory()
         meters, self._recorders = {}, {}
@@ -103,11 +111,11 @@ class Experiment:
         return Tape(probes, thinning, spare, original.most_steps, original.steps is not None), block
 
     def _thinning(self, probes: Probes) -> Thinning:
-        """Its error of 1e-5 suits single precision. Absorbers and adjoint observers need every step."""
+        """Its error of 1e-5 suits single precision. Absorbers, laws and adjoint observers need every step."""
         lattice, original, size = self._bench.lattice, self.original, probes.entries.size
         pays = size >= max(_THINNED_SHARE * lattice.cells, 4 * original.probes.entries.size)
-        is_observed = any(observer.adjoint for observer in self._study.observers)
-        if lattice.dtype != np.float32 or not pays or is_observed or lattice.absorbs(*probes.entries).any():
+        needs_all = self._lagged or any(observer.adjoint for observer in self._study.observers)
+        if lattice.dtype != np.float32 or not pays or needs_all or lattice.absorbs(*probes.entries).any():
             return Thinning()
         steps = original.steps or original.least_steps
         return Thinning.suiting(self._bench.excitation.highest, self._bench.timeline.dt, steps)
@@ -123,7 +131,9 @@ class Experiment:
         }
         self._recorders.update(recorders)
         run = AdjointRun(stage.scheme, stage.clock.dt, meter.entries, probes, block)
-        return Strand(meter, part, run, Products(probes, self._pairs, stage.clock.dt), recorders)
+        return Strand(
+            meter, part, run, Products(probes, self._pairs, stage.clock.dt, self._lagged), recorders
+        )
 
     def _go_back(self, team: Team, tape: Tape, block: int) -> None:
         strands = {

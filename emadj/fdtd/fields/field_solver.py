@@ -16,6 +16,7 @@ from emadj.fdtd.fields.atlas import Atlas, densities_of, density_fields
 from emadj.fdtd.fields.experiment import Experiment
 from emadj.fdtd.fields.gradients import Findings, Form, exact_form, investigate
 from emadj.fdtd.fields.staggered import with_materials
+from emadj.fdtd.lumped_port import LumpedLauncher
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.solver import FdtdSolver
@@ -24,14 +25,23 @@ from emadj.grid.jacobian import Jacobian
 from emadj.grid.memory import format_bytes
 from emadj.model.observers import Functional
 from emadj.model.structure import Structure
+from emadj.model.study import Study
 from emadj.parameters import Scope
 from emadj.result import Response, Result, is_s_entry, split_response
 from emadj.solver import Settings
 
 # Where rounding and curvature balance, as a share of a value; and the largest change of a response.
 _DIFFERENCE_LIMITS = {"single": (4e-3, 1e-2), "double": (4e-5, 3e-4)}
-_WITHOUT_FIELDS = "remove it, or the case's sources, observers, responses, maps and designs"
-_WORDS = ("name", "axis", "face", "direction", "invariant", "boundary")  # keys that hold no expression
+_NUDGE = 1e-3  # of a cell: a move that shows whether a port changes
+_WORDS = (
+    "name",
+    "axis",
+    "face",
+    "direction",
+    "invariant",
+    "boundary",
+    "connection",
+)  # they hold no expression
 
 
 @dataclasses.dataclass
@@ -48,9 +58,9 @@ class FieldSolver(FdtdSolver):
     """Among the values that it solves for, a design region's name stands for its densities."""
 
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
-        require_modelled(structure, "a run for fields", _WITHOUT_FIELDS, ("thin wires",))
         self._scope, self._study = scope, structure.study
         self._has_s = bool(structure.ports) and settings.s_parameters
+        _require_supported(structure, self._has_s)
         if not self._has_s:
             self._require_no_s()
         super().__init__(structure, scope.without(_explicit_only(structure, scope)), frequency, settings)
@@ -130,6 +140,7 @@ class FieldSolver(FdtdSolver):
             study = dataclasses.replace(study, observers=()) if study.responses else study
         if jacobian is not None and study.responses:
             _require_fixed_outlets(stage)
+            _require_fixed_feeds(stage, study)
         form = self._form(stage, jacobian) if harvest.derivatives else None
         charted = atlas.entries(for_s=False) if atlas else np.empty(0, int)
         findings = investigate(dataclasses.replace(stage, scope=self._scope), study, settings, form, charted)
@@ -190,6 +201,21 @@ class FieldSolver(FdtdSolver):
             raise CaseError("without S-parameters there is nothing to solve for; add observers or responses")
 
 
+def _require_supported(structure: Structure, has_s: bool) -> None:
+    """Maps, and the waves of responses, know only each port's own wave."""
+    study, allowed = structure.study, ["thin wires", "lumped ports", "loads"]
+    if study.maps or study.designs:
+        require_modelled(structure, "a run for maps or designs", "remove it, or them", allowed)
+    allowed += ["renormalised wave ports"] * all(
+        getattr(own, "port", None) is None for own in study.responses
+    )
+    require_modelled(
+        structure, "a response of a port's wave", "remove it, or that response", [*allowed, "the far field"]
+    )
+    if structure.far_field and not has_s:
+        raise CaseError("far_field: it comes from the runs for S, and so needs s_parameters in the settings")
+
+
 def _explicit_only(structure: Structure, scope: Scope) -> set[str]:
     """The parameters that set nothing in space, and so can only be a functional's own."""
     if not any(isinstance(response, Functional) for response in structure.study.responses):
@@ -210,6 +236,26 @@ def _used(item: Any, scope: Scope) -> Iterator[str]:
     elif isinstance(item, list | tuple):
         for part in item:
             yield from _used(part, scope)
+
+
+def _require_fixed_feeds(stage: Stage, study: Study) -> None:
+    """A lumped port may move with its grid planes, but its source and gauge must keep their weights."""
+    used = {getattr(item, "port", None) for item in (*study.drives(), *study.responses)}
+    parts = {part.label: part for part in stage.medium.scene.fittings.parts}
+    for number, port in enumerate(stage.launchers, 1):
+        if number in used and isinstance(port, LumpedLauncher):
+            part = parts[f"ports[{number}]"]
+            for name in {*part.limits.slopes, *part.values.slopes}:
+                medium = stage.moved(name, _NUDGE)[1][0]
+                moved = stage.setup.launchers(stage.scope, medium, stage.clock, stage.launchers)[number - 1]
+                assert isinstance(moved, LumpedLauncher)
+                if moved.weights.shape != port.weights.shape or not np.allclose(
+                    moved.weights, port.weights, 1e-9, 0
+                ):
+                    raise CaseError(
+                        f"parameters.{name}: it changes how ports[{number}] is driven, for which the "
+                        "responses of the fields have no derivative; move it to [define]"
+                    )
 
 
 def _require_fixed_outlets(stage: Stage) -> None:

@@ -11,7 +11,7 @@ from scipy import sparse
 from emadj.fdtd.fields.entries import Entries
 from emadj.fdtd.fields.experiment import Experiment
 from emadj.fdtd.fields.meters import Meter
-from emadj.fdtd.fields.reversal import Pairs
+from emadj.fdtd.fields.reversal import Lagged, Pairs
 from emadj.fdtd.reaction import Reaction
 from emadj.fdtd.setup import Stage
 from emadj.fields import Field
@@ -34,6 +34,7 @@ class Form(NamedTuple):
     pairs: Pairs
     by_change: sparse.csr_array
     by_mean: sparse.csr_array
+    laws: tuple[tuple[Lagged, sparse.csr_array], ...] = ()  # each with weights [p, its pair], as `by_mean`
 
 
 class Findings(NamedTuple):
@@ -57,7 +58,16 @@ def exact_form(stage: Stage, jacobian: Jacobian | None) -> Form:
         reaction.count,
     )
     by_epsilon, by_sigma, by_mu = (weights[n * count : (n + 1) * count] for n in range(3))
-    return Form(jacobian.names, Pairs(entries, entries), by_epsilon + by_mu, by_sigma)
+    by_change, laws = by_epsilon + by_mu, []
+    for law in dict.fromkeys(law for law, _, _ in reaction.laws):
+        numbers, rows = np.array([(n, own[2]) for n, own in enumerate(reaction.laws) if own[0] is law]).T
+        own = (
+            sparse.csr_array((np.ones(len(rows)), (rows, 3 * count + numbers)), (count, weights.shape[0]))
+            @ weights
+        )
+        pairs, by_change = np.unique(own.indices), by_change + law.constant * own
+        laws.append((Lagged(law, pairs), own[:, pairs]))
+    return Form(jacobian.names, Pairs(entries, entries), by_change, by_sigma, tuple(laws))
 
 
 def investigate(
@@ -70,15 +80,23 @@ def investigate(
     if form is not None and is_needed:
         pairs = Pairs(*(Entries.joined(side, extra) for side in form.pairs))
         varied = np.concatenate([form.pairs.original.inside_mesh(lattice), charted])
-    experiment = Experiment(stage, study, settings, pairs, varied)
+    experiment = Experiment(
+        stage, study, settings, pairs, varied, [own for own, _ in form.laws] if form else ()
+    )
     unsettled = experiment.run()
     responses, by_entry, volumes = {}, {}, lattice.volumes(*extra)
     for name, meter in experiment.meters.items():
         slopes = {}
         if form is not None and pairs is not None:
-            sums = experiment.products[name] + np.outer([0, 1], _loss_term(meter, pairs, stage))
-            own, others = np.split(sums, [form.pairs.original.size], axis=1)
-            slopes = dict(zip(form.names, form.by_change @ own[0] + form.by_mean @ own[1], strict=True))
+            loss = _loss_term(meter, pairs, stage)
+            sums, filtered = np.split(experiment.products[name], [len(loss)], axis=1)
+            own, others = np.split(sums + np.outer([0, 1], loss), [form.pairs.original.size], axis=1)
+            total = form.by_change @ own[0] + form.by_mean @ own[1]
+            for (law, chosen), weights in form.laws:
+                through, filtered = np.split(filtered, [len(chosen)], axis=1)
+                lost = law.loss(meter.loss_wavenumber) * loss[chosen] if meter.loss_wavenumber else 0
+                total = total + weights @ (through[1] + lost)
+            slopes = dict(zip(form.names, total, strict=True))
             by_entry[name] = ByEntry(*others * volumes)
         derivatives = {parameter: np.asarray(slope) for parameter, slope in slopes.items()}
         responses[name] = Response(np.asarray(meter.reading.value), derivatives, meter.unit)

@@ -41,6 +41,7 @@ class Meter(ABC):
     end = math.inf  # after this time nothing counts
     needs = 0.0  # the run must reach this time
     loss_weights: np.ndarray | None = None  # if the value is Σ weight·σ·square
+    loss_wavenumber: float | None = None  # at which laws then count as a σ
     # After `finish`:
     reading: Reading
     strength: float  # about the largest adjoint source, so that single precision holds it in any units

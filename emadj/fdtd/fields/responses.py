@@ -14,6 +14,8 @@ from emadj.fdtd.fields.meters import History, Meter, Reading, Spectral
 from emadj.fdtd.fields.quadratic import Quadratic
 from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC
 from emadj.fdtd.fields.waveforms import make_signal
+from emadj.fdtd.lumped_port import LumpedLauncher
+from emadj.grid.dispersive import laws_at
 from emadj.grid.regions import Region, flux_pairs
 from emadj.model.observers import FieldResponse, components_of
 from emadj.units import ETA0
@@ -34,7 +36,8 @@ def make_meter(response: FieldResponse, bench: Bench, varied: np.ndarray, budget
         return _linear(response, bench, entries, weights, unit)
     if response.type == "waveform":
         return _waveform_distance(response, bench, budget)
-    return _linear(response, bench, *_port_wave(response, bench), "sqrt(W)")
+    entries, weights, known = _port_wave(response, bench)
+    return _linear(response, bench, entries, weights, "sqrt(W)", known)
 
 
 def _weighted(response: FieldResponse, region: Region) -> tuple[np.ndarray, np.ndarray]:
@@ -79,17 +82,27 @@ def _dissipation(response: FieldResponse, bench: Bench, varied: np.ndarray) -> M
     region.require_open()
     if not region.is_range.all():
         raise CaseError("power is lost in a volume; give a range on each axis, or leave the axis out")
-    flat, volumes = region.weighted(range(3), varied)
-    sigma = _conductivity(bench, bench.entries(flat))
+    flat, volumes = region.weighted(range(6 if bench.stage.medium.scene.metals else 3), varied)
+    sigma, k_loss = _conductivity(bench, bench.entries(flat)), None
+    if response.frequency is not None:  # a loss sees the mean of two steps
+        k = bench.excitation.wavenumbers([response.frequency])
+        k_loss = float(bench.stage.clock.k_loss(k)[0])
+        volumes = volumes * k / k_loss
+    for law, weights in laws_at(bench.stage.medium, region.window, flat):
+        if k_loss:
+            sigma = sigma + law.loss(k_loss) * weights
+        elif weights.any():
+            raise CaseError(
+                "a loss tangent, metal with loss or a load lies in it, whose loss depends on frequency; give "
+                "the response a frequency, or use the flux into the region"
+            )
     kept = (sigma != 0) | np.isin(flat, varied) if sigma.any() or len(varied) else np.ones(len(flat), bool)
     kept[0] |= not kept.any()
     weights = volumes[kept] * _watts(response, bench)
-    if response.frequency is not None:  # a loss sees the mean of two steps
-        k = bench.excitation.wavenumbers([response.frequency])
-        weights *= k / bench.stage.clock.k_loss(k)
     form = sparse.diags_array(weights * sigma[kept], format="csr")
     meter = _quadratic(response, bench, bench.entries(flat[kept]), form, True)
     meter.unit, meter.loss_weights = "J" if response.frequency is None else "W", weights
+    meter.loss_wavenumber = k_loss
     return meter
 
 
@@ -119,10 +132,17 @@ def _quadratic(
     return _spectral(response, bench, entries, read)
 
 
-def _linear(response: FieldResponse, bench: Bench, entries: Entries, weights: np.ndarray, unit: str) -> Meter:
+def _linear(
+    response: FieldResponse,
+    bench: Bench,
+    entries: Entries,
+    weights: np.ndarray,
+    unit: str,
+    known: complex = 0,
+) -> Meter:
     slopes = np.array([[weights], [-1j * weights]])
     meter = _spectral(
-        response, bench, entries, lambda phasors: Reading(complex(weights @ phasors[0]), slopes)
+        response, bench, entries, lambda phasors: Reading(complex(weights @ phasors[0] + known), slopes)
     )
     meter.unit, meter.parts = unit, 2
     return meter
@@ -169,13 +189,20 @@ def _waveform_distance(response: FieldResponse, bench: Bench, budget: float) -> 
     return meter
 
 
-def _port_wave(response: FieldResponse, bench: Bench) -> tuple[Entries, np.ndarray]:
-    """The weights on a port's entries that give one of its waves at the reference plane."""
+def _port_wave(response: FieldResponse, bench: Bench) -> tuple[Entries, np.ndarray, complex]:
+    """The weights on a port's entries, and a constant, that give one of its waves at the reference plane."""
     assert response.port is not None and response.frequency is not None
     launcher, clock = bench.stage.launchers[response.port - 1], bench.stage.clock
     with located("frequency"):
         k = bench.excitation.wavenumbers([response.frequency])
-    gauges, is_outgoing = (launcher.voltage, launcher.current), response.type == "outgoing"
+    is_outgoing, scale = response.type == "outgoing", bench.scope.metres / np.sqrt(ETA0)
+    if isinstance(launcher, LumpedLauncher):
+        incoming, entries = (
+            bench.excitation.incoming(response.port, k),
+            Entries(launcher.voltage.components, launcher.voltage.nodes),
+        )
+        return entries, launcher.weights * scale * is_outgoing + 0j, -incoming if is_outgoing else incoming
+    gauges = launcher.voltage, launcher.current
     # The launcher expects H as the kernel samples it: half a step early, and mirrored with the lattice.
     as_sampled = np.exp(-0.5j * clock.omega(k) * clock.dt)[:, None] * bench.lattice.handedness
     factors = launcher.waves(np.array([[1, 0]]), as_sampled * [0, 1], k, clock)[is_outgoing][0]
@@ -185,4 +212,4 @@ def _port_wave(response: FieldResponse, bench: Bench) -> tuple[Entries, np.ndarr
         factor * gauge.readout(k)[0] @ gauge.patterns for factor, gauge in zip(factors, gauges, strict=True)
     ]
     entries = Entries.joined(*(Entries(gauge.components, gauge.nodes) for gauge in gauges))
-    return entries, np.concatenate(weights) * carry * bench.scope.metres / np.sqrt(ETA0)
+    return entries, np.concatenate(weights) * carry * scale, 0

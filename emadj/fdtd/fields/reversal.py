@@ -7,6 +7,7 @@ lossy problem again. So the same kernel serves, driven by ∂F/∂E and −∂F/
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ import numpy as np
 from emadj.fdtd import kernel
 from emadj.fdtd.absorber import recursion
 from emadj.fdtd.engine import Currents, Run, Team
-from emadj.fdtd.fields.correlation import correlate, stretch
+from emadj.fdtd.fields.correlation import correlate, respond, stretch
 from emadj.fdtd.fields.entries import Entries, Probes
 from emadj.fdtd.fields.stepping import Sampling, make_job
 from emadj.fdtd.lattice import IS_MID_CELL
+from emadj.grid.laws import Law
 
 
 class Pairs(NamedTuple):
@@ -25,6 +27,13 @@ class Pairs(NamedTuple):
 
     adjoint: Entries
     original: Entries
+
+
+class Lagged(NamedTuple):
+    """Pairs of an entry with itself, on which the original field drives a current through a law."""
+
+    law: Law
+    pairs: np.ndarray
 
 
 class AdjointRun:
@@ -82,15 +91,18 @@ class Products:
     """For each pair, Σ λ[n]·(x[n] − x[n−1])/dt and Σ λ[n]·(x[n] + x[n−1])/2.
 
     They are the derivatives of the response by an entry's volume × ε (or μ), and by its volume × σ.
+    After them come the `lagged` pairs, whose λ has gone backwards through their law, less its constant.
     """
 
-    def __init__(self, probes: Probes, pairs: Pairs, dt: float) -> None:
+    def __init__(self, probes: Probes, pairs: Pairs, dt: float, lagged: Sequence[Lagged] = ()) -> None:
         lattice, self._is_magnetic = probes.lattice, probes.entries.is_magnetic
         self._adjoint, self._original = probes.columns(pairs.adjoint), probes.columns(pairs.original)
         self._mixed = np.flatnonzero(self._adjoint != self._original)
         self._own_sums, self._mixed_sums = np.zeros((2, probes.entries.size)), np.zeros((2, len(self._mixed)))
         signs = pairs.adjoint.signs(lattice) * pairs.original.signs(lattice)
         self._factors = np.outer([1 / dt, 0.5], np.where(pairs.adjoint.is_magnetic, -signs, signs))
+        self._filters = [_Filtered(own.law, self._adjoint[own.pairs], dt) for own in lagged]
+        self._factors = np.hstack([self._factors, *(self._factors[:, own.pairs] for own in lagged)])
 
     def tasks(
         self, adjoint: np.ndarray, original: np.ndarray, cuts: Sequence[slice]
@@ -107,10 +119,24 @@ class Products:
             picked = adjoint.take(left, axis=1), original.take(right, axis=1)
             correlate(*picked, self._is_magnetic[left], self._mixed_sums, 0, len(left))
 
-        return [*map(own, cuts), *([mixed] if len(self._mixed) else [])]
+        lagged = [partial(one.add, adjoint, original, self._is_magnetic) for one in self._filters]
+        return [*map(own, cuts), *([mixed] if len(self._mixed) else []), *lagged]
 
     def sums(self) -> np.ndarray:
         """[by change or by mean, pair]"""
         sums = self._own_sums[:, self._adjoint]
         sums[:, self._mixed] = self._mixed_sums
-        return sums * self._factors
+        return np.hstack([sums, *(own.sums for own in self._filters)]) * self._factors
+
+
+class _Filtered:
+    def __init__(self, law: Law, columns: np.ndarray, dt: float) -> None:
+        implicit = np.linalg.inv(np.eye(2) - dt / 2 * law.rates)
+        by_sample = dt / 2 * np.einsum("nab,nb->na", implicit, law.inputs)
+        self._law, self._columns = (float(law.conductance), implicit, by_sample, law.outputs), columns
+        self._states, self.sums = np.zeros((len(columns), *by_sample.shape)), np.zeros((2, len(columns)))
+
+    def add(self, adjoint: np.ndarray, original: np.ndarray, is_magnetic: np.ndarray) -> None:
+        own, columns = adjoint.take(self._columns, axis=1), self._columns
+        respond(own, self._law, self._states)
+        correlate(own, original.take(columns, axis=1), is_magnetic[columns], self.sums, 0, len(columns))

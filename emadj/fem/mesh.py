@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 from scipy import sparse
 from skfem import MeshTri1, MeshTri2
@@ -28,7 +26,8 @@ class MovingMesh:
         self._points = np.empty((corners.max() + 1, 2))
         self._points[corners] = triangles.points[triangles.corners[kept]]
         self._corners = corners
-        self._mesh = MeshTri2.from_mesh(MeshTri1(self._points.T.copy(), np.sort(corners.T, axis=0)))
+        # Sorted corners give both triangles at a facet the same direction along it, as cubic elements need.
+        self._mesh = MeshTri1(self._points.T.copy(), np.sort(corners, axis=1).T.copy())
         # Each side on the outline: its ends in the piece's direction, its facet, its piece and its shares.
         edges = on_edge[on_edge >= 0]
         ends, given = sides_of(corners)[on_edge >= 0], sides_of(triangles.corners[kept])[on_edge >= 0]
@@ -52,7 +51,7 @@ class MovingMesh:
             or np.linalg.norm(stretch, 2, (1, 2)).max() > _MOST_STRETCH
         ):
             raise OffGridError("the shapes have moved too far for their mesh; prepare a new one")
-        return dataclasses.replace(self._mesh, doflocs=nodes.T.copy())
+        return MeshTri2(nodes.T.copy(), self._mesh.t)
 
     def velocity(self, outline: Outline, motion: np.ndarray) -> np.ndarray:
         """Of every node [coordinate, node], from that of the outline's numbers.

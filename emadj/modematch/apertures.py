@@ -68,7 +68,7 @@ class Expansion:
         centre = self.span.low if self.on_wall[0] else self.span.high if self.on_wall[1] else None
         centre = (self.span.low + self.span.high) * 0.5 if centre is None else centre
         turn = k * (centre - guide.low) + (guide.phase + np.pi / 2 * (orders + normal))
-        scale = guide.amplitudes(index, normal)[:, None] * np.sqrt(orders + weight)
+        scale = guide.amplitudes(index, normal)[:, None] * np.sqrt(orders + 1)
         return (
             _bessel(orders, weight, k * self.reach) * np.sin(turn) * scale * np.sqrt(self.reach / guide.width)
         )

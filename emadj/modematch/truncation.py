@@ -14,10 +14,11 @@ from emadj.guides.frame import USE_FDTD
 from emadj.guides.ports import Feed
 from emadj.guides.rectangle import Mode, filling, modes_below
 from emadj.modematch.apertures import Expansion
-from emadj.modematch.cascade import Aperture, Cascade, Section
+from emadj.modematch.cascade import USE_OTHERS, Aperture, Cascade, Section
 
 _LINES = 2.0  # modes with a cutoff below this many times the top wavenumber are lines of their own
 _MOST_UNKNOWNS = 4000  # on one section
+_MOST_TERMS = 1_500_000  # of a section's sum over modes
 _MOST_MODES = {1: 6000, 2: 700}  # along an axis, by the number of axes along which the part varies
 
 
@@ -88,6 +89,8 @@ def choose(cascade: Cascade, feeds: Sequence[Feed], k: np.ndarray, refinement: f
             raise CaseError(
                 f"a section is too many wavelengths across for mode matching; check the unit, or {USE_FDTD}"
             )
+        if max(len(pair[0]) * len(pair[1]), 10 * max(map(len, pair))) > _MOST_TERMS:
+            raise CaseError(f"an opening is too small beside its guide for mode matching; {USE_OTHERS}")
         indices.append(tuple(pair))
         lines.append(
             [mode for mode in modes_below(section.spans, limit) if all(map(np.isin, mode.index, pair))]

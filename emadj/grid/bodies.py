@@ -16,6 +16,8 @@ from emadj.parameters import Dual
 BOX, CIRCLE, POLYGON, FACETED = range(4)
 VACUUM, METAL = 0, 1  # rows of a scene's material table
 _CIRCLE_SIDES = 128
+# Vertices of a finely drawn curve make no cuts: these would blur its slant and cost an order of accuracy.
+SHARP_TURN = 0.35
 
 
 def across(axis: int) -> tuple[int, int]:
@@ -103,6 +105,11 @@ class Body:
     def _is_slanted(self) -> np.ndarray:
         is_level = facets.level(self.profile.value) & self.on_face.all(axis=1)
         return ~is_level.any(axis=1) & facets.normals(self.profile.value).any(axis=1)
+
+    @cached_property
+    def creases(self) -> np.ndarray:
+        """[crease, end, axis]: a faceted body's sharp edges that run along an axis."""
+        return facets.creases(self.profile.value, SHARP_TURN)
 
     def shift(self, slants: float, faces: np.ndarray | float = 0.0) -> np.ndarray:
         """The moves of a faceted body's corners that take its slanted facets outwards by `slants`.

@@ -137,7 +137,9 @@ def _rims(layout: Layout, mesh: Mesh, body: Body) -> Iterator[_Rim]:
                 continue
             for side, offset in enumerate((-4 * near, 4 * near)):
                 crossing, ends = facets.cut(body.slanted, axis, level + offset)
-                upright = np.maximum(1 - 2 * facets.unit_normals(body.slanted[crossing])[:, axis] ** 2, 0)
+                facing = facets.facing(body.slanted[crossing])
+                # A rim along an axis is a wedge, and has the correction of one.
+                upright = np.maximum(1 - 2 * facing[:, axis] ** 2, 0) * facing[:, across(axis)].all(axis=1)
                 yield _Rim(axis, level, *_pieces(np.delete(ends, axis, axis=2), upright, spacing), (side,))
 
 

@@ -39,6 +39,23 @@ def level(facets: np.ndarray) -> np.ndarray:
     return np.ptp(facets, axis=1) <= 1e-13 * abs(facets).max()
 
 
+def facing(facets: np.ndarray) -> np.ndarray:
+    """[facet, axis]: the size of that component of the normal; zero if the facet is parallel to the axis."""
+    components = abs(unit_normals(facets))
+    return components * (components > 1e-9)
+
+
+def creases(facets: np.ndarray, least_turn: float) -> np.ndarray:
+    """[crease, end, axis]: the sides along an axis at which the surface turns by more than this angle."""
+    sides = np.stack([facets, np.roll(facets, -1, axis=1)], axis=2)
+    is_along = (np.ptp(sides, axis=2) <= 1e-13 * abs(facets).max()).sum(axis=2) == 2
+    is_along &= normals(facets).any(axis=1)[:, None]
+    found, which = np.unique(np.sort(sides[is_along], axis=1) + 0.0, axis=0, return_inverse=True)
+    sums = np.zeros((len(found), 3))
+    np.add.at(sums, which.ravel(), unit_normals(facets[np.nonzero(is_along)[0]]))
+    return found[np.linalg.norm(sums, axis=1) < np.bincount(which.ravel()) * np.cos(least_turn / 2)]
+
+
 def corners(ranges: np.ndarray) -> np.ndarray:
     """Of a rectangle, anticlockwise."""
     return np.column_stack([ranges[0, [0, 1, 1, 0]], ranges[1, [0, 0, 1, 1]]])

@@ -8,12 +8,10 @@ import shapely
 
 from emadj.errors import CaseError
 from emadj.grid import polyhedra, profiles, slicing
-from emadj.grid.bodies import BOX, CIRCLE, FACETED, METAL, POLYGON, VACUUM, Body, across
+from emadj.grid.bodies import BOX, CIRCLE, FACETED, METAL, POLYGON, SHARP_TURN, VACUUM, Body, across
 from emadj.grid.scene import Scene
 
 _MAX_BLOCKS = 200_000_000
-# Vertices of a finely drawn curve make no cuts: these would blur its slant and cost an order of accuracy.
-SHARP_TURN = 0.35
 _NEARLY_LEVEL = 0.03
 
 
@@ -184,6 +182,8 @@ def planes_of(bodies: Sequence[Body], axis: int) -> tuple[np.ndarray, np.ndarray
         if body.kind == FACETED:
             places.extend(faces := body.face_places(axis))
             flat.extend([True] * len(faces))
+            places.extend(bends := np.unique(body.creases[:, :, axis]))
+            flat.extend([False] * len(bends))
         if body.kind == FACETED or (body.kind != BOX and axis != body.axis):
             places.extend(body.bounds()[axis])
             flat.extend((False, False))

@@ -34,7 +34,7 @@ class Patch(NamedTuple):
 
 def slanted_range(body: Body, axis: int) -> np.ndarray:
     """The ends of the stretch over which slanted facets change the cross-section; empty if none do."""
-    own = body.slanted[_facing(body.slanted)[:, axis] > 0, :, axis]
+    own = body.slanted[facets.facing(body.slanted)[:, axis] > 0, :, axis]
     return np.array([own.min(), own.max()] if own.size else [])
 
 
@@ -58,12 +58,7 @@ def find_patches(scene: Scene, body: Body) -> Iterator[Patch]:
         probe = _PROBE * float(np.linalg.norm(np.diff(bounds)))
         wall, gap = _clearances(scene, obstacles, own, probe)
         rims = list(_rims(scene, own, bounds, probe))
-        yield Patch(body.label, bounds, _facing(own).max(axis=0), _width(own), wall, gap, rims)
-
-
-def _facing(surface: np.ndarray) -> np.ndarray:
-    components = abs(facets.unit_normals(surface))
-    return components * (components > 1e-9)
+        yield Patch(body.label, bounds, facets.facing(own).max(axis=0), _width(own), wall, gap, rims)
 
 
 def _width(surface: np.ndarray) -> float:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from emadj.grid.bodies import CIRCLE, FACETED, METAL, POLYGON, Body, Numbers, across
-from emadj.grid.layout import SHARP_TURN, Layout, is_metal, turns
+from emadj.grid.bodies import CIRCLE, FACETED, METAL, POLYGON, SHARP_TURN, Body, Numbers, across
+from emadj.grid.layout import Layout, is_metal, turns
 from emadj.grid.patches import Patch, find_patches, slanted_range
 from emadj.grid.scene import Scene
 from emadj.grid.sections import sheet_planes, sheet_region
@@ -74,6 +74,9 @@ class Survey:
             if body.kind == POLYGON and body.axis != axis:
                 normal, points = across(body.axis).index(axis), body.profile.value
                 found.append(points[(turns(points) > SHARP_TURN) & body.profile.moving()[:, normal], normal])
+        for body in self._faceted:
+            places = body.creases[np.ptp(body.creases[:, :, axis], axis=1) <= self.scene.tolerance, 0, axis]
+            found.append(places[self.is_moving(axis, self.layout.snap(axis, places))])
         return self.layout.snap(axis, np.concatenate(found))
 
     def is_moving(self, axis: int, places: np.ndarray) -> np.ndarray:

@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 
 from emadj.errors import warn
-from emadj.grid import corner
-from emadj.grid.bodies import FACETED, METAL, POLYGON, Body, Numbers, across
+from emadj.grid import corner, facets
+from emadj.grid.bodies import FACETED, METAL, POLYGON, SHARP_TURN, Body, Numbers, across
 from emadj.grid.cells import accumulate
-from emadj.grid.layout import SHARP_TURN, Layout, planes_of, snapped, turns
+from emadj.grid.layout import Layout, planes_of, snapped, turns
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
 from emadj.grid.sections import solid_region
@@ -28,10 +28,7 @@ _RECENTRE = 0.37  # the patch moves on when the edge passes this part of a cell,
 def wedge_corrections(scene: Scene, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Boxes [edge, axis, low or high], counted in cells, and the γ that each adds to [edge, component]."""
     boxes, amounts = [], []
-    slanted = [
-        body for body in scene.bodies if body.flat is None and body.kind == POLYGON and body.is_curved()
-    ]
-    for axis in sorted({body.axis for body in slanted}):
+    for axis in _axes_of_edges(scene):
         plane, ends = list(across(axis)), mesh.lines[axis][[0, -1]]
         levels = np.unique(np.clip([*ends, *planes_of(scene.bodies, axis)[0]], *ends))
         known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
@@ -66,6 +63,24 @@ def warn_of_needles(scene: Scene) -> None:
                 )
 
 
+def _axes_of_edges(scene: Scene) -> list[int]:
+    """Those that a slanted face is parallel to."""
+    axes = set()
+    for body in scene.bodies:
+        if body.kind == FACETED:
+            axes |= set(np.flatnonzero((facets.facing(body.slanted) == 0).any(axis=0)).tolist())
+        elif body.flat is None and body.kind == POLYGON and body.is_curved():
+            axes.add(body.axis)
+    return sorted(axes)
+
+
+def _oblique_outline(scene: Scene, axis: int, level: float) -> shapely.Geometry:
+    """The cut through facets that are not parallel to the axis, whose corners are no edges along it."""
+    slants = np.concatenate([np.empty((0, 3, 3)), *(b.slanted for b in scene.bodies if b.kind == FACETED)])
+    ends = facets.cut(slants[facets.facing(slants)[:, axis] > 0], axis, level)[1]
+    return shapely.MultiLineString(list(np.delete(ends, axis, axis=2)))
+
+
 def _wedges(scene: Scene, mesh: Mesh, axis: int, level: float) -> Iterator[np.ndarray]:
     """Each sharp vertex of the metal's section between its neighbours, anticlockwise around the metal."""
     frame, plane, near = (
@@ -76,9 +91,7 @@ def _wedges(scene: Scene, mesh: Mesh, axis: int, level: float) -> Iterator[np.nd
     faces = [
         np.sort([np.inf, *places[is_flat]]) for places, is_flat in (planes_of(scene.bodies, n) for n in plane)
     ]
-    # The corners in a cut through facets are not those of edges along this axis.
-    cuts = [b.section(axis, level, frame) for b in scene.bodies if b.kind == FACETED and b.is_curved()]
-    oblique = shapely.union_all([cut.boundary for cut in cuts if cut.area > 0])
+    oblique = _oblique_outline(scene, axis, level)
     for part in shapely.get_parts(solid_region(scene, axis, level, frame).simplify(near)):
         for number, ring in enumerate(shapely.get_rings(part)):
             points = shapely.get_coordinates(ring)[:-1][:: 1 if ring.is_ccw == (number == 0) else -1]

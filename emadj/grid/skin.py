@@ -26,7 +26,10 @@ from emadj.grid.wiring import node_of
 
 _ROUNDING = 1e-12  # of a cell's free fraction
 _LEWIN = 1 / (4 * np.pi * np.exp(np.pi))  # thicknesses from a rim at which a sheet's loss must be cut off
-_GRID_CUTOFF = 0.03  # cell diagonals from a rim at which the grid cuts it off
+_GRID_CUTOFF = 0.8  # cell diagonals from a rim at which the grid cuts it off
+_EDGE_CROWDING = 2.85  # at a right-angled edge, over that of a bend; both grow as a power of the cell
+_LEAST_CROWDING = 0.3
+_FAINT = 1e-3
 _HANDOVER = 4  # the power of a face's coverage by which it hands a rim on to the next
 
 
@@ -129,14 +132,41 @@ def _areas(scene: Scene, medium: Medium, cells: Sequence[range]) -> np.ndarray:
         is_cut = ndimage.maximum_filter1d(layout.material < 0, 3, axis)
         drops = _drops(blocks, axis, closed) * volumes / _along(axis, shares[axis])
         flat[axis], slanted[axis] = by_cell(drops * ~is_cut), by_cell(drops * is_cut)
-    if not slanted.any():
-        return _ratio(seen.sum(axis=0) - seen, free)
+    if not (flat.any() or slanted.any()):
+        return seen
     # Seen along three axes, a slanted surface counts three times, each by a part of its normal.
     flat, slanted = (_smoothed(own) for own in (flat, slanted))
     is_slanted = _ratio(slanted, flat + slanted)
     level = seen * (1 - is_slanted)
     oblique = seen * is_slanted * _ratio(slanted, np.linalg.norm(slanted, axis=0))
-    return _ratio((level + oblique).sum(axis=0) - level, free)
+    is_curved = _ratio(slanted.sum(axis=0), (flat + slanted).sum(axis=0))
+    bends = _bends(free, [np.diff(line) for line in lines])
+    crowding = 1 + bends * (1 + (_EDGE_CROWDING - 1) * (1 - is_curved) * (bends > 0))
+    return _ratio((level + oblique).sum(axis=0) - level, free) * np.maximum(crowding, _LEAST_CROWDING)
+
+
+def _bends(free: np.ndarray, sizes: Sequence[np.ndarray]) -> np.ndarray:
+    """[component of H, cell]: by how much H² at a surface exceeds that half a cell out, where it is known.
+
+    H has no curl there, so it falls outwards at the rate of the surface's curvature along H.
+    """
+    padded = np.pad(_smoothed(free[None])[0], 1, "edge")
+    spacings = [np.convolve(np.pad(own, 1, "edge"), [0.5, 0.5], "valid") for own in sizes]
+    slopes = np.array([_across_corners(padded, n) / _along(n, spacings[n]) for n in range(3)])
+    least = _FAINT / sum(_along(n, spacings[n]) for n in range(3))
+    normals = slopes / np.sqrt((slopes**2).sum(axis=0) + least**2)
+    turns = np.array([_across_corners(normals[n], n) / _along(n, sizes[n]) for n in range(3)])
+    squares = np.array([_across_corners(normals[n] ** 2, None) for n in range(3)])
+    cell = np.sqrt(sum(squares[n] * _along(n, sizes[n]) ** 2 for n in range(3)))
+    return cell * turns / np.maximum(1 - squares, _FAINT)
+
+
+def _across_corners(values: np.ndarray, axis: int | None) -> np.ndarray:
+    """For each eight neighbours, the difference along an axis and the mean along the others."""
+    for n in range(3):
+        own = np.moveaxis(values, n, 0)
+        values = np.moveaxis(own[1:] - own[:-1] if n == axis else (own[1:] + own[:-1]) / 2, 0, n)
+    return values
 
 
 def _drops(free: np.ndarray, axis: int, closed: Sequence[bool]) -> np.ndarray:

@@ -47,7 +47,8 @@ class Bench:
                 if (moved.lines[axis][near] != medium.actual.lines[axis][near]).any():
                     raise CaseError(
                         f"the parameter '{name}' moves a wall or a sheet, a wire or a lumped part within two "
-                        "cells of it, for which it has no derivative; keep it clear of them, or move that name to [define]"
+                        "cells of it, for which it has no derivative; keep it clear of them, or move that "
+                        "name to [define]"
                     )
         return region
 

@@ -47,10 +47,10 @@ def reaction(field: Field, other: Field) -> Reaction:
 
 
 def reaction_sensitivities(original: Field, adjoint: Field, *parameters: str) -> dict[str, np.ndarray]:
-    """Eq. 110, −jω ∫ (Ê·δε E − Ĥ·δμ H) dV, by these parameters or all of them, at each frequency.
+    """Eq. 110, jω ∫ (Ê·δε E − Ĥ·δμ H) dV, by these parameters or all of them, at each frequency.
 
     It is the derivative of what the adjoint's sources receive of the original field: of ∫ (Ĵ·E − M̂·H) dV
-    for currents, and of 2·â·b for a wave â into a port from which the wave b leaves.
+    for currents, and of −2·â·b for a wave â into a port from which the wave b leaves.
     """
     box = _Box(original, adjoint)
     for name in (f"{material}_{axis}" for material, _ in _KINDS.values() for axis in SPACE):
@@ -88,19 +88,16 @@ class _Box:
             if mine.shape != theirs.shape or abs(mine - theirs).max() > 1e-9 * abs(mine).max():
                 fix = "the same list" if axis == "frequency" else "the same box and grid, as a uniform one is"
                 raise CaseError(f"the two records differ in {axis}; give both {fix}")
-        self._cells = [
-            np.asarray(field.arrays[f"length_{axis}"][(0, *(slice(None) if a == axis else 0 for a in SPACE))])
-            for axis in SPACE
-        ]
+        along = {axis: (0, *(slice(None) if own == axis else 0 for own in SPACE)) for axis in SPACE}
+        self._cells, self._duals = (
+            [np.asarray(field.arrays[f"{key}_{axis}"][along[axis]]) for axis in SPACE]
+            for key in ("length", "dual")
+        )
 
     def _lengths(self, axis: int, mid_cell: bool, with_faces: bool) -> np.ndarray:
-        cells = self._cells[axis]
-        if len(cells) == 1:  # nothing varies along this axis
-            return cells
-        if mid_cell:
-            return np.append(cells[:-1], 0)
-        lengths = np.convolve(cells[:-1], [0.5, 0.5])
-        lengths[[0, -1]] *= with_faces
+        lengths = np.array((self._cells if mid_cell else self._duals)[axis])
+        if len(lengths) > 1:  # or nothing varies along this axis
+            lengths[[-1] if mid_cell else [0, -1]] *= with_faces
         return lengths
 
     def volumes(self, kind: str, axis: str, with_faces: bool) -> np.ndarray:
@@ -134,4 +131,4 @@ class _Box:
                         * adjoint.arrays[kind + axis][n]
                     )
                     total += constant * (product * self.volumes(kind, axis, True)).sum()
-        return complex(-2j * np.pi * self.frequency[n] * total)
+        return complex(2j * np.pi * self.frequency[n] * total)

@@ -44,6 +44,9 @@ def make_claims(
         if isinstance(source, PortSource) and (face := getattr(structure.ports[source.port - 1], "face", "")):
             axis = AXES.index(face[1])  # the waveform is that of the reference plane
             places[axis].append(domain[axis, int(face[0] == "+")])
+    if any(observer.staggered for observer in study.observers):  # one grid, whichever port is driven
+        for port in structure.wave_ports.values():
+            places[port.axis].append(domain[port.axis, port.side])
     for label, item in study.labelled("sources", "observers", "responses", "maps", "designs"):
         if getattr(item, "port", None) is None:
             with located(label):

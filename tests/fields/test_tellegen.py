@@ -7,13 +7,14 @@ import pytest
 
 import emadj
 from tests.pages import run_page
-from tests.parts import A, B, guide, metal, relative, sample
+from tests.parts import guide, metal, relative, sample
 
 P = emadj.Parameter
 BAND = emadj.Frequencies("9 GHz", "11 GHz", 3)
 HERTZ = ["9 GHz", "10 GHz", "11 GHz"]
 FIELDS_ONLY = emadj.Settings(precision="double", s_parameters=False)
 SETTLED = 1e-5  # a run in double precision ends when its phasors change by 2e-7 of the largest
+PORTS = 1e-3  # a port's source launches its wave to 3e-4, and a reaction holds two
 
 
 def box(**ranges):
@@ -27,10 +28,9 @@ def block_case(flat=False, observer=None, **material):
     block = emadj.Box(
         material=plastic, x=(5, P("edge", 14.3)), y=None if flat else (0, 6.1), z=(P("front", -3.2), 2)
     )
-    post = metal(x=(16.2, 19), z=(3.3, P("back", 5.4)))
-    case = guide(
-        block, post, length=14, frequencies=BAND, grid=emadj.Grid(step=1 if flat else 2, uniform=True)
-    )
+    post = metal(x=(16.2, 23), z=(3.3, P("back", 7.4)))
+    grid = emadj.Grid(step=1 if flat else 2, uniform=True)
+    case = guide(block, post, length=20, frequencies=BAND, grid=grid, invariant="y" if flat else None)
     return dataclasses.replace(case, observers=[observer or box()])
 
 
@@ -39,11 +39,9 @@ def driven(case, source, settings=FIELDS_ONLY, **values):
     return dataclasses.replace(case, sources=[source]).solve(settings, **values)
 
 
-@pytest.mark.parametrize("flat", [False, True])
-def test_sensitivities_from_two_files_equal_the_solvers_own(flat, tmp_path):
-    case = block_case(flat)
+def test_sensitivities_from_two_files_equal_the_solvers_own(tmp_path):
+    case = block_case(True)  # the absorbers of the coarse 3-D grid reflect 3e-3, so currents test that one
     own = driven(case, 1, emadj.Settings(precision="double"))
-    assert own.details["dimensions"] == 3 - flat
     emadj.save(own, tmp_path / "1.h5")
     emadj.save(driven(case, emadj.PortSource(port=2, amplitude=3)), tmp_path / "2.h5")
     first, second = (emadj.load_result(tmp_path / f"{n}.h5").fields["box"] for n in (1, 2))
@@ -51,7 +49,7 @@ def test_sensitivities_from_two_files_equal_the_solvers_own(flat, tmp_path):
         found = emadj.reaction_sensitivities(first, adjoint)
         assert list(found) == list(own.ds)
         for name, slope in found.items():
-            assert relative(slope / (2 * amplitude), own.ds[name][:, out, 0]) < 10 * SETTLED, name
+            assert relative(slope / (-2 * amplitude), own.ds[name][:, out, 0]) < PORTS, name
     assert abs(emadj.reaction(first, second).surface).max() < SETTLED  # reciprocity
 
 
@@ -68,7 +66,7 @@ def test_the_surface_term_is_the_change_of_s_however_large():
     case, settings = block_case(True), emadj.Settings(precision="double")
     one, other = driven(case, 1, settings), driven(case, 2, settings, eps=6)
     found = emadj.reaction(one.fields["box"], other.fields["box"])
-    assert relative(found.materials / 2, (one.s - other.s)[:, 1, 0]) < 1e-3  # the ports' own error
+    assert relative(found.materials / 2, (one.s - other.s)[:, 1, 0]) < PORTS
 
 
 def test_a_current_reacts_with_the_field_where_it_is_and_has_its_sensitivities():
@@ -88,7 +86,7 @@ def test_a_loss_tangent_is_stored_as_the_steps_see_it():
     found = emadj.reaction(one.fields["box"], other.fields["box"])
     assert relative(found.surface, found.materials) < 10 * SETTLED
     slopes = emadj.reaction_sensitivities(one.fields["box"], one.fields["box"], "tangent", "front")
-    assert max(relative(slope / 2, one.ds[name][:, 0, 0]) for name, slope in slopes.items()) < 10 * SETTLED
+    assert max(relative(slope / -2, one.ds[name][:, 0, 0]) for name, slope in slopes.items()) < PORTS
 
 
 def test_what_a_record_cannot_give_is_refused(tmp_path):
@@ -115,3 +113,18 @@ def test_what_a_record_cannot_give_is_refused(tmp_path):
     with pytest.raises(emadj.CaseError, match="TLM has no staggered"):
         case.solve(emadj.Settings(solver="tlm"))
     emadj.draw_field(result, "box", tmp_path / "box.png")
+
+
+def test_the_hidden_block_is_found_from_the_data_of_mode_matching():
+    case, truth = sample("hidden_block"), {"position": 9.3, "eps": 3.4}
+    measured = case.solve(emadj.Settings(solver="modematch"), **truth)
+    for goal in case.goals:
+        wanted = measured.response(goal.response).value[HERTZ.index(goal.band)]
+        assert (goal.min + goal.max) / 2 == pytest.approx(wanted, abs=1e-3)
+    optimum = case.optimize()
+    assert optimum.met and optimum.values == pytest.approx(truth, rel=0.01)
+
+
+def test_the_manual_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page("tellegen.md")

@@ -66,7 +66,7 @@ def with_materials(
 ) -> Iterator[tuple[str, Field]]:
     for observer in (own for own in observers if own.staggered):
         field, nodes = fields[observer.name], Nodes(region_on(stage, observer), stage.setup.lattice)
-        hertz, metres = field.coordinates["frequency"], stage.scope.metres
+        hertz, metres, mesh = field.coordinates["frequency"], stage.scope.metres, stage.medium.mesh
         k_loss, shape = stage.clock.k_loss(2 * np.pi * hertz / C0 * metres), (len(hertz), *nodes.shape[1:])
         boxes = 2 + (len(jacobian.names) if jacobian else 0)
         require_memory(16 * 6 * boxes * int(np.prod(shape)), stage.setup.lattice.cells)
@@ -81,9 +81,9 @@ def with_materials(
             }
         units = {**field.units, **dict.fromkeys(arrays, "1")}
         for axis, own in enumerate(nodes.window):
-            cells = metres * stage.medium.mesh.primal(axis)[own.start : own.stop]
-            name = f"length_{SPACE[axis]}"
-            arrays[name], units[name] = np.broadcast_to(cells.reshape(-1, *[1] * (2 - axis)), shape), "m"
+            for key, lengths in (("length", mesh.primal(axis)), ("dual", mesh.dual(axis))):
+                name, cells = f"{key}_{SPACE[axis]}", metres * lengths[own.start : own.stop]
+                arrays[name], units[name] = np.broadcast_to(cells.reshape(-1, *[1] * (2 - axis)), shape), "m"
         yield observer.name, dataclasses.replace(field, arrays={**field.arrays, **arrays}, units=units)
 
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.grid import corner, facets
-from emadj.grid.bodies import CIRCLE, FACETED, METAL, Body, across
+from emadj.grid.bodies import CIRCLE, FACETED, METAL, SHARP_TURN, Body, across
 from emadj.grid.compiled import kernel
 from emadj.grid.layout import Layout, is_metal
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Scene
+from emadj.grid.wedges import leaning_correction
 
 # The edge of a step lower than this many cells fades out with it. Not 1, which real sizes often hit.
 _REACH = 0.93
@@ -121,7 +122,8 @@ class _Rim(NamedTuple):
     level: float
     centres: np.ndarray
     tangents: np.ndarray
-    lengths: np.ndarray  # less where the side leans, since the correction is that of a right angle
+    lengths: np.ndarray
+    leans: np.ndarray | None = None  # [piece, 2]: how far facets shift in the plane for a step along the axis
     sides: tuple[int, ...] = (0, 1)  # of the plane, on which the curved side lies
 
 
@@ -132,15 +134,22 @@ def _rims(layout: Layout, mesh: Mesh, body: Body) -> Iterator[_Rim]:
         levels = layout.cuts[axis][1:-1][layout.is_face[axis][1:-1]]
         spacing = 0.47 * min(np.diff(mesh.lines[n]).min() for n in across(axis))
         for level in levels[(levels >= low) & (levels <= high)]:
-            if body.kind != FACETED:
+            if body.kind == FACETED:
+                yield from (_facet_rim(body, axis, level, side, near, spacing) for side in range(2))
+            else:
                 yield _Rim(axis, level, *_outline_pieces(body, spacing))
-                continue
-            for side, offset in enumerate((-4 * near, 4 * near)):
-                crossing, ends = facets.cut(body.slanted, axis, level + offset)
-                facing = facets.facing(body.slanted[crossing])
-                # A rim along an axis is a wedge, and has the correction of one.
-                upright = np.maximum(1 - 2 * facing[:, axis] ** 2, 0) * facing[:, across(axis)].all(axis=1)
-                yield _Rim(axis, level, *_pieces(np.delete(ends, axis, axis=2), upright, spacing), (side,))
+
+
+def _facet_rim(body: Body, axis: int, level: float, side: int, near: float, spacing: float) -> _Rim:
+    crossing, ends = facets.cut(body.slanted, axis, level + (8 * side - 4) * near)
+    plane, own = list(across(axis)), body.slanted[crossing]
+    facing = facets.facing(own)
+    # A rim along an axis is a wedge, and has the correction of one.
+    is_kept = facing[:, plane].all(axis=1) & (facing[:, axis] < np.cos(SHARP_TURN))
+    segment, *pieces = _pieces(ends[is_kept][:, :, plane], spacing)
+    normals = facets.unit_normals(own[is_kept])[segment]
+    leans = -normals[:, plane] * (normals[:, axis] / (1 - normals[:, axis] ** 2))[:, None]
+    return _Rim(axis, level, pieces[0], pieces[1], pieces[2], leans, (side,))
 
 
 def _add_rim(gains: np.ndarray, scene: Scene, mesh: Mesh, rim: _Rim, cells: Sequence[range]) -> None:
@@ -148,25 +157,39 @@ def _add_rim(gains: np.ndarray, scene: Scene, mesh: Mesh, rim: _Rim, cells: Sequ
     axis, plane, tangents = rim.axis, list(across(rim.axis)), rim.tangents
     if not len(tangents):
         return
-    points, normals = np.full((len(tangents), 3), rim.level), np.zeros((len(tangents), 3))
+    points, (normals, leans) = np.full((len(tangents), 3), rim.level), np.zeros((2, len(tangents), 3))
     points[:, plane], normals[:, plane] = rim.centres, tangents[:, ::-1] * [1, -1]
-    sizes = np.column_stack([mesh.size_at(n, points[:, n]) for n in plane])
-    size_along, size_across = np.hypot(*(tangents * sizes).T), np.hypot(*(normals[:, plane] * sizes).T)
-    upwards, size = np.eye(3)[axis], mesh.size_at(axis, np.array(rim.level))
-    probes = [[1e-3 * size * (m * normals + n * upwards) for m in (-1, 1)] for n in (-1, 1)]
-    filled = np.array([[is_metal(scene, points + probe) for probe in pair] for pair in probes]).sum(axis=1)
-    convex = (filled.sum(axis=0) == 1) & filled[list(rim.sides)].any(axis=0)
+    leans[:, plane] = 0 if rim.leans is None else rim.leans
+    sizes = np.column_stack([mesh.size_at(n, points[:, n]) for n in range(3)])
+    size_along, size_across = (
+        np.hypot(*(tangents * sizes[:, plane]).T),
+        np.linalg.norm(normals * sizes, axis=1),
+    )
+    upwards, size = np.eye(3)[axis], sizes[0, axis]
+    probes = [[1e-3 * size * (m * normals + n * (upwards + leans)) for m in (-1, 1)] for n in (-1, 1)]
+    quadrants = np.array([[is_metal(scene, points + probe) for probe in pair] for pair in probes])
+    is_edge = (quadrants.sum(axis=(0, 1)) == 1) & quadrants[list(rim.sides)].any(axis=(0, 1))
+    for n in plane:
+        is_edge &= (points[:, n] > mesh.lines[n][0]) & (points[:, n] < mesh.lines[n][-1])
+    if not is_edge.any():
+        return
     places = np.column_stack([mesh.index(n, points[:, n]) - cells[n].start for n in range(3)])
-    fill = np.where(filled[1], -places[:, axis], places[:, axis]) % 1
-    gamma = np.mean(
-        [corner.strength(np.full(len(fill), u), fill, size_across / size) for u in _AVERAGED_FILLS], 0
+    fill, aspect = (
+        np.where(quadrants[1].any(axis=0), -places[:, axis], places[:, axis]) % 1,
+        size_across / size,
     )
-    inside = np.all(
-        [(points[:, n] > mesh.lines[n][0]) & (points[:, n] < mesh.lines[n][-1]) for n in plane], 0
-    )
-    # The box is two cells long, so each cell along the rim gets half from each of two stretches.
-    amounts = (gamma * convex * inside * rim.lengths / size_along / 2)[:, None] * (normals**2 + upwards)
-    _spread(gains, np.ascontiguousarray(places[:, :, None] + [-1.0, 1.0]), amounts)
+    # A square is two cells long, so each cell along the rim gets half from each of two stretches.
+    amounts = (is_edge * rim.lengths / size_along / 2)[:, None] * (normals**2 + upwards)
+    if rim.leans is None:
+        gamma = np.mean([corner.strength(np.full(len(fill), u), fill, aspect) for u in _AVERAGED_FILLS], 0)
+        _spread(gains, places[:, :, None] + [-1.0, 1.0], gamma[:, None] * amounts)
+        return
+    inwards, rise = np.where(quadrants[:, 1].any(axis=0)[:, None], normals, -normals), 2 * rim.sides[0] - 1
+    means = np.average([rise * (leans * inwards).sum(axis=1), aspect], 1, is_edge * rim.lengths)
+    squares = leaning_correction(scene, means[0], means[1], fill[is_edge][0], _AVERAGED_FILLS)
+    for (sideways, up), gamma in zip(*squares, strict=True):
+        centres = places + sideways * inwards * size_across[:, None] / sizes + up * rise * upwards
+        _spread(gains, centres[:, :, None] + [-1.0, 1.0], gamma * amounts)
 
 
 def _outline_pieces(body: Body, spacing: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -179,17 +202,15 @@ def _outline_pieces(body: Body, spacing: float) -> tuple[np.ndarray, np.ndarray,
         lengths = np.full(count, 2 * np.pi * points[1, 0] / count)
         return points[0] + points[1] * outwards, outwards[:, ::-1] * [-1, 1], lengths
     segments = np.stack([points, np.roll(points, -1, axis=0)], axis=1)
-    return _pieces(segments, np.where(body.level_sides().any(axis=1), 0.0, 1.0), spacing)
+    return _pieces(segments[~body.level_sides().any(axis=1)], spacing)[1:]
 
 
-def _pieces(
-    segments: np.ndarray, weights: np.ndarray, spacing: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Centres, tangents and weighted lengths of short pieces of segments [n, end, 2]."""
+def _pieces(segments: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Short pieces of segments [n, end, 2]: the segment of each, its centre, its tangent and its length."""
     sides = segments[:, 1] - segments[:, 0]
     lengths = np.hypot(*sides.T)
-    counts = np.ceil(lengths / spacing).astype(int) * (weights > 0)
+    counts = np.ceil(lengths / spacing).astype(int)
     own = np.repeat(np.arange(len(counts)), counts)
     along = (np.arange(len(own)) - (np.cumsum(counts) - counts)[own] + 0.5) / counts[own]
     centres = segments[own, 0] + along[:, None] * sides[own]
-    return centres, sides[own] / lengths[own, None], (weights * lengths)[own] / counts[own]
+    return own, centres, sides[own] / lengths[own, None], lengths[own] / counts[own]

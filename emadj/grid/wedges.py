@@ -47,6 +47,23 @@ def wedge_corrections(scene: Scene, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]
     return np.reshape(boxes, (-1, 3, 2)), np.reshape(amounts, (-1, 3))
 
 
+def leaning_correction(
+    scene: Scene, lean: float, aspect: float, fill: float, sideways: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For a rim whose metal lies towards +u and +v, with one face along u and the other along (lean, 1).
+
+    Returns the squares' offsets from the edge in cells, and their mean γ over the fills `sideways` along u.
+    """
+    steps = np.arange(-2.0, 3.0)
+    mesh, sizes = Mesh((aspect * steps, steps, np.array([0.0, 1.0]))), np.array([aspect, 1])
+    faces, found = 4 * _PATCH * (1 + aspect) * np.array([[lean, 1], [0, 0], [1, 0]]), []
+    for own in sideways:
+        tip = -np.array([own, fill])
+        centres, gammas = _correction(scene, mesh, 2, tip * sizes + faces)
+        found.append(gammas)
+    return centres - (tip - steps[0]), np.mean(found, axis=0)
+
+
 def warn_of_needles(scene: Scene) -> None:
     """The correction holds a needle's length, but its sideways slope can be a quarter off."""
     for body in scene.shapes:

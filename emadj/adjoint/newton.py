@@ -46,7 +46,9 @@ class Jacobian:
             self.regular = not zero_pivot
         elif self.regular:
             try:
-                self._factors = splu(sparse.csc_array(sparse.diags_array(1 / self.sizes) @ matrix))
+                scaled = sparse.csc_array(matrix, copy=True)
+                scaled.data /= self.sizes[scaled.indices]
+                self._factors = splu(scaled)
             except RuntimeError:
                 self.regular = False
 
@@ -103,7 +105,7 @@ class Newton:
                 left = abs(correction * weights).max()
                 if left <= (1 - share / 4) * length:
                     break
-                if _is_rounding(residual, jacobian, x):
+                if _is_rounding(residual, jacobian, x, self.scale):
                     return x, count
                 share *= 0.5 if left < 100 * length else 0.1
                 if share < _SHORTEST:
@@ -125,7 +127,11 @@ class Newton:
         )
 
 
-def _is_rounding(residual: np.ndarray, jacobian: Jacobian, x: np.ndarray) -> bool:
+def _is_rounding(
+    residual: np.ndarray, jacobian: Jacobian, x: np.ndarray, scale: np.ndarray | float | None
+) -> bool:
     """An ill-conditioned system reaches this floor while its steps are still above the tolerance."""
-    terms = abs(jacobian.matrix) @ abs(x) + 1e-2 * jacobian.sizes * np.median(abs(x))
+    # An unknown near zero carries the rounding of the others. The cap keeps a runaway from passing.
+    others = 1e-2 * np.median(abs(x)) if scale is None else scale * min((abs(x) / scale).max(), 1e4)
+    terms = abs(jacobian.matrix) @ (abs(x) + others)
     return bool((abs(residual) <= _ROUNDING * terms).all())

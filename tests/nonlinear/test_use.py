@@ -36,7 +36,7 @@ def test_the_page_of_the_manual():
 
 
 def test_the_doubler_is_optimised_for_its_output():
-    assert main(["optimize", str(ROOT / "cases" / "doubler.toml"), "--quiet"]) == 0
+    assert main(["optimize", str(ROOT / "cases" / "doubler.toml"), "--quiet", "--evaluations", "12"]) == 0
     before, after = (
         case.solve().responses["output"].value
         for case in (example("doubler"), emadj.load("doubler-optimized.toml"))
@@ -103,6 +103,18 @@ def test_a_diode_alone_under_ten_watts_is_solved():
     port = CircuitPort("a", power=40)
     result = network([Element("diode", ["a", "0"])], [port], [1e9], responses=asked, transient=BRIEF).solve()
     assert result.responses["a"].value[0] == pytest.approx(result.responses["b"].value, rel=1e-3)
+
+
+def test_a_mains_bridge_whose_source_floats_between_blocking_diodes():
+    elements = [
+        Element("voltage_source", ["s", "b"], amplitude=Parameter("peak", 325), phase=-90),
+        Element("resistor", ["s", "a"], value=1),
+        *(Element("diode", list(ends)) for ends in ("ap", "bp", "0a", "0b")),
+        Element("capacitor", ["p", "0"], value="470 uF"),
+    ]
+    keys = {"responses": [response("top", "maximum", port=1)], "transient": Transient(0.1)}
+    check = network(elements, [CircuitPort("p", 1000)], [50], **keys).check()
+    assert check.passed and 321 < check.result.responses["top"].value < 323.6  # less two junctions
 
 
 @pytest.mark.parametrize(

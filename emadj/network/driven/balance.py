@@ -92,13 +92,16 @@ class Balance:
 
     def _jacobian(self, tangents: list[tuple[Flow, Tangent]]) -> sparse.csr_array:
         (synthesis, analysis, rate), (parts, size) = self._transforms, self.shape
-        matrix, offsets = self._linear, size * np.arange(parts)
+        offsets, blocks = size * np.arange(parts), []
         for flow, own in tangents:
             for column, g, c in zip(flow.controls, own.conductances, own.capacitances, strict=True):
                 weighted = analysis * (0.0 if g is None else g) + rate * (0.0 if c is None else c)
                 places = np.repeat(offsets + flow.row, parts), np.tile(offsets + column, parts)
-                matrix = matrix - sparse.csr_array(((weighted @ synthesis).ravel(), places), matrix.shape)
-        return matrix
+                blocks.append(((weighted @ synthesis).ravel(), *places))
+        if not blocks:
+            return self._linear
+        values, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
+        return self._linear - sparse.csr_array((values, (rows, columns)), self._linear.shape)
 
     def _newton(self, guess: np.ndarray, strength: float) -> NonlinearSystem:
         """`strength` scales the tones, or the DC sources where there is no harmonic."""
@@ -174,11 +177,11 @@ class Balance:
 
 def _continued(solve: Callable[[np.ndarray, float], NonlinearSystem], x: np.ndarray) -> NonlinearSystem:
     """The sources rise to their full strength in strides, which are halved where Newton's method fails."""
-    reached, stride = 0.0, 1.0
+    reached, stride, trend = 0.0, 1.0, np.zeros(x.size)
     while True:
         strength = min(reached + stride, 1.0)
         try:
-            system = solve(x, strength)
+            system = solve(x.ravel() + (strength - reached) * trend, strength)
         except ConvergenceError as error:
             if (stride := (strength - reached) / 2) < _SHORTEST_STRIDE:
                 message = f"{error}, with the sources at {100 * strength:.3g} % of their strength"
@@ -186,4 +189,6 @@ def _continued(solve: Callable[[np.ndarray, float], NonlinearSystem], x: np.ndar
             continue
         if strength == 1:
             return system
+        # The first stride bends too much to show the way on.
+        trend = (system.x - x.ravel()) / (strength - reached) * bool(reached)
         x, reached, stride = system.x, strength, 1.5 * stride

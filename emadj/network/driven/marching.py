@@ -22,6 +22,8 @@ OPERATIONS: dict[np.ufunc, int] = dict(
 BACKWARD = (1.5, -2.0, 0.5)  # the weights of the last three states in a rate, times the step
 _ITERATIONS = 200
 _SETTLED = 1e-9  # volts, or of the voltage; the correction that is then applied leaves rounding
+_ROUNDING = 2e-15  # of a residual, beside the terms that it sums
+_NOISE = 1e-4  # the largest correction that may be put down to that
 _SHORTEST = 1e-14
 
 compiled = numba.njit(cache=True, error_model="numpy")
@@ -204,6 +206,7 @@ def march(
     rhs, work, charges = np.zeros(x.shape[1]), np.zeros((m, m + 1)), np.zeros((3, m))
     u, trial, delta, check = np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m)
     flows, gains, kept, left = np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m)
+    terms = np.zeros(m)
     for n in range(1, len(x)):
         _linear_part(r, x, n, rhs)
         for j in range(m):
@@ -221,11 +224,15 @@ def march(
                 )
                 flows[j] = (values[i] - current[j] + rate if w == 0 else 0.0) - r.shunts[j] * trial[j]
                 gains[j] = slopes[i, w] + now * slopes[q, w] - r.shunts[j]
+                terms[j] = abs(values[i]) + now * abs(values[q]) + abs(gains[j] * values[j])
+            rounding = True  # nodes that only blocking junctions hold reach this floor before they settle
             for k in range(m):
-                left[k] = trial[k] - x[n, r.controls[k]]
+                left[k], size = trial[k] - x[n, r.controls[k]], abs(trial[k]) + abs(x[n, r.controls[k]])
                 for j in range(m):
                     left[k] -= r.responses[r.flows[j], r.controls[k]] * flows[j]
-            if iteration:  # the damping of emadj.adjoint.newton
+                    size += abs(r.responses[r.flows[j], r.controls[k]]) * terms[j]
+                rounding = rounding and abs(left[k]) <= _ROUNDING * size < np.inf
+            if iteration and not rounding:  # the damping of emadj.adjoint.newton
                 _solve_controls(r, kept, left, work, check)
                 after = _length(check, u)
                 if not after <= (1 - share / 4) * length:
@@ -240,6 +247,8 @@ def march(
             for j in range(m):
                 u[j], kept[j], residual[j] = trial[j], gains[j], left[j]
                 trial[j] = u[j] - share * delta[j]
+            if rounding and length < _NOISE:
+                length = 0.0
             if length <= _SETTLED:
                 break
         if not length <= _SETTLED:

@@ -64,6 +64,7 @@ class DrivenSolver:
     direct: bool = False
     s_parameters: bool = True
     earlier: Result | None = None  # whose numbers of harmonics and steps are repeated
+    _latest: list[Steady] = field(default_factory=list)  # of the last solve, from which differences start
 
     def __post_init__(self) -> None:
         for part, _ in self.circuit.solved_blocks():
@@ -184,10 +185,13 @@ class DrivenSolver:
 
     def _balance(self, bias: Bias, asked: HarmonicBalance, readings: list[Reading], found: _Findings) -> None:
         if self.earlier:
-            state, error = Steady.solve(bias, self.frequency, int(self.earlier.details["harmonics"])), None
+            near = next((own for own in self._latest if own.bias.values == self.earlier.parameters), None)
+            count = int(self.earlier.details["harmonics"])
+            state, error = Steady.solve(bias, self.frequency, count, near), None
         else:
             judged = [reading for reading in self._readings if reading.response.type in STEADY]
             state, error = settle(bias, self.frequency, asked, self._probes.ports, judged)
+            self._latest[:] = [state]
         found.details["harmonics"] = state.harmonics
         if error is not None:
             found.judge("harmonics", error, asked.tolerance, "set more under [harmonic_balance]")
@@ -238,7 +242,7 @@ class DrivenSolver:
             signal.update(time=run.time, waveform=run.waveform(probe.weights), derivatives=derivatives)
 
     def pinned(self, result: Result) -> Solver:
-        return dataclasses.replace(self, earlier=result)
+        return dataclasses.replace(self, earlier=result, _latest=list(self._latest))
 
     def difference_step(self, name: str) -> float:
         size, rate = abs(self.circuit.values[name]), self._rates[name]

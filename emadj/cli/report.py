@@ -11,8 +11,8 @@ import numpy as np
 from emadj.antenna import is_antenna
 from emadj.cli.antenna_report import antenna_columns, antenna_data, line_notes
 from emadj.cli.field_report import field_notes, number_rows
-from emadj.cli.signal_report import signal_data, signal_tables
 from emadj.cli.match_report import match_data, match_notes
+from emadj.cli.signal_report import signal_data, signal_tables
 from emadj.errors import EmadjWarning
 from emadj.result import Response, Result, s_name
 from emadj.units import frequency_unit

@@ -17,7 +17,7 @@ from emadj.model.lumped import Lumped
 class LumpedLauncher:
     """Its gauge reads V/√R, the sum of the two waves. The incoming one is the source's, and known."""
 
-    def __init__(self, footprint: Footprint, lattice: Lattice, pulse: Pulse) -> None:
+    def __init__(self, footprint: Footprint, lattice: Lattice, pulse: Pulse, clock: Clock) -> None:
         part, nodes = footprint.part, footprint.nodes
         assert isinstance(part.source, Lumped)
         lengths = lattice.mesh.primal(part.axis)[nodes[:, part.axis]]
@@ -25,7 +25,7 @@ class LumpedLauncher:
         components = np.full(len(nodes), part.axis)
         self.voltage = Gauge(components, lattice.from_mesh(nodes), lambda _: self.weights, np.ones(1))
         self.gauges: Sequence[Gauge] = (self.voltage,)
-        self._pulse = pulse
+        self._pulse, self._clock = pulse, clock
 
     def excitation(self, pulse: Pulse, clock: Clock) -> tuple[Currents, np.ndarray]:
         """The incoming wave is the signal."""
@@ -37,8 +37,8 @@ class LumpedLauncher:
         self, measured: Sequence[np.ndarray], k: np.ndarray, clock: Clock, driven: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The incoming and outgoing wave [k, run]. `driven` is the pulse's size in each run's record."""
-        incoming = self._pulse.spectrum(clock.dt, clock.omega(k))[:, None] * driven
-        return incoming, measured[0] - incoming
+        incoming = (self._pulse.spectrum(clock.dt, clock.omega(k)) / self.scale(k))[:, None] * driven
+        return incoming, measured[0] * self.scale(k)[:, None] - incoming
 
     def gamma(self, k: np.ndarray) -> np.ndarray:
         return np.zeros(len(k))
@@ -47,7 +47,8 @@ class LumpedLauncher:
         return 0.0, {}
 
     def scale(self, k: np.ndarray) -> np.ndarray:
-        return np.ones(len(k))
+        """Time steps make a resistance seem larger by about 1e-4. Waves that refer to that keep S passive."""
+        return np.sqrt(k / self._clock.k_loss(k))
 
     def load(self, k: np.ndarray, clock: Clock) -> np.ndarray:
         return np.ones(len(k))

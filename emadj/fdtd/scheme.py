@@ -62,8 +62,8 @@ class Rows:
         filters = [(Filter.of(share.law, dt), share) for share in self._shares]
         for own, share in filters:
             damping[share.places] += own.instant * share.values
-        table[:, :, :6] *= dt / damping
-        table[:, :, 6:] *= dt / damping
+        for part in (table[:, :, :6], table[:, :, 6:]):
+            part[...] = part * dt / damping
         filters = [(own, s._replace(values=-dt * s.values / damping[s.places])) for own, s in filters]
         kinds = self.table.reshape(len(table), 2, -1).any(axis=2).sum(axis=1, dtype=np.int8)
         lags = pack_lags(lattice, self.index, filters)

@@ -115,7 +115,7 @@ class Setup:
         gaps = {own.part.label: own for own in medium.fitted.footprints}
         labels = (f"ports[{number}]" for number in range(1, len(self.plan.structure.ports) + 1))
         return [
-            LumpedLauncher(gaps[own], self.lattice, self.pulse) if own in gaps else next(waves)
+            LumpedLauncher(gaps[own], self.lattice, self.pulse, clock) if own in gaps else next(waves)
             for own in labels
         ]
 

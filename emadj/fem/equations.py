@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from skfem import Basis, BilinearForm, ElementTriP2, ElementTriP3, FacetBasis, LinearForm
 from skfem.helpers import dot, grad, mul
 
-from emadj.adjoint.jets import OUTER, Jet, Number, plain
+from emadj.adjoint.jets import Number, plain
 from emadj.errors import SolverError
 from emadj.fem.mesh import MovingMesh
 from emadj.fem.outline import MAGNETIC
 from emadj.fem.plane import Plane
 from emadj.grid.bodies import METAL, across
 from emadj.guides.frame import USE_FDTD, scattering
-from emadj.guides.network import Network, Subnetwork
 from emadj.guides.ports import Feed, Opening
 from emadj.guides.rectangle import filling, propagation
-from emadj.guides.tensors import joined, linear, stacked, swept
+from emadj.guides.tensors import column, joined, stacked, swept
 
 _QUADRATURE = 6  # exact for cubic elements with straight sides
 
@@ -86,26 +86,8 @@ class Equations:
             weights += [1 / p, along * along / p - self._k * self._k * q]
         self.weights = stacked(weights)
         self._add_outlets(harmonics)
-
-    def projected(
-        self, basis: np.ndarray, chosen: np.ndarray, slopes: dict[str, list] | None = None
-    ) -> Network:
-        """The small network of the fields that the columns of `basis` span, at the chosen frequencies."""
-
-        def small(matrices: list) -> np.ndarray:
-            return np.array([basis.T @ (matrix @ basis) for matrix in matrices])
-
-        matrices: Number = small(self.matrices)
-        if slopes:
-            matrices = Jet(matrices, {name: small(own) for name, own in slopes.items()}, OUTER)
-        part = Subnetwork(
-            np.arange(basis.shape[1]),
-            self.weights[chosen],
-            matrices,
-            self.loads[chosen],
-            (self.vectors.T @ basis).T,
-        )
-        return Network(basis.shape[1], [part], basis.T @ self.sources)
+        self.on_outlets = np.unique(self.vectors.nonzero()[0])
+        self.order = self._elimination_order()
 
     def slopes(self) -> dict[str, list]:
         """∂matrices/∂p from the velocity V of the nodes: dx changes by ∇·V, and a gradient by −∇Vᵀ."""
@@ -129,6 +111,14 @@ class Equations:
     def _assembled(self, form: Any, basis: Any, **given: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array(form.assemble(basis, **given))[self._free][:, self._free]
 
+    def _elimination_order(self) -> np.ndarray:
+        """Minimum degree for the symmetric pattern, which fills far less than an order that allows pivoting."""
+        pattern = sum((abs(own) for own in self.matrices), abs(self.vectors) @ abs(self.vectors).T)
+        dominant = sparse.csc_array(pattern + sparse.diags_array(pattern.sum(axis=0)))
+        return np.argsort(
+            splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).perm_c
+        )
+
     def _medium(self, material: int) -> tuple[Number, Number]:
         epsilon, mu = filling(self._plane.frame.scene, material, self._k)
         return (mu, epsilon) if self._plane.is_electric else (epsilon, mu)
@@ -142,7 +132,7 @@ class Equations:
                 continue
             span = opening.spans[plane.in_plane(opening)]
             index = np.flatnonzero(span.amplitudes(np.arange(harmonics[piece]), not plane.is_electric))
-            k, p, q = (linear(lambda a: a[:, None], x) for x in (self._k, *self._medium(opening.material)))
+            k, p, q = map(column, (self._k, *self._medium(opening.material)))
             gamma = propagation(
                 span.wavenumbers(index) * span.wavenumbers(index) + along * along - k * k * p * q
             )

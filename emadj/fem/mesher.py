@@ -143,7 +143,7 @@ class _Refiner:
                 strength = min(3 * (1 - exponent), 1) ** 2
                 scale = min(2 * self._longest[numbers].min(), 2 * self._lengths[numbers].max())
                 share = (_CORNER_ERROR / strength / refinement**4) ** (0.5 / exponent)
-                sizes[point] = max(scale * share, 2 * self._finest)
+                sizes[point] = max(min(scale, 20 * self._lengths[numbers].min()) * share, 2 * self._finest)
         return outline.points[list(sizes)], np.array(list(sizes.values()))
 
     def _size(self, points: np.ndarray) -> np.ndarray:

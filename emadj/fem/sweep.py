@@ -7,78 +7,100 @@ form, and with the ports' square roots kept exact. The residual of the full equa
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from emadj.adjoint.factors import Factors
-from emadj.adjoint.jets import Jet, Number, plain
+from emadj.adjoint.jets import Number, plain
 from emadj.adjoint.slopes import Slope
 from emadj.adjoint.system import LinearSystem
 from emadj.fem.equations import Equations
-from emadj.guides.network import times
-from emadj.guides.tensors import WAVENUMBER, by_wavenumber, joined
+from emadj.guides.network import Network, Subnetwork, times
+from emadj.guides.tensors import WAVENUMBER, by_wavenumber, joined, linear, moving
+from emadj.solver import Progress
 
 TOLERANCE = 1e-7  # on the field, relative; dS errs by as much, and S by its square
-_STEPS = 30  # for each factorisation
-_MOST_VECTORS = 300
-_VALUES_AT_ONCE = 4_000_000
+_FEWEST_POINTS = 6  # a band of fewer is solved sooner point by point
+_MOST_VECTORS = 160
+_VALUES_AT_ONCE = 2_000_000
 _SLOPE_WEIGHT = 1e-3  # the field's slope is judged by what it adds over this share of the frequency
 
 
+class _Subspace:
+    """A real orthonormal basis, which keeps the projected network reciprocal and passive."""
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations = equations
+        self.rows = np.zeros((0, equations.size))
+        self._matrices = np.zeros((len(equations.matrices), 0, 0))
+
+    def extend(self, columns: np.ndarray, least: float) -> None:
+        """By what is new in the columns, down to the share `least` of its largest part."""
+        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+        new = np.hstack([columns.real, columns.imag])
+        for share in (least, 0.5):  # the second pass removes what rounding has left of the old vectors
+            new, sizes, _ = linalg.svd(new - self.rows.T @ (self.rows @ new), False, check_finite=False)
+            new = new[:, sizes > share * sizes.max()]
+        old, self.rows = len(self.rows), np.vstack([self.rows, new.T])
+        border = np.array([self.rows @ (matrix @ new) for matrix in self._equations.matrices])
+        self._matrices = np.pad(self._matrices, [(0, 0), *[(0, new.shape[1])] * 2])
+        self._matrices[:, :, old:], self._matrices[:, old:] = border, border.transpose(0, 2, 1)
+
+    def network(self, chosen: np.ndarray, slopes: Mapping[str, list] | None = None) -> Network:
+        """The equations at the chosen frequencies, for the fields that the basis spans."""
+        own, rows, matrices = self._equations, self.rows, self._matrices
+        basis = np.ascontiguousarray(rows.T) if slopes else rows.T
+        moved = {name: np.array([rows @ (m @ basis) for m in each]) for name, each in (slopes or {}).items()}
+        weights, loads = (linear(lambda array: array[chosen], x) for x in (own.weights, own.loads))
+        vectors = rows[:, own.on_outlets] @ own.vectors[own.on_outlets]
+        part = Subnetwork(np.arange(len(rows)), weights, moving(matrices, moved), loads, vectors)
+        return Network(len(rows), [part], rows[:, own.on_outlets] @ own.sources[own.on_outlets])
+
+
 class Sweep:
-    def __init__(
-        self, equations: Equations, k: np.ndarray, progress: Callable[[int, int], None] | None
-    ) -> None:
+    def __init__(self, equations: Equations, k: np.ndarray, progress: Progress | None) -> None:
         self._equations, self._k, self._progress = equations, k, progress
         self.factorisations, self.error = 0, 0.0
-        self._order = _elimination_order(equations)
 
     def transfer(self, is_pade: bool, derivatives: bool) -> Number:
         """BᵀA⁻¹B. Its derivatives are eq. 74, with the fields held in their small basis."""
         slopes = self._equations.slopes() if derivatives else None
         parts, done = [], []
-        for chosen, basis in self._pade() if is_pade else self._points():
-            network = self._equations.projected(basis, chosen, slopes)
-            parts.append(network.transfer(network.states(range(len(chosen)))))
+        for chosen, subspace in self._bands(_FEWEST_POINTS if is_pade else np.inf):
+            network = subspace.network(chosen, slopes)
+            parts.append(network.transfer(network.states()))
             done += chosen.tolist()
             if self._progress:
                 self._progress(len(done), len(self._k))
-        return joined(parts, 0)[np.argsort(done)]
+        return linear(lambda array: array[np.argsort(done)], joined(parts, 0))
 
-    def _points(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for f in range(len(self._k)):
-            yield np.array([f]), self._start(f)[1]
-
-    def _pade(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _bands(self, fewest: float) -> Iterator[tuple[np.ndarray, _Subspace]]:
         """Each factorisation serves the frequencies that pass the check, and the rest get another."""
         waiting = [np.arange(len(self._k))]
         while waiting:
             band = waiting.pop()
             centre = int(band[len(band) // 2])
-            factors, basis = self._start(centre)
-            errors, watched = np.zeros(1), band[[0, -1]]
-            for _ in range(3 * (len(band) > 1)):
-                basis = self._grown(factors, basis, watched)
-                errors = self._errors(factors, basis, band)
-                if errors.max() <= TOLERANCE or basis.shape[1] >= _MOST_VECTORS:
-                    break
-                watched = band[np.argsort(errors)[-2:]]
-            passed = (errors <= TOLERANCE) | (band == centre)
-            self.error = max(self.error, errors[passed].max())
-            yield band[passed], basis
+            factors, subspace = self._start(centre)
+            passed = band == centre
+            if len(band) >= fewest:
+                errors = self._approximate(factors, subspace, band)
+                passed |= errors <= TOLERANCE
+                self.error = max(self.error, errors[passed].max())
+            yield band[passed], subspace
             waiting += [
                 own for own in (band[~passed & (band < centre)], band[~passed & (band > centre)]) if own.size
             ]
 
-    def _start(self, f: int) -> tuple[Factors, np.ndarray]:
+    def _start(self, f: int) -> tuple[Factors, _Subspace]:
         """The factors at one frequency, and a basis for the fields there and their slopes."""
         self.factorisations += 1
-        system = LinearSystem(Factors(self._matrix(f, plain), self._order), self._equations.sources)
+        system = LinearSystem(Factors(self._matrix(f, plain), self._equations.order), self._equations.sources)
         slope = system.direct({WAVENUMBER: Slope(self._matrix(f, by_wavenumber))})[WAVENUMBER]
-        return system.factors, _extended(np.zeros((len(slope), 0)), np.hstack([system.x, slope]))
+        subspace = _Subspace(self._equations)
+        subspace.extend(np.hstack([system.x, slope]), 1e-10)
+        return system.factors, subspace
 
     def _matrix(self, f: int, part: Callable[[Number], np.ndarray]) -> sparse.csc_array:
         own = self._equations
@@ -87,34 +109,40 @@ class Sweep:
             sum((w * m for w, m in zip(part(own.weights)[f], own.matrices, strict=True)), outlets)
         )
 
-    def _grown(self, factors: Factors, basis: np.ndarray, watched: np.ndarray) -> np.ndarray:
-        """The factors applied to a residual give the next Krylov vectors."""
-        for _ in range(_STEPS):
-            corrections = self._corrections(factors, basis, watched)
-            sizes = np.linalg.norm(corrections, axis=0)
-            if sizes.max() <= TOLERANCE / 10 or basis.shape[1] >= _MOST_VECTORS:
+    def _approximate(self, factors: Factors, subspace: _Subspace, band: np.ndarray) -> np.ndarray:
+        """Grow the basis for the ends of the band, then for whatever fails the check. Returns the errors."""
+        watched = band[[0, -1]]
+        for _ in range(3):
+            self._grow(factors, subspace, watched)
+            chunks = min(-(-len(band) * 2 * self._equations.sources.size // _VALUES_AT_ONCE), len(band))
+            found = (self._corrections(factors, subspace, own) for own in np.array_split(band, chunks))
+            errors = np.concatenate([np.linalg.norm(own, axis=0).max(axis=1) for own in found])
+            if errors.max() <= TOLERANCE or len(subspace.rows) >= _MOST_VECTORS:
                 break
-            worst = sizes.max(axis=1).argmax()
-            basis = _extended(basis, corrections[:, worst, sizes[worst] > 0.1 * sizes.max()])
-        return basis
+            watched = band[np.argsort(errors)[-2:]]
+        return errors
 
-    def _errors(self, factors: Factors, basis: np.ndarray, band: np.ndarray) -> np.ndarray:
-        chunks = -(-len(band) * 2 * self._equations.sources.size // _VALUES_AT_ONCE)
-        found = (
-            self._corrections(factors, basis, own) for own in np.array_split(band, min(chunks, len(band)))
-        )
-        return np.concatenate([np.linalg.norm(own, axis=0).max(axis=1) for own in found])
+    def _grow(self, factors: Factors, subspace: _Subspace, watched: np.ndarray) -> None:
+        """The factors applied to a residual give the next Krylov vectors."""
+        for f in watched:
+            while len(subspace.rows) < _MOST_VECTORS:
+                corrections = self._corrections(factors, subspace, np.array([f]))[:, 0]
+                sizes = np.linalg.norm(corrections, axis=0)
+                if not sizes.max() > TOLERANCE / 10:
+                    break
+                subspace.extend(corrections[:, sizes > 0.1 * sizes.max()], 1e-3)
 
-    def _corrections(self, factors: Factors, basis: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    def _corrections(self, factors: Factors, subspace: _Subspace, chosen: np.ndarray) -> np.ndarray:
         """[unknown, f, field or slope of each port]: what the factors make of the residuals, over the field."""
-        own = self._equations
-        small: Jet = own.projected(basis, chosen).states(range(len(chosen)))
-        x, slope = times(basis, plain(small)), times(basis, by_wavenumber(small))
-        residual = own.sources[:, None] - self._applied(plain, chosen, x)
-        of_slope = self._applied(plain, chosen, slope) + self._applied(by_wavenumber, chosen, x)
-        both = np.concatenate([residual, _SLOPE_WEIGHT * self._k[-1] * of_slope], axis=2)
-        both /= np.tile(np.linalg.norm(plain(small), axis=0), 2)
-        return factors.solve(both.reshape(len(both), -1), refine=False).reshape(both.shape)
+        small, step = subspace.network(chosen).states(), _SLOPE_WEIGHT * self._k[-1]
+        sizes, ports = np.linalg.norm(plain(small), axis=0), self._equations.sources.shape[1]
+        fields = times(
+            subspace.rows.T, np.concatenate([plain(small) / sizes, step * by_wavenumber(small) / sizes], 2)
+        )
+        residuals = self._applied(plain, chosen, fields)
+        residuals[..., :ports] -= self._equations.sources[:, None] / sizes
+        residuals[..., ports:] += step * self._applied(by_wavenumber, chosen, fields[..., :ports])
+        return factors.solve(residuals.reshape(len(fields), -1), refine=False).reshape(fields.shape)
 
     def _applied(self, part: Callable[[Number], np.ndarray], chosen: np.ndarray, x: np.ndarray) -> np.ndarray:
         own = self._equations
@@ -123,22 +151,3 @@ class Sweep:
             if weights.any():
                 total += times(matrix, x) * weights[:, None]
         return total
-
-
-def _elimination_order(equations: Equations) -> np.ndarray:
-    """Minimum degree for the symmetric pattern, which fills far less than an order that allows for pivoting."""
-    pattern = sum((abs(own) for own in equations.matrices), abs(equations.vectors) @ abs(equations.vectors).T)
-    dominant = sparse.csc_array(pattern + sparse.diags_array(pattern.sum(axis=0)))
-    return np.argsort(
-        splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).perm_c
-    )
-
-
-def _extended(basis: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """A real basis keeps the projected network reciprocal, and passive."""
-    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
-    new = np.hstack([columns.real, columns.imag])
-    for least in (1e-10 if not basis.size else 1e-4, 0.5):
-        new, sizes, _ = linalg.svd(new - basis @ (basis.T @ new), full_matrices=False)
-        new = new[:, sizes > least * sizes.max()]
-    return np.hstack([basis, new])

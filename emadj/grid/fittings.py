@@ -108,7 +108,10 @@ class Fittings:
         """The bounds of the fittings that a parameter changes."""
         for part in self.parts:
             if any(own and name in own.slopes for own in (part.limits, part.radius, part.values)):
-                yield part.limits.value
+                bounds = part.limits.value.copy()
+                if part.is_wire:  # it may run on through a face
+                    bounds[part.axis] = -np.inf, np.inf
+                yield bounds
 
     def planes(self, axis: int) -> list[tuple[float, str]]:
         """Where grid planes must lie, each with the label of what needs it. Only a wire's tip needs none."""

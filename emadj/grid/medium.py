@@ -161,5 +161,21 @@ def _following(scene: Scene, mesh: Mesh) -> Mesh:
             ):
                 raise OffGridError(f"{label} has moved too far from its grid plane along {AXES[axis]}")
             line[node], owners[node] = position, label
-        mesh = mesh.with_line(axis, line)
+        mesh = mesh.with_line(axis, _with_neighbours(nominal, line, list(owners), scene, axis))
     return mesh
+
+
+def _with_neighbours(
+    nominal: np.ndarray, line: np.ndarray, held: list[int], scene: Scene, axis: int
+) -> np.ndarray:
+    """The cells beside a sheet or a wire move with it whole, because its corrections assume even cells."""
+    shifts, counts = np.zeros((2, len(line)))
+    inner = [node for node in held if 0 < node < len(line) - 1]
+    shifts[inner], counts[inner] = (line - nominal)[inner], 1
+    shifts, counts = (np.pad(own, 1)[2:] + np.pad(own, 1)[:-2] for own in (shifts, counts))
+    fixed = [
+        *held,
+        *(end for side in range(2) if scene.is_outlet(axis, side) for end in ((0, 1), (-1, -2))[side]),
+    ]
+    shifts[fixed] = 0
+    return line + shifts / np.maximum(counts, 1)

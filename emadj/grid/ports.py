@@ -24,6 +24,8 @@ from emadj.model.values import AXES
 from emadj.parameters import Scope
 from emadj.units import C0, ETA0, format_frequency
 
+_MOST_ON_SHIELD = 0.15  # the impedance falls by about the square of this share
+
 
 @dataclass(frozen=True)
 class Guide:
@@ -33,7 +35,7 @@ class Guide:
     section: Section
     modes: Modes
     conductors: sparse.csr_array  # takes a mode's magnetomotive forces to the current on each
-    is_shielded: bool = False  # an open line, of whose modes only the lines' own are kept
+    shield_share: float = 0.0  # of an open line's charge, that ends on the shield around it
     number: int = 0  # among all ports, from 1
 
     def number_along(self, axis: int, wall: str) -> int:
@@ -75,10 +77,9 @@ def _guide(
     k, k_loss, count = wanted
     conductors = conductor_currents(medium, section, port.axis)
     lines = max(conductors.shape[0] - 1, 0)
-    is_shielded = any(
-        shield.holds(port.axis, port.side, section.positions.mean(axis=0))
-        for shield in medium.scene.fittings.shields
-    )
+    middle = section.positions.mean(axis=0)
+    shield = next((s for s in medium.scene.fittings.shields if s.holds(port.axis, port.side, middle)), None)
+    is_shielded = shield is not None
     if is_shielded and port.mode > lines:
         raise CaseError(
             f"the guide at {port.face} is not closed, and has {lines or 'no'} conductor{'s' * (lines != 1)} "
@@ -104,7 +105,30 @@ def _guide(
             modes = Modes(*(array[..., :lines] for array in modes))
     if port.mode > len(modes.cutoffs):
         raise CaseError(f"the grid holds only {len(modes.cutoffs)} modes of this guide; use a smaller step")
-    return Guide(port, section, modes, conductors, is_shielded)
+    share = (
+        _shield_share(medium, section, shield, conductors, modes.voltages[:, port.mode - 1], k)
+        if shield
+        else 0.0
+    )
+    return Guide(port, section, modes, conductors, share)
+
+
+def _shield_share(
+    medium: Medium,
+    section: Section,
+    shield: Shield,
+    conductors: sparse.csr_array,
+    voltage: np.ndarray,
+    k: float,
+) -> float:
+    current, total = section.current(voltage, k, k), 0.0
+    for axis in across(shield.axis):
+        for side in np.flatnonzero(np.isfinite(shield.bounds[axis])):
+            wall = round(float(medium.mesh.index(axis, shield.bounds[axis, side])))
+            total += abs(
+                current[(section.components == axis) & (section.nodes[:, axis] + side == wall)].sum()
+            )
+    return float(total / abs(conductors @ current).max())
 
 
 def open_shields(medium: Medium, ports: Sequence[WavePort | LumpedPort], scope: Scope) -> tuple[Shield, ...]:
@@ -139,6 +163,11 @@ def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) 
                 f"ports[{number}]: the band starts at {named(wavenumbers[0])}, but mode {guide.port.mode} "
                 f"has its cutoff at {named(cutoff)}; raise the band, or check the guide's size and the "
                 "case's unit"
+            )
+        if guide.shield_share > _MOST_ON_SHIELD:
+            warn(
+                f"ports[{number}]: the port's sides are so near the line that they take {guide.shield_share:.0%} "
+                "of its return current, which lowers its impedance and reflects; widen its ranges or the domain"
             )
     for guide in guides:
         number, sharing = (

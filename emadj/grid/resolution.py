@@ -10,6 +10,7 @@ from emadj.grid.bodies import METAL
 from emadj.grid.fitting_zones import fitting_zones
 from emadj.grid.lines import Anchor, Zone, count_cells, graded_line
 from emadj.grid.sections import sheet_planes
+from emadj.grid.sheets import rim_sides
 from emadj.grid.survey import Feature, Survey
 
 # Cells per wavelength, by the number of dimensions: a 2-D grid can afford more.
@@ -22,6 +23,7 @@ _ACROSS = {"wall": 2.4, "edge": 6.0, "rim": 12.0, "curve": 20.0}  # cells across
 
 _ACROSS_OPEN = {**_ACROSS, "rim": 4.0}
 _GROWTH_OPEN = 0.3
+_PULL_BACK = 0.35  # cells, by which the rim of a sheet is moved inwards among cubes
 _THINNEST = 400  # metal thinner than the wavelength over this becomes a sheet
 _SMALLEST = 1000  # no cell is smaller than the wavelength over this, to keep the time step usable
 _PORT_GAP = 1 / 20  # wavelengths between a structure and its port planes: room for parameters to move
@@ -165,12 +167,12 @@ def _anchors(survey: Survey, axis: int) -> list[Anchor]:
     """Moving faces go mid-cell, where their slope is best and far from its kinks; fixed ones on lines."""
     faces = np.union1d(survey.faces(axis), survey.tips(axis))
     centre = survey.scene.domain.value[axis].mean()
-    anchors = [
-        Anchor(face, 0.5 * moving) for face, moving in zip(faces, survey.is_moving(axis, faces), strict=True)
-    ]
+    # A sheet's rim acts where it is pulled back to, and that is what should lie mid-cell.
+    phases = 0.5 + _PULL_BACK * rim_sides(survey.scene, axis, faces)
+    anchors = list(map(Anchor, faces, phases * survey.is_moving(axis, faces)))
     anchors += survey.scene.claims.anchors(axis)
     # From the middle outwards, so that a symmetric part gets a symmetric grid.
-    return sorted(anchors, key=lambda anchor: (-anchor.phase, abs(anchor.position - centre)))
+    return sorted(anchors, key=lambda anchor: (anchor.phase == 0, abs(anchor.position - centre)))
 
 
 def _even_line(

@@ -17,6 +17,7 @@ from emadj.adjoint.jets import INNER, Jet, Number, plain
 from emadj.adjoint.slopes import Slope
 from emadj.adjoint.system import LinearSystem
 from emadj.guides.tensors import WAVENUMBER, bilinear, by_wavenumber, fixed, linear
+from emadj.solver import Progress
 
 _LARGEST_DENSE = 400
 
@@ -56,7 +57,7 @@ class Network:
 
     def matrix(self, f: int, part: Callable[[Number], np.ndarray] = plain) -> np.ndarray | sparse.csc_array:
         blocks = [own.block(part, f) for own in self.parts]
-        if self.size <= _LARGEST_DENSE or len(self.parts) < 5:
+        if self.size <= _LARGEST_DENSE or 5 * sum(block.size for block in blocks) > self.size**2:
             whole = np.zeros((self.size, self.size), complex)
             for own, block in zip(self.parts, blocks, strict=True):
                 whole[np.ix_(own.unknowns, own.unknowns)] += block
@@ -67,14 +68,16 @@ class Network:
         values = np.concatenate([block.ravel() for block in blocks])
         return sparse.csc_array((values, tuple(places)), (self.size, self.size))
 
-    def states(self, frequencies: Sequence[int], done: Callable[[int], None] = lambda f: None) -> Jet:
+    def states(self, progress: Progress | None = None) -> Jet:
         """x [unknown, f, port], with its slope by the wavenumber."""
-        found = np.empty((2, self.size, len(frequencies), plain(self.sources).shape[1]), complex)
-        for place, f in enumerate(frequencies):
-            system = LinearSystem(self.matrix(f), plain(self.sources))
+        sources, count = plain(self.sources), len(plain(self.parts[0].weights))
+        found = np.empty((2, self.size, count, sources.shape[1]), complex)
+        for f in range(count):
+            system = LinearSystem(self.matrix(f), sources)
             slope = system.direct({WAVENUMBER: Slope(self.matrix(f, by_wavenumber))})[WAVENUMBER]
-            found[:, :, place] = system.x, slope
-            done(f)
+            found[:, :, f] = system.x, slope
+            if progress:
+                progress(f + 1, count)
         return Jet(found[0], {WAVENUMBER: found[1]}, INNER)
 
     def transfer(self, x: Jet) -> Number:

@@ -105,7 +105,15 @@ def propagation(gamma_squared: Number) -> Number:
 def filling(scene: Scene, material: int, k: Number) -> tuple[Number, Number]:
     """Complex ε and μ of a material at the wavenumbers k."""
     epsilon, mu, sigma, tangent = (entry(scene.materials, material, column) for column in range(4))
-    return epsilon - 1j * (sigma + epsilon * tangent * scene.centre) / k, mu + 0 * k
+    ones = np.ones_like(plain(k))
+    return epsilon * ones - 1j * (sigma + epsilon * tangent * scene.centre) / k, mu * ones
+
+
+def is_lossless(scene: Scene, material: int) -> bool:
+    """For any values of the parameters."""
+    return not any(
+        own[material, 2:4].any() for own in (scene.materials.value, *scene.materials.slopes.values())
+    )
 
 
 def index_squared(scene: Scene, material: int) -> float:

@@ -33,11 +33,17 @@ def linear(function: Callable[..., Any], *arguments: Number) -> Number:
     values, slopes = zip(*(split(argument, level) for argument in arguments), strict=True)
     found = {
         name: linear(
-            function, *(s[name] if name in s else 0 * plain(v) for v, s in zip(values, slopes, strict=True))
+            function, *(_like(own.get(name, 0.0), value) for value, own in zip(values, slopes, strict=True))
         )
         for name in dict.fromkeys(name for own in slopes for name in own)
     }
     return Jet(linear(function, *values), found, level)
+
+
+def _like(slope: Number, value: Number) -> Number:
+    """A sum leaves the slope of a term in that term's own shape."""
+    shape = np.shape(plain(value))
+    return slope if np.shape(plain(slope)) == shape else slope * np.ones(shape)
 
 
 def bilinear(function: Callable[[Any, Any], Any], a: Number, b: Number) -> Number:
@@ -59,6 +65,10 @@ def joined(parts: list[Number], axis: int = -1) -> Number:
 
 def stacked(parts: list[Number], axis: int = -1) -> Number:
     return linear(lambda *arrays: np.stack(np.broadcast_arrays(*arrays), axis), *parts)
+
+
+def column(x: Number) -> Number:
+    return linear(lambda array: array[:, None], x)
 
 
 def fixed(x: Number) -> Number:

@@ -38,8 +38,7 @@ class Expansion:
                 is_knife = True
                 continue
             section = aperture.sections[int(flush[side].argmax())]
-            length = section.length
-            is_knife |= length is not None and plain(length) < _THIN * span.size
+            is_knife |= section.length < _THIN * span.size
             is_knife |= _is_beside_another(aperture, axis, side)
         low, high = flush.all(axis=1).tolist()
         return Expansion(span, (low, high), 1 / 2 if is_knife else 2 / 3)
@@ -61,14 +60,17 @@ class Expansion:
         is_even = normal == (self.span.walls[self.on_wall.index(True)] == "pec")
         return orders[orders % 2 != is_even]
 
-    def overlaps(self, guide: Span, index: np.ndarray, count: int, normal: bool) -> Number:
-        """[mode, function], for the guide's N or T of these indices."""
+    def overlaps(self, guide: Span, index: np.ndarray, count: float, normal: bool) -> Number:
+        """[mode, function], for the guide's N or T of these indices, weighted for the sum over all of them."""
+        if self.is_modal:
+            return np.eye(len(index))[:, (guide.amplitudes(index, normal) > 0) & (index < count)]
         k = guide.wavenumbers(index[:, None])
-        orders, weight = self.orders(count, normal), self.exponent + (-0.5 if normal else 0.5)
+        orders, weight = self.orders(int(count), normal), self.exponent + (-0.5 if normal else 0.5)
         centre = self.span.low if self.on_wall[0] else self.span.high if self.on_wall[1] else None
         centre = (self.span.low + self.span.high) * 0.5 if centre is None else centre
         turn = k * (centre - guide.low) + (guide.phase + np.pi / 2 * (orders + normal))
-        scale = guide.amplitudes(index, normal)[:, None] * np.sqrt(orders + 1)
+        tail = _tail_weights(len(index), self.exponent)
+        scale = np.outer(guide.amplitudes(index, normal) * np.sqrt(tail), np.sqrt(orders + 1))
         return (
             _bessel(orders, weight, k * self.reach) * np.sin(turn) * scale * np.sqrt(self.reach / guide.width)
         )
@@ -104,7 +106,7 @@ def _bessel(orders: np.ndarray, weight: float, argument: Number) -> Number:
     return argument.chain(value, orders * value / x[:, None] - table[orders + 1].T)
 
 
-def tail_weights(count: int, exponent: float) -> np.ndarray:
+def _tail_weights(count: int, exponent: float) -> np.ndarray:
     """Weights for a sum over modes whose remainder falls as count^(−2ν), which remove that remainder.
 
     They extrapolate from two smoothly ended sums, one half as long. The first quarter are one.

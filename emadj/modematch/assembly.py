@@ -8,37 +8,41 @@ from collections.abc import Sequence
 import numpy as np
 
 from emadj.adjoint.jets import Number
-from emadj.grid.scene import Scene
 from emadj.guides.frame import scattering
 from emadj.guides.network import Network
 from emadj.guides.ports import Feed
 from emadj.guides.rectangle import filling, propagation
-from emadj.guides.tensors import entry, joined, linear, swept
+from emadj.guides.tensors import column, entry, joined, linear, stacked, swept
 from emadj.modematch.apertures import Expansion
 from emadj.modematch.cascade import Aperture, Cascade, Section
-from emadj.modematch.sections import Admittance, Patch, overlaps
+from emadj.modematch.sections import Admittance, Patch
 from emadj.modematch.truncation import Truncation
 
 
 class Assembly:
     def __init__(
-        self, cascade: Cascade, fed: Sequence[tuple[Section, Feed]], truncation: Truncation, k: np.ndarray
+        self,
+        cascade: Cascade,
+        fed: Sequence[tuple[Section, int, Feed]],
+        truncation: Truncation,
+        k: np.ndarray,
     ) -> None:
         self._cascade, self._truncation, self._k = cascade, truncation, swept(k)
-        self._size, self._numbers = 0, {}
+        self._size = 0
+        self._numbers: dict[tuple[Aperture, int], np.ndarray] = {}
         parts, sources = [], {}
-        for place, section in enumerate(cascade.sections):
-            patches, unknowns = self._patches(section, truncation.indices[place])
-            own = Admittance(
-                section, patches, truncation.indices[place], truncation.lines[place], truncation.reach[place]
-            )
-            medium = filling(cascade.scene, section.material, self._k)
-            parts.append(own.subnetwork(np.append(unknowns, self._new(own.currents)), self._k, *medium))
-            for port, (guide, feed) in enumerate(fed):
+        for section, indices, lines in zip(
+            cascade.sections, truncation.indices, truncation.lines, strict=True
+        ):
+            patches, unknowns = self._patches(section, indices)
+            own = Admittance(cascade.scene, section, patches, indices, lines)
+            unknowns = np.append(unknowns, self._new(own.size - len(unknowns)))
+            parts.append(own.subnetwork(unknowns, self._k))
+            for port, (guide, side, feed) in enumerate(fed):
                 if guide is section:
-                    sources[port] = unknowns, *self._port(cascade.scene, section, own, feed)
+                    sources[port] = unknowns, *self._port(section, side, own, feed)
         unknowns, voltages, amplitudes, leads = zip(*(sources[port] for port in range(len(fed))), strict=True)
-        self._amplitudes, self._leads = joined(list(amplitudes)), joined(list(leads))
+        self._amplitudes, self._leads = stacked(list(amplitudes)), stacked(list(leads))
         columns = [self._spread(*pair) for pair in zip(unknowns, voltages, strict=True)]
         self.network = Network(self._size, parts, joined(columns))
 
@@ -50,12 +54,12 @@ class Assembly:
         return np.arange(self._size - count, self._size)
 
     def _spread(self, unknowns: np.ndarray, voltages: Number) -> Number:
-        def column(values: np.ndarray) -> np.ndarray:
+        def spread(values: np.ndarray) -> np.ndarray:
             whole = np.zeros((self._size, 1))
-            whole[unknowns] = values
+            whole[unknowns[: len(values)], 0] = values
             return whole
 
-        return linear(column, voltages)
+        return linear(spread, voltages)
 
     def _patches(self, section: Section, indices: Sequence[np.ndarray]) -> tuple[list[Patch], np.ndarray]:
         patches, unknowns = [], [np.zeros(0, int)]
@@ -76,17 +80,16 @@ class Assembly:
         expansion = dataclasses.replace(
             Expansion.of(aperture, axis), exponent=truncation.exponents[place][axis]
         )
-        only = truncation.uniform[axis] is not None
-        return overlaps(section, axis, index, expansion, truncation.functions[place][axis], normal, only)
+        count = truncation.functions[place][axis] if truncation.uniform[axis] is None else np.inf
+        return expansion.overlaps(section.spans[axis], index, count, normal)
 
-    def _port(self, scene: Scene, section: Section, own: Admittance, feed: Feed) -> tuple[Number, ...]:
+    def _port(self, section: Section, side: int, own: Admittance, feed: Feed) -> tuple[Number, ...]:
         """The voltages of the port's mode, the root of its admittance, and the way from the face."""
-        k, epsilon, mu = (
-            linear(lambda a: a[:, None], x) for x in (self._k, *filling(scene, section.material, self._k))
-        )
-        gamma = propagation(own.gamma_squared([feed.mode], k, epsilon, mu))
+        scene, k, plane = self._cascade.scene, self._k, (1, -2)[side]
+        line = [(mode.index, mode.is_tm) for mode in own.lines].index((feed.mode.index, feed.mode.is_tm))
+        epsilon, mu = filling(scene, section.materials[-side], k)
+        gamma = propagation(linear(lambda a: a[:, line], own.gamma_squared(-side, column(k))))
         admittance = 1j * k * epsilon / gamma if feed.mode.is_tm else gamma / (1j * k * mu)
-        side = int(section.ends[1] is None)
-        lead = (section.ends[1 - side] - entry(scene.domain, self._cascade.axis, side)) * (1 - 2 * side)
-        voltages = own.voltages([feed.mode]) * feed.mode.sign(section.spans)
+        lead = (section.planes[plane] - entry(scene.domain, self._cascade.axis, side)) * (1 - 2 * side)
+        voltages = own.terminals[plane][:, line] * feed.mode.sign(section.spans)
         return voltages, np.sqrt(admittance), np.exp(-gamma * lead)

@@ -34,19 +34,23 @@ class Cells(NamedTuple):
 
 @dataclass(eq=False)
 class Section:
-    """A uniform guide. An end that is None runs on for ever."""
+    """A guide of one cross-section, with layers of materials between planes. A plane of None is far away."""
 
     spans: tuple[Span, Span]
-    material: int
-    ends: list[Number | None]
+    materials: list[int]
+    planes: list[Number | None]
     cells: Cells
     fault: str = ""
-    magnetic_end: bool = False
+    is_magnetic: list[bool] = field(default_factory=lambda: [False, False])  # of each end
     apertures: list[tuple[Aperture, int]] = field(default_factory=list)  # each with the end that it is on
 
     @property
-    def length(self) -> Number | None:
-        return None if any(end is None for end in self.ends) else self.ends[1] - self.ends[0]  # type: ignore[operator]
+    def lengths(self) -> list[Number | None]:
+        return [None if a is None or b is None else b - a for a, b in itertools.pairwise(self.planes)]
+
+    @property
+    def length(self) -> float:
+        return sum(np.inf if own is None else plain(own) for own in self.lengths)
 
 
 @dataclass(eq=False)
@@ -70,10 +74,10 @@ class Cascade:
 
     def openings(self) -> list[tuple[Opening, Section]]:
         return [
-            (Opening(self.axis, side, own.spans, own.material, own.fault), own)
+            (Opening(self.axis, side, own.spans, own.materials[-side], own.fault), own)
             for own in self.sections
             for side in range(2)
-            if own.ends[side] is None
+            if own.planes[-side] is None
         ]
 
     def keep_joined_to(self, fed: list[Section]) -> None:
@@ -91,12 +95,13 @@ class Cascade:
 
     def require_sound(self, invariant: str | None) -> None:
         for section in self.sections:
-            if section.length is not None and plain(section.length) <= self.scene.tolerance:
-                name = next(iter(n for n, slope in section.length.slopes.items() if slope))
-                raise CaseError(
-                    f"parameters.{name}: it parts two faces that just meet at {AXES[self.axis]} = "
-                    f"{plain(section.ends[0]):.6g}; move it a little, or give both the same expression"
-                )
+            for place, length in zip(section.planes, section.lengths, strict=False):
+                if length is not None and plain(length) <= self.scene.tolerance:
+                    name = next(name for name, slope in length.slopes.items() if slope)
+                    raise CaseError(
+                        f"parameters.{name}: it parts two faces that just meet at {AXES[self.axis]} = "
+                        f"{plain(place):.6g}; move it a little, or give both the same expression"
+                    )
         if invariant is not None:
             n = self._order.index(AXES.index(invariant))
             whole = (0, len(self._lines[n]) - 1)
@@ -125,7 +130,7 @@ class Cascade:
         for own in (*self.sections, *self.apertures):
             own.spans = tuple(Span(*span.ends, span.walls) for span in own.spans)  # type: ignore[attr-defined]
         for section in self.sections:
-            section.ends = [plain(end) for end in section.ends]
+            section.planes = [plain(place) for place in section.planes]
 
     def signature(self) -> list[object]:
         """Equal for two cascades with the same sections and the same motion of each."""
@@ -136,7 +141,7 @@ class Cascade:
 
         spans = [span for own in (*self.sections, *self.apertures) for span in own.spans]  # type: ignore[attr-defined]
         return [
-            *(sorted(str((own.material, [motion(end) for end in own.ends])) for own in self.sections)),
+            *(sorted(str((own.materials, [motion(place) for place in own.planes])) for own in self.sections)),
             *sorted(str((motion(span.low), motion(span.high))) for span in spans),
         ]
 
@@ -198,37 +203,41 @@ class Cascade:
             place, is_inner = self._lines[2][plane], 0 < plane < count
             guides = self._guides(min(plane, count - 1)) if plane < count or outlets[1] else []
             covered = self._sheets[2][:, :, plane]
-            # An empty guide from face to face is cut once, so that each port has a section of its own.
-            kept = {
-                guide: section
-                for guide, section in before.items()
-                if guide in guides
-                and not covered[_window(guide[0])].any()
-                and (plane < count or section.ends[0] is not None)
-            }
-            ended = [section for guide, section in before.items() if guide not in kept]
-            begun = self._begin([guide for guide in guides if guide not in kept], place)
+            kept = {}
+            for cells, material, fault in guides:
+                section = before.get((cells, fault))
+                if section and not covered[_window(cells)].any():
+                    kept[cells, fault] = section
+                    # An empty guide from face to face is cut once, so that each port has a layer of its own.
+                    if material != section.materials[-1] or (
+                        plane == count and section.planes == [None, None]
+                    ):
+                        section.materials.append(material)
+                        section.planes.insert(-1, place)
+            ended = [section for key, section in before.items() if key not in kept]
+            begun = self._begin([guide for guide in guides if guide[::2] not in kept], place)
             for section in ended:
-                section.ends[1] = place
+                section.planes[-1] = place
             for pair in itertools.product(ended, begun.values()):
                 self._join(pair, covered, plane)
             if not is_inner and self.scene.walls[self.axis][plane // count] == "pmc":
                 for section in (*ended, *begun.values()):
-                    self._close_magnetically(section, covered)
+                    self._close_magnetically(section, plane // count, covered)
             before = kept | begun
 
-    def _begin(self, guides: list[tuple[Cells, int, str]], place: Number | None) -> dict[tuple, Section]:
+    def _begin(
+        self, guides: list[tuple[Cells, int, str]], place: Number | None
+    ) -> dict[tuple[Cells, str], Section]:
         begun = {}
         for cells, material, fault in guides:
-            spans = self._spans(cells)
             own = fault and f"near {self._where(cells, place)}, {fault}"
-            begun[cells, material, fault] = Section(spans, material, [place, None], cells, own)
+            begun[cells, fault] = Section(self._spans(cells), [material], [place, None], cells, own)
         self.sections += begun.values()
-        return begun  # type: ignore[return-value]
+        return begun
 
-    def _close_magnetically(self, section: Section, covered: np.ndarray) -> None:
+    def _close_magnetically(self, section: Section, end: int, covered: np.ndarray) -> None:
         metal = covered[_window(section.cells)]
-        section.magnetic_end |= not metal.any()
+        section.is_magnetic[end] = not metal.any()
         if metal.any() != metal.all():
             section.fault = (
                 f"a sheet covers part of the pmc end wall, which mode matching cannot hold; {USE_OTHERS}"

@@ -6,33 +6,26 @@ import copy
 import dataclasses
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from emadj.errors import CaseError
+from emadj.adjoint.jets import Number, plain
+from emadj.errors import CaseError, warn
 from emadj.grid.scene import Scene
 from emadj.guides.frame import Frame, chosen_method, require_scope
-from emadj.guides.ports import Feed, Opening, find_feeds, warn_of_unseen_modes
+from emadj.guides.ports import warn_of_unseen_modes
 from emadj.model.structure import Structure
-from emadj.modematch.assembly import Assembly
-from emadj.modematch.cascade import USE_OTHERS, Cascade, Section
-from emadj.modematch.truncation import Truncation, choose
+from emadj.modematch.cascade import USE_OTHERS
+from emadj.modematch.layout import DS_SHARE, Choice, Layout
 from emadj.parameters import Scope
 from emadj.result import Result
 from emadj.solver import Settings
 
 _TITLE = "mode matching"
-_NUDGE = 1e-8  # of the domain's size: far above rounding, and far below any real dimension
-_SAME_SLOPE = 0.03  # of the strongest derivative, between the two sides of a coincidence of faces
-
-
-class _Layout(NamedTuple):
-    cascade: Cascade
-    openings: list[Opening]
-    fed: list[tuple[Section, Feed]]
-    truncation: Truncation
+_SAME_SLOPE = 0.03  # between the derivatives on the two sides of a coincidence of faces
+_NOTABLE, _TRUSTED = 2e-3, 5e-3  # truncation errors; the second is what the grids promise
 
 
 class ModeMatchSolver:
@@ -51,88 +44,73 @@ class ModeMatchSolver:
                 raise CaseError(
                     f"{body.label}: mode matching needs faces that are normal to the axes; {USE_OTHERS}"
                 )
-        layout = self._layout(frame, self._nudge(frame))
-        self._held = layout.truncation
-        feeds = [feed for _, feed in layout.fed]
-        warn_of_unseen_modes(structure, scope, frame.scene, layout.openings, feeds, frame.k)
+        self._first = Layout(frame, self._axis)
+        self._modes = self._first.truncation(settings.refinement).modes
+        self._held: Choice | None = None
+        warn_of_unseen_modes(structure, scope, frame.scene, self._first.openings, self._first.feeds, frame.k)
 
     def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
         start, frame = time.perf_counter(), self._frame.at(values)
         with threadpool_limits(self._settings.threads or 1):  # the matrices are too small to share
-            layout = self._layout(frame, self._nudge(frame))
-            if self._held.serves_for(layout.truncation):
-                layout = layout._replace(truncation=self._held)
-            result = self._solved(frame, layout, derivatives)
-            if derivatives:
-                self._require_smooth(frame, layout, result)
-        return dataclasses.replace(result, details={**result.details, "seconds": time.perf_counter() - start})
+            layout = Layout(frame, self._axis)
+            choice = self._choice(layout)
+            if not derivatives:
+                layout.cascade.hold_still()
+            s, unknowns = layout.scattering(choice.truncation, frame.k, self._settings.progress)
+            if derivatives and layout.cascade.has_coincidences():
+                s = self._from_both_sides(layout, choice, s)
+        if choice.error > _NOTABLE:
+            warn(
+                f"mode matching may leave an error of {choice.error:.1g} in S, or {100 * DS_SHARE * choice.error:.0f} % "
+                "in a derivative, since the part has details that are very fine beside its guides"
+            )
+        details = {
+            "sections": len(layout.cascade.sections),
+            "modes": choice.truncation.modes,
+            "unknowns": unknowns,
+            "truncation error": choice.error,
+            "seconds": time.perf_counter() - start,
+        }
+        result = frame.result(s, "modematch", derivatives, details)
+        return dataclasses.replace(result, converged=choice.error <= _TRUSTED)
 
     def pinned(self, result: Result) -> ModeMatchSolver:
-        frame = self._frame.at(
-            {n: x for n, x in result.parameters.items() if n in self._frame.scope.parameters}
-        )
-        wanted, pinned = self._layout(frame, self._nudge(frame)).truncation, copy.copy(self)
-        pinned._held = self._held if self._held.serves_for(wanted) else wanted
+        values = {
+            name: result.parameters[name]
+            for name in self._frame.scope.parameters
+            if name in result.parameters
+        }
+        pinned = copy.copy(self)
+        pinned._held = self._choice(Layout(self._frame.at(values), self._axis))
         return pinned
 
     def difference_step(self, name: str) -> float:
         return self._frame.difference_step(name)
 
     def outline(self) -> tuple[Scene, Any, dict[str, int | str]]:
-        facts: dict[str, int | str] = {
-            "sections": len(self._held.indices),
-            "apertures": len(self._held.functions),
-        }
-        return self._frame.scene, self._frame.structure.ports, {**facts, "modes": self._held.modes}
+        cascade = self._first.cascade
+        facts = {"sections": len(cascade.sections), "apertures": len(cascade.apertures), "modes": self._modes}
+        return self._frame.scene, self._frame.structure.ports, dict(facts)
 
-    def _nudge(self, frame: Frame) -> dict[str, float]:
-        """In a direction that no two faces share by chance."""
-        names, size = frame.movers(), _NUDGE * float(abs(frame.scene.domain.value).max())
-        shares = np.random.default_rng(0).uniform(0.5, 1, len(names))
-        return {name: size * share / frame.speed(name) for name, share in zip(names, shares, strict=True)}
+    def _choice(self, layout: Layout) -> Choice:
+        """That for the case's own values as long as it serves, so that S is smooth."""
+        self._held = self._held or self._first.converged(self._settings.refinement)
+        if self._held.truncation.serves_for(layout.truncation(self._held.refinement)):
+            return self._held
+        return layout.converged(self._settings.refinement)
 
-    def _layout(self, frame: Frame, nudge: Mapping[str, float]) -> _Layout:
-        cascade = Cascade(frame.scene, self._axis, nudge)
-        pairs = cascade.openings()
-        openings = [opening for opening, _ in pairs]
-        feeds = find_feeds(frame.structure, frame.scope, frame.scene, openings, frame.k)
-        fed = [(pairs[feed.opening][1], feed) for feed in feeds]
-        cascade.keep_joined_to([section for section, _ in fed])
-        cascade.require_sound(frame.structure.domain.invariant)
-        return _Layout(cascade, openings, fed, choose(cascade, feeds, frame.k, self._settings.refinement))
-
-    def _solved(self, frame: Frame, layout: _Layout, derivatives: bool) -> Result:
-        cascade, progress, count = layout.cascade, self._settings.progress, len(frame.k)
-        if not derivatives:
-            cascade.hold_still()
-        with np.errstate(divide="ignore", invalid="ignore", under="ignore"):  # the result is checked
-            assembly = Assembly(cascade, layout.fed, layout.truncation, frame.k)
-            states = assembly.network.states(
-                range(count), lambda f: progress(f + 1, count) if progress else None
-            )
-            s = assembly.scattering(assembly.network.transfer(states))
-        sizes = {
-            "sections": len(cascade.sections),
-            "modes": layout.truncation.modes,
-            "unknowns": assembly.network.size,
-        }
-        return frame.result(s, "modematch", derivatives, sizes)
-
-    def _require_smooth(self, frame: Frame, layout: _Layout, result: Result) -> None:
+    def _from_both_sides(self, layout: Layout, choice: Choice, s: Number) -> Number:
         """Where faces coincide by chance, the derivatives on both sides of that point must agree."""
-        nudge = self._nudge(frame)
-        if not layout.cascade.has_coincidences():
-            return
-        other = self._layout(frame, {name: -change for name, change in nudge.items()})
+        frame = layout.frame
+        other = Layout(frame, self._axis, -1)
         if other.cascade.signature() == layout.cascade.signature():
-            return
-        beyond = self._solved(frame, other, True)
-        sizes = {name: np.linalg.norm(result.ds[name]) / frame.speed(name) for name in nudge}
-        floor = max(*sizes.values(), 0.1 * frame.k[-1] * np.sqrt(len(frame.k)))
-        gaps = {name: np.linalg.norm(result.ds[name] - beyond.ds[name]) / frame.speed(name) for name in nudge}
-        if max(gaps.values()) > _SAME_SLOPE * floor or abs(result.s - beyond.s).max() > _SAME_SLOPE:
+            return s
+        beyond = other.scattering(other.truncation(choice.refinement), frame.k)[0]
+        gaps = layout.gaps(s, beyond)
+        if max(*gaps.values(), abs(plain(s - beyond)).max()) > _SAME_SLOPE:
             name = max(gaps, key=lambda own: gaps[own])
             raise CaseError(
                 f"parameters.{name}: S has no derivative at {frame.scope.values[name]:g}, where two faces just "
                 "meet; move it a little, or give both faces the same expression"
             )
+        return (s + beyond) * 0.5

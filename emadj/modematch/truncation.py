@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadj.adjoint.jets import Number, plain
+from emadj.adjoint.jets import plain
 from emadj.errors import CaseError
 from emadj.guides.frame import USE_FDTD
 from emadj.guides.ports import Feed
@@ -16,10 +16,13 @@ from emadj.guides.rectangle import Mode, filling, modes_below
 from emadj.modematch.apertures import Expansion
 from emadj.modematch.cascade import USE_OTHERS, Aperture, Cascade, Section
 
+_Needs = list[list[tuple[Expansion, int]]]  # for each cross axis, a section's apertures and their functions
+_Uniform = tuple[np.ndarray | None, ...]
+
 _LINES = 2.0  # modes with a cutoff below this many times the top wavenumber are lines of their own
-_MOST_UNKNOWNS = 4000  # on one section
-_MOST_TERMS = 1_500_000  # of a section's sum over modes
-_MOST_MODES = {1: 6000, 2: 700}  # along an axis, by the number of axes along which the part varies
+_MOST_UNKNOWNS = 2000  # on one section
+# Of a section's sum over modes, along one axis and in all: what is spent by choice, and the most there may be.
+_AMPLE, _MOST = (6000, 300_000), (150_000, 1_500_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +33,8 @@ class Truncation:
     exponents: list[tuple[float, ...]]
     indices: list[tuple[np.ndarray, ...]]
     lines: list[list[Mode]]
-    reach: list[float]  # the k²εμ up to which the other modes are interpolated
-    uniform: tuple[np.ndarray | None, ...]  # along an axis without any step, the only indices there are
+    reach: list[float]  # the greatest k²εμ
+    uniform: _Uniform  # along an axis without any step, the only indices there are
     layout: object
 
     @property
@@ -59,7 +62,7 @@ def choose(cascade: Cascade, feeds: Sequence[Feed], k: np.ndarray, refinement: f
         for axis in range(2)
     )
     varying = max(sum(own is None for own in uniform), 1)
-    reach = {own: _reach(filling(cascade.scene, own.material, k), k) for own in cascade.sections}
+    reach = {own: _reach(cascade, own, k[-1]) for own in cascade.sections}
     functions = {
         own: tuple(
             _functions(own, pair[axis], axis, max(reach[s] for s in own.sections), refinement, varying)
@@ -69,35 +72,18 @@ def choose(cascade: Cascade, feeds: Sequence[Feed], k: np.ndarray, refinement: f
     }
     indices, lines = [], []
     for section in cascade.sections:
-        limit, pair = _LINES * math.sqrt(reach[section]), []
-        for axis, only in enumerate(uniform):
-            needs = [(expansions[own][axis], functions[own][axis]) for own, _ in section.apertures]
-            count = _modes(section, axis, needs, limit, refinement, varying)
-            pair.append(np.arange(count) if only is None else only)
-        sizes = [
-            np.prod([n for n, only in zip(functions[own], uniform, strict=True) if only is None])
-            for own, _ in section.apertures
+        limit = _LINES * math.sqrt(reach[section])
+        needs = [
+            [(expansions[own][axis], functions[own][axis]) for own, _ in section.apertures]
+            for axis in range(2)
         ]
-        low = np.prod(
-            [
-                1 + limit * own.size / np.pi
-                for own, only in zip(section.spans, uniform, strict=True)
-                if only is None
-            ]
-        )
-        if varying * (sum(sizes) + low) > _MOST_UNKNOWNS:
-            raise CaseError(
-                f"a section is too many wavelengths across for mode matching; check the unit, or {USE_FDTD}"
-            )
-        if max(len(pair[0]) * len(pair[1]), 10 * max(map(len, pair))) > _MOST_TERMS:
-            raise CaseError(f"an opening is too small beside its guide for mode matching; {USE_OTHERS}")
-        indices.append(tuple(pair))
-        lines.append(
-            [mode for mode in modes_below(section.spans, limit) if all(map(np.isin, mode.index, pair))]
-        )
+        _require_room(section, needs, limit, uniform)
+        pair = _indices(section, needs, limit, uniform, refinement)
+        indices.append(pair)
+        lines.append([own for own in modes_below(section.spans, limit) if all(map(np.isin, own.index, pair))])
     layout = (
         [(cascade.sections.index(own.sections[0]), own.flush.tolist()) for own in cascade.apertures],
-        [(own.material, [span.walls for span in own.spans]) for own in cascade.sections],
+        [(own.materials, [span.walls for span in own.spans]) for own in cascade.sections],
         [(feed.opening, feed.mode.index) for feed in feeds],
     )
     exponents = [tuple(own.exponent for own in pair) for pair in expansions.values()]
@@ -106,10 +92,9 @@ def choose(cascade: Cascade, feeds: Sequence[Feed], k: np.ndarray, refinement: f
     )
 
 
-def _reach(medium: tuple[Number, Number], k: np.ndarray) -> float:
-    """Loss takes k²εμ off the real axis, where interpolation needs more room."""
-    squared = k**2 * plain(medium[0]) * plain(medium[1])
-    return float(max(abs(squared).max(), 4 * abs(squared.imag).max()))
+def _reach(cascade: Cascade, section: Section, k: float) -> float:
+    media = (filling(cascade.scene, material, k) for material in section.materials)
+    return float(max(abs(plain(k * k * epsilon * mu)) for epsilon, mu in media))
 
 
 def _functions(
@@ -118,35 +103,55 @@ def _functions(
     """Enough for the waves across it, and for the nearest other edge. Polynomials crowd at the ends."""
     half, span = float(plain(expansion.reach)), aperture.spans[axis]
     if expansion.is_modal:
-        others = [Expansion.of(own, axis) for s in aperture.sections for own, _ in s.apertures]
-        finest = min([span.size, *(own.span.size for own in others)])
-        return math.ceil(refinement * (4 + math.sqrt(reach) * half / 2 + min(4 * span.size / finest, 30)))
-    gaps = [plain(own.length) for own in aperture.sections if own.length is not None]
-    gaps += [
-        abs(a - b) for own in aperture.sections for a, b in zip(own.spans[axis].ends, span.ends, strict=True)
-    ]
+        stepped = [
+            min(section.length, 2 * other.spans[axis].size)
+            for section in aperture.sections
+            for other, _ in section.apertures
+            if not other.flush[axis].all()
+        ]
+        crowding = min(2 * span.size / min(stepped, default=span.size), 20)
+        return math.ceil(refinement * (4 + math.sqrt(reach) * half / 2 + crowding))
+    gaps = [own.length for own in aperture.sections]
+    beside = [*aperture.sections, *(other for own in aperture.sections for other, _ in own.apertures)]
+    gaps += [abs(a - b) for own in beside for a in own.spans[axis].ends for b in span.ends]  # type: ignore[attr-defined]
     nearest = min((gap for gap in gaps if gap > 1e-6 * half), default=half)
     crowding = min(math.sqrt(half / nearest), 6 if varying == 1 else 3)
     base, rate = (6, 3.0) if varying == 1 else (2, 1.5)
     return math.ceil(refinement * (base + 1.2 * math.sqrt(reach) * half + rate * crowding))
 
 
-def _modes(
-    section: Section,
-    axis: int,
-    needs: list[tuple[Expansion, int]],
-    limit: float,
-    refinement: float,
-    varying: int,
-) -> int:
-    """The sum must reach where the Bessel functions are asymptotic, and where the far end is out of sight."""
-    size = section.spans[axis].size
-    top = [
-        (0.0 if own.is_modal else (3 if varying == 1 else 2) * (count + 2) ** 2 / plain(own.reach))
-        for own, count in needs
-    ]
-    if section.length is not None:
-        top.append(20 * refinement / plain(section.length))
-    wanted = min(max(top, default=0) * size / np.pi, _MOST_MODES[varying] * refinement)
-    least = [4 * (count + 1) * size / own.span.size for own, count in needs]
-    return math.ceil(max(wanted, 5 * (limit * size / np.pi + 1), *least))
+def _require_room(section: Section, needs: _Needs, limit: float, uniform: _Uniform) -> None:
+    axes = [axis for axis in range(2) if uniform[axis] is None]
+    functions = sum(math.prod(needs[axis][n][1] for axis in axes) for n in range(len(section.apertures)))
+    lines = math.prod(1 + limit * section.spans[axis].size / np.pi for axis in axes) * len(section.materials)
+    if len(axes) * (functions + 2 * lines) > _MOST_UNKNOWNS:
+        raise CaseError(
+            f"a section would need more than {_MOST_UNKNOWNS:,} unknowns, which is too many for mode matching; "
+            f"check the unit, cut the part at a plane of symmetry, or {USE_FDTD}"
+        )
+
+
+def _indices(
+    section: Section, needs: _Needs, limit: float, uniform: _Uniform, refinement: float
+) -> tuple[np.ndarray, ...]:
+    """The sum must reach where the Bessel functions are asymptotic, and where the next plane is out of sight."""
+    least, wanted = np.ones(2), np.ones(2)
+    margin = 2 if all(own is None for own in uniform) else 3
+    for axis, span in enumerate(section.spans):
+        if uniform[axis] is None:
+            top = [
+                margin * (count + 2) ** 2 / plain(own.reach) for own, count in needs[axis] if not own.is_modal
+            ]
+            top += [
+                20 * refinement / plain(own) for own in section.lengths if own is not None and needs[axis]
+            ]
+            wanted[axis] = min(max(top, default=1 / span.size) * span.size / np.pi, _AMPLE[0] * refinement)
+            resolved = [4 * (count + 1) * span.size / own.span.size for own, count in needs[axis]]
+            least[axis] = max([5 * (limit * span.size / np.pi + 1), *resolved])
+    wanted *= min(math.sqrt(min(_AMPLE[1] * refinement**2, 0.9 * _MOST[1]) / wanted.prod()), 1)
+    counts = np.ceil(np.maximum(least, wanted)).astype(int)
+    if counts.max() > _MOST[0] or counts.prod() > _MOST[1]:
+        raise CaseError(f"an opening is too small beside its guide for mode matching; {USE_OTHERS}")
+    return tuple(
+        np.arange(count) if only is None else only for count, only in zip(counts, uniform, strict=True)
+    )

@@ -22,6 +22,7 @@ from emadj.plot.figures import new_figure
 
 _METAL_COLOUR, _PORT_COLOUR = "#b5651d", "#d62728"
 _DIELECTRIC_COLOURS = ("#8ecae6", "#95d5b2", "#cdb4db", "#ffe066", "#adb5bd")
+_FITTING_COLOURS = {"shapes": "#6b3410", "ports": _PORT_COLOUR, "loads": "#6a4c93"}
 _WALL_STYLES: dict[str, Any] = {"pec": "-", "pmc": "--", "open": ":"}
 
 
@@ -53,6 +54,7 @@ def scene_figure(
             spans = [line[[0, -1]] for line in mesh.lines]
             panel.vlines(mesh.lines[right], *spans[up], color="black", linewidth=0.3, alpha=0.4)
             panel.hlines(mesh.lines[up], *spans[right], color="black", linewidth=0.3, alpha=0.4)
+        _draw_fittings(panel, scene, (right, up))
         _draw_faces(panel, scene, ports, (right, up))
         panel.set_title(f"{AXES[normal]} = {level:.4g} {scene.unit}", fontsize="medium")
         panel.set(xlabel=f"{AXES[right]} ({scene.unit})", ylabel=f"{AXES[up]} ({scene.unit})", aspect="equal")
@@ -100,6 +102,18 @@ def _drawn_axes(scene: Scene, normal: int) -> tuple[int, int]:
     return (a, b) if sizes[a] >= sizes[b] else (b, a)
 
 
+def _draw_fittings(panel: Axes, scene: Scene, axes: tuple[int, int]) -> None:
+    """Wires and lumped parts are too thin to be met by a cut, so all of them are seen along its normal."""
+    for part in sorted(scene.fittings.parts, key=lambda part: not part.is_wire):
+        (left, right), (low, high) = part.limits.value[list(axes)]
+        kind, _, number = part.label.rstrip("]").partition("[")
+        colour, marker = _FITTING_COLOURS[kind], "o" * (not part.is_wire or (left, low) == (right, high))
+        outline = [left, right, right, left, left], [low, low, high, high, low]
+        panel.plot(*outline, color=colour, linewidth=2, marker=marker, markersize=4)
+        if kind == "ports":
+            panel.annotate(number, (right, high), (4, 4), textcoords="offset points", color=colour)
+
+
 def _draw_faces(panel: Axes, scene: Scene, ports: Sequence[WavePort], axes: tuple[int, int]) -> None:
     for place, axis in enumerate(axes):
         for side, wall in enumerate(scene.walls[axis]):
@@ -133,13 +147,19 @@ def _colour(material: int) -> str:
 
 def _legend(scene: Scene) -> list[Patch | Line2D]:
     handles: list[Patch | Line2D] = []
+    is_cropped = not any("open" in pair for pair in scene.walls)
     for material in sorted({body.material for body in scene.shapes} - {VACUUM})[:6]:
         label = "metal" if material == METAL else f"ε = {scene.materials.value[material, 0]:.3g}"
         handles.append(Patch(color=_colour(material), label=label))
     for wall in dict.fromkeys(wall for pair in scene.walls for wall in pair):
         colour = _PORT_COLOUR if wall == "port" else "black"
         handles.append(Line2D([], [], linestyle=_WALL_STYLES.get(wall, "-"), color=colour, label=wall))
+    for kind, label in (("shapes", "wire"), ("ports", "lumped port"), ("loads", "load")):
+        if any(part.label.startswith(kind) for part in scene.fittings.parts):
+            handles.append(Line2D([], [], color=_FITTING_COLOURS[kind], linewidth=2, label=label))
     return [
         *handles,
-        Line2D([], [], color="grey", linewidth=0.5, label="grid (uniform guide needs none)"),
+        Line2D(
+            [], [], color="grey", linewidth=0.5, label=f"grid{' (uniform guide needs none)' * is_cropped}"
+        ),
     ]

@@ -15,7 +15,7 @@ from emadj.grid.scene import make_scene
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
 from tests.fdtd import twin
-from tests.parts import metal, relative
+from tests.parts import relative
 
 STEPS = 90
 LAYOUTS = {
@@ -24,6 +24,8 @@ LAYOUTS = {
     "mixed": ({"x": ["open", "pmc"], "y": ["pec", "pmc"]}, (), (9, 34, 10)),
     "E along y": ({"x": ["pmc", "open"], "y": "pec"}, (1,), (40, 1, 12)),
     "H along x": ({"x": "pmc", "y": ["open", "pec"]}, (0,), (1, 12, 40)),
+    "lossy": ({"x": ["open", "pmc"]}, (), (13, 9, 18)),
+    "lossy, E along y": ({"x": ["pmc", "open"], "y": "pec"}, (1,), (40, 1, 12)),
 }
 
 
@@ -37,15 +39,26 @@ def prepare(layout, dtype):
             a: (low * lines[n][-1], high * lines[n][-1]) for n, a in enumerate("xyz") if n not in invariant
         }
 
+    is_lossy = layout.startswith("lossy")
+    conductor = emadj.Material(sigma=2e4) if is_lossy else emadj.PEC
     domain = emadj.Domain(
-        **{a: (0, line[-1]) for a, line in zip("xyz", lines, strict=True)}, boundary=boundary
+        **{a: (0, line[-1]) for a, line in zip("xyz", lines, strict=True)},
+        boundary=boundary,
+        material=conductor,
     )
     shapes = (
-        emadj.Box(material=emadj.Material(epsilon=3, mu=1.5, sigma=0.4), **part(0.5, 1)),
-        metal(**part(0.2, 0.6)),
+        emadj.Box(
+            material=emadj.Material(epsilon=3, mu=1.5, sigma=0.4, loss_tangent=0.2 * is_lossy), **part(0.5, 1)
+        ),
+        emadj.Box(material=conductor, **part(0.2, 0.6)),
     )
-    structure = Structure(domain, shapes, (emadj.WavePort(face="+z"),), emadj.Grid())
-    scene = make_scene(structure, Scope([], {}, "mm"), centre=0.3)
+    place = {**part(0.65, 0.9), "y": (lines[1][0], lines[1][-1])}
+    loads = [
+        emadj.Load(**place, direction="y", resistance=30, inductance=1e-9, capacitance=2e-13, connection=own)
+        for own in ("series", "parallel") * (layout == "lossy")
+    ]
+    structure = Structure(domain, shapes, (emadj.WavePort(face="+z"),), emadj.Grid(), loads=tuple(loads))
+    scene = make_scene(structure, Scope([], {}, "mm"), centre=0.3, half_band=0.2)
     absorber = design_absorber(1.0, (0.2, 0.4), np.array([0.5j]), np.array([0.4]))
     absorbers = {(n, side): absorber for n, side in np.ndindex(3, 2) if scene.is_outlet(n, side)}
     medium = Medium(scene, Mesh(lines, invariant))
@@ -78,7 +91,7 @@ def test_kernel_equals_its_twin(layout, dtype, limit):
     assert (lattice.mode == kernel.FULL) == (not lattice.mesh.invariant)
 
 
-@pytest.mark.parametrize("layout", ["closed", "open", "E along y"])
+@pytest.mark.parametrize("layout", ["closed", "open", "E along y", "lossy"])
 @pytest.mark.parametrize(
     ("workers", "depth", "tile"), [(1, 4, 8), (2, 1, 100), (2, 3, 6), (3, 7, 100), (2, 2, 4)]
 )

@@ -45,14 +45,19 @@ class Recording:
         self.pulse_steps = max(map(len, self._signals))
         self._runs = [Run(lattice, stage.scheme, currents, self.probes) for currents, _ in excitations]
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
-        self._voltages = [Spectra(self._projection.shape[0], *timing, np.dtype(float)) for _ in self._runs]
+        noise = float(np.finfo(lattice.dtype).eps)
+        self._voltages = [
+            Spectra(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in self._runs
+        ]
         with ThreadPoolExecutor(threads) as pool:  # filling the records is much of what derivatives cost
             sizes = [len(self.probes.offsets)] * len(self._runs) if reaction else []
-            self.fields = list(pool.map(lambda size: Spectra(size, *timing, lattice.dtype), sizes))
+            self.fields = list(pool.map(lambda size: Spectra(size, *timing, lattice.dtype, noise), sizes))
         self._scratch = np.zeros(
             (len(self._runs), 0 if self.fields else _SCRATCH_ROWS, len(self.probes.offsets)), lattice.dtype
         )
-        self._skins = [Spectra(surface.size, *timing, lattice.dtype) for _ in self._runs] if surface else []
+        self._skins = (
+            [Spectra(surface.size, *timing, lattice.dtype, noise) for _ in self._runs] if surface else []
+        )
         self._samples = [
             np.zeros((_SCRATCH_ROWS // 4, len(surface.probes.offsets)), lattice.dtype)
             for _ in self._skins

@@ -1,9 +1,13 @@
 """The errors and the warning that emadj raises."""
 
 import difflib
+import reprlib
+import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+_MOST_FAULTS = 50
 
 
 class EmadjError(Exception):
@@ -39,6 +43,27 @@ def located(place: str) -> Iterator[None]:
         raise CaseError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from None
 
 
+def listed(faults: Sequence[str]) -> CaseError:
+    rest = len(faults) - _MOST_FAULTS
+    return CaseError("\n".join([*faults[:_MOST_FAULTS], *[f"and {rest:,} more faults"] * (rest > 0)]))
+
+
+def brief(value: object) -> str:
+    """A value for a message, shortened if it is long."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 80
+    try:
+        return shortener.repr(value)
+    except ValueError:  # Python prints no integer of thousands of digits
+        return "a huge number"
+
+
+def missing_extra(purpose: str, library: str) -> CaseError:
+    """Names the library and not the extra, since an index may hold another project of our name."""
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    return CaseError(f"{purpose} needs {library}; install it with: {python} -m pip install {library}")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: its nearest known one, or the choices."""
     choices = list(known)
@@ -54,4 +79,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
     known = list(choices)
     if value not in known:
-        raise CaseError(f"unknown {what} {value!r}{suggestion(str(value), known)}")
+        word = value if isinstance(value, str) else brief(value)
+        raise CaseError(f"unknown {what} {brief(value)}{suggestion(word, known)}")

@@ -8,7 +8,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from emadj.errors import CaseError, suggestion
+from emadj.errors import CaseError, brief, suggestion
+from emadj.limits import EXPRESSION_DEPTH, EXPRESSION_LENGTH, require_at_most
 from emadj.units import unit_of
 
 # Each function beside its derivative.
@@ -21,7 +22,6 @@ FUNCTIONS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] 
     "log": (math.log, lambda x: 1 / x),
 }
 NAME = re.compile(r"[^\W\d]\w*")
-MAX_NESTING = 100
 
 
 class Quantity(NamedTuple):
@@ -44,6 +44,7 @@ class Expression:
     __array_ufunc__ = None  # makes NumPy scalars defer to the operators below
 
     def __init__(self, terms: tuple[Term, ...], text: str) -> None:
+        _require_short(text)
         self.terms = terms
         self.text = text
 
@@ -105,15 +106,21 @@ def expression(value: object) -> Expression:
     if isinstance(value, complex):
         return expression(f"{expression(value.real)} + {expression(value.imag)}j".replace("+ -", "- "))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise CaseError(f"expected a number or an expression, found {value!r}")
+        raise CaseError(f"expected a number or an expression, found {brief(value)}")
     if not -1e300 < value < 1e300:  # type: ignore[operator]
-        raise CaseError(f"{value} is not a finite number")
+        raise CaseError(
+            f"{brief(float(value) if isinstance(value, float) else value)} is not a finite number"
+        )
     return Expression((Quantity(float(value)),), repr(float(value)).removesuffix(".0"))
 
 
 def apply(function: str, argument: Value) -> Expression:
     inner = expression(argument)
     return Expression((*inner.terms, function), f"{function}({inner})")
+
+
+def _require_short(text: str) -> None:
+    require_at_most(EXPRESSION_LENGTH, len(text), "characters in an expression")
 
 
 def _operand(value: Expression) -> str:
@@ -132,15 +139,23 @@ _TOKEN = re.compile(
     r"(?P<imaginary>\s*j\b)?(?:\s*(?P<suffix>[mkM]?S/m\b|[^\W\d]\w*))?"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|\S))"
 )
-_HINTS = {"^": "; write ** for a power", ",": "; write decimals with a point"}
+_TYPOGRAPHIC = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "--**")
+_HINTS = {
+    "^": "; write ** for a power",
+    ",": "; write decimals with a point, and no separator of thousands",
+    "%": "; write a percentage as a product, such as 0.01 * 12.1",
+    "°": "; write an angle as a bare number",
+    '"': "; write inches as in",
+}
 
 
 class _Parser:
     """Recursive descent with Python's precedence."""
 
     def __init__(self, text: str) -> None:
+        _require_short(text)
         self.text = text
-        self.tokens = list(_TOKEN.finditer(text.rstrip()))[::-1]
+        self.tokens = list(_TOKEN.finditer(text.rstrip().translate(_TYPOGRAPHIC)))[::-1]
         self.terms: list[Term] = []
 
     def parse(self) -> tuple[Term, ...]:
@@ -175,8 +190,8 @@ class _Parser:
             self.terms.append(sign)
 
     def power(self, depth: int) -> None:
-        if depth > MAX_NESTING:
-            raise self.fault(f"it is nested more than {MAX_NESTING} deep")
+        if depth > EXPRESSION_DEPTH:
+            raise self.fault(f"it is nested more than {EXPRESSION_DEPTH} deep")
         if sign := self.take("+", "-"):
             self.power(depth + 1)
             if sign == "-":
@@ -215,5 +230,5 @@ class _Parser:
             try:
                 unit_of(token["suffix"])
             except CaseError as error:
-                raise self.fault(f"{error} (a product needs *)") from None
+                raise self.fault(str(error)) from None
         return Quantity(float(token["number"]), token["suffix"] or "", bool(token["imaginary"]))

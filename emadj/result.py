@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from emadj.antenna import PORT_QUANTITIES, QUANTITIES, Request, port_quantity, port_response
-from emadj.errors import CaseError, EmadjError, require_choice, suggestion, warn
+from emadj.errors import CaseError, missing_extra, require_choice, suggestion, warn
 from emadj.fields import Densities, Field
 from emadj.pattern import Pattern, WireCurrents
 from emadj.response import Response, Withheld
 from emadj.signals import Signal
 
-_RESPONSE = re.compile(r"\s*(?:(\w+)\s*\(\s*(.*?)\s*\)|(.*?))\s*")
-_S_ENTRY = re.compile(r"[sS](?:([1-9])([1-9])|([1-9][0-9]*)[_,]([1-9][0-9]*))")
+_RESPONSE = re.compile(r"(\w+)\s*\((.*)\)")
+_S_ENTRY = re.compile(r"[sS](?:([1-9])([1-9])|([1-9][0-9]{0,8})[_,]([1-9][0-9]{0,8}))")
 SLOPE_FORMS = ("group_delay", "gain_slope")
 FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", "vswr", *SLOPE_FORMS)
 NOMINAL_IMPEDANCE = 50.0  # stands for a wave port's own mode wherever a number is needed
@@ -110,7 +110,7 @@ class Result:
         try:
             import skrf
         except ImportError:
-            raise EmadjError("this needs scikit-rf; install it with: pip install 'emadj[rf]'") from None
+            raise missing_extra("to_skrf", "scikit-rf") from None
         given = np.full(self.s.shape[:2], np.nan) if self.impedance is None else self.impedance
         wave_port = np.isnan(given)
         return skrf.Network(
@@ -137,8 +137,8 @@ def s_name(out: int, into: int, ports: int) -> str:
 
 def split_response(name: str) -> tuple[str | None, str]:
     """The form and the subject of a name such as "db(S11)"."""
-    match = _RESPONSE.fullmatch(name)
-    form, subject = (match[1], match[2] or match[3] or "") if match else (None, name)
+    match = _RESPONSE.fullmatch(name.strip())
+    form, subject = (match[1], match[2].strip()) if match else (None, name.strip())
     if form in QUANTITIES:  # what follows are its arguments
         return None, name.strip()
     if form is not None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from emadj.errors import CaseError, require_choice
+from emadj.limits import STEPS, require_at_most
 from emadj.result import Result
 
 Progress = Callable[[int, int], None]  # units of work done, and the present estimate of their total
@@ -45,6 +46,7 @@ class Settings:
             count = getattr(self, name)
             if count is not None and not (hasattr(count, "__index__") and count >= 1):
                 raise CaseError(f"{name} must be a whole number of at least 1, not {count!r}")
+        require_at_most(STEPS, self.steps or 0, "steps")
         if self.memory is not None and not (
             isinstance(self.memory, int | float) and 0 < self.memory < math.inf
         ):

@@ -41,13 +41,25 @@ _UNITS = {
     },
 }
 _LOOK_ALIKES = str.maketrans({"\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u", "\N{OHM SIGN}": "Ω"})
+_WORDS = {"mils": "mil", "inch": "in", "inches": "in", "micron": "um", "microns": "um"}
 
 
 def unit_of(suffix: str) -> Unit:
-    unit = _UNITS.get(suffix.translate(_LOOK_ALIKES))
-    if unit is None:
-        raise CaseError(f"unknown unit '{suffix}'{suggestion(suffix, _UNITS)}")
-    return unit
+    """Upper and lower case matter only where they could change the meaning."""
+    word = suffix.translate(_LOOK_ALIKES)
+    word = _WORDS.get(word.lower(), word[:-1] if word.lower().endswith("ohms") else word)
+    if word in _UNITS:
+        return _UNITS[word]
+    # A single letter of another case is more likely a name that lacks its *.
+    alike = {_UNITS[name]: name for name in _UNITS if len(name) > 1 and name.lower() == word.lower()}
+    if not alike:
+        raise CaseError(f"unknown unit '{suffix}'{suggestion(suffix, _UNITS)} (a product needs *)")
+    is_si = word[0] in _PREFIXES and word[1:] in (*_PREFIXED, "m")  # as mHz and Mm are
+    milli_or_mega = word[0] == "M" and any(unit.si < 1 and unit.kind != "length" for unit in alike)
+    if len(alike) > 1 or is_si or milli_or_mega:
+        choices = " or ".join(f"'{name}'" for name in alike.values())
+        raise CaseError(f"the unit '{suffix}' is ambiguous, since its case matters; did you mean {choices}?")
+    return next(iter(alike))
 
 
 def frequency_unit(hertz: float) -> tuple[str, float]:

@@ -8,7 +8,8 @@ from pathlib import Path
 import emadj
 
 FLOORS = [
-    {"errors", "units", "expressions", "fields", "functions", "parameters", "solver"}
+    {"limits", "labels", "display", "kernel_cache"}
+    | {"errors", "units", "expressions", "fields", "functions", "parameters", "solver"}
     | {"antenna", "pattern", "response", "result", "signals", "standards", "tellegen"},
     {"model"},
     {"grid", "adjoint", "guides"},

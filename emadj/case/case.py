@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from emadj import limits
 from emadj.case import designing
 from emadj.case.solvers import make_solver
 from emadj.case.writer import case_text
@@ -85,6 +86,7 @@ class Case:
             scope.bounds(name)
         self.frequencies.hertz(scope)
         self._model()
+        limits.require_counts(self)
 
     def with_values(self, /, **values: float | str) -> Case:
         """A copy with new values for parameters or defined names, or new densities for design regions."""

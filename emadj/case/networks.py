@@ -12,6 +12,7 @@ import numpy as np
 
 from emadj.errors import CaseError, located, require_choice
 from emadj.files.touchstone_reader import read_touchstone
+from emadj.limits import BLOCK_DEPTH, ELEMENTS, require_at_most
 from emadj.model.network import Network
 from emadj.network.circuit import ForeignCase, Netlist, build_circuit
 from emadj.network.driven.solver import DrivenSolver
@@ -23,8 +24,6 @@ from emadj.solver import Settings, Solver
 
 if TYPE_CHECKING:
     from emadj.case.case import Case
-
-_MAX_DEPTH = 30
 
 
 def network_solver(case: Case, frequency: np.ndarray, settings: Settings) -> NetworkSolver | DrivenSolver:
@@ -78,11 +77,21 @@ def preview_network(solver: NetworkSolver | DrivenSolver, title: str, path: Path
     }
 
 
+def _element_count(netlist: Netlist) -> int:
+    """It counts only until the limit is passed."""
+    count = len(netlist.network.elements)
+    for block in netlist.blocks.values():
+        if isinstance(block, Netlist) and count <= ELEMENTS:
+            count += _element_count(block)
+    return count
+
+
 @dataclasses.dataclass(frozen=True)
 class _Loader:
     frequency: np.ndarray
     settings: Settings
     tables: dict[Path, Result] = dataclasses.field(default_factory=dict)
+    netlists: dict[Path, Netlist] = dataclasses.field(default_factory=dict)
 
     def netlist(self, case: Case, inside: tuple[Path, ...] = ()) -> Netlist:
         """`inside` holds the files of the blocks that enclose this case."""
@@ -94,7 +103,9 @@ class _Loader:
                 if element.type in ("touchstone", "case"):
                     path = element.path()
                     blocks[index] = self._case(path, inside) if element.type == "case" else self._table(path)
-        return Netlist(network, case._scope(), case.define, blocks)
+        netlist = Netlist(network, case._scope(), case.define, blocks)
+        require_at_most(ELEMENTS, _element_count(netlist), "elements, with those of all blocks,")
+        return netlist
 
     def _table(self, path: Path) -> Result:
         if path not in self.tables:
@@ -104,15 +115,17 @@ class _Loader:
     def _case(self, path: Path, inside: tuple[Path, ...]) -> Netlist | ForeignCase:
         from emadj.case.reader import read_case
 
+        if path in self.netlists:  # blocks of blocks would otherwise be read exponentially often
+            return self.netlists[path]
         inner = read_case(path)
         if inner._path in inside:
             circle = " -> ".join(file.name for file in (*inside[inside.index(inner._path) :], path))
             raise CaseError(f"{path.name} includes itself ({circle}); a block must be another case")
-        if len(inside) > _MAX_DEPTH:
-            raise CaseError(f"blocks are nested more than {_MAX_DEPTH} deep")
+        if len(inside) > BLOCK_DEPTH:
+            raise CaseError(f"blocks are nested more than {BLOCK_DEPTH} deep")
         if isinstance(inner._model(), Network):
             with located(path.name):
-                return self.netlist(inner, inside)
+                return self.netlists.setdefault(path, self.netlist(inner, inside))
         return ForeignCase(len(inner.ports), inner._scope(), partial(self._prepare, inner))
 
     def _prepare(self, inner: Case, values: Mapping[str, float], varied: Sequence[str]) -> Solver:

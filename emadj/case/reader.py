@@ -1,18 +1,19 @@
 """From a case file to a Case."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from emadj import limits
 from emadj.case import schema
 from emadj.case.case import Case
 from emadj.case.field_tables import TABLES, Kind
 from emadj.case.material_table import MaterialTable
 from emadj.case.shape_tables import shape_kinds
-from emadj.errors import CaseError, located, require_choice
+from emadj.case.syntax import parse, tidied
+from emadj.errors import CaseError, listed, located, require_choice
 from emadj.files.text import read_text
 from emadj.model.catalogue import MATERIALS
 from emadj.model.domain import Domain, Grid
@@ -41,9 +42,9 @@ OPTIONAL_TABLES: dict[str, Kind] = {
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
-    text = read_text(Path(path))
+    text = tidied(read_text(Path(path)))
     with located(str(path)):
-        case = _Builder(Path(path).absolute().parent).case(schema.validate(schema.CaseTable, _parse(text)))
+        case = _Builder(Path(path).absolute().parent).case(schema.validate(schema.CaseTable, parse(text)))
     # A result keeps the case's text, and has to find an STL file from any folder.
     object.__setattr__(case, "_origin" if any(s.type == "stl" for s in case.shapes) else "_source", text)
     object.__setattr__(case, "_path", Path(path).resolve())
@@ -52,26 +53,9 @@ def read_case(path: str | os.PathLike[str]) -> Case:
 
 def read_geometry(text: str) -> Case:
     """The case that a result keeps, with nothing that only Python could give it."""
-    tables = {key: value for key, value in _parse(text).items() if key not in ("responses", "maps", "goals")}
+    tables = {key: value for key, value in parse(text).items() if key not in ("responses", "maps", "goals")}
     tables["observers"] = [{"name": "_"}]  # sources need something to see them
     return _Builder(Path()).case(schema.validate(schema.CaseTable, tables))
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise CaseError("not valid TOML: its brackets are nested too deep") from None
-    except ValueError as error:
-        message = f"not valid TOML: {error}"
-        _, found, place = message.rpartition("(at line ")
-        if found:
-            line = text.split("\n")[int(place.split(",")[0]) - 1].strip()
-            hint = (
-                "; expressions and numbers with a unit need quotes" if "=" in line and '"' not in line else ""
-            )
-            message += f" in {line[:100]!r}{hint}"
-        raise CaseError(message) from None
 
 
 class _Builder:
@@ -83,6 +67,7 @@ class _Builder:
         self.materials: dict[str, Material] = {**MATERIALS, **BUILT_IN}
 
     def case(self, top: schema.CaseTable) -> Case:
+        limits.require_counts(top)
         for name, table in top.materials.items():
             if name in BUILT_IN:
                 self.faults.append(f"materials.{name}: '{name}' is built in; choose another name")
@@ -110,7 +95,7 @@ class _Builder:
             if getattr(top, key) is not None:
                 parts[key] = self.one(key, getattr(top, key), kind)
         if self.faults:
-            raise CaseError("\n".join(self.faults))
+            raise listed(self.faults)
         return Case(title=top.title, unit=top.unit, define=top.define, **parts)
 
     def element(self, /, **keys: Any) -> Element:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from emadj.errors import CaseError, suggestion
+from emadj.errors import brief, listed, suggestion
 from emadj.expressions import expression
 from emadj.model.values import ends
 
@@ -214,7 +214,7 @@ def validate(schema: type[T], table: dict[str, Any]) -> T:
     try:
         return schema.model_validate(table)
     except ValidationError as error:
-        raise CaseError("\n".join(_describe(fault, schema) for fault in error.errors())) from None
+        raise listed([_describe(fault, schema) for fault in error.errors()]) from None
 
 
 def _describe(fault: Any, schema: type[Table]) -> str:
@@ -226,4 +226,4 @@ def _describe(fault: Any, schema: type[Table]) -> str:
     if fault["type"] == "value_error":
         return f"{key}: {fault['ctx']['error']}"
     expected = _EXPECTED.get(fault["type"]) or fault["msg"].removeprefix("Input should be ")
-    return f"{key}: expected {expected}, found {fault['input']!r}"
+    return f"{key}: expected {expected}, found {brief(fault['input'])}"

@@ -5,6 +5,7 @@ from typing import Any
 
 from emadj.case.field_tables import Kind
 from emadj.case.schema import Extent, Number, PlacedTable
+from emadj.model.paths import named_file
 from emadj.model.shapes import Box, Cone, Cylinder, Polygon, Sphere, Stl, Taper, Wire
 
 
@@ -58,5 +59,5 @@ def shape_kinds(folder: Path) -> dict[str, Kind]:
         "sphere": (SphereTable, Sphere),
         "cone": (ConeTable, Cone),
         "taper": (TaperTable, Taper),
-        "stl": (StlTable, lambda file, **keys: Stl(file=folder / file, **keys)),
+        "stl": (StlTable, lambda file, **keys: Stl(file=named_file(folder, file), **keys)),
     }

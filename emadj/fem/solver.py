@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emadj.adjoint.jets import plain
-from emadj.errors import CaseError, OffGridError, located, warn
+from emadj.errors import CaseError, OffGridError, located, missing_extra, warn
 from emadj.fem.mesher import triangulate
 from emadj.fem.plane import Plane
 from emadj.grid.scene import Scene
@@ -36,7 +36,7 @@ class FemSolver:
         require_scope(structure, settings, _TITLE, ("box", "cylinder", "polygon"), USE_FDTD)
         self._is_pade = chosen_method(settings, _TITLE, ("pade", "exact")) == "pade"
         if importlib.util.find_spec("skfem") is None:
-            raise CaseError("finite elements need scikit-fem; install it with: pip install 'emadj[fem]'")
+            raise missing_extra("the solver fem", "scikit-fem")
         from emadj.fem.mesh import MovingMesh
 
         self._settings, frame = settings, Frame(structure, scope, frequency, _TITLE)

@@ -9,6 +9,7 @@ from emadj.errors import CaseError, located, warn
 from emadj.files.text import read_text
 from emadj.files.touchstone_syntax import Line, Sections, fault, numbers
 from emadj.files.touchstone_waves import relation_of_matrix, relation_of_waves, scattering, single_ended
+from emadj.limits import DATA_BYTES, PORTS, require_at_most
 from emadj.result import NOMINAL_IMPEDANCE, Result
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
@@ -16,7 +17,7 @@ _NOISE_NUMBERS = 5
 
 
 def read_touchstone(path: Path) -> Result:
-    text = read_text(path, fallback="latin-1")  # only comments may be other than ASCII
+    text = read_text(path, DATA_BYTES)
     with located(str(path)):
         file = _File(Sections().read(text), path)
         records = file.records()
@@ -41,6 +42,7 @@ class _File:
         if not sections.data:
             raise fault(sections.last_line, "the file ends without any network data")
         self.ports = self._port_count()
+        require_at_most(PORTS, self.ports, "ports")
         self.shape = self._choice("Matrix Format", ("full", "lower", "upper"), "full")
         self.kind = sections.options["kind"]
         if self.kind in "hg" and self.ports != 2:
@@ -169,7 +171,7 @@ class _File:
             return []
         line, words = self.sections.keywords["Mixed-Mode Order"]
         for word in words:
-            if not re.fullmatch(r"s[0-9]+|[dc][0-9]+,[0-9]+", word):
+            if not re.fullmatch(r"s[0-9]{1,9}|[dc][0-9]{1,9},[0-9]{1,9}", word):
                 raise fault(line, f"'{word}' is no mode; write S3, D1,2 or C1,2")
         modes = [(word[0], [int(port) - 1 for port in word[1:].split(",")]) for word in words]
         pairs = [sorted(sorted(ports) for mode, ports in modes if mode == kind) for kind in "dc"]

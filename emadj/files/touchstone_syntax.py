@@ -8,7 +8,7 @@ from emadj.errors import CaseError, suggestion
 
 Line = tuple[int, list[float]]  # a line's number in the file, and the numbers on it
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|-inf", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|-inf", re.IGNORECASE)
 _IMPEDANCE_COMMENT = re.compile(r"port impedance\s*(?=[-+.0-9])", re.IGNORECASE)
 _OPTIONS = {
     "unit": ("hz", "khz", "mhz", "ghz", "thz"),
@@ -96,15 +96,16 @@ class Sections:
         if self.option_line:  # the format says that only the first counts
             return
         self.option_line, seen = line, set()
+        words = words[::-1]
         while words:
-            word = words.pop(0)
+            word = words.pop()
             option = "r" if word == "r" else next((key for key in _OPTIONS if word in _OPTIONS[key]), None)
             if option is None or option in seen:
                 raise fault(line, f"unexpected '{word}' in the option line, which reads like # GHz S MA R 50")
             seen.add(option)
             self.options[option] = word
-            while option == "r" and words and not words[0].isalpha():
-                self.resistances += numbers([words.pop(0)], line)
+            while option == "r" and words and not words[-1].isalpha():
+                self.resistances += numbers([words.pop()], line)
         if "r" in seen and not self.resistances:
             raise fault(line, "R must be followed by the reference resistance")
 

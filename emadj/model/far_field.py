@@ -7,6 +7,7 @@ import numpy as np
 
 from emadj.errors import CaseError, located, require_choice
 from emadj.expressions import Value, expression
+from emadj.limits import DIRECTIONS, require_at_most
 from emadj.model.ports import FACES
 from emadj.model.values import is_list
 from emadj.parameters import Scope
@@ -40,6 +41,7 @@ class FarField:
                 for angle in angles:
                     expression(angle)
             object.__setattr__(self, key, tuple(angles))
+        require_at_most(DIRECTIONS, len(self.theta) * len(self.phi), "directions")
 
     def degrees(self, scope: Scope) -> tuple[np.ndarray, np.ndarray]:
         with located("far_field"):

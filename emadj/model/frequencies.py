@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from emadj.errors import CaseError, located
 from emadj.expressions import Value
+from emadj.limits import FREQUENCIES, require_at_most
 from emadj.model.values import is_list
 from emadj.parameters import Scope
-
-MAX_POINTS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class Frequencies:
         if self.values is not None:
             if not is_list(self.values) or len(self.values) == 0:
                 raise CaseError("values: expected a list of at least one frequency")
+            require_at_most(FREQUENCIES, len(self.values), "values")
             object.__setattr__(self, "values", tuple(self.values))
 
     def hertz(self, scope: Scope) -> np.ndarray:
@@ -40,17 +39,16 @@ class Frequencies:
                 found = np.array([scope.constant(value, "frequency") for value in self.values])
             if found[0] < 0:
                 raise CaseError(f"{found[0]:g} Hz is negative")
-            for low, high in pairwise(found):
-                if high <= low:
-                    raise CaseError(f"they must rise, but {high:g} Hz follows {low:g} Hz")
+            for n in np.flatnonzero(np.diff(found) <= 0):
+                raise CaseError(f"they must rise, but {found[n + 1]:g} Hz follows {found[n]:g} Hz")
         return found
 
     def _sweep(self, scope: Scope) -> np.ndarray:
         assert self.start is not None and self.stop is not None and self.points is not None
         start, stop = scope.constant(self.start, "frequency"), scope.constant(self.stop, "frequency")
         points = scope.constant(self.points, "plain number")
-        if points != int(points) or not 1 <= points <= MAX_POINTS:
-            raise CaseError(f"points must be a whole number from 1 to {MAX_POINTS:,}, not {points:g}")
+        if points != int(points) or not 1 <= points <= FREQUENCIES:
+            raise CaseError(f"points must be a whole number from 1 to {FREQUENCIES:,}, not {points:g}")
         if stop < start:
             raise CaseError(f"stop = '{self.stop}' is below start = '{self.start}'; swap them")
         if points == 1 and stop != start:

@@ -6,6 +6,7 @@ import copy
 import numbers
 import os
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 
 from emadj.errors import CaseError, located
 from emadj.expressions import Quantity, Value, expression
+from emadj.model.paths import named_file
 from emadj.model.values import check_values, is_list
 
 GROUND = "0"
@@ -43,10 +45,9 @@ class Element:
 
     def path(self) -> Path:
         """The file of a block."""
-        file = self.values.get("file")
-        if not isinstance(file, str) or not file or "\0" in file:
-            raise CaseError("the key 'file' is missing" if file is None else f"file: {file!r} is not a path")
-        return self.folder / file
+        if "file" not in self.values:
+            raise CaseError("the key 'file' is missing")
+        return named_file(self.folder, self.values["file"])
 
     def within(self, folder: Path) -> Element:
         """A copy whose `file` is looked for from `folder`."""
@@ -122,15 +123,19 @@ class Network:
 def real_constants(define: Mapping[str, Value], parameters: Sequence[str]) -> dict[str, Value]:
     """The defined names that are plain numbers: neither complex nor functions of frequency."""
     others = {FREQUENCY, IMAGINARY} - {*define, *parameters}
-    uses = {}
+    users: dict[str, set[str]] = defaultdict(set)
     for name, value in define.items():
         with located(f"define.{name}"):
             formula = expression(value)
-        uses[name] = {used.name for used in formula.names()}
+        for used in formula.names():
+            users[used.name].add(name)
         if any(isinstance(term, Quantity) and term.imaginary for term in formula.terms):
             others.add(name)
-    while more := {name for name in uses.keys() - others if uses[name] & others}:
+    waiting = list(others)
+    while waiting:
+        more = users[waiting.pop()] - others
         others |= more
+        waiting += more
     # A name that is also a parameter stays, so that the scope reports it.
     return {name: value for name, value in define.items() if name not in others or name in parameters}
 

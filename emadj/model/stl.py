@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from emadj.errors import CaseError
+from emadj.errors import CaseError, missing_extra
+from emadj.limits import DATA_BYTES
+from emadj.model.paths import read_bytes
 
 _DIGITS = 7  # that the format's single precision holds
 
@@ -16,11 +18,8 @@ def read_facets(path: Path) -> np.ndarray:
     try:
         import trimesh
     except ImportError:
-        raise CaseError('STL import needs the extra cad: pip install "emadj[cad]"') from None
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise CaseError(f"cannot read {path}: {error.strerror}") from None
+        raise missing_extra("an STL file", "trimesh") from None
+    data = read_bytes(path, DATA_BYTES)
     try:
         corners = np.asarray(trimesh.load_mesh(io.BytesIO(data), "stl", process=False).triangles, float)
     except (ValueError, ImportError):  # the second from its guess at the encoding of what is not text

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emadj.errors import CaseError, located
+from emadj.errors import CaseError, brief, located
 from emadj.expressions import Value, expression
 
 AXES = ("x", "y", "z")
@@ -24,7 +24,10 @@ def ends(extent: Extent) -> tuple[Value, ...]:
         return (extent,)  # type: ignore[return-value]
     values = tuple(extent)  # type: ignore[arg-type]
     if len(values) != 2:
-        raise CaseError(f"a range has two ends, [low, high], but {list(values)} has {len(values)}")
+        hint = "; write decimals with a point" * (len(values) > 2)
+        raise CaseError(
+            f"a range has two ends, [low, high], but {brief(list(values))} has {len(values)}{hint}"
+        )
     return values
 
 

@@ -2,10 +2,11 @@
 
 from emadj.case.case import Case
 from emadj.case.drawing import draw_chart, draw_field
-from emadj.case.storage import load, load_result, save
+from emadj.case.storage import load, load_result, load_sweep, save
 from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, SolverError
 from emadj.fields import Field, Samples
 from emadj.functions import cos, exp, log, sin, sqrt, tan
+from emadj.kernel_cache import ensure_kernel_cache as _ensure_kernel_cache
 from emadj.model.catalogue import MATERIALS
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
@@ -24,6 +25,8 @@ from emadj.parameters import Parameter
 from emadj.result import Response, Result
 from emadj.solver import Settings
 from emadj.tellegen import reaction, reaction_sensitivities
+
+_ensure_kernel_cache()
 
 __all__ = [
     "MATERIALS",
@@ -79,6 +82,7 @@ __all__ = [
     "exp",
     "load",
     "load_result",
+    "load_sweep",
     "log",
     "reaction",
     "reaction_sensitivities",

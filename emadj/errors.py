@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _MOST_FAULTS = 50
 
@@ -30,8 +31,25 @@ class EmadjWarning(UserWarning):
     """The result stands, but with a caveat that the user should know."""
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, EmadjWarning, stacklevel=2)
+    if (held := _held.get()) is None:
+        warnings.warn(message, EmadjWarning, stacklevel=2)
+    else:
+        held.append(message)
+
+
+@contextmanager
+def warnings_held() -> Iterator[list[str]]:
+    """Collect this thread's warnings in place of giving them. `catch_warnings` would take every thread's."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 @contextmanager

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, runtime_checkable
 
 from emadj.errors import CaseError, require_choice
 from emadj.limits import STEPS, require_at_most
@@ -34,6 +35,9 @@ class Settings:
     scratch: str | None = None  # the folder in which recorded frames wait; by default the system's
     s_parameters: bool = True  # False leaves out the port runs of a case with responses or observers
     progress: Progress | None = None
+    # Where the work is done changes no number.
+    executor: Executor | None = field(default=None, repr=False)  # takes points, samples, runs and frequencies
+    communicator: Any = field(default=None, repr=False)  # of mpi4py; its ranks share one FDTD grid
 
     def __post_init__(self) -> None:
         if self.precision is not None:
@@ -53,6 +57,19 @@ class Settings:
             raise CaseError(f"memory must be a positive number of GB, not {self.memory!r}")
         if not 0 < self.refinement < math.inf:
             raise CaseError(f"refinement must be positive, not {self.refinement}")
+        if self.executor is not None and not isinstance(self.executor, Executor):
+            raise CaseError(
+                f"executor must be a concurrent.futures.Executor, not {type(self.executor).__name__}; "
+                "of a Dask client, give client.get_executor()"
+            )
+        if self.communicator is not None and not hasattr(self.communicator, "Sendrecv"):
+            raise CaseError(f"communicator must be one of mpi4py, not {type(self.communicator).__name__}")
+        if self.executor is not None and self.communicator is not None:
+            raise CaseError("MPI ranks and an executor or scheduler cannot be combined; use one of them")
+
+    def for_worker(self) -> Settings:
+        """For a task on the executor. A pool has a worker for each core, so a task takes one thread."""
+        return replace(self, executor=None, progress=None, scratch=None, threads=self.threads or 1)
 
     def thread_count(self) -> int:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

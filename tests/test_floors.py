@@ -9,7 +9,7 @@ import emadj
 
 FLOORS = [
     {"limits", "labels", "display", "kernel_cache"}
-    | {"errors", "units", "expressions", "fields", "functions", "parameters", "solver"}
+    | {"errors", "units", "expressions", "fields", "functions", "parameters", "solver", "workers"}
     | {"antenna", "pattern", "response", "result", "signals", "standards", "tellegen"},
     {"model"},
     {"grid", "adjoint", "guides"},

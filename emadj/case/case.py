@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from emadj import limits
-from emadj.case import designing
+from emadj.case import designing, sweeping
 from emadj.case.solvers import make_solver
 from emadj.case.writer import case_text
 from emadj.design.cell_check import Stepping, check_cells
@@ -18,7 +18,8 @@ from emadj.design.check import Check, check
 from emadj.design.objective import Objective
 from emadj.design.refine import Refinement, refine
 from emadj.design.search import Trial
-from emadj.design.yields import CHECKS, SAMPLES, Yield, estimate_yield
+from emadj.design.sweep import Sweep
+from emadj.design.yields import CHECKS, SAMPLES, Yield
 from emadj.errors import CaseError, require_choice
 from emadj.expressions import Value
 from emadj.model.design_region import DesignRegion
@@ -157,8 +158,23 @@ class Case:
         self, settings: Settings | None = None, *, samples: int = SAMPLES, seed: int = 0, checks: int = CHECKS
     ) -> Yield:
         """The spread and yield within the tolerances, with `checks` of the samples solved in full."""
-        problem = designing.make_problem(self, settings or Settings())
-        return dataclasses.replace(estimate_yield(problem, samples, seed, checks), title=self.title)
+        return designing.find_yield(self, settings or Settings(), samples, seed, checks)
+
+    def sweep(
+        self,
+        settings: Settings | None = None,
+        *,
+        grid: sweeping.Columns | None = None,
+        table: sweeping.Columns | str | os.PathLike[str] | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        watch: Callable[[int, Result], None] | None = None,
+    ) -> Sweep:
+        """Solve at every combination of the `grid`'s values, for each row of a `table` or CSV file.
+
+        Each point is stored in the folder `journal`, from which `resume` goes on, and shown to `watch`.
+        """
+        return sweeping.sweep(self, settings or Settings(), grid, table, journal, resume, watch)
 
     def show(self, path: str | os.PathLike[str], settings: Settings | None = None) -> dict[str, int | str]:
         """Draw the model into an image file, and return what a run would take. Solves nothing."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import dataclasses
+import functools
 import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,11 +20,12 @@ from emadj.design.region import Region
 from emadj.design.search import Search, Trial
 from emadj.design.spread import Margin, worst_margin
 from emadj.design.targets import Reading, far_field_for, make_targets, with_band_edges
-from emadj.design.yields import Yield
-from emadj.errors import CaseError
+from emadj.design.yields import Workers, Yield, estimate_yield
+from emadj.errors import CaseError, warnings_held
 from emadj.files.atomic import replacing
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage, require_count
+from emadj.model.shapes import Stl
 from emadj.model.values import is_list
 from emadj.result import Result
 from emadj.solver import Settings, Solver
@@ -71,16 +73,26 @@ def make_problem(case: Case, settings: Settings) -> Problem:
     region = Region(scope, case.constraints)
     if len(wider := with_band_edges(frequency, targets)) > len(frequency):
         case = dataclasses.replace(case, frequencies=Frequencies(values=wider.tolist()))
-
-    def prepare(values: Mapping[str, float], refinement: float) -> Solver:
-        finer = dataclasses.replace(settings, refinement=settings.refinement * refinement)
-        return moved_to(case, values)._solver(finer)
-
     on_grid = set(region.names)
     if case._is_network():
         blocks = case._network_solver(settings).circuit.solved_blocks()
         on_grid = {name for part, _ in blocks for name in part.parameters}
+    prepare = functools.partial(_prepare, case, settings)
     return Problem(targets, region, wider, prepare, np.isin(region.names, list(on_grid)))
+
+
+def _prepare(case: Case, settings: Settings, values: Mapping[str, float], refinement: float) -> Solver:
+    finer = dataclasses.replace(settings, refinement=settings.refinement * refinement)
+    return moved_to(case, values)._solver(finer)
+
+
+def find_yield(case: Case, settings: Settings, samples: int, seed: int, checks: int) -> Yield:
+    workers = None
+    if settings.executor:
+        with warnings_held():  # the other problem gives the same
+            workers = Workers(settings.executor, make_problem(case, settings.for_worker()), settings.progress)
+    found = estimate_yield(make_problem(case, settings), samples, seed, checks, workers)
+    return dataclasses.replace(found, title=case.title)
 
 
 def optimize(
@@ -103,7 +115,7 @@ def optimize(
     evaluator = Evaluator(problem)
     search = Search(evaluator, stages, evaluations, watch)
     if journal is not None:  # only now, so that bad input leaves an earlier journal alone
-        evaluator.store = Journal(Path(journal), _fingerprint(case, settings, stages), resume)
+        evaluator.store = Journal(Path(journal), fingerprint(case, settings, stages), resume)
     best = search.run()
     values = problem.region.values(best.design)
     moved = moved_to(case, values)
@@ -133,6 +145,7 @@ def block_files(case: Case) -> Iterator[Path]:
     """The files that a case reads, at any depth."""
     from emadj.case.reader import read_case
 
+    yield from (Path(shape.file) for shape in case.shapes if isinstance(shape, Stl))
     for element in case.elements:
         if "file" in element.values:
             yield element.path().resolve()
@@ -140,7 +153,7 @@ def block_files(case: Case) -> Iterator[Path]:
             yield from block_files(read_case(element.path()))
 
 
-def _fingerprint(case: Case, settings: Settings, stages: Sequence[Stage]) -> str:
+def fingerprint(case: Case, settings: Settings, stages: Sequence[Stage] = ()) -> str:
     """Comments, threads and the limit on evaluations change no evaluation, and so are left out."""
     from emadj.case.writer import case_text
 

@@ -21,12 +21,14 @@ _DIGITS = 12
 def moved_to(case: Case, values: Mapping[str, float]) -> Case:
     """Unlike `with_values`, this keeps each value's unit, which tells a block that it is a length."""
     scope = case._scope()
-    changed = {name: value for name, value in values.items() if value != scope.values[name]}
+    changed = {name: value for name, value in values.items() if value != scope.values.get(name)}
     return case.with_values(**{name: _as_written(scope, name, value) for name, value in changed.items()})
 
 
 def _as_written(scope: Scope, name: str, value: float) -> float | str:
-    first, *others = expression(scope.parameters[name].value).terms
+    first, *others = expression(
+        scope.define[name] if name in scope.define else scope.parameters[name].value
+    ).terms
     if isinstance(first, Quantity) and first.suffix and others in ([], ["neg"]):
         return f"{value / scope.constant(f'1 {first.suffix}'):.{_DIGITS}g} {first.suffix}"
     digits = f"{value:.{_DIGITS}g}"

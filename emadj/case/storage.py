@@ -7,10 +7,11 @@ import warnings
 from pathlib import Path
 
 from emadj.case.case import Case
-from emadj.case.designing import Optimum, save_outcome
+from emadj.case.designing import FIGURES, Optimum, save_outcome
+from emadj.design.sweep import Sweep
 from emadj.design.yields import Yield
-from emadj.errors import CaseError, EmadjWarning, located
-from emadj.files.atomic import replacing
+from emadj.errors import CaseError, EmadjWarning, brief, located
+from emadj.files.atomic import replacing, together
 from emadj.result import Result
 
 _TOUCHSTONE = re.compile(r"\.([syzhg]\d+p|ts)", re.IGNORECASE)
@@ -37,12 +38,21 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         from emadj.files.touchstone_reader import read_touchstone
 
         return read_touchstone(Path(path))
+    if Path(path).suffix.lower() == ".toml":
+        raise CaseError(f"{path} is a case, not a result; use emadj.load")
     from emadj.files.hdf5 import read_result
 
     return read_result(path)
 
 
-def save(item: Result | Case | Optimum | Yield, path: str | os.PathLike[str]) -> None:
+def load_sweep(path: str | os.PathLike[str]) -> Sweep:
+    """Read the file of a sweep."""
+    from emadj.files.sweep_file import read_sweep
+
+    return read_sweep(path)
+
+
+def save(item: Result | Case | Optimum | Yield | Sweep, path: str | os.PathLike[str]) -> None:
     """Write a case, or a result as its suffix says: .h5, Touchstone .sNp or .ts, .png, .svg or .pdf.
 
     An optimum is saved as its result, its case (.toml), its history (.csv) or a figure; a yield as a figure.
@@ -51,17 +61,24 @@ def save(item: Result | Case | Optimum | Yield, path: str | os.PathLike[str]) ->
     suffix = path.suffix.lower()
     if isinstance(item, Optimum | Yield):
         save_outcome(item, path, save)
+    elif isinstance(item, Sweep):
+        _save_sweep(item, path)
     elif isinstance(item, Case):
         with replacing(path) as scratch:
             scratch.write_text(_moved(item, path.absolute().parent).to_toml(), encoding="utf-8")
+    elif not isinstance(item, Result):
+        raise CaseError(
+            f"cannot write {path}: expected a result, case, sweep, optimum or yield, found {brief(item)}"
+        )
     elif path.resolve() in item._inputs:
         raise CaseError(f"cannot write {path}: the case reads it as a block; choose another name, as with -o")
     elif suffix in (".h5", ".hdf5"):
         from emadj.files.hdf5 import write_result
         from emadj.files.xdmf import write_side_files
 
-        write_result(item, path)
-        write_side_files(item, path)
+        with together():
+            write_result(item, path)
+            write_side_files(item, path)
     elif re.fullmatch(r"\.(s\d+p|ts)", suffix):
         from emadj.files.touchstone_writer import write_touchstone
 
@@ -78,6 +95,20 @@ def save(item: Result | Case | Optimum | Yield, path: str | os.PathLike[str]) ->
         save_figure(response_figure(item) if item.s.size else named_figure(item), path)
     else:
         raise CaseError(f"cannot write {path}: use the suffix .h5, .sNp, .ts, .png, .svg or .pdf")
+
+
+def _save_sweep(sweep: Sweep, path: Path) -> None:
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        from emadj.files.sweep_file import write_sweep
+
+        write_sweep(sweep, path)
+    elif path.suffix.lower() in FIGURES:
+        from emadj.plot.figures import save_figure
+        from emadj.plot.sweep import sweep_figure
+
+        save_figure(sweep_figure(sweep), path)
+    else:
+        raise CaseError(f"cannot write {path}: a sweep is saved as .h5 or as a figure ({', '.join(FIGURES)})")
 
 
 def _moved(case: Case, folder: Path) -> Case:

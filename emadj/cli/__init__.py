@@ -1,16 +1,18 @@
 """The `emadj` command: a thin module for each subcommand, and the only place that prints."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from emadj.cli import check, example, optimize, plot, run, show, yield_
+from emadj.cli import check, example, optimize, plot, run, show, sweep, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
+from emadj.labels import printable
 
-COMMANDS = (run, check, optimize, yield_, show, plot, example)
+COMMANDS = (run, check, sweep, optimize, yield_, show, plot, example)
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -25,6 +27,8 @@ def main(words: Sequence[str] | None = None) -> int:
         module.configure(command)
         command.set_defaults(execute=module.execute)
     arguments = parser.parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a title may have letters that the terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             _print_warnings_once()
@@ -33,17 +37,35 @@ def main(words: Sequence[str] | None = None) -> int:
         return status
     except EmadjError as error:
         for line in str(error).splitlines():
-            print(f"error: {line}", file=sys.stderr)
+            print(f"error: {_shortened(line)}", file=sys.stderr)
         return 2 if isinstance(error, CaseError) else 1
     except MemoryError:
         print("error: out of memory; use a larger step or fewer frequencies", file=sys.stderr)
         return 1
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _flush_or_discard_output()
         return 141
+    except OSError as error:  # such as a full disk under the kernels' cache or the standard output
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        _flush_or_discard_output()
+        return 2
     except KeyboardInterrupt:
-        print("interrupted; earlier results are untouched", file=sys.stderr)
+        print("interrupted; no result file is left half written", file=sys.stderr)
         return 130
+
+
+def _flush_or_discard_output() -> None:
+    """Python would otherwise meet the same error again as it ends."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _shortened(line: str) -> str:
+    """A message may quote input of any length. Its place is at the start, and its cause at the end."""
+    return printable(line if len(line) <= 1000 else f"{line[:500]} ... {line[-500:]}")
 
 
 def _print_warnings_once() -> None:
@@ -52,7 +74,7 @@ def _print_warnings_once() -> None:
     def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            print(f"warning: {printable(str(message))}", file=sys.stderr)
 
     warnings.simplefilter("always", EmadjWarning)
     warnings.showwarning = show_warning

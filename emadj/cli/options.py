@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import argparse
+import dataclasses
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from emadj.case.case import Case
 from emadj.case.storage import load
+from emadj.cli.cluster import connected
 from emadj.errors import CaseError, located
 from emadj.files.atomic import require_writable
 from emadj.solver import CELL_FIELDS, CELL_SIDES, Settings
@@ -29,6 +31,7 @@ def add_case_options(parser: argparse.ArgumentParser) -> None:
     add("--precision", choices=("single", "double"), help="of the time steps (default: single)")
     add("--threads", type=int, metavar="N", help="default: one for each core")
     add("--memory", type=float, metavar="GB", help="for an adjoint run (default: a quarter of the machine's)")
+    add("--scheduler", metavar="ADDRESS", help="send the work to this Dask cluster")
     add_output_options(parser)
 
 
@@ -88,8 +91,8 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
     # Frames wait beside the result, since the system's own folder may be small, or be memory.
     output = getattr(arguments, "output", None)
     settings = Settings(progress=advance, scratch=str(output.parent if output else Path()), **given)
-    with bar, located(str(arguments.case)), _compilation_notice(arguments.quiet):
-        yield settings
+    with connected(arguments.scheduler) as executor, bar, located(str(arguments.case)), _compilation_notice(arguments.quiet):
+        yield dataclasses.replace(settings, executor=executor)
 
 
 @contextmanager

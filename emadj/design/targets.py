@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emadj.antenna import Request, port_quantity
-from emadj.errors import CaseError, EmadjWarning, SolverError, located
+from emadj.errors import CaseError, SolverError, located, warnings_held
 from emadj.model.far_field import FarField
 from emadj.model.goals import Constraint, Goal, split_limit
 from emadj.model.values import ends
@@ -70,8 +69,7 @@ class Target:
 
     def formed(self, subject: np.ndarray, unit: str = "") -> Response:
         """The response, from values of its subject."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EmadjWarning)  # about slopes at a null, and none is taken
+        with warnings_held():  # about slopes at a null, and none is taken
             if self.form != "phase":
                 return in_form(self.form, Response(subject, {}, unit), None, self.subject)
         return Response(self.centre + np.angle(subject * self.turn, deg=True), {}, "deg")

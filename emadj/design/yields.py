@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +16,12 @@ from emadj.design.excess import Excess, Weighting, weigh
 from emadj.design.problem import Evaluation, Evaluator, Problem, caveats_known
 from emadj.design.refine import FACTOR, ORDER
 from emadj.design.spread import Spread, spread
+from emadj.design.targets import Reading
 from emadj.design.tolerances import Tolerances
-from emadj.errors import CaseError, SolverError, warn
+from emadj.errors import CaseError, EmadjError, SolverError, warn
 from emadj.model.goals import require_count
+from emadj.solver import Progress
+from emadj.workers import outcomes
 
 TRUSTED_SHIFT = 0.05  # the most that an error may move the yield without a word of it
 SAMPLES, CHECKS = 20_000, 4
@@ -49,6 +55,14 @@ class Yield:
         return bool(self.checks) and not self.doubts
 
 
+class Workers(NamedTuple):
+    """Where the samples are solved in full, and the problem as a worker solves it."""
+
+    executor: Executor
+    problem: Problem
+    progress: Progress | None
+
+
 def require_counts(samples: int, seed: int, checks: int) -> None:
     for name, count, least in (("samples", samples, 1), ("seed", seed, 0), ("checks", checks, 0)):
         require_count(name, count, least)
@@ -56,7 +70,9 @@ def require_counts(samples: int, seed: int, checks: int) -> None:
         raise CaseError(f"samples: {samples:,} is too many; {MAX_SAMPLES:,} already give the yield to 0.001")
 
 
-def estimate_yield(problem: Problem, samples: int, seed: int, checks: int) -> Yield:
+def estimate_yield(
+    problem: Problem, samples: int, seed: int, checks: int, workers: Workers | None = None
+) -> Yield:
     require_counts(samples, seed, checks)
     tolerances, evaluator, region = Tolerances.of(problem.region.scope), Evaluator(problem), problem.region
     nominal = evaluator.first(region.start)
@@ -75,7 +91,7 @@ def estimate_yield(problem: Problem, samples: int, seed: int, checks: int) -> Yi
             "a staircase cannot follow tolerances below a cell; use exact derivatives on FDTD"
         )
         checks = 0
-    solved, model_range = audit.of_model(checks) if checks else ((), None)
+    solved, model_range = audit.of_model(checks, workers) if checks else ((), None)
     grid_error, grid_range = audit.of_grid() if checks and nominal.gridded else (None, None)
     return Yield(
         value=value,
@@ -119,6 +135,10 @@ def _overall_shares(goals: tuple[Spread, ...], weighting: Weighting) -> dict[str
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
+def _readings(evaluator: Evaluator, anchor: np.ndarray, design: np.ndarray) -> Sequence[Reading]:
+    return evaluator.solve(design, anchor, derivatives=False).readings
+
+
 class _Audit:
     """Full solves that test an estimate. What speaks against the model is noted in `doubts`."""
 
@@ -135,15 +155,17 @@ class _Audit:
         self.model, self.changes, self.margins = model, changes, margins
         self.doubts: list[str] = []
 
-    def of_model(self, checks: int) -> tuple[tuple[Range, ...], Range]:
+    def of_model(self, checks: int, workers: Workers | None) -> tuple[tuple[Range, ...], Range]:
         """The samples nearest to their limits decide the yield, so those are the ones that are solved."""
         pairs, faults = [], []
-        for sample in np.argsort(abs(self.margins), kind="stable")[:checks]:
-            try:
-                margin = -self._solved(self.evaluator, self.nominal.design + self.changes[sample]).worst()
-            except (CaseError, SolverError) as fault:
+        samples = np.argsort(abs(self.margins), kind="stable")[:checks]
+        designs = list(self.nominal.design + self.changes[samples])
+        for sample, readings in zip(samples, self._read_all(designs, workers), strict=True):
+            if isinstance(readings, EmadjError):
                 margin = math.nan
-                faults.append(f"a sample within the tolerances cannot be solved: {fault}")
+                faults.append(f"a sample within the tolerances cannot be solved: {readings}")
+            else:
+                margin = -Excess.of(self.evaluator.problem.targets, readings, self.weighting).worst()
             pairs.append((float(self.margins[sample]), margin))
         self.doubts += faults[:1]
         errors = [solved - modelled for modelled, solved in pairs if not math.isnan(solved)]
@@ -178,9 +200,20 @@ class _Audit:
             )
         return max(abs(model.worst() - self.model.worst()) for model in moved), found
 
+    def _read_all(
+        self, designs: list[np.ndarray], workers: Workers | None
+    ) -> list[Sequence[Reading] | EmadjError]:
+        evaluator = Evaluator(workers.problem) if workers else self.evaluator
+        read, found = functools.partial(_readings, evaluator, self.nominal.design), {}
+        for index, readings, _ in outcomes(workers.executor if workers else None, read, designs):
+            found[index] = readings
+            if workers and workers.progress:
+                workers.progress(len(found), len(designs))
+        return [found[index] for index in range(len(designs))]
+
     def _solved(self, evaluator: Evaluator, design: np.ndarray) -> Excess:
         with caveats_known():
-            readings = evaluator.solve(design, self.nominal.design, derivatives=False).readings
+            readings = _readings(evaluator, self.nominal.design, design)
         return Excess.of(evaluator.problem.targets, readings, self.weighting)
 
     def _range(self, *others: np.ndarray) -> Range:

@@ -9,13 +9,15 @@ import h5py
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.files.atomic import replacing
+from emadj.expressions import NAME
 from emadj.files.field_groups import read_fields, write_fields
+from emadj.files.hdf5_access import reading, require_plain, writing
 from emadj.files.signal_groups import read_signals, write_signals
 from emadj.pattern import Pattern, WireCurrents
 from emadj.result import Response, Result
 
 FORMAT = "emadj-result"
+SWEEP_FORMAT = "emadj-sweep"
 FORMAT_VERSION = 1
 _LABELS = ("case", "solver", "method", "title", "unit")
 _MATRIX = ("frequency", "port_out", "port_in")
@@ -25,43 +27,51 @@ _LINES = ("line_impedance", "effective_permittivity")
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
-    with replacing(Path(path)) as scratch, h5py.File(scratch, "w", track_order=True) as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, converged=result.converged)
-        file.attrs.update({label: getattr(result, label).replace("\0", "") for label in _LABELS})
-        ports = np.arange(1, result.s.shape[1] + 1)
-        names = np.array(list(result.parameters), dtype=h5py.string_dtype())
-        _add_scale(file, "frequency", result.frequency, "Hz")
-        _add_scale(file, "port_out", ports, "1")
-        _add_scale(file, "port_in", ports, "1")
-        _add_scale(file, "parameter", names, "1")
-        own_units = f"{result.unit} for lengths, else SI"
-        _add(file, "value", np.array(list(result.parameters.values()), float), ["parameter"], own_units)
-        _add_response(file, "s", "ds", Response(result.s, result.ds, "1"), _MATRIX)
-        if result.s_slope is not None:
-            _add_response(file, "s_slope", "ds_slope", result.s_slope, _MATRIX)
-        if result.impedance is not None:
-            _add(file, "impedance", result.impedance, _BY_PORT, "ohm")
-            if result.dimpedance is not None and result.ds:
-                shape = result.impedance.shape
-                slopes = [np.broadcast_to(result.dimpedance.get(p, 0j), shape) for p in result.parameters]
-                _add(file, "dimpedance", np.array(slopes), ["parameter", *_BY_PORT], "ohm per unit")
-        for name in _LINES:
-            if (line := getattr(result, name)) is not None:
-                _add_response(file, name, f"d{name}", line, _BY_PORT)
-        if result.far_field is not None:
-            _write_pattern(file.create_group("far_field", track_order=True), result, result.far_field)
-        if (wires := result.currents) is not None:
-            _add(file, "wires/ends", wires.ends, [], result.unit)
-            _add(file, "wires/current", wires.current, _BY_PORT, "A")
-        file.create_group("details", track_order=True).attrs.update(result.details)
-        for number, (name, response) in enumerate(result.responses.items(), 1):
-            # Names are the user's text, so they go in an attribute and never in a path.
-            group = file.require_group("responses").create_group(str(number))
-            group.attrs["name"] = name
-            over_band = np.shape(response.value) == result.frequency.shape
-            _add_response(group, "value", "derivative", response, ["frequency"] if over_band else [])
-        write_fields(file, result)
-        write_signals(file, result.signals)
+    with writing(Path(path)) as file:
+        fill_result(file, result)
+
+
+def fill_result(file: h5py.File, result: Result) -> None:
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, converged=result.converged)
+    file.attrs.update({label: _storable(getattr(result, label)) for label in _LABELS})
+    ports = np.arange(1, result.s.shape[1] + 1)
+    names = np.array(list(result.parameters), dtype=h5py.string_dtype())
+    _add_scale(file, "frequency", result.frequency, "Hz")
+    _add_scale(file, "port_out", ports, "1")
+    _add_scale(file, "port_in", ports, "1")
+    _add_scale(file, "parameter", names, "1")
+    own_units = f"{result.unit} for lengths, else SI"
+    _add(file, "value", np.array(list(result.parameters.values()), float), ["parameter"], own_units)
+    _add_response(file, "s", "ds", Response(result.s, result.ds, "1"), _MATRIX)
+    if result.s_slope is not None:
+        _add_response(file, "s_slope", "ds_slope", result.s_slope, _MATRIX)
+    if result.impedance is not None:
+        _add(file, "impedance", result.impedance, _BY_PORT, "ohm")
+        if result.dimpedance is not None and result.ds:
+            shape = result.impedance.shape
+            slopes = [np.broadcast_to(result.dimpedance.get(p, 0j), shape) for p in result.parameters]
+            _add(file, "dimpedance", np.array(slopes), ["parameter", *_BY_PORT], "ohm per unit")
+    for name in _LINES:
+        if (line := getattr(result, name)) is not None:
+            _add_response(file, name, f"d{name}", line, _BY_PORT)
+    if result.far_field is not None:
+        _write_pattern(file.create_group("far_field", track_order=True), result, result.far_field)
+    if (wires := result.currents) is not None:
+        _add(file, "wires/ends", wires.ends, [], result.unit)
+        _add(file, "wires/current", wires.current, _BY_PORT, "A")
+    file.create_group("details", track_order=True).attrs.update(result.details)
+    for number, (name, response) in enumerate(result.responses.items(), 1):
+        # Names are the user's text, so they go in an attribute and never in a path.
+        group = file.require_group("responses").create_group(str(number))
+        group.attrs["name"] = _storable(name)
+        over_band = np.shape(response.value) == result.frequency.shape
+        _add_response(group, "value", "derivative", response, ["frequency"] if over_band else [])
+    write_fields(file, result)
+    write_signals(file, result.signals)
+
+
+def _storable(text: str) -> str:
+    return text.replace("\0", "").encode(errors="replace").decode()
 
 
 def _write_pattern(group: h5py.Group, result: Result, pattern: Pattern) -> None:
@@ -91,15 +101,40 @@ def _read_pattern(group: h5py.Group, names: list[str]) -> Pattern:
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
-    try:
-        with h5py.File(path, "r") as file:
-            if file.attrs.get("format") != FORMAT:
-                raise CaseError(f"{path} is an HDF5 file, but not an emadj result")
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise CaseError(f"{path} has format version {version}, newer than this emadj reads; upgrade")
-            return _read(file)
-    except (OSError, KeyError) as error:
-        raise CaseError(f"cannot read the result {path}: {error}") from None
+    with reading(Path(path)) as file:
+        require_format(file, FORMAT)
+        return result_in(file)
+
+
+def require_format(file: h5py.File, wanted: str) -> None:
+    if (found := str(file.attrs.get("format"))) != wanted:
+        others = {
+            FORMAT: "it holds one result, not a sweep; read it with emadj.load_result",
+            SWEEP_FORMAT: "it holds a sweep, not one result; read it with emadj.load_sweep",
+        }
+        raise CaseError(others.get(found, "it is an HDF5 file, but not an emadj result"))
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise CaseError(
+            f"it is a result of format version {version}, but this emadj reads up to version "
+            f"{FORMAT_VERSION}; install a newer emadj"
+        )
+    require_plain(file)
+
+
+def result_in(file: h5py.File) -> Result:
+    return _consistent(_read(file))
+
+
+def _consistent(result: Result) -> Result:
+    count, ports = len(result.frequency), result.s.shape[-1]
+    if not count or any(array.shape != (count, ports, ports) for array in (result.s, *result.ds.values())):
+        raise ValueError("the shapes of /frequency, /s and /ds do not agree")
+    if not all(isinstance(getattr(result, label), str) for label in _LABELS):
+        raise ValueError(f"one of {', '.join(_LABELS)} is not text")
+    for name in (*result.fields, *result.designs):  # they become parts of file names
+        if not NAME.fullmatch(name):
+            raise ValueError(f"{name!r} is no name of a field")
+    return result
 
 
 def _read(file: h5py.File) -> Result:

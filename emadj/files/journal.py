@@ -1,9 +1,11 @@
-"""The evaluations of a search, each in a file of its own, so that a kill loses only the one under way."""
+"""The finished parts of a search or a sweep, each in a file, so that a kill loses only those under way."""
 
 import dataclasses
+import hashlib
 import json
 import re
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +15,16 @@ from emadj.design.targets import Reading
 from emadj.errors import CaseError, warn
 from emadj.files.atomic import replacing
 from emadj.files.text import read_text
+from emadj.result import Result
 
 _OWN_FILE = re.compile(r"\d+\.(npz|h5)|\.\d+\.(npz|h5)\.\d+\.part")
 _READING = [field.name for field in dataclasses.fields(Reading)]
 
 
-class Journal:
-    """A folder. `fingerprint` stands for all that the evaluations depend on."""
+class _Folder:
+    """`fingerprint` stands for all that the entries depend on."""
+
+    job: str
 
     def __init__(self, folder: Path, fingerprint: str, resume: bool) -> None:
         self.folder, label = folder, folder / "fingerprint"
@@ -31,7 +36,7 @@ class Journal:
                 )
             return
         if resume:
-            warn(f"there is nothing to resume in {folder}, so the search starts from the beginning")
+            warn(f"there is nothing to resume in {folder}, so the {self.job} starts from the beginning")
         try:
             folder.mkdir(exist_ok=True)
             own = [path for path in folder.iterdir() if _OWN_FILE.fullmatch(path.name)]
@@ -43,6 +48,36 @@ class Journal:
             raise CaseError(f"cannot write {folder}: {error.strerror}") from None
         with replacing(label) as scratch:
             scratch.write_text(fingerprint, encoding="utf-8")
+
+
+class PointJournal(_Folder):
+    """A point is known by its values, so a wider sweep finds those of a narrower one."""
+
+    job = "sweep"
+
+    def save(self, point: Mapping[str, float], result: Result) -> None:
+        from emadj.files.hdf5 import write_result
+
+        write_result(result, self._path(point))
+
+    def load(self, point: Mapping[str, float]) -> Result | None:
+        from emadj.files.hdf5 import read_result
+
+        if not (path := self._path(point)).is_file():
+            return None
+        try:
+            return read_result(path)
+        except CaseError:
+            warn(f"{path} is damaged, so its point is solved again")
+            return None
+
+    def _path(self, point: Mapping[str, float]) -> Path:
+        words = " ".join(f"{name}={point[name]:.12g}" for name in sorted(point))
+        return self.folder / f"{int(hashlib.sha256(words.encode()).hexdigest()[:20], 16)}.h5"
+
+
+class Journal(_Folder):
+    job = "search"
 
     def save(self, number: int, evaluation: Evaluation) -> None:
         from emadj.files.hdf5 import write_result

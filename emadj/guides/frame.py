@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from emadj.adjoint.jets import OUTER, Number, plain, split
-from emadj.errors import CaseError, EmadjWarning, SolverError, require_choice
+from emadj.errors import CaseError, SolverError, require_choice, warnings_held
 from emadj.grid.abilities import require_modelled
 from emadj.grid.bodies import METAL
 from emadj.grid.scene import make_scene
@@ -50,8 +49,7 @@ class Frame:
     def at(self, values: Mapping[str, float] | None) -> Frame:
         if not values:
             return self
-        with warnings.catch_warnings():  # the first frame has given them
-            warnings.simplefilter("ignore", EmadjWarning)
+        with warnings_held():  # the first frame has given them
             return Frame(self.structure, self.scope.at(values), self.frequency, self.title)
 
     def speed(self, name: str) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -31,6 +32,7 @@ from emadj.tlm.ports import Ports
 from emadj.tlm.study import FieldStudy, require_steady
 from emadj.tlm.sweep import Sweep
 from emadj.tlm.web import Web, find_absorbers, margins
+from emadj.workers import gathered
 
 Found = TypeVar("Found")
 
@@ -127,6 +129,9 @@ class TlmSolver(StairSolver):
 
     def _spread(self, solve: Callable[[float], Found], frequencies: Sequence[float]) -> list[Found]:
         """The factorisations and the assembly release the interpreter, so threads share the frequencies."""
+        if self.settings.executor:
+            alone = functools.partial(_with_one_thread, solve)
+            return gathered(self.settings.executor, alone, frequencies, self.settings.progress)
         pool, found = ThreadPoolExecutor(self._workers()), []
         try:
             for one in pool.map(solve, frequencies):
@@ -140,6 +145,11 @@ class TlmSolver(StairSolver):
     def _workers(self) -> int:
         fitting = min(_MEMORY_SHARE * available_memory() / self._bytes, len(self.frequency))
         return max(min(self.settings.thread_count(), int(fitting)), 1)
+
+
+def _with_one_thread(solve: Callable[[float], Found], frequency: float) -> Found:
+    with _BLAS.limit(limits=1):
+        return solve(frequency)
 
 
 def _require_factorable(shape: Sequence[int], dimensions: int) -> int:

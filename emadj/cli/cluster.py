@@ -1,0 +1,64 @@
+"""A Dask cluster as an executor."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from emadj.errors import CaseError, warn
+
+_PATIENCE = 4  # seconds for a scheduler to answer
+
+
+class _Cluster(Executor):
+    def __init__(self, client: Any) -> None:
+        self._executor, self.tasks = client.get_executor(pure=False), 0
+
+    def submit(self, fn: Callable, /, *args: Any, **kwargs: Any) -> Future:
+        self.tasks += 1
+        return self._executor.submit(fn, *args, **kwargs)
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        import dask
+        import distributed
+    except ImportError:
+        raise CaseError("--scheduler needs Dask; install it with: pip install 'emadj[dask]'") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach the user as errors
+    # A port run carries its fields with it, by design.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+        if not address.rpartition(":")[2].isdecimal():
+            raise CaseError(f"--scheduler {address}: expected a host and a port, such as tcp://HOST:8786")
+        try:
+            client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+        except OSError:
+            raise CaseError(
+                f"--scheduler {address}: no Dask scheduler answered within {_PATIENCE} seconds; give the "
+                "address that `dask scheduler` printed"
+            ) from None
+        except (ValueError, OverflowError, TypeError, ImportError, RuntimeError) as error:
+            raise CaseError(f"--scheduler {address}: cannot connect: {error}") from None
+        with client:
+            _check_workers(client, address)
+            cluster = _Cluster(client)
+            yield cluster
+    if not cluster.tasks:
+        warn("--scheduler: this job had no tasks for the cluster, so all of it ran on this machine")
+
+
+def _check_workers(client: Any, address: str) -> None:
+    if not (versions := client.run(version, "emadj", on_error="return")):
+        warn(f"the scheduler at {address} has no workers yet; waiting for one")
+    for worker, found in versions.items():
+        if isinstance(found, ImportError) or (isinstance(found, str) and found != version("emadj")):
+            has = f"emadj {found}" if isinstance(found, str) else "no emadj"
+            raise CaseError(
+                f"the worker {worker} has {has}; install emadj {version('emadj')} on every worker"
+            )

@@ -1,0 +1,56 @@
+"""The figure of a sweep: its main response over the band, and against a swept name with its slopes."""
+
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from emadj.design.sweep import Sweep
+from emadj.errors import EmadjWarning
+from emadj.plot.figures import new_figure
+from emadj.units import format_frequency, frequency_unit
+
+_TANGENT = 0.3  # its reach to each side, in gaps between points
+
+
+def sweep_figure(sweep: Sweep) -> Figure:
+    title = (sweep._first.title or "Sweep") + ("" if sweep.converged.all() else " (NOT ALL CONVERGED)")
+    if not (name := sweep._main()):
+        return new_figure(f"{title}: no response to draw", 6, 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EmadjWarning)  # an exact null leaves a gap in the curve
+        response = sweep.response(name)
+    swept = max(sweep.points, key=lambda own: len(np.unique(sweep.points[own])))
+    x, values, slopes = sweep.points[swept], response.value, response.derivatives.get(swept)
+    label = f"{name} ({response.unit})" if response.unit else name
+    over_band = values.ndim > 1 and len(sweep.frequency) > 1
+    figure = new_figure(title, 11 if over_band else 6, 4)
+    panels = figure.subplots(1, 1 + over_band, squeeze=False)[0]
+    if over_band:
+        unit, size = frequency_unit(sweep.frequency[-1])
+        curves = LineCollection([np.column_stack([sweep.frequency / size, own]) for own in values], array=x)
+        panels[0].add_collection(curves)
+        panels[0].autoscale()
+        panels[0].set(xlabel=f"frequency ({unit})", ylabel=label)
+        figure.colorbar(curves, ax=panels[0], label=swept)
+    if values.ndim > 1:
+        middle = len(sweep.frequency) // 2
+        values, slopes = values[:, middle], None if slopes is None else slopes[:, middle]
+        label += f" at {format_frequency(sweep.frequency[middle], 6)}"
+    _draw_points(panels[-1], x, values, slopes)
+    panels[-1].set(xlabel=swept, ylabel=label)
+    for panel in panels:
+        panel.grid(alpha=0.3)
+    return figure
+
+
+def _draw_points(panel: Axes, x: np.ndarray, values: np.ndarray, slopes: np.ndarray | None) -> None:
+    panel.scatter(x, values, c=x, s=16, zorder=3)
+    if slopes is not None and (gaps := len(np.unique(x)) - 1):
+        reach = _TANGENT * np.ptp(x) / gaps * np.array([-1, 1])
+        ends = np.stack([x[:, None] + reach, values[:, None] + slopes[:, None] * reach], axis=2)
+        panel.add_collection(LineCollection(list(ends), color="black", linewidth=1, label="derivative"))
+        panel.autoscale()
+        panel.legend(loc="best")

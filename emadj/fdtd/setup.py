@@ -28,6 +28,9 @@ from emadj.parameters import Scope
 
 _STEEPEST = 0.25  # the cosine of the most grazing wave that an open face is sized for
 _NEAR_CUTOFF = 0.1  # |γ|/k; a mode closer to its cutoff neither travels nor decays, and no absorber helps
+# Radiation that enters the shield around an open line rings at the shield's cutoffs, which no absorber damps
+# and no few waves describe. It moves S by some 1e-4, far less than the grid does, so it is not waited for.
+_SHIELDED = 10
 _HELD_MARGIN = 1.005  # a held time step may use half of the stability margin
 
 
@@ -75,6 +78,8 @@ class Setup:
         self.plan, self.medium, self._guides = with_ports(
             plan, 6 * np.dtype(self.accuracy.dtype).itemsize * self._runs
         )
+        if self.plan.shields:
+            self.accuracy = self.accuracy._replace(tolerance=_SHIELDED * self.accuracy.tolerance)
         self.lattice = Lattice(
             self.plan.mesh, self.medium.scene.walls, self._absorbers(self._guides), self.accuracy.dtype
         )

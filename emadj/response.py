@@ -9,15 +9,21 @@ from typing import Any, NoReturn
 import numpy as np
 
 from emadj.errors import CaseError
+from emadj.labels import one_line
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Response:
     """A quantity and, under each parameter's name, its derivative in an array of the same shape."""
 
     value: np.ndarray
     derivatives: Mapping[str, np.ndarray]
     unit: str = ""
+
+    def __repr__(self) -> str:
+        value = np.array2string(np.asarray(self.value), precision=4, threshold=12, prefix="<Response ")
+        names = one_line(", ".join(self.derivatives), 60) or "nothing"
+        return f"<Response {value}{f' {self.unit}'.rstrip()}, with derivatives for {names}>"
 
 
 class Withheld(dict[str, np.ndarray]):

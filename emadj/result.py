@@ -124,10 +124,14 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<Result of {self.solver}: {self.s.shape[1]} ports, {len(self.frequency)} frequencies, "
-            f"derivatives for {', '.join(self.ds) or 'nothing'}{'' if self.converged else ', NOT CONVERGED'}>"
-        )
+        from emadj.display import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from emadj.display import as_html
+
+        return as_html(self)
 
 
 def s_name(out: int, into: int, ports: int) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, cast
 
 from emadj import limits
 from emadj.case import designing, sweeping
+from emadj.case.room import require_room
 from emadj.case.solvers import make_solver
 from emadj.case.writer import case_text
 from emadj.design.cell_check import Stepping, check_cells
@@ -267,6 +268,8 @@ class _Labelled:
 
     def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
         case = self.case.with_values(**(values or {}))
+        frequencies = len(case.frequencies.hertz(case._scope()))
+        require_room(frequencies, len(case.ports), len(case.parameters) * derivatives)
         result = self.solver.solve(values, derivatives=derivatives)
         return dataclasses.replace(result, title=case.title, unit=case.unit, case=case.to_toml())
 

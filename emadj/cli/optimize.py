@@ -15,7 +15,7 @@ from emadj.cli import options, report
 from emadj.design.search import Trial
 from emadj.design.spread import Margin
 from emadj.errors import CaseError
-from emadj.files.atomic import require_writable
+from emadj.files.atomic import require_writable, together
 from emadj.model.goals import Stage
 from emadj.units import format_frequency
 
@@ -67,8 +67,9 @@ def search(
     except KeyboardInterrupt:
         print("the same command with --resume goes on from here", file=sys.stderr)
         raise
-    for path in files:
-        save(optimum, path)
+    with together():
+        for path in files:
+            save(optimum, path)
     return optimum, files
 
 

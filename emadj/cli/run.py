@@ -6,6 +6,7 @@ from pathlib import Path
 from emadj.case.drawing import draw_responses
 from emadj.case.storage import save
 from emadj.cli import options, report
+from emadj.files.atomic import together
 from emadj.files.xdmf import side_files
 
 
@@ -31,9 +32,10 @@ def execute(arguments: argparse.Namespace) -> int:
         else:
             result = case.solve(settings)
     paths = [output, *([output.with_suffix(f".s{result.s.shape[1]}p")] if result.s.size else [])]
-    for path in paths:
-        save(result, path)
-    paths += [*draw_responses(result, output.with_suffix(".png")), *side_files(result, output).values()]
+    with together():
+        for path in paths:
+            save(result, path)
+        paths += [*draw_responses(result, output.with_suffix(".png")), *side_files(result, output).values()]
     notes.append(f"wrote {', '.join(map(str, paths))}")
     data = {**report.result_data(result), "files": list(map(str, paths))}
     report.emit(arguments, "\n".join([report.result_text(result), *notes]), data)

@@ -15,6 +15,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.fields import SPACE, Array, Densities, Field, require_disk
+from emadj.files.hdf5_access import appending
 from emadj.result import Result
 
 PARTS = {"_real": np.real, "_imag": np.imag}
@@ -24,10 +25,15 @@ _BLOCK_VALUES = 500_000  # copied at a time
 _PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 
 
-def write_fields(file: h5py.File, result: Result) -> None:
+def append_fields(path: Path, result: Result) -> None:
     arrays = [array for field in result.fields.values() for array in field.arrays.values()]
-    if arrays:
-        require_disk(sum(math.prod(a.shape) * a.dtype.itemsize for a in arrays), Path(file.filename).parent)
+    if arrays or result.designs:
+        require_disk(sum(math.prod(a.shape) * a.dtype.itemsize for a in arrays), path.parent)
+        with appending(path) as file:
+            write_fields(file, result)
+
+
+def write_fields(file: h5py.File, result: Result) -> None:
     for name, field in result.fields.items():
         _write_field(_subgroup(file, "fields", name), field, result.unit)
     for name, design in result.designs.items():

@@ -10,7 +10,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.expressions import NAME
-from emadj.files.field_groups import read_fields, write_fields
+from emadj.files.field_groups import append_fields, read_fields, write_fields
 from emadj.files.hdf5_access import reading, require_plain, writing
 from emadj.files.signal_groups import read_signals, write_signals
 from emadj.pattern import Pattern, WireCurrents
@@ -27,11 +27,16 @@ _LINES = ("line_impedance", "effective_permittivity")
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
-    with writing(Path(path)) as file:
-        fill_result(file, result)
+    with writing(Path(path), lambda scratch: append_fields(scratch, result)) as file:
+        _fill_all_but_fields(file, result)
 
 
 def fill_result(file: h5py.File, result: Result) -> None:
+    _fill_all_but_fields(file, result)
+    write_fields(file, result)
+
+
+def _fill_all_but_fields(file: h5py.File, result: Result) -> None:
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, converged=result.converged)
     file.attrs.update({label: _storable(getattr(result, label)) for label in _LABELS})
     ports = np.arange(1, result.s.shape[1] + 1)
@@ -66,7 +71,6 @@ def fill_result(file: h5py.File, result: Result) -> None:
         group.attrs["name"] = _storable(name)
         over_band = np.shape(response.value) == result.frequency.shape
         _add_response(group, "value", "derivative", response, ["frequency"] if over_band else [])
-    write_fields(file, result)
     write_signals(file, result.signals)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from emadj.errors import located
 from emadj.files.atomic import replacing
 from emadj.files.touchstone_waves import relation_of_waves, scattering
+from emadj.labels import one_line
 from emadj.result import NOMINAL_IMPEDANCE, Result
 
 
@@ -14,8 +15,8 @@ def write_touchstone(result: Result, path: Path) -> None:
     with located(f"cannot write {path}"):
         s, references, statements = _with_real_references(result)
     comments = [
-        " ".join(result.title.split()),
-        f"emadj, solver {result.solver}{'' if result.converged else ', NOT CONVERGED'}",
+        one_line(result.title),
+        f"emadj, solver {one_line(result.solver)}{'' if result.converged else ', NOT CONVERGED'}",
         *statements,
     ]
     options = f"# Hz S RI R {references[0]:.15g}"

@@ -6,9 +6,11 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from emadj.errors import warn
 from emadj.fields import SPACE, Field
 from emadj.files.atomic import replacing
 from emadj.files.field_groups import stored_names
+from emadj.labels import one_line
 from emadj.result import Result
 
 # Frames are the viewer's time steps, in ps or GHz: it takes times within 1e-7 of each other for one.
@@ -17,10 +19,16 @@ _STEP_UNITS = {"time": 1e-12, "frequency": 1e9}
 
 def side_files(result: Result, path: Path) -> dict[str, Path]:
     """One for each field, because a viewer has a single axis of time."""
+    if ":" in path.name or path.name != one_line(path.name, 255):
+        return {}
     return {name: path.with_suffix(f".{name}.xdmf") for name in result.fields}
 
 
 def write_side_files(result: Result, path: Path) -> None:
+    if result.fields and not side_files(result, path):
+        warn(
+            f"XDMF cannot name {path.name!r}, so there is no side file; keep colons and odd spaces out of it"
+        )
     for name, side in side_files(result, path).items():
         root = Element("Xdmf", Version="2.0")
         _add_field(SubElement(root, "Domain"), name, result.fields[name], f"{path.name}:/fields/{name}")

@@ -1,18 +1,33 @@
 """What all figures share."""
 
+import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from emadj.errors import warn
 from emadj.files.atomic import replacing
+from emadj.labels import one_line, printable
+
+_TITLE_LETTERS_AN_INCH = 11
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(title, parse_math=False, wrap=False)
+    figure.suptitle(one_line(title, round(_TITLE_LETTERS_AN_INCH * width)))
     return figure
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as scratch:
+    for text in figure.findobj(Text):
+        if "\\mathdefault" not in text.get_text() or text in figure.texts:  # the ticks of a logarithmic axis
+            text.set(text=printable(text.get_text()), parse_math="$" not in text.get_text(), usetex=False)
+    with replacing(path) as scratch, warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=110)
+    for own in caught:
+        if not str(own.message).startswith(("Glyph", "Matplotlib currently does not support")):
+            warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+    if any(str(own.message).startswith("Glyph") for own in caught):
+        warn("the font lacks some letters of the title or of a name, so figures show boxes for them")

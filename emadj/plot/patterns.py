@@ -20,7 +20,7 @@ _CIRCULAR = 6  # dB. Below this axial ratio at the peak, the two hands say more 
 class Cut(NamedTuple):
     title: str
     angles: np.ndarray  # degrees, rising
-    index: tuple[np.ndarray, np.ndarray]  # of theta and phi
+    places: tuple[np.ndarray, np.ndarray]  # indices of theta and phi
     is_elevation: bool
 
 
@@ -36,10 +36,8 @@ def cuts(far: Pattern, theta: int, phi: int) -> list[Cut]:
     """Those through a direction for which there are enough angles."""
     found, rows = [], np.arange(len(far.theta))
     if len(far.theta) >= FEWEST_ANGLES:
-        if np.isclose(far.theta[theta] % 180, 0):  # every plane holds a peak on the axis
-            planes = [phi, *_turned(far, phi, 90)]
-        else:
-            planes = [phi]
+        is_on_axis = np.isclose(far.theta[theta] % 180, 0)  # then every plane holds the peak
+        planes = [phi, *_turned(far, phi, 90)] if is_on_axis else [phi]
         for plane in planes:
             sides = [plane, *_turned(far, plane, 180)] if far.theta.min() >= 0 else [plane]
             angles = np.concatenate([far.theta, -far.theta][: len(sides)])
@@ -81,10 +79,12 @@ def draw_cut(panel: Any, result: Result, port: int, index: int, cut: Cut) -> Non
         name: decibels(intensity(component(field, name, far.phi)), "").value + mismatch
         for name in (("rhcp", "lhcp") if circular else ("theta", "phi"))
     }
-    shown = parts if all(own[cut.index].max() > top - _RANGE for own in parts.values()) else {}
+    shown = parts if all(own[cut.places].max() > top - _RANGE for own in parts.values()) else {}
     for name, level in {"total": gain, **shown}.items():
         style = {"color": "black"} if name == "total" else {"linestyle": "--"}
-        panel.plot(np.radians(angles), np.maximum(level[cut.index][order], top - _RANGE), label=name, **style)
+        panel.plot(
+            np.radians(angles), np.maximum(level[cut.places][order], top - _RANGE), label=name, **style
+        )
     if cut.is_elevation:
         panel.set(theta_zero_location="N", theta_direction=-1)
     ticks = np.arange(0, 360, 30)

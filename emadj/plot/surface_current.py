@@ -30,7 +30,7 @@ class Surface(NamedTuple):
 
 
 def find_surface(field: Field, scene: Scene, at: Mapping[str, float], is_2d: bool) -> Surface:
-    """The flat metal nearest to a coordinate; else the smallest sheet, which is no ground, or largest face."""
+    """The flat metal nearest to a coordinate; else the smallest sheet, if no ground, or largest face."""
     given = [axis for axis in SPACE if axis in at]
     if len(given) > 1:
         raise CaseError(f"a surface has one normal; give only one of {' and '.join(given)}")

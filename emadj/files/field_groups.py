@@ -27,19 +27,25 @@ _PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffl
 
 def append_fields(path: Path, result: Result) -> None:
     arrays = [array for field in result.fields.values() for array in field.arrays.values()]
-    if arrays or result.designs:
+    if arrays:
         require_disk(sum(math.prod(a.shape) * a.dtype.itemsize for a in arrays), path.parent)
         with appending(path) as file:
-            write_fields(file, result)
+            fill_fields(file, result)
 
 
-def write_fields(file: h5py.File, result: Result) -> None:
+def lay_out_fields(file: h5py.File, result: Result) -> None:
+    """All but the values of the fields."""
     for name, field in result.fields.items():
-        _write_field(_subgroup(file, "fields", name), field, result.unit)
+        _lay_out(_subgroup(file, "fields", name), field, result.unit)
     for name, design in result.designs.items():
         group = _subgroup(file, "designs", name)
         for key, gradient in design.gradients.items():
             group.create_dataset(key, data=gradient, **_PACKED)
+
+
+def fill_fields(file: h5py.File, result: Result) -> None:
+    for name, field in result.fields.items():
+        _fill(file["fields"][name], field)
 
 
 def read_fields(file: h5py.File) -> dict[str, Any]:
@@ -69,21 +75,25 @@ def _reordered(items: Any) -> tuple[Any, ...]:
     return (*items[:-3], *items[-3:][::-1])
 
 
-def _write_field(group: h5py.Group, field: Field, unit: str) -> None:
+def _lay_out(group: h5py.Group, field: Field, unit: str) -> None:
     for axis, values in field.coordinates.items():
         group.create_dataset(axis, data=values).attrs["units"] = _AXIS_UNITS.get(axis, unit)
         group[axis].make_scale(axis)
     for name, array in field.arrays.items():
-        shape, parts = _reordered(array.shape), stored_names(name, array)
-        chunks = _chunks(shape)
-        for key in parts:
+        shape = _reordered(array.shape)
+        for key in stored_names(name, array):
             dataset = group.create_dataset(
-                key, shape, np.zeros(0, array.dtype).real.dtype, chunks=chunks, **_PACKED
+                key, shape, np.zeros(0, array.dtype).real.dtype, chunks=_chunks(shape), **_PACKED
             )
             dataset.attrs["units"] = field.units[name]
             for dimension, axis in zip(dataset.dims, _reordered(list(field.coordinates)), strict=True):
                 dimension.attach_scale(group[axis])
-        count = shape[0]
+
+
+def _fill(group: h5py.Group, field: Field) -> None:
+    for name, array in field.arrays.items():
+        shape, parts = _reordered(array.shape), stored_names(name, array)
+        count, chunks = shape[0], _chunks(shape)
         if len(shape) > 3:
             count = chunks[0] * max(_BLOCK_VALUES // (chunks[0] * math.prod(shape[1:])), 1)
         for start in range(0, shape[0], count):

@@ -10,7 +10,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.expressions import NAME
-from emadj.files.field_groups import append_fields, read_fields, write_fields
+from emadj.files.field_groups import append_fields, fill_fields, lay_out_fields, read_fields
 from emadj.files.hdf5_access import reading, require_plain, writing
 from emadj.files.signal_groups import read_signals, write_signals
 from emadj.pattern import Pattern, WireCurrents
@@ -33,7 +33,7 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
 
 def fill_result(file: h5py.File, result: Result) -> None:
     _fill_all_but_fields(file, result)
-    write_fields(file, result)
+    fill_fields(file, result)
 
 
 def _fill_all_but_fields(file: h5py.File, result: Result) -> None:
@@ -71,6 +71,7 @@ def _fill_all_but_fields(file: h5py.File, result: Result) -> None:
         group.attrs["name"] = _storable(name)
         over_band = np.shape(response.value) == result.frequency.shape
         _add_response(group, "value", "derivative", response, ["frequency"] if over_band else [])
+    lay_out_fields(file, result)
     write_signals(file, result.signals)
 
 

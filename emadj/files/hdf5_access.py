@@ -22,9 +22,9 @@ def writing(path: Path, finish: Callable[[Path], None] | None = None) -> Iterato
     `finish` may add to it on the disk, before it takes the place of `path`.
     """
     image = io.BytesIO()
-    with h5py.File(image, "w", track_order=True) as file:
-        yield file
     with replacing(path) as scratch:
+        with h5py.File(image, "w", track_order=True) as file:
+            yield file
         scratch.write_bytes(image.getbuffer())
         if finish:
             finish(scratch)

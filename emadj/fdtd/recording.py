@@ -43,20 +43,20 @@ class Recording:
         self.probes, self._projection, self.columns = _probes(lattice, gauges, reaction)
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
         self.pulse_steps = max(map(len, self._signals))
-        self._runs = [Run(lattice, stage.scheme, currents, self.probes) for currents, _ in excitations]
+        self.runs = [Run(lattice, stage.scheme, currents, self.probes) for currents, _ in excitations]
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
         noise = float(np.finfo(lattice.dtype).eps)
         self._voltages = [
-            Spectra(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in self._runs
+            Spectra(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in self.runs
         ]
         with ThreadPoolExecutor(threads) as pool:  # filling the records is much of what derivatives cost
-            sizes = [len(self.probes.offsets)] * len(self._runs) if reaction else []
+            sizes = [len(self.probes.offsets)] * len(self.runs) if reaction else []
             self.fields = list(pool.map(lambda size: Spectra(size, *timing, lattice.dtype, noise), sizes))
         self._scratch = np.zeros(
-            (len(self._runs), 0 if self.fields else _SCRATCH_ROWS, len(self.probes.offsets)), lattice.dtype
+            (len(self.runs), 0 if self.fields else _SCRATCH_ROWS, len(self.probes.offsets)), lattice.dtype
         )
         self._skins = (
-            [Spectra(surface.size, *timing, lattice.dtype, noise) for _ in self._runs] if surface else []
+            [Spectra(surface.size, *timing, lattice.dtype, noise) for _ in self.runs] if surface else []
         )
         self._samples = [
             np.zeros((_SCRATCH_ROWS // 4, len(surface.probes.offsets)), lattice.dtype)
@@ -85,10 +85,10 @@ class Recording:
         rows = min(map(len, (rooms[0], buffers[0], *self._samples)))
         most = first + (rows - 1) * self.interval + 1
         steps = min(until - self.step, most, max(int(_CELL_STEPS_PER_CALL / lattice.cells), 16))
-        workers = team.workers(lattice, len(self._runs))
+        workers = team.workers(lattice, len(self.runs))
         jobs = [
             run.job(steps, signals[self.step : self.step + steps], buffer, first, self.interval, workers)
-            for run, signals, buffer in zip(self._runs, self._signals, buffers, strict=True)
+            for run, signals, buffer in zip(self.runs, self._signals, buffers, strict=True)
         ]
         if self._surface:
             seconds = [
@@ -97,7 +97,7 @@ class Recording:
             jobs = [
                 job._replace(samplers=(job.samplers[0], own)) for job, own in zip(jobs, seconds, strict=True)
             ]
-        team.advance(self._runs, jobs)
+        team.advance(self.runs, jobs)
         taken = len(range(first, steps, self.interval))
         for room, buffer in zip(rooms, buffers, strict=True):
             for row in range(taken):

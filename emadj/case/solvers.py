@@ -9,10 +9,24 @@ from emadj.parameters import Scope
 from emadj.solver import Settings, Solver
 
 STRUCTURE_SOLVERS = ("fdtd", "tlm", "modematch", "fem", "mom")
+SPLIT_ONLY = "ranks share only FDTD port runs with exact derivatives, without sources, observers or fields"
+
+
+def can_split(model: object, settings: Settings) -> bool:
+    """Whether MPI ranks can share the solve."""
+    return (
+        isinstance(model, Structure)
+        and settings.solver in (None, "fdtd")
+        and settings.method != "cell"
+        and not model.study
+        and not any(isinstance(shape, Wire) and shape.points for shape in model.shapes)
+    )
 
 
 def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Solver:
     require_choice("solver for a structure", settings.solver or "fdtd", STRUCTURE_SOLVERS)
+    if settings.communicator is not None and not can_split(model, settings):
+        raise CaseError(f"communicator: {SPLIT_ONLY}; leave it out")
     paths = [n for n, shape in enumerate(model.shapes, 1) if isinstance(shape, Wire) and shape.points]
     if paths and settings.solver not in (None, "mom"):
         raise CaseError(

@@ -7,8 +7,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import Any
 
-from emadj.cli import check, example, optimize, plot, run, show, sweep, yield_
+from emadj.cli import check, example, optimize, plot, ranks, run, show, sweep, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
 from emadj.labels import printable
 
@@ -16,6 +17,12 @@ COMMANDS = (run, check, sweep, optimize, yield_, show, plot, example)
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    if ranks.launched() > 1:
+        return ranks.on_all_ranks(lambda world: _main(words, world))
+    return _main(words, None)
+
+
+def _main(words: Sequence[str] | None, world: Any) -> int:
     parser = argparse.ArgumentParser(prog="emadj", description="Responses and their derivatives.")
     parser.add_argument("--version", action="version", version=f"emadj {version('emadj')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -25,13 +32,15 @@ def main(words: Sequence[str] | None = None) -> int:
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         module.configure(command)
-        command.set_defaults(execute=module.execute)
+        command.set_defaults(execute=module.execute, world=world)
     arguments = parser.parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a title may have letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             _print_warnings_once()
+            if world is not None and arguments.execute is not run.execute:
+                raise CaseError("MPI ranks share only `emadj run`; leave out mpiexec, or use --scheduler")
             status = arguments.execute(arguments)
         sys.stdout.flush()
         return status

@@ -66,6 +66,11 @@ def output_path(arguments: argparse.Namespace, ending: str, suffixes: tuple[str,
     return path
 
 
+def chosen_settings(arguments: argparse.Namespace) -> Settings:
+    names = ("solver", "method", "cell_side", "cell_field", "precision", "step", "steps", "threads", "memory")
+    return Settings(**{name: getattr(arguments, name) for name in names})
+
+
 @contextmanager
 def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
     """The settings of the command line, with a progress bar that appears once a run proves long."""
@@ -86,12 +91,20 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
             bar.last_print_n = 0
         bar.update(done - bar.n)
 
-    names = ("solver", "method", "cell_side", "cell_field", "precision", "step", "steps", "threads")
-    given = {name: getattr(arguments, name) for name in (*names, "memory")}
     # Frames wait beside the result, since the system's own folder may be small, or be memory.
     output = getattr(arguments, "output", None)
-    settings = Settings(progress=advance, scratch=str(output.parent if output else Path()), **given)
-    with connected(arguments.scheduler) as executor, bar, located(str(arguments.case)), _compilation_notice(arguments.quiet):
+    scratch = str(output.parent if output else Path())
+    settings = dataclasses.replace(
+        chosen_settings(arguments), progress=advance, scratch=scratch, communicator=arguments.world
+    )
+    if arguments.world is not None and arguments.scheduler:
+        raise CaseError("--scheduler cannot be combined with MPI ranks; use one of them")
+    with (
+        connected(arguments.scheduler) as executor,
+        bar,
+        located(str(arguments.case)),
+        _compilation_notice(arguments.quiet),
+    ):
         yield dataclasses.replace(settings, executor=executor)
 
 

@@ -3,9 +3,13 @@
 import argparse
 from pathlib import Path
 
+from emadj.case.case import Case
+from emadj.case.designing import fingerprint
 from emadj.case.drawing import draw_responses
+from emadj.case.solvers import SPLIT_ONLY, can_split
 from emadj.case.storage import save
 from emadj.cli import options, report
+from emadj.errors import CaseError, warn
 from emadj.files.atomic import together
 from emadj.files.xdmf import side_files
 
@@ -18,7 +22,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     case = options.load_case(arguments)
-    output = options.output_path(arguments, ".h5", (".h5", ".hdf5"))
+    is_helper = arguments.world is not None and arguments.world.rank > 0
+    if arguments.world is not None and not _is_shared(case, arguments):
+        if is_helper:
+            return 0
+        warn(f"{SPLIT_ONLY}, so rank 0 solves this case alone")
+        arguments.world = None
+    arguments.quiet |= is_helper
+    output = Path() if is_helper else options.output_path(arguments, ".h5", (".h5", ".hdf5"))
     notes = []
     with options.solving(arguments) as settings:
         if arguments.refine:
@@ -31,6 +42,8 @@ def execute(arguments: argparse.Namespace) -> int:
             notes.append(f"estimated error: {', '.join(errors)}")
         else:
             result = case.solve(settings)
+    if is_helper:
+        return 0
     paths = [output, *([output.with_suffix(f".s{result.s.shape[1]}p")] if result.s.size else [])]
     with together():
         for path in paths:
@@ -40,3 +53,10 @@ def execute(arguments: argparse.Namespace) -> int:
     data = {**report.result_data(result), "files": list(map(str, paths))}
     report.emit(arguments, "\n".join([report.result_text(result), *notes]), data)
     return 0 if result.converged else 1
+
+
+def _is_shared(case: Case, arguments: argparse.Namespace) -> bool:
+    settings = options.chosen_settings(arguments)
+    if len(set(arguments.world.allgather((fingerprint(case, settings), arguments.refine)))) > 1:
+        raise CaseError("the MPI ranks were given different cases or options, but they share one solve")
+    return can_split(case._model(), settings)

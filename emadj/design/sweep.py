@@ -47,11 +47,11 @@ class Sweep:
 
     def response(self, name: str) -> Response:
         """As `Result.response`, at every point."""
-        return _stacked([result and result.response(name) for result in self.results])
+        return _stacked([result.response(name) if result else None for result in self.results])
 
     @cached_property
     def _scattering(self) -> Response:
-        return _stacked([result and Response(result.s, result.ds) for result in self.results])
+        return _stacked([Response(result.s, result.ds) if result else None for result in self.results])
 
     def _main(self) -> str | None:
         """The response that tables and figures show."""
@@ -70,10 +70,13 @@ class Sweep:
 
 def _stacked(responses: Sequence[Response | None]) -> Response:
     first = next(response for response in responses if response)
-    value = stack([response and response.value for response in responses])
+    value = stack([response.value if response else None for response in responses])
     if isinstance(first.derivatives, Withheld):
         return Response(value, first.derivatives, first.unit)
-    slopes = {name: stack([own and own.derivatives[name] for own in responses]) for name in first.derivatives}
+    slopes = {
+        name: stack([own.derivatives[name] if own else None for own in responses])
+        for name in first.derivatives
+    }
     return Response(value, slopes, first.unit)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Mapping
@@ -85,6 +86,23 @@ class Lattice:
         self.order = min(orders, key=self._cost)  # the axes that the kernel calls i, j and k
         # An odd order mirrors space, which reverses H.
         self.handedness = 1 if (self.order[1] - self.order[0]) % 3 == 1 else -1
+        self._lay_out()
+
+    def slab(self, planes: range) -> Lattice:
+        """These planes along the kernel's axis i, as a lattice of their own."""
+        part, whole, own = copy.copy(self), self.axes[self.order[0]], np.s_[:, planes.start : planes.stop]
+        cut = Axis(
+            whole.offset - planes.start,
+            whole.lengths[own],
+            whole.sigma[own],
+            whole.alpha[own],
+            whole.origin[own],
+        )
+        part.axes = [cut if axis is whole else axis for axis in self.axes]
+        part._lay_out()
+        return part
+
+    def _lay_out(self) -> None:
         self.counts = [self.axes[n].count for n in self.order]
         self.row_size = self._padded(self.counts[2])
         self.vectors = self.row_size // self.lanes
@@ -182,6 +200,12 @@ class Lattice:
             (i * self.counts[1] + j)[order], np.arange(self.counts[0] * self.counts[1] + 1)
         )
         return kernel.Taps(starts, offsets[order]), order
+
+    def entries_at(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The components and nodes at these offsets into the fields."""
+        i, j, vector, part, lane = np.unravel_index(offsets, self.field_shape)
+        nodes = np.column_stack([i - 1, j - (self.mode == kernel.FULL), vector * self.lanes + lane])
+        return np.array(self.order)[part % 3] + part // 3 * 3, nodes[:, np.argsort(self.order)]
 
     def _padded(self, count: int) -> int:
         return -(-count // self.lanes) * self.lanes

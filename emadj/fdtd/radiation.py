@@ -105,7 +105,9 @@ class Radiation:
         launched = [
             self.surface.plane_wave(frame, setup.pulse, stage.clock.dt) for frame in frames.swapaxes(0, 1)
         ]
-        recording = Recording(stage, [own[:2] for own in launched], runs.gauges, runs.reaction, team.threads)
+        recording = type(runs.recording)(
+            stage, [own[:2] for own in launched], runs.gauges, runs.reaction, team.threads
+        )
         spectrum = setup.pulse.spectrum(stage.clock.dt, self._omega) / recording.interval
         incoming = spectrum[:, None] * np.exp(-1j * np.outer(self._omega, [own[2] for own in launched]))
         skins = runs.recording.skins()

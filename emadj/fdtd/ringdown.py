@@ -15,6 +15,11 @@ _MOST_COLUMNS = 2048
 _FEWEST_SAMPLES = 4
 
 
+def witnesses(columns: int) -> slice:
+    """The columns of a record that are enough to show its waves."""
+    return slice(None, None, columns // _MOST_COLUMNS + 1)
+
+
 def tail_weights(samples: np.ndarray, phase: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """[last samples, frequency]: weights, and their derivative by the phase ωT of one sample.
 
@@ -39,7 +44,7 @@ def _fade(length: int) -> np.ndarray:
 
 def _ringing_remover(samples: np.ndarray, length: int, noise: float) -> np.ndarray:
     """Takes out of a filter whatever responds to these samples by more than their noise would."""
-    channels = samples[:, :: samples.shape[1] // _MOST_COLUMNS + 1].astype(float)
+    channels = samples.astype(float)
     if channels.shape[1] > _CHANNELS:
         channels = channels @ np.random.default_rng(0).standard_normal((channels.shape[1], _CHANNELS))
     if not channels.any():

@@ -26,6 +26,8 @@ class Rows:
         depth = max(_SLAB_CELLS * shape[outer] // int(np.prod(shape)), 4)
         origin = lattice.axes[outer].origin
         for start in range(0, shape[outer], depth):
+            if not ((origin >= start) & (origin < start + depth)).any():
+                continue  # it lies in another rank's slab
             window = medium.whole()
             # One more node before it, because the absorber beyond the last node repeats the last cell.
             window[outer] = range(max(start - 1, 0), min(start + depth, shape[outer]))

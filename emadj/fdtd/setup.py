@@ -15,7 +15,9 @@ from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Launcher
 from emadj.fdtd.lumped_port import LumpedLauncher
 from emadj.fdtd.pulse import Pulse
+from emadj.fdtd.ranks import Ranks
 from emadj.fdtd.scheme import Rows
+from emadj.fdtd.slab import Slab
 from emadj.fdtd.spectra import Spectra
 from emadj.grid.dispersion import propagation
 from emadj.grid.jacobian import Jacobian, natural_step
@@ -25,6 +27,7 @@ from emadj.grid.plan import Plan
 from emadj.grid.ports import Guide, Terminal, find_guides, make_terminals
 from emadj.grid.preparation import port_changers, with_ports
 from emadj.parameters import Scope
+from emadj.solver import Settings
 
 _STEEPEST = 0.25  # the cosine of the most grazing wave that an open face is sized for
 _NEAR_CUTOFF = 0.1  # |γ|/k; a mode closer to its cutoff neither travels nor decays, and no absorber helps
@@ -70,35 +73,40 @@ class Stage:
 
 
 class Setup:
-    def __init__(self, plan: Plan, precision: str) -> None:
+    def __init__(self, plan: Plan, precision: str, settings: Settings) -> None:
+        self.settings = settings
+        ranks = None if settings.communicator is None else Ranks(settings.communicator)
+        self._share = ranks.machine_share if ranks else 1.0
         self.accuracy = ACCURACY[precision]
         self.k = plan.wavenumbers
         self.band = float(self.k[0]), float(self.k[-1])
         self._runs = max(len(plan.structure.ports), 1)
         self.plan, self.medium, self._guides = with_ports(
-            plan, 6 * np.dtype(self.accuracy.dtype).itemsize * self._runs
+            plan, 6 * np.dtype(self.accuracy.dtype).itemsize * self._runs * self._share
         )
         if self.plan.shields:
             self.accuracy = self.accuracy._replace(tolerance=_SHIELDED * self.accuracy.tolerance)
         self.lattice = Lattice(
             self.plan.mesh, self.medium.scene.walls, self._absorbers(self._guides), self.accuracy.dtype
         )
+        self.slab = Slab(self.lattice, ranks) if ranks and ranks.size > 1 else None
         require_memory(self.memory(), self.lattice.cells)
-        cutoffs = [cutoff for guide in self._guides for cutoff in guide.modes.cutoffs]
-        self.pulse = Pulse.covering(self.band, cutoffs, self.accuracy.reach)
+        self.pulse = Pulse.covering(self.band, self.accuracy.reach)
 
     def memory(self, recorded: int = 0) -> int:
         """Bytes for the port runs, with so many entries recorded for derivatives."""
         spectra = Spectra.bytes_needed(
             recorded, len(self.k), self.accuracy.capacity, self.lattice.dtype.itemsize
         )
-        return self._runs * (self.lattice.state_bytes() + spectra)
+        return int(self._share * self._runs * (self.lattice.state_bytes() + spectra))
 
     def stage(
         self, scope: Scope, medium: Medium, jacobian: Jacobian | None, held_step: float | None = None
     ) -> Stage:
         """`held_step` is a time step to keep if it is stable."""
-        rows = Rows(self.lattice, medium, jacobian)
+        rows = Rows(self.slab.lattice if self.slab else self.lattice, medium, jacobian)
+        if self.slab:
+            rows.time_step = min(self.slab.ranks.each("the time step", rows.time_step))
         if held_step is not None and held_step <= _HELD_MARGIN * rows.time_step:
             clock = Clock(held_step)
         else:

@@ -17,6 +17,7 @@ from emadj.fdtd.reaction import Reaction
 from emadj.fdtd.references import References
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Setup, Stage
+from emadj.fdtd.split import SplitReaction
 from emadj.grid.enclosure import require_enclosed
 from emadj.grid.jacobian import Jacobian, differentiate, natural_step
 from emadj.grid.medium import Medium
@@ -41,7 +42,10 @@ class FdtdSolver:
         require_choice("method", settings.method or "exact", ("exact", "cell"))
         self.settings, self.frequency = settings, frequency
         self.precision = settings.precision or "single"
-        self.setup = Setup(self._make_plan(structure, scope), self.precision)
+        self.setup = Setup(self._make_plan(structure, scope), self.precision, settings)
+        if self.setup.slab and not settings.threads:
+            own = max(settings.thread_count() // self.setup.slab.ranks.rivals, 1)
+            self.settings = dataclasses.replace(settings, threads=own)
         self.plan, self.medium = self.setup.plan, self.setup.medium
         self._pinned_to: Result | None = None
         if structure.far_field:
@@ -58,6 +62,8 @@ class FdtdSolver:
             jacobian = self._jacobian(medium, tuple(scope.parameters))
             jacobians = [jacobian, *jacobian.further]
         parts = [self._port_runs(self._stage(scope, medium, j), j, j is jacobians[0]) for j in jacobians]
+        if self.setup.slab:
+            self.setup.slab.ranks.each("the end of a solve")
         result = _summed(parts)
         result = dataclasses.replace(result, details={**result.details, "solves": len(parts)})
         if result.ds and self._far_route() == "differences":
@@ -102,7 +108,10 @@ class FdtdSolver:
     def _reaction(self, stage: Stage, jacobian: Jacobian) -> Reaction | None:
         centre = stage.medium.scene.centre
         threads = self.settings.thread_count()
-        return Reaction(self.setup.lattice, jacobian, centre, threads) if len(jacobian.entries) else None
+        if not len(jacobian.entries):
+            return None
+        reaction = Reaction(self.setup.lattice, jacobian, centre, threads)
+        return SplitReaction(reaction, self.setup.slab) if self.setup.slab else reaction
 
     def _stage(self, scope: Scope, medium: Medium, jacobian: Jacobian | None) -> Stage:
         if jacobian is not None:
@@ -137,7 +146,7 @@ class FdtdSolver:
             parameters=stage.scope.values,
             solver="fdtd",
             converged=unsettled is None,
-            details=self._details(stage, runs.step),
+            details={**self._details(stage, runs.step), "port runs": len(runs.recording.runs)},
             **references.parts(),
         )
         if radiation is None:

@@ -6,7 +6,7 @@ folded into running sums.
 
 import numpy as np
 
-from emadj.fdtd.ringdown import tail_weights
+from emadj.fdtd.ringdown import tail_weights, witnesses
 
 
 class Spectra:
@@ -18,6 +18,7 @@ class Spectra:
         """`noise` is the relative rounding of the samples."""
         self._omega, self._interval, self._noise = omega, interval, noise
         self._known: tuple[tuple[int, int], list[np.ndarray]] = (-1, 0), []
+        self.witnesses: slice | np.ndarray = witnesses(columns)
         # Filled now, so that a long run needs no more memory than a short one.
         self._recent = np.full((capacity, columns), 0, dtype)
         self._sums = np.full((2, columns, 2 * len(omega)), 0, dtype)
@@ -61,7 +62,7 @@ class Spectra:
         phases = np.exp(-1j * time * self._omega)
         slopes = -1j * time * phases
         weights, by_phase = tail_weights(
-            self._recent[count - fade : count], self._omega * self._interval, self._noise
+            self._recent[count - fade : count, self.witnesses], self._omega * self._interval, self._noise
         )
         last = slice(count - len(weights), count)
         slopes[last] = slopes[last] * weights + phases[last] * by_phase * self._interval

@@ -19,7 +19,7 @@ from emadj.model.ports import WavePort
 _GOOD_FILLS = (0.01, 0.75)  # of its cell, by the metal behind a corner
 
 
-def with_ports(plan: Plan, bytes_per_cell: int) -> tuple[Plan, Medium, list[Guide]]:
+def with_ports(plan: Plan, bytes_per_cell: float) -> tuple[Plan, Medium, list[Guide]]:
     """The plan, in 2-D if the shapes and all port modes allow it, with its medium and its ports' guides."""
     medium = _medium(plan, bytes_per_cell)
     if shields := open_shields(medium, plan.structure.ports, plan.scope):
@@ -40,7 +40,7 @@ def with_ports(plan: Plan, bytes_per_cell: int) -> tuple[Plan, Medium, list[Guid
     return plan, medium, guides
 
 
-def _medium(plan: Plan, bytes_per_cell: int) -> Medium:
+def _medium(plan: Plan, bytes_per_cell: float) -> Medium:
     require_memory(plan.mesh.cells * bytes_per_cell, plan.mesh.cells)
     try:
         return plan.medium(plan.scope)

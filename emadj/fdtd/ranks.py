@@ -1,0 +1,60 @@
+"""The MPI ranks that share one grid. All run the same program, each on its own slab."""
+
+from __future__ import annotations
+
+import os
+import socket
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from emadj.errors import SolverError
+
+_MOST_VALUES = 2**28  # in one message; MPI counts in 32 bits
+
+
+class Ranks:
+    def __init__(self, communicator: Any) -> None:
+        self._world = communicator
+        self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
+        place = socket.gethostname(), os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+        near = [cores for host, cores in self.each("the start", place) if host == place[0]]
+        self.machine_share = len(near) / self.size  # of the grid, which this machine holds
+        self.rivals = sum(bool(cores & place[1]) for cores in near)  # ranks on these cores, with this one
+
+    def each(self, occasion: str, value: Any = None) -> list[Any]:
+        """Every rank's value. Ranks that have taken different turns would otherwise wait for ever."""
+        occasions, values = zip(*self._world.allgather((occasion, value)), strict=True)
+        if len(different := list(dict.fromkeys(occasions))) > 1:
+            raise SolverError(
+                f"the ranks are out of step, at {different[0]} and at {different[1]}; use one case, "
+                "the same versions of the libraries and the same kind of processor"
+            )
+        return list(values)
+
+    def add_up(self, occasion: str, array: np.ndarray) -> None:
+        """In place."""
+        self.each(f"{occasion} {array.shape}")
+        array[...] = self._summed(np.ascontiguousarray(array))
+
+    def swap(self, borders: Mapping[int, tuple[Sequence[np.ndarray], Sequence[np.ndarray]]]) -> None:
+        """For each neighbouring rank, the contiguous arrays to send to it and those to fill from it."""
+        requests = []
+        for other, (sent, filled) in borders.items():
+            requests += [self._world.Irecv(part, other) for part in _messages(filled)]
+            requests += [self._world.Isend(part, other) for part in _messages(sent)]
+        for request in requests:
+            request.Wait()
+
+    def _summed(self, array: np.ndarray) -> np.ndarray:
+        total = np.empty_like(array)
+        for own, found in zip(_messages([array]), _messages([total]), strict=True):
+            self._world.Allreduce(own, found)
+        return total
+
+
+def _messages(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+    assert all(array.flags.c_contiguous for array in arrays)  # or the flat ones would be copies
+    flat = [array.reshape(-1) for array in arrays]
+    return [own[start : start + _MOST_VALUES] for own in flat for start in range(0, len(own), _MOST_VALUES)]

@@ -3,7 +3,8 @@
 
     python3 scripts/in_venv.py python scripts/benchmark_moments.py
 
-Each Yagi has a length and a position for every element as parameters. Times are of one thread, at one frequency.
+Each Yagi has a length and a position for every element as parameters.
+Times are of one thread, at one frequency.
 """
 
 import argparse

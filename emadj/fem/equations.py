@@ -91,7 +91,8 @@ class Equations:
 
     def slopes(self) -> dict[str, list]:
         """∂matrices/∂p from the velocity V of the nodes: dx changes by ∇·V, and a gradient by −∇Vᵀ."""
-        outline, found = self._plane.slab.outline, {}
+        outline = self._plane.slab.outline
+        found: dict[str, list] = {}
         motions = {name: own[:-2] for name, own in self._plane.velocities.items() if own[:-2].any()}
         geometry = [basis.with_element(ElementTriP2()) for basis in self._bases] if motions else []
         for name, motion in motions.items():
@@ -112,7 +113,7 @@ class Equations:
         return sparse.csr_array(form.assemble(basis, **given))[self._free][:, self._free]
 
     def _elimination_order(self) -> np.ndarray:
-        """Minimum degree for the symmetric pattern, which fills far less than an order that allows pivoting."""
+        """Minimum degree for the symmetric pattern, which fills far less than an order for pivoting."""
         pattern = sum((abs(own) for own in self.matrices), abs(self.vectors) @ abs(self.vectors).T)
         dominant = sparse.csc_array(pattern + sparse.diags_array(pattern.sum(axis=0)))
         return np.argsort(
@@ -141,7 +142,7 @@ class Equations:
             vectors += own
             for port, feed in enumerate(plane.feeds):
                 if feed.opening == place:
-                    row = index.tolist().index(feed.mode.index[plane.in_plane(opening)])
+                    row = index.tolist().index(feed.mode.orders[plane.in_plane(opening)])
                     ports[port] = own[row], np.sqrt(loads[-1][:, row]), np.exp(gamma[:, row] * plane.stub)
         sources, amplitudes, leads = zip(*(ports[port] for port in range(len(ports))), strict=True)
         self.vectors, self.loads = sparse.csr_array(np.column_stack(vectors)), joined(loads)
@@ -165,7 +166,7 @@ class Equations:
             yield LinearForm(lambda v, given: given.mode * v).assemble(basis, mode=shape)[self._free]
 
     def _sign(self, feed: Feed) -> int:
-        """Of u in the wave that comes in with positive E. Where u is H, the wave that leaves has the other."""
+        """Of u in the incoming wave with positive E. Where u is H, the outgoing wave has the other."""
         plane, opening = self._plane, self._plane.openings[feed.opening]
         if plane.is_electric:
             return 1

@@ -104,7 +104,7 @@ class _Refiner:
             beside = np.column_stack(
                 [find(keys, edge_keys(own)) for own in (self._edges, self._edges[:, ::-1])]
             )
-            if self._split((beside < 0).any(axis=1)):
+            if self._split(beside.min(axis=1) < 0):
                 continue
             materials = self._materials(corners, keys, beside)
             inside = is_hollow(materials)
@@ -172,8 +172,8 @@ class _Refiner:
         self._points = np.vstack([self._points, points])
         if len(self._points) > _MOST_POINTS:
             raise CaseError(
-                f"the mesh would need more than {_MOST_POINTS:,} points; check the unit and the step, look for "
-                f"shapes that all but touch, or {USE_FDTD}"
+                f"the mesh would need more than {_MOST_POINTS:,} points; check the unit and the step, look "
+                f"for shapes that all but touch, or {USE_FDTD}"
             )
         return np.arange(len(self._points) - len(points), len(self._points))
 

@@ -100,8 +100,8 @@ class Plane:
             except _NotPlanarError as fault:
                 faults.append(str(fault))
         raise CaseError(
-            "finite elements need an H-plane or E-plane part, which is uniform along an axis without ports, but "
-            f"{', and '.join(faults) or 'there are ports on all three'}; {USE_OTHERS}"
+            "finite elements need an H-plane or E-plane part, which is uniform along an axis without "
+            f"ports, but {', and '.join(faults) or 'there are ports on all three'}; {USE_OTHERS}"
         )
 
     def moved_to(self, frame: Frame, derivatives: bool) -> Plane:
@@ -136,8 +136,8 @@ class Plane:
             if bend <= 0.01 * max(abs(velocity).max(), self.frame.speed(name)):
                 return np.where(abs(velocity) > 1e-8 * self.frame.speed(name), velocity, 0)
         raise CaseError(
-            f"parameters.{name}: at {self.frame.scope.values[name]:g} it parts faces that just meet, so the mesh "
-            "cannot follow it; move it a little, or give those faces the same expression"
+            f"parameters.{name}: at {self.frame.scope.values[name]:g} it parts faces that just meet, so "
+            "the mesh cannot follow it; move it a little, or give those faces the same expression"
         )
 
     def _number(self, index: int) -> object:
@@ -166,7 +166,8 @@ class Plane:
                     f"there; end it short of the face, or {USE_FDTD}"
                 )
             low, high = ("pmc" if MAGNETIC in own else "pec" for own in sides)
-            span = Span(*(self._number(2 * end + running) for end in ends), (low, high))  # type: ignore[misc]
+            first, last = (self._number(2 * end + running) for end in ends)
+            span = Span(first, last, (low, high))
             normal = plane[1 - running]
             side = int(outline.points[ends[0], 1 - running] > self.frame.scene.domain.value[normal].mean())
             spans = (span, self.depth) if plane[running] < self.axis else (self.depth, span)
@@ -193,7 +194,7 @@ class Plane:
         return order, False
 
     def _order_of(self, feed: Feed) -> int:
-        return feed.mode.index[1 - self.in_plane(self.openings[feed.opening])]
+        return feed.mode.orders[1 - self.in_plane(self.openings[feed.opening])]
 
 
 class _NotPlanarError(CaseError):

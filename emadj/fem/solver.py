@@ -17,7 +17,7 @@ from emadj.fem.mesher import triangulate
 from emadj.fem.plane import Plane
 from emadj.grid.scene import Scene
 from emadj.guides.frame import USE_FDTD, Frame, chosen_method, require_scope
-from emadj.guides.ports import warn_of_unseen_modes
+from emadj.guides.ports import hertz, warn_of_unseen_modes
 from emadj.guides.rectangle import filling
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
@@ -28,6 +28,7 @@ from emadj.solver import Settings
 _TITLE = "the finite-element solver"
 _CELLS_PER_WAVELENGTH = 10
 _LEAST_CELLS_PER_WAVELENGTH = 4  # cubic elements then lose 2e-4 radians in each wavelength
+_LEAST_PHASE = 1e-5  # radians across a port; rounding then leaves about 1e-4 in the slope by frequency
 _STUB_DECAY = 12.0  # nepers there and back, for the first mode that an outlet leaves out
 
 
@@ -44,6 +45,12 @@ class FemSolver:
         extents = np.diff(frame.scene.domain.value).ravel()
         stub = min(np.pi / 4 / waves.max(), np.sort(extents)[1] / 4)
         self._plane = plane = Plane.find(frame, float(stub))
+        fed = [plane.openings[feed.opening] for feed in plane.feeds]
+        if frame.k[0] < (least := _LEAST_PHASE / min(own.spans[plane.in_plane(own)].size for own in fed)):
+            raise CaseError(
+                f"frequencies: below {hertz(least, scope)}, rounding swamps the finite elements of so small "
+                "a part; raise the band, or use mode matching (--solver modematch)"
+            )
         warn_of_unseen_modes(structure, scope, frame.scene, plane.openings, plane.feeds, frame.k)
         self._harmonics = {
             piece: math.ceil(

@@ -17,7 +17,7 @@ from emadj.adjoint.jets import Number, plain
 from emadj.adjoint.slopes import Slope
 from emadj.adjoint.system import LinearSystem
 from emadj.fem.equations import Equations
-from emadj.guides.network import Network, Subnetwork, times
+from emadj.guides.network import Network, Subnetwork, require_off_cutoff, times
 from emadj.guides.tensors import WAVENUMBER, by_wavenumber, joined, linear, moving
 from emadj.solver import Progress
 
@@ -61,6 +61,7 @@ class _Subspace:
 
 class Sweep:
     def __init__(self, equations: Equations, k: np.ndarray, progress: Progress | None) -> None:
+        require_off_cutoff(equations.loads)
         self._equations, self._k, self._progress = equations, k, progress
         self.factorisations, self.error = 0, 0.0
 
@@ -133,7 +134,7 @@ class Sweep:
                 subspace.extend(corrections[:, sizes > 0.1 * sizes.max()], 1e-3)
 
     def _corrections(self, factors: Factors, subspace: _Subspace, chosen: np.ndarray) -> np.ndarray:
-        """[unknown, f, field or slope of each port]: what the factors make of the residuals, over the field."""
+        """[unknown, f, field or slope of each port]: the residuals through the factors, over the field."""
         small, step = subspace.network(chosen).states(), _SLOPE_WEIGHT * self._k[-1]
         sizes, ports = np.linalg.norm(plain(small), axis=0), self._equations.sources.shape[1]
         fields = times(

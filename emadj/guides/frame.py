@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from emadj.adjoint.jets import OUTER, Number, plain, split
-from emadj.errors import CaseError, SolverError, require_choice, warnings_held
+from emadj.errors import CaseError, require_choice, warnings_held
 from emadj.grid.abilities import require_modelled
 from emadj.grid.bodies import METAL
 from emadj.grid.scene import make_scene
+from emadj.guides.network import require_off_cutoff
 from emadj.guides.tensors import bilinear, by_wavenumber
 from emadj.model.materials import PEC, Material
 from emadj.model.structure import Structure
@@ -74,10 +75,8 @@ class Frame:
         """`s` is a jet in the wavenumber and the parameters."""
         slopes, per_hertz = split(s, OUTER)[1], self.k[-1] / self.frequency[-1]
         found = {name: slopes.get(name, 0 * plain(s)) for name in self.scope.parameters if derivatives}
-        if not all(np.isfinite(plain(own)).all() for own in (s, *found.values())):
-            raise SolverError(
-                "a mode is exactly at its cutoff, where S has no slope; move that frequency a little"
-            )
+        for own in (s, *found.values()):
+            require_off_cutoff(own)
         mixed = {name: per_hertz * by_wavenumber(own) for name, own in found.items()}
         return Result(
             frequency=self.frequency,

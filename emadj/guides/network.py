@@ -16,8 +16,8 @@ from scipy import sparse
 from emadj.adjoint.jets import INNER, Jet, Number, plain
 from emadj.adjoint.slopes import Slope
 from emadj.adjoint.system import LinearSystem
+from emadj.errors import SolverError
 from emadj.guides.tensors import WAVENUMBER, bilinear, by_wavenumber, fixed, linear
-from emadj.solver import Progress
 
 _LARGEST_DENSE = 400
 
@@ -68,16 +68,18 @@ class Network:
         values = np.concatenate([block.ravel() for block in blocks])
         return sparse.csc_array((values, tuple(places)), (self.size, self.size))
 
-    def states(self, progress: Progress | None = None) -> Jet:
-        """x [unknown, f, port], with its slope by the wavenumber."""
+    def states(self, step: Callable[[], None] | None = None) -> Jet:
+        """x [unknown, f, port], with its slope by the wavenumber. `step` is called after each frequency."""
         sources, count = plain(self.sources), len(plain(self.parts[0].weights))
+        for part in self.parts:
+            require_off_cutoff(part.loads)
         found = np.empty((2, self.size, count, sources.shape[1]), complex)
         for f in range(count):
             system = LinearSystem(self.matrix(f), sources)
             slope = system.direct({WAVENUMBER: Slope(self.matrix(f, by_wavenumber))})[WAVENUMBER]
             found[:, :, f] = system.x, slope
-            if progress:
-                progress(f + 1, count)
+            if step:
+                step()
         return Jet(found[0], {WAVENUMBER: found[1]}, INNER)
 
     def transfer(self, x: Jet) -> Number:
@@ -88,6 +90,14 @@ class Network:
             if any(fixed(own) is not own for own in (part.weights, part.matrices, part.loads)):
                 total = total - part.reaction(x)
         return total - fixed(total) + fixed(driven)
+
+
+def require_off_cutoff(x: Number) -> None:
+    """Only the root in an endless guide's γ can make a number or its slope infinite."""
+    if not (np.isfinite(plain(x)).all() and np.isfinite(by_wavenumber(x)).all()):
+        raise SolverError(
+            "a mode is exactly at its cutoff, where S has no slope; move that frequency a little"
+        )
 
 
 def times(real: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.adjoint.jets import Number, plain
-from emadj.grid.scene import Scene
+from emadj.grid.scene import MOST_TANGENT, Scene
 from emadj.guides.tensors import entry
 
 _EQUAL_CUTOFFS = 2e-3  # as on a grid, so that every solver numbers the modes alike
@@ -60,7 +60,7 @@ class Span:
 
 class Mode(NamedTuple):
     cutoff: float  # wavenumber across the guide
-    index: tuple[int, int]
+    orders: tuple[int, int]
     is_tm: bool
     shares: tuple[float, float]  # of E_u and E_v, whose squares add up to one
 
@@ -103,10 +103,12 @@ def propagation(gamma_squared: Number) -> Number:
 
 
 def filling(scene: Scene, material: int, k: Number) -> tuple[Number, Number]:
-    """Complex ε and μ of a material at the wavenumbers k."""
+    """Complex ε and μ of a material at the wavenumbers k, by the law that the grids approximate."""
     epsilon, mu, sigma, tangent = (entry(scene.materials, material, column) for column in range(4))
-    ones = np.ones_like(plain(k))
-    return epsilon * ones - 1j * (sigma + epsilon * tangent * scene.centre) / k, mu * ones
+    held = tangent if plain(tangent) < MOST_TANGENT else MOST_TANGENT
+    relaxing = 1 - held * (1j + 2 / np.pi * np.log(k / scene.centre))
+    conductivity = sigma + epsilon * (tangent - held) * scene.centre
+    return epsilon * relaxing - 1j * conductivity / k, mu * np.ones_like(plain(k))
 
 
 def is_lossless(scene: Scene, material: int) -> bool:

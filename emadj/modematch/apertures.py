@@ -33,7 +33,7 @@ class Expansion:
     def of(aperture: Aperture, axis: int) -> Expansion:
         span, flush = aperture.spans[axis], aperture.flush[axis]
         is_knife = False
-        for side in np.flatnonzero(~flush.all(axis=1)):
+        for side in np.flatnonzero(~flush.all(axis=1)).tolist():
             if not flush[side].any():
                 is_knife = True
                 continue
@@ -61,7 +61,7 @@ class Expansion:
         return orders[orders % 2 != is_even]
 
     def overlaps(self, guide: Span, index: np.ndarray, count: float, normal: bool) -> Number:
-        """[mode, function], for the guide's N or T of these indices, weighted for the sum over all of them."""
+        """[mode, function], for the guide's N or T of these indices, weighted for their whole sum."""
         if self.is_modal:
             return np.eye(len(index))[:, (guide.amplitudes(index, normal) > 0) & (index < count)]
         k = guide.wavenumbers(index[:, None])

@@ -86,7 +86,7 @@ class Assembly:
     def _port(self, section: Section, side: int, own: Admittance, feed: Feed) -> tuple[Number, ...]:
         """The voltages of the port's mode, the root of its admittance, and the way from the face."""
         scene, k, plane = self._cascade.scene, self._k, (1, -2)[side]
-        line = [(mode.index, mode.is_tm) for mode in own.lines].index((feed.mode.index, feed.mode.is_tm))
+        line = [(mode.orders, mode.is_tm) for mode in own.lines].index((feed.mode.orders, feed.mode.is_tm))
         epsilon, mu = filling(scene, section.materials[-side], k)
         gamma = propagation(linear(lambda a: a[:, line], own.gamma_squared(-side, column(k))))
         admittance = 1j * k * epsilon / gamma if feed.mode.is_tm else gamma / (1j * k * mu)

@@ -127,8 +127,9 @@ class Cascade:
         self.scene = dataclasses.replace(
             self.scene, domain=Numbers(self.scene.domain.value), materials=Numbers(self.scene.materials.value)
         )
-        for own in (*self.sections, *self.apertures):
-            own.spans = tuple(Span(*span.ends, span.walls) for span in own.spans)  # type: ignore[attr-defined]
+        for own in self._rectangles():
+            u, v = (Span(plain(span.low), plain(span.high), span.walls) for span in own.spans)
+            own.spans = u, v
         for section in self.sections:
             section.planes = [plain(place) for place in section.planes]
 
@@ -139,11 +140,14 @@ class Cascade:
             slopes = split(x, OUTER)[1].items()
             return x is not None and sorted((name, float(f"{slope:.9g}")) for name, slope in slopes)
 
-        spans = [span for own in (*self.sections, *self.apertures) for span in own.spans]  # type: ignore[attr-defined]
+        spans = [span for own in self._rectangles() for span in own.spans]
         return [
             *(sorted(str((own.materials, [motion(place) for place in own.planes])) for own in self.sections)),
             *sorted(str((motion(span.low), motion(span.high))) for span in spans),
         ]
+
+    def _rectangles(self) -> list[Section | Aperture]:
+        return [*self.sections, *self.apertures]
 
     def _nudged(self, x: Number) -> float:
         return plain(x) + sum(self._nudge.get(name, 0) * slope for name, slope in split(x, OUTER)[1].items())
@@ -261,7 +265,7 @@ class Cascade:
                     wall = self.scene.walls[self._order[n]][side]
                     lined = np.take(cuts[n], cells[n][side], n)[slice(*cells[1 - n])]
                     if wall == "open":
-                        fault = f"the guide is not closed: mode matching needs pec or pmc all around it; {USE_FDTD}"
+                        fault = f"the guide is not closed by pec or pmc, as mode matching needs; {USE_FDTD}"
                     elif wall == "pmc" and lined.any():
                         fault = f"a sheet lies on a pmc wall, which mode matching cannot hold; {USE_OTHERS}"
             found.append((cells, int(materials[0]), fault))

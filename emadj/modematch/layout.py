@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from emadj.adjoint.jets import OUTER, Number, plain, split
 from emadj.errors import CaseError
 from emadj.guides.frame import Frame
 from emadj.guides.ports import find_feeds
+from emadj.guides.tensors import joined
 from emadj.modematch.assembly import Assembly
 from emadj.modematch.cascade import Cascade
 from emadj.modematch.truncation import Truncation, choose
@@ -18,6 +20,7 @@ from emadj.solver import Progress
 DS_SHARE = 10  # a derivative may err by this many times as much as S, relative to itself
 _TARGET = 5e-4  # of the change in S from a coarser truncation
 _GROWTH, _LEVELS, _PROBES = 1.5, 4, 7
+_WIDEST_BAND = 4  # top over bottom, of one interpolation; its error grows as 1/k towards the bottom
 _NUDGE = 1e-8  # of the domain's size: far above rounding, and far below any real dimension
 
 
@@ -49,10 +52,14 @@ class Layout:
         self, truncation: Truncation, k: np.ndarray, progress: Progress | None = None
     ) -> tuple[Number, int]:
         """S as a jet, and the number of unknowns."""
+        ranks = np.floor(np.log(k[-1] / k) / np.log(_WIDEST_BAND))
+        parts, done = [], itertools.count(1)
+        step = (lambda: progress(next(done), len(k))) if progress else None
         with np.errstate(divide="ignore", invalid="ignore", under="ignore"):  # the result is checked
-            assembly = Assembly(self.cascade, self._fed, truncation, k)
-            states = assembly.network.states(progress)
-            return assembly.scattering(assembly.network.transfer(states)), assembly.network.size
+            for band in np.split(k, np.flatnonzero(np.diff(ranks)) + 1):
+                assembly = Assembly(self.cascade, self._fed, truncation, band)
+                parts.append(assembly.scattering(assembly.network.transfer(assembly.network.states(step))))
+        return joined(parts, 0), assembly.network.size
 
     def converged(self, refinement: float) -> Choice:
         """More functions and modes, until fewer of them give the same S and dS at a few frequencies."""

@@ -66,7 +66,7 @@ class Admittance:
             )
 
     def subnetwork(self, unknowns: np.ndarray, k: Number) -> Subnetwork:
-        """A line of admittance y adds −1 to its terminals, and a current through 1/(y + 1), which is finite."""
+        """A line of admittance y adds −1 to its terminals, and a current through the finite 1/(y + 1)."""
         parts, impedances = [], []
         for layer, length in enumerate(self._section.lengths):
             before, after = self.terminals[layer : layer + 2]
@@ -108,12 +108,12 @@ class Admittance:
         return joined([*found, np.zeros((self._voltages - self._on_patches, len(self.lines)))], 0)
 
     def _across(self) -> list[Number]:
-        index = np.array([mode.index for mode in self.lines], int).reshape(-1, 2)
+        index = np.array([mode.orders for mode in self.lines], int).reshape(-1, 2)
         return [span.wavenumbers(own) for span, own in zip(self._section.spans, index.T, strict=True)]
 
     def _rows(self) -> list[np.ndarray]:
         return [
-            np.searchsorted(own, [mode.index[n] for mode in self.lines])
+            np.searchsorted(own, [mode.orders[n] for mode in self.lines])
             for n, own in enumerate(self._indices)
         ]
 
@@ -145,7 +145,8 @@ class Admittance:
         """[node, function, function]: jk times the admittance of all modes that are not lines."""
         (u, v), (m, n) = self._section.spans, self._indices
         ku, kv = u.wavenumbers(m[:, None]), v.wavenumbers(n[None, :])
-        is_remote = sum(np.outer(u.amplitudes(m, own), v.amplitudes(n, not own)) for own in (True, False)) > 0
+        sizes = [np.outer(u.amplitudes(m, own), v.amplitudes(n, not own)) for own in (True, False)]
+        is_remote = sizes[0] + sizes[1] > 0
         is_remote[tuple(self._rows())] = False
         squared = ku * ku + kv * kv
         squared = (

@@ -61,8 +61,9 @@ class ModeMatchSolver:
                 s = self._from_both_sides(layout, choice, s)
         if choice.error > _NOTABLE:
             warn(
-                f"mode matching may leave an error of {choice.error:.1g} in S, or {100 * DS_SHARE * choice.error:.0f} % "
-                "in a derivative, since the part has details that are very fine beside its guides"
+                f"mode matching may leave an error of {choice.error:.1g} in S, or "
+                f"{100 * DS_SHARE * choice.error:.0f} % in a derivative, since the part has details that are "
+                "very fine beside its guides"
             )
         details = {
             "sections": len(layout.cascade.sections),
@@ -110,7 +111,7 @@ class ModeMatchSolver:
         if max(*gaps.values(), abs(plain(s - beyond)).max()) > _SAME_SLOPE:
             name = max(gaps, key=lambda own: gaps[own])
             raise CaseError(
-                f"parameters.{name}: S has no derivative at {frame.scope.values[name]:g}, where two faces just "
-                "meet; move it a little, or give both faces the same expression"
+                f"parameters.{name}: S has no derivative at {frame.scope.values[name]:g}, where two "
+                "faces just meet; move it a little, or give both faces the same expression"
             )
         return (s + beyond) * 0.5

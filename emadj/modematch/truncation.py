@@ -21,7 +21,7 @@ _Uniform = tuple[np.ndarray | None, ...]
 
 _LINES = 2.0  # modes with a cutoff below this many times the top wavenumber are lines of their own
 _MOST_UNKNOWNS = 2000  # on one section
-# Of a section's sum over modes, along one axis and in all: what is spent by choice, and the most there may be.
+# Of a section's sum over modes, along one axis and in all: what is spent by choice, and the limit.
 _AMPLE, _MOST = (6000, 300_000), (150_000, 1_500_000)
 
 
@@ -56,7 +56,7 @@ class Truncation:
 def choose(cascade: Cascade, feeds: Sequence[Feed], k: np.ndarray, refinement: float) -> Truncation:
     expansions = {own: [Expansion.of(own, axis) for axis in range(2)] for own in cascade.apertures}
     uniform = tuple(
-        np.unique([feed.mode.index[axis] for feed in feeds])
+        np.unique([feed.mode.orders[axis] for feed in feeds])
         if all(pair[axis].is_modal for pair in expansions.values())
         else None
         for axis in range(2)
@@ -80,11 +80,13 @@ def choose(cascade: Cascade, feeds: Sequence[Feed], k: np.ndarray, refinement: f
         _require_room(section, needs, limit, uniform)
         pair = _indices(section, needs, limit, uniform, refinement)
         indices.append(pair)
-        lines.append([own for own in modes_below(section.spans, limit) if all(map(np.isin, own.index, pair))])
+        lines.append(
+            [own for own in modes_below(section.spans, limit) if all(map(np.isin, own.orders, pair))]
+        )
     layout = (
         [(cascade.sections.index(own.sections[0]), own.flush.tolist()) for own in cascade.apertures],
         [(own.materials, [span.walls for span in own.spans]) for own in cascade.sections],
-        [(feed.opening, feed.mode.index) for feed in feeds],
+        [(feed.opening, feed.mode.orders) for feed in feeds],
     )
     exponents = [tuple(own.exponent for own in pair) for pair in expansions.values()]
     return Truncation(
@@ -126,7 +128,7 @@ def _require_room(section: Section, needs: _Needs, limit: float, uniform: _Unifo
     lines = math.prod(1 + limit * section.spans[axis].size / np.pi for axis in axes) * len(section.materials)
     if len(axes) * (functions + 2 * lines) > _MOST_UNKNOWNS:
         raise CaseError(
-            f"a section would need more than {_MOST_UNKNOWNS:,} unknowns, which is too many for mode matching; "
+            f"a section would need more than {_MOST_UNKNOWNS:,} unknowns, too many for mode matching; "
             f"check the unit, cut the part at a plane of symmetry, or {USE_FDTD}"
         )
 
@@ -134,7 +136,7 @@ def _require_room(section: Section, needs: _Needs, limit: float, uniform: _Unifo
 def _indices(
     section: Section, needs: _Needs, limit: float, uniform: _Uniform, refinement: float
 ) -> tuple[np.ndarray, ...]:
-    """The sum must reach where the Bessel functions are asymptotic, and where the next plane is out of sight."""
+    """The sum must reach where the Bessel functions are asymptotic and the next plane is out of sight."""
     least, wanted = np.ones(2), np.ones(2)
     margin = 2 if all(own is None for own in uniform) else 3
     for axis, span in enumerate(section.spans):

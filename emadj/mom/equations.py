@@ -11,6 +11,7 @@ from scipy import sparse, special
 
 from emadj.mom.kernels import fill, near_corrections, radiation
 from emadj.mom.mesh import Mesh, Segments
+from emadj.mom.parts import Branch
 from emadj.mom.skeleton import Skeleton
 from emadj.units import C0, ETA0, MU0
 
@@ -35,7 +36,8 @@ class Equations:
         self.triangles = mesh.basis.shape[1]
         feeds = list(zip(skeleton.parts.feeds, skeleton.gaps, strict=True))
         gaps: dict[frozenset[int], tuple[int, tuple[tuple[int, int], ...]]] = {}
-        self.branches, bridged = [], []
+        self.branches: list[Branch] = []
+        bridged = []
         for feed, gap in feeds:
             number, first = gaps.setdefault(frozenset(dict(gap)), (len(gaps), gap))
             self.branches += feed.branches

@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -152,9 +153,8 @@ class _Reader:
             box = np.array([self.coordinates(ends(getattr(self.structure.domain, axis))) for axis in AXES])
             if (box[:, 0] >= box[:, 1]).any():
                 raise CaseError("each range must run from low to high")
-        rods = [
-            rod for n, wire in enumerate(self.structure.shapes, 1) for rod in self.rods(f"shapes[{n}]", wire)
-        ]
+        wires = cast("tuple[Wire, ...]", self.structure.shapes)  # other shapes have been refused
+        rods = [rod for n, wire in enumerate(wires, 1) for rod in self.rods(f"shapes[{n}]", wire)]
         feeds = [self.feed(label, item) for label, item in _lumped(self.structure)]
         items: list[Rod | Feed] = [*rods, *feeds]
         size = float(np.ptp([(item.start, item.end) for item in items], axis=(0, 1)).max()) or 1.0

@@ -143,7 +143,7 @@ class _Builder:
         )
 
     def coincide(self, one: Feed, other: Feed) -> bool:
-        apart = min(abs([one.start - a, one.end - b] * np.ones(3)).max() for a, b in _both_ways(other))
+        apart = min(np.abs([one.start - a, one.end - b]).max() for a, b in _both_ways(other))
         return bool(apart <= self.same and one.direction @ other.direction != 0)
 
     def cut(self, feed: Feed) -> list[tuple[int, float, float]]:
@@ -156,7 +156,8 @@ class _Builder:
             if high - low > self.same and n in self.touching(rod.at((low + high) / 2), feed):
                 aside = rod.at((low + high) / 2) - feed.start
                 if np.linalg.norm(np.cross(aside, feed.direction)) <= rod.radius:
-                    found.append((n, *(self.marks[n][self.mark(n, at, self.same)[1]] for at in (low, high))))
+                    low, high = (self.marks[n][self.mark(n, at, self.same)[1]] for at in (low, high))
+                    found.append((n, low, high))
         if abs(sum(high - low for _, low, high in found) / np.linalg.norm(feed.end - feed.start) - 1) > 1e-2:
             raise CaseError(
                 f"{feed.label}: it lies partly on a wire; put it wholly on one, or between two ends"

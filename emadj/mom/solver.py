@@ -225,8 +225,8 @@ def _matrix_bytes(segments: float) -> float:
 def _require_memory(segments: float) -> None:
     if _matrix_bytes(segments) > 0.7 * available_memory():
         raise CaseError(
-            f"the matrices of {segments:,.0f} segments need {format_bytes(_matrix_bytes(segments))}, too much "
-            f"for this machine; check the unit, use a larger step or a plane of symmetry, or {ADVICE}"
+            f"the matrices of {segments:,.0f} segments need {format_bytes(_matrix_bytes(segments))}, too "
+            f"much for this machine; check the unit, use a larger step or a plane of symmetry, or {ADVICE}"
         )
 
 

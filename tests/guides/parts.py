@@ -2,10 +2,12 @@
 
 import dataclasses
 
+import numpy as np
+
 import emadj
 from emadj import Parameter as P
 from emadj import WavePort as Port
-from tests.parts import A, B, air, guide, metal
+from tests.parts import A, B, C, air, guide, metal
 
 MODES, FEM = emadj.Settings(solver="modematch"), emadj.Settings(solver="fem")
 BAND = emadj.Frequencies("8.6 GHz", "12 GHz", 4)
@@ -105,11 +107,11 @@ def open_cavity():
 
 
 def plates():
-    """A TEM line, with a dielectric behind a step."""
-    filling = emadj.Box(material=emadj.Material(epsilon=P("eps", 2.5), sigma=0.05), z=(0, 12))
+    """A TEM line over four decades, with a lossy dielectric behind a step."""
+    filling = emadj.Box(material=emadj.Material(epsilon=P("eps", 2.5), loss_tangent=0.05), z=(0, 12))
     step = metal(y=(P("h", 2.0), 5), z=(0, 12))
     return part(
-        filling, step, a=4, b=5, boundary={"x": "pmc"}, frequencies=emadj.Frequencies("0.1 GHz", "12 GHz", 4)
+        filling, step, a=4, b=5, boundary={"x": "pmc"}, frequencies=emadj.Frequencies("1 MHz", "12 GHz", 4)
     )
 
 
@@ -176,3 +178,22 @@ def taper():
 
 
 CURVED = [tee, mitred_bend, rod, rounded_iris, taper]
+
+
+def random_cascade(seed):
+    """One to three offset irises in the H-plane or the E-plane of a guide from 0.5 to 600 mm wide."""
+    rng = np.random.default_rng(seed)
+
+    def between(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    a = between(0.5, 600)
+    b, axis, shapes, z = a * rng.uniform(0.15, 0.49), "xy"[seed % 2], [], -a * rng.uniform(0, 1.5)
+    band = np.array([rng.uniform(1.01, 1.4), rng.uniform(1.5, 1.99)]) * C / (2 * a)
+    size = a if axis == "x" else b
+    for n in range(rng.integers(1, 4)):
+        t, w = P(f"t{n}", a * between(0.002, 0.4)), P(f"w{n}", size * rng.uniform(0.1, 0.9))
+        low = rng.uniform(0, size - w.value)
+        shapes += [metal(z=(z, z + t)), air(z=(z, z + t), **{axis: (low, low + w)})]
+        z += t.value + a * rng.uniform(0.02, 0.7)
+    return guide(*shapes, a=a, b=b, length=2.5 * a, frequencies=emadj.Frequencies(*band, 7))

@@ -1,5 +1,6 @@
 """Wire antennas near 1 GHz, in mm, each with the same wires for NEC-2."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def paired(lines, feed, *, radius=0.2, ground=False, sigma=None, load=None, step
 
 
 def path(*points):
-    return list(zip(points[:-1], points[1:], strict=True))
+    return list(itertools.pairwise(points))
 
 
 def v_dipole(reach=50, rise=45):

@@ -1,4 +1,4 @@
-"""The DC point, harmonics and waveforms beside ngspice, which integrates in time with its own device models."""
+"""The DC point, harmonics and waveforms beside ngspice, which integrates in time with its own models."""
 
 import dataclasses
 import os

@@ -98,11 +98,16 @@ def _level_out(free: np.ndarray) -> None:
     """Edges and faces that the surface is parallel to take the volume's share, as in a prism or a box."""
     slopes = np.abs(free[FACES + 1 : VOLUME : 2] - free[FACES:VOLUME:2])
     slopes = np.minimum(slopes / (_PARALLEL * max(np.sqrt((slopes**2).sum()), 1e-300)), 1)
-    parallel = 1 - slopes**2 * (3 - 2 * slopes)
+    parallel, faces = 1 - slopes**2 * (3 - 2 * slopes), free[FACES:VOLUME].copy()
     for axis in range(3):
         a, b = across(axis)
-        for column in range(EDGES + 4 * axis, EDGES + 4 * axis + 4):
-            free[column] += parallel[axis] * (free[VOLUME] - free[column])
+        for corner in range(4):
+            column = EDGES + 4 * axis + corner
+            first, second = faces[2 * a + corner // 2], faces[2 * b + corner % 2]
+            # A small free corner has far less volume than sides. Its edge would be so heavy that it
+            # resonated in the band; this least share keeps that above six cells to the wavelength.
+            least = first * second / (2 * max(first + second, 1e-300))
+            free[column] += parallel[axis] * (max(free[VOLUME], least) - free[column])
         for column in range(FACES + 2 * axis, FACES + 2 * axis + 2):
             free[column] += parallel[a] * parallel[b] * (free[VOLUME] - free[column])
 

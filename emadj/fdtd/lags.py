@@ -69,12 +69,13 @@ def pack_lags(lattice: Lattice, index: np.ndarray, parts: Sequence[tuple[Filter,
     every = np.hstack(table)
     halves = {kernel.FOR_H: every[:, every[2] >= 3], kernel.FOR_E: every[:, every[2] < 3]}
     blocks, starts, done = [], np.zeros((2, index.size + 1 if parts else 0), np.int64), 0
-    for half, own in halves.items() if parts else ():
-        own = own[:, np.argsort(own[0], kind="stable")]
-        low, high = (np.searchsorted(own[0], index.ravel(), side) for side in ("left", "right"))
+    for half, chosen in halves.items() if parts else ():
+        lags = chosen[:, np.argsort(chosen[0], kind="stable")]
+        low, high = (np.searchsorted(lags[0], index.ravel(), side) for side in ("left", "right"))
         ends = np.cumsum([0, *(high - low)])
         rows = np.repeat(np.arange(index.size), high - low)
-        _, vector, component, weight, start, sections = own[:, (low - ends[:-1])[rows] + np.arange(len(rows))]
+        places = (low - ends[:-1])[rows] + np.arange(len(rows))
+        _, vector, component, weight, start, sections = lags[:, places]
         i, j = np.divmod(rows, index.shape[1])
         at = (i + 1, j + (lattice.mode == kernel.FULL), vector, component, 0)
         offsets, size = np.ravel_multi_index(at, lattice.field_shape), 2 * sections + (half == kernel.FOR_E)

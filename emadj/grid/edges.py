@@ -184,7 +184,7 @@ def _add_rim(gains: np.ndarray, scene: Scene, mesh: Mesh, rim: _Rim, cells: Sequ
         gamma = np.mean([corner.strength(np.full(len(fill), u), fill, aspect) for u in _AVERAGED_FILLS], 0)
         _spread(gains, places[:, :, None] + [-1.0, 1.0], gamma[:, None] * amounts)
         return
-    inwards, rise = np.where(quadrants[:, 1].any(axis=0)[:, None], normals, -normals), 2 * rim.sides[0] - 1
+    inwards, rise = np.where(quadrants[:, 1, :, None].any(axis=0), normals, -normals), 2 * rim.sides[0] - 1
     means = np.average([rise * (leans * inwards).sum(axis=1), aspect], 1, is_edge * rim.lengths)
     squares = leaning_correction(scene, means[0], means[1], fill[is_edge][0], _AVERAGED_FILLS)
     for (sideways, up), gamma in zip(*squares, strict=True):

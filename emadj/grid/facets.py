@@ -49,7 +49,7 @@ def creases(facets: np.ndarray, least_turn: float) -> np.ndarray:
     """[crease, end, axis]: the sides along an axis at which the surface turns by more than this angle."""
     sides = np.stack([facets, np.roll(facets, -1, axis=1)], axis=2)
     is_along = (np.ptp(sides, axis=2) <= 1e-13 * abs(facets).max()).sum(axis=2) == 2
-    is_along &= normals(facets).any(axis=1)[:, None]
+    is_along &= normals(facets).any(axis=1, keepdims=True)
     found, which = np.unique(np.sort(sides[is_along], axis=1) + 0.0, axis=0, return_inverse=True)
     sums = np.zeros((len(found), 3))
     np.add.at(sums, which.ravel(), unit_normals(facets[np.nonzero(is_along)[0]]))

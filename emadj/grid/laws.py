@@ -115,7 +115,7 @@ def _fitted(wanted: Callable[[np.ndarray], np.ndarray], low: float, high: float,
         return amounts, matrix @ amounts - rhs
 
     for count in range(2, _MOST_POLES + 1, 2):
-        start = np.linspace(*bounds, 2 * count + 1)[1::2]
+        start = np.linspace(bounds[0], bounds[1], 2 * count + 1)[1::2]
         log_poles = optimize.least_squares(lambda x: solved(x)[1], start, bounds=bounds, max_nfev=30).x
         amounts, misfit = solved(log_poles)
         if abs(misfit).max() < _MISFIT:

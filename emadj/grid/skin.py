@@ -7,6 +7,7 @@ cuts and the next one, so that the loss is continuous as it moves.
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -85,8 +86,9 @@ class Skin:
         whole = _areas(medium.scene, medium, cells)
         if len(self._parts) == 1:
             return whole * self._parts[0][0].depth  # type: ignore[union-attr]
-        areas = [(own.depth if own else 0.0, _areas(part, medium, cells)) for own, part in self._parts]
-        return whole * _ratio(sum(depth * area for depth, area in areas), sum(area for _, area in areas))
+        depths = [own.depth if own else 0.0 for own, _ in self._parts]
+        areas = np.array([_areas(part, medium, cells) for _, part in self._parts])
+        return whole * _ratio(np.tensordot(depths, areas, 1), areas.sum(axis=0))
 
 
 def perfect_metal(medium: Medium) -> Medium:
@@ -253,7 +255,7 @@ def _add_wire(weights: np.ndarray, window: Window, wire: Fitting, depth: float, 
             inside, places = within(window, nodes)
             width = mesh.size_at(around, mesh.lines[around][nodes[0, around]])
             aspect = width / mesh.primal(spoke)[nodes[0, spoke]]
-            weights[around, *places[inside].T] += per_edge[inside] * aspect * np.pi / np.arctan2(*widths)
+            weights[around, *places[inside].T] += per_edge[inside] * aspect * np.pi / math.atan2(*widths)
 
 
 def _along(axis: int, values: np.ndarray) -> np.ndarray:

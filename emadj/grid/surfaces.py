@@ -110,7 +110,11 @@ def _with_plane_moved(scene: Scene, axis: int, place: float, step: float) -> Sce
         )
         for body in scene.shapes
     ]
-    return dataclasses.replace(scene, domain=shifted(scene.domain, own), shapes=tuple(shapes))
+    domain, fittings = shifted(scene.domain, own), scene.fittings
+    if (domain.value != scene.domain.value).any():  # a wall takes its grid plane, and what ends on it, along
+        parts = [dataclasses.replace(part, limits=shifted(part.limits, own)) for part in fittings.parts]
+        fittings = dataclasses.replace(fittings, parts=tuple(parts))
+    return dataclasses.replace(scene, domain=domain, shapes=tuple(shapes), fittings=fittings)
 
 
 def _followed(body: Body, moved: Numbers) -> Numbers:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import socket
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ class Ranks:
 
     def each(self, occasion: str, value: Any = None) -> list[Any]:
         """Every rank's value. Ranks that have taken different turns would otherwise wait for ever."""
+        _wait(self._world.Ibarrier())
         occasions, values = zip(*self._world.allgather((occasion, value)), strict=True)
         if len(different := list(dict.fromkeys(occasions))) > 1:
             raise SolverError(
@@ -45,13 +47,19 @@ class Ranks:
             requests += [self._world.Irecv(part, other) for part in _messages(filled)]
             requests += [self._world.Isend(part, other) for part in _messages(sent)]
         for request in requests:
-            request.Wait()
+            _wait(request)
 
     def _summed(self, array: np.ndarray) -> np.ndarray:
         total = np.empty_like(array)
         for own, found in zip(_messages([array]), _messages([total]), strict=True):
             self._world.Allreduce(own, found)
         return total
+
+
+def _wait(request: Any) -> None:
+    """MPI's own wait spins, and where cores are short that keeps out the very rank that is awaited."""
+    while not request.Test():
+        time.sleep(0)
 
 
 def _messages(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -13,17 +13,19 @@ from emadj.fdtd import kernel
 from emadj.fdtd.engine import Currents, Run, Team
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Gauge
+from emadj.fdtd.mirrors import Mirrors
 from emadj.fdtd.reaction import Reaction
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.spectra import Spectra
 from emadj.fdtd.surface import Surface
 
-_CELL_STEPS_PER_CALL = 1e8  # about a tenth of a second, so that progress and Ctrl-C are prompt
 _SCRATCH_ROWS = 48
 
 
 class Recording:
     """Each run records the `gauges`, the reaction's entries, and the field on a `surface`."""
+
+    cell_steps_per_call = 1e8  # about a tenth of a second, so that progress and Ctrl-C are prompt
 
     def __init__(
         self,
@@ -40,23 +42,24 @@ class Recording:
         self._loudest, self.last_heard = 0.0, 0  # the largest port signal, and when it last mattered
         # Whatever the pulse holds above the band must not fold back into it.
         self.interval = max(int(2 * np.pi / (setup.pulse.highest + setup.k[-1]) / clock.dt), 1)
-        self.probes, self._projection, self.columns = _probes(lattice, gauges, reaction)
+        self._place_probes(gauges, reaction, self._mirrors(() if surface else excitations))
+        self._stepped = [number for number in range(len(excitations)) if number not in self._copies]
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
         self.pulse_steps = max(map(len, self._signals))
-        self.runs = [Run(lattice, stage.scheme, currents, self.probes) for currents, _ in excitations]
+        self.runs = [self._start(excitations[number][0]) for number in self._stepped]
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
         noise = float(np.finfo(lattice.dtype).eps)
         self._voltages = [
-            Spectra(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in self.runs
+            Spectra(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in excitations
         ]
         with ThreadPoolExecutor(threads) as pool:  # filling the records is much of what derivatives cost
-            sizes = [len(self.probes.offsets)] * len(self.runs) if reaction else []
+            sizes = [len(self.probes.offsets)] * len(excitations) if reaction else []
             self.fields = list(pool.map(lambda size: Spectra(size, *timing, lattice.dtype, noise), sizes))
         self._scratch = np.zeros(
-            (len(self.runs), 0 if self.fields else _SCRATCH_ROWS, len(self.probes.offsets)), lattice.dtype
+            (len(excitations), 0 if self.fields else _SCRATCH_ROWS, len(self.probes.offsets)), lattice.dtype
         )
         self._skins = (
-            [Spectra(surface.size, *timing, lattice.dtype, noise) for _ in self.runs] if surface else []
+            [Spectra(surface.size, *timing, lattice.dtype, noise) for _ in excitations] if surface else []
         )
         self._samples = [
             np.zeros((_SCRATCH_ROWS // 4, len(surface.probes.offsets)), lattice.dtype)
@@ -84,11 +87,11 @@ class Recording:
         skins, first = [record.room() for record in self._skins], -self.step % self.interval
         rows = min(map(len, (rooms[0], buffers[0], *self._samples)))
         most = first + (rows - 1) * self.interval + 1
-        steps = min(until - self.step, most, max(int(_CELL_STEPS_PER_CALL / lattice.cells), 16))
+        steps = min(until - self.step, most, max(int(self.cell_steps_per_call / lattice.cells), 16))
         workers = team.workers(lattice, len(self.runs))
         jobs = [
-            run.job(steps, signals[self.step : self.step + steps], buffer, first, self.interval, workers)
-            for run, signals, buffer in zip(self.runs, self._signals, buffers, strict=True)
+            run.job(steps, self._signals[n][self.step :][:steps], buffers[n], first, self.interval, workers)
+            for n, run in zip(self._stepped, self.runs, strict=True)
         ]
         if self._surface:
             seconds = [
@@ -97,37 +100,62 @@ class Recording:
             jobs = [
                 job._replace(samplers=(job.samplers[0], own)) for job, own in zip(jobs, seconds, strict=True)
             ]
-        team.advance(self.runs, jobs)
+        self._perform(team, jobs)
         taken = len(range(first, steps, self.interval))
+        self._copy_images([buffer[:taken] for buffer in buffers])
         for room, buffer in zip(rooms, buffers, strict=True):
             for row in range(taken):
                 room[row] = self._projection @ buffer[row]
+        for skin, samples in zip(skins, self._samples, strict=True):
+            if self._surface and taken:
+                skin[:taken] = self._surface.compressed(samples[:taken])
+        self._complete(taken)
+        for room in rooms:
             level = abs(room[:taken]).max(initial=0)
             self._loudest = max(self._loudest, level)
             if level > self._stage.setup.accuracy.tolerance * self._loudest / 100:
                 self.last_heard = self.step + steps
             if not np.isfinite(level):
                 raise SolverError(f"the fields grew without bound by time step {self.step + steps}")
-        for skin, samples in zip(skins, self._samples, strict=True):
-            if self._surface and taken:
-                skin[:taken] = self._surface.compressed(samples[:taken])
         for record in (*self._voltages, *self.fields, *self._skins):
             record.took(taken)
         self.step += steps
 
+    def _mirrors(self, excitations: Sequence[tuple[Currents, np.ndarray]]) -> Mirrors:
+        return Mirrors(self._stage.setup.lattice, self._stage.scheme, excitations)
+
+    def _place_probes(self, gauges: Sequence[Gauge], reaction: Reaction | None, mirrors: Mirrors) -> None:
+        lattice = self._stage.setup.lattice
+        self.probes, self._projection, self.columns = _probes(lattice, gauges, reaction, mirrors)
+        self._copies = mirrors.copies(*lattice.entries_at(self.probes.offsets)) if mirrors.images else {}
+
+    def _copy_images(self, buffers: Sequence[np.ndarray]) -> None:
+        for number, (source, columns, signs) in self._copies.items():
+            buffers[number][...] = buffers[source].take(columns, axis=1) * signs
+
+    def _start(self, currents: Currents) -> Run:
+        return Run(self._stage.setup.lattice, self._stage.scheme, currents, self.probes)
+
+    def _perform(self, team: Team, jobs: Sequence[kernel.Job]) -> None:
+        team.advance(self.runs, jobs)
+
+    def _complete(self, taken: int) -> None:
+        """Where ranks share the grid, the newest samples still lack the other ranks' parts."""
+
 
 def _probes(
-    lattice: Lattice, gauges: Sequence[Gauge], reaction: Reaction | None
+    lattice: Lattice, gauges: Sequence[Gauge], reaction: Reaction | None, mirrors: Mirrors
 ) -> tuple[kernel.Taps, sparse.csr_array, np.ndarray]:
     """All probes; the matrix that takes a sample to the ports' pattern products; the reaction's columns."""
     parts = [(gauge.components, gauge.nodes) for gauge in gauges]
     port_count = sum(len(components) for components, _ in parts)
     if reaction:
         parts.append((reaction.components, reaction.nodes))
-    probes, order = lattice.taps(*map(np.concatenate, zip(*parts, strict=True)))
+    components, nodes = map(np.concatenate, zip(*parts, strict=True))
+    probes, order = lattice.taps(*mirrors.completed(components, nodes))
     columns = np.argsort(order)
     blocks = sparse.block_diag([gauge.patterns for gauge in gauges], format="coo")
     projection = sparse.csr_array(
         (blocks.data, (blocks.row, columns[blocks.col])), (blocks.shape[0], len(order))
     )
-    return probes, projection, columns[port_count:]
+    return probes, projection, columns[port_count : len(nodes)]

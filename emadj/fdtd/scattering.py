@@ -12,9 +12,9 @@ from emadj.errors import SolverError
 from emadj.fdtd import settling
 from emadj.fdtd.engine import Team
 from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.placement import recording_for
 from emadj.fdtd.port_terms import PortTerms
 from emadj.fdtd.reaction import Reaction, combine
-from emadj.fdtd.recording import Recording
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.surface import Surface
 from emadj.grid.jacobian import natural_step
@@ -56,7 +56,7 @@ class PortRuns:
         setup = stage.setup
         self.scales = np.array([natural_step(stage.medium.scene, setup.lattice.mesh, name) for name in names])
         excitations = [launcher.excitation(setup.pulse, stage.clock) for launcher in stage.launchers]
-        self.recording = Recording(stage, excitations, self.gauges, reaction, threads, surface)
+        self.recording = recording_for(setup)(stage, excitations, self.gauges, reaction, threads, surface)
         self.sides = [setup.k * (1 + sign * _NUDGE) for sign in (-1, 1)]
         self._mixings: dict[int, np.ndarray] = {}  # from runs to unit waves at the reference planes, by side
         self._readouts = [[gauge.readout(k) for gauge in self.gauges] for k in self.sides]

@@ -30,17 +30,21 @@ class Slab:
             raise CaseError(
                 f"the grid has only {count} planes for {ranks.size} ranks; use at most {count // 2}"
             )
-        low, high = (count * (ranks.rank + n) // ranks.size for n in range(2))
+        self._edges = count * np.arange(ranks.size + 1) // ranks.size
+        low, high = self._edges[ranks.rank : ranks.rank + 2].tolist()
         self._owned = range(low, high)
         self._held = range(max(low - self._ghosts, 0), min(high + self._ghosts, count))
         self.lattice = whole.slab(self._held)
 
-    def owns(self, nodes: np.ndarray) -> np.ndarray:
-        return self._among(nodes, self._owned)
+    def owners(self, nodes: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._edges, nodes[:, self._axis], "right") - 1
+
+    def without_ghosts(self, planes: np.ndarray) -> np.ndarray:
+        return planes[self._owned.start - self._held.start :][: len(self._owned)]
 
     def start(self, scheme: kernel.Scheme, currents: Currents, probes: kernel.Taps) -> Run:
         """The currents and probes are placed in the whole lattice."""
-        own = Currents(*(array[self._among(currents.nodes, self._held)] for array in currents))
+        own = Currents(*(array[np.isin(currents.nodes[:, self._axis], self._held)] for array in currents))
         own.nodes[:, self._axis] -= self._held.start
         return Run(self.lattice, scheme, own, probes)
 
@@ -52,9 +56,6 @@ class Slab:
         for done in range(0, steps, self._ghosts):
             team.advance(runs, [_part(job, done, min(self._ghosts, steps - done)) for job in jobs])
             self._fetch_ghosts(runs)
-
-    def _among(self, nodes: np.ndarray, planes: range) -> np.ndarray:
-        return (nodes[:, self._axis] >= planes.start) & (nodes[:, self._axis] < planes.stop)
 
     def _local(self, sampler: kernel.Sampler) -> kernel.Sampler:
         """Each probe keeps its column, and the rows of ghost planes have none."""

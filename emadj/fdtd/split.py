@@ -7,18 +7,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from emadj.errors import SolverError
 from emadj.fdtd import kernel
 from emadj.fdtd.engine import Currents, Run, Team
 from emadj.fdtd.launch import Gauge
+from emadj.fdtd.mirrors import Mirrors
 from emadj.fdtd.reaction import Reaction
 from emadj.fdtd.recording import Recording
 from emadj.fdtd.ringdown import witnesses
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.slab import Slab
 from emadj.fdtd.spectra import Spectra
-from emadj.fdtd.surface import Surface
+from emadj.fdtd.split_mirrors import SplitMirrors
 
 
 class SplitReaction(Reaction):
@@ -26,8 +28,9 @@ class SplitReaction(Reaction):
 
     def __init__(self, whole: Reaction, slab: Slab) -> None:
         vars(self).update(vars(whole))
-        self._ranks, own = slab.ranks, np.flatnonzero(slab.owns(whole.nodes))
-        self.all_entries = whole.components.astype(np.int8), whole.nodes.astype(np.int32)
+        self._ranks, own = slab.ranks, np.flatnonzero(slab.owners(whole.nodes) == slab.ranks.rank)
+        self.whole = copy.copy(whole)  # only for the places of its entries
+        del self.whole.weights
         self.components, self.nodes = whole.components[own], whole.nodes[own]
         self.weights, self._absorbed = whole.weights[:, own], whole._absorbed[own]
 
@@ -43,40 +46,41 @@ class SplitReaction(Reaction):
 
 
 class SplitRecording(Recording):
-    def __init__(
-        self,
-        stage: Stage,
-        excitations: Sequence[tuple[Currents, np.ndarray]],
-        gauges: Sequence[Gauge],
-        reaction: Reaction | None,
-        threads: int,
-        surface: Surface | None = None,
-    ) -> None:
+    """Its records hold a rank's own probes, and those few from which one process would judge the ringing."""
+
+    def __init__(self, stage: Stage, *others: Any) -> None:
         assert stage.setup.slab is not None
-        self._slab, lattice = stage.setup.slab, stage.setup.lattice
-        self.cell_steps_per_call *= self._slab.ranks.size
-        self._require_same(gauges)
-        own = [_cut(gauge, self._slab.owns(gauge.nodes)) for gauge in gauges]
-        # Every rank also records the entries from which one process would judge the ringing.
-        entries = [(gauge.components, gauge.nodes) for gauge in gauges]
-        entries += [reaction.all_entries] if isinstance(reaction, SplitReaction) else []
-        components, nodes = map(np.concatenate, zip(*entries, strict=True))
-        chosen = lattice.taps(components, nodes)[1][witnesses(len(nodes))]
-        shared = copy.copy(gauges[0])
-        shared.components, shared.nodes = components[chosen], nodes[chosen]
-        shared.patterns = np.zeros((0, len(chosen)))
-        super().__init__(stage, excitations, [*own, shared], reaction, threads, surface)
-        self._shared = np.searchsorted(
-            self.probes.offsets, lattice.taps(shared.components, shared.nodes)[0][1]
-        )
-        self._is_own = self._slab.owns(shared.nodes)
+        self._slab, self._ranks = stage.setup.slab, stage.setup.slab.ranks
+        self.cell_steps_per_call *= self._ranks.size
+        super().__init__(stage, *others)
         for record in self.fields:
             record.witnesses = self._shared
+
+    def _mirrors(self, excitations: Sequence[tuple[Currents, np.ndarray]]) -> Mirrors:
+        return SplitMirrors(self._stage.setup.lattice, self._stage.scheme, excitations, self._slab)
+
+    def _place_probes(self, gauges: Sequence[Gauge], reaction: Reaction | None, mirrors: Mirrors) -> None:
+        self._require_same(gauges)
+        assert reaction is None or isinstance(reaction, SplitReaction)
+        super()._place_probes(gauges, reaction.whole if reaction else None, mirrors)
+        starts, offsets = self.probes
+        owners = self._slab.owners(self._stage.setup.lattice.entries_at(offsets)[1])
+        is_own, shared = owners == self._ranks.rank, np.arange(len(offsets))[witnesses(len(offsets))]
+        kept = np.union1d(np.flatnonzero(is_own), shared)
+        self.probes = kernel.Taps(np.searchsorted(kept, starts), offsets[kept])
+        self._projection = sparse.csr_array(self._projection * is_own)[:, kept]
+        self.columns = np.searchsorted(kept, self.columns[is_own[self.columns]])
+        self._shared, self._is_own = np.searchsorted(kept, shared), is_own[shared]
+        self._routes = {
+            number: _routes(self._ranks.rank, owners, kept, columns)
+            for number, (_, columns, _) in self._copies.items()
+        }
+        self._copies = {n: (source, kept[:0], signs[kept]) for n, (source, _, signs) in self._copies.items()}
 
     def _require_same(self, gauges: Sequence[Gauge]) -> None:
         """Each rank finds the modes itself, and another library may give a pattern the other sign."""
         marks = np.concatenate([gauge.patterns @ np.cos(np.arange(len(gauge.nodes))) for gauge in gauges])
-        first, *others = self._slab.ranks.each(f"{len(marks)} patterns of the ports", marks)
+        first, *others = self._ranks.each(f"{len(marks)} patterns of the ports", marks)
         if not all(np.allclose(first, other, rtol=0, atol=1e-3) for other in others):
             raise SolverError(
                 "the ranks found different port modes; give all the same versions of the libraries and the "
@@ -89,21 +93,35 @@ class SplitRecording(Recording):
     def _perform(self, team: Team, jobs: Sequence[kernel.Job]) -> None:
         self._slab.advance(team, self.runs, jobs)
 
+    def _copy_images(self, buffers: Sequence[np.ndarray]) -> None:
+        for number, (source, _, signs) in self._copies.items():
+            routes, image = self._routes[number], buffers[number]
+            borders = {
+                rank: (
+                    [buffers[source].take(sent, axis=1)],
+                    [np.empty((len(image), len(filled)), image.dtype)],
+                )
+                for rank, (sent, filled) in routes.items()
+            }
+            self._ranks.swap(borders)
+            for rank, (_, filled) in routes.items():
+                image[:, filled] = borders[rank][1][0] * signs[filled]
+
     def _complete(self, taken: int) -> None:
-        ranks = self._slab.ranks
         for record in (*self._voltages, *self._skins):
-            ranks.add_up("the ports' samples", record.room()[:taken])
+            self._ranks.add_up("the ports' samples", record.room()[:taken])
         for record in self.fields:
             samples = np.where(self._is_own, record.room()[:taken, self._shared], 0)
-            ranks.add_up("the fields' samples", samples)
+            self._ranks.add_up("the fields' samples", samples)
             record.room()[:taken, self._shared] = samples
 
 
-def _cut(gauge: Gauge, kept: np.ndarray) -> Gauge:
-    part = copy.copy(gauge)
-    part.components, part.nodes, part.patterns = (
-        gauge.components[kept],
-        gauge.nodes[kept],
-        gauge.patterns[:, kept],
-    )
-    return part
+def _routes(
+    rank: int, owners: np.ndarray, kept: np.ndarray, sources: np.ndarray
+) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """For each rank that trades an image's samples with this one, the columns to send and those to fill."""
+    givers, found = owners[sources], {}
+    for other in np.union1d(owners[givers == rank], givers[owners == rank]).tolist():
+        sent, filled = sources[(givers == rank) & (owners == other)], (owners == rank) & (givers == other)
+        found[other] = np.searchsorted(kept, sent), np.searchsorted(kept, np.flatnonzero(filled))
+    return found

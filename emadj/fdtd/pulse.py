@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 _EDGE = 2.4  # the band's edges lie at most this many deviations from the centre: 6 % of the peak
-_CLEARANCE = 4.5  # deviations between the centre and a cutoff, where the band leaves a choice
+_CLEARANCE = 4.5  # deviations between the centre and 0 Hz, where the band leaves a choice
 _TAPS = 9
 
 
@@ -22,11 +21,10 @@ class Pulse:
     reach: float  # deviations after which the pulse is cut off; its spectrum counts as zero one later
 
     @staticmethod
-    def covering(band: tuple[float, float], cutoffs: Sequence[float], reach: float) -> Pulse:
-        """As short as it can be while it keeps off the cutoffs, near which a guide rings for long."""
+    def covering(band: tuple[float, float], reach: float) -> Pulse:
+        """As short as it can be while it keeps off 0 Hz. What rings after it need not die away."""
         centre, half = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
-        room = min([centre, *(abs(cutoff - centre) for cutoff in cutoffs)])
-        return Pulse(centre, max(half / _EDGE, room / _CLEARANCE, centre / 60), reach)
+        return Pulse(centre, max(half / _EDGE, centre / _CLEARANCE), reach)
 
     @property
     def highest(self) -> float:

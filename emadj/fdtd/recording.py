@@ -48,7 +48,7 @@ class Recording:
         self.pulse_steps = max(map(len, self._signals))
         self.runs = [self._start(excitations[number][0]) for number in self._stepped]
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
-        noise = float(np.finfo(lattice.dtype).eps)
+        noise = setup.accuracy.noise
         self._voltages = [
             Spectra(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in excitations
         ]

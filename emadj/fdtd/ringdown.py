@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 _SPAN = 0.6  # of the samples; the rest gives the shifted copies that show which waves there are
 _CHANNELS = 16
-_MOST_COLUMNS = 2048
+_MOST_COLUMNS = 512
 _FEWEST_SAMPLES = 4
 
 
@@ -23,7 +23,7 @@ def witnesses(columns: int) -> slice:
 def tail_weights(samples: np.ndarray, phase: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """[last samples, frequency]: weights, and their derivative by the phase ωT of one sample.
 
-    `samples` [sample, column] follow the pulse; `noise` is their rounding, beside their largest value.
+    `samples` [sample, column] follow the pulse; what is below `noise` times their largest value is left.
     """
     length = int(_SPAN * len(samples))
     if length < _FEWEST_SAMPLES:

@@ -45,9 +45,14 @@ class Accuracy(NamedTuple):
     tolerance: float  # of S; the other limits follow it
     reach: float  # of the pulse, in deviations
     capacity: int  # samples that are kept
+    # Ringing below this share is not extrapolated. It lies well above rounding, so that S stays smooth.
+    noise: float
 
 
-ACCURACY = {"single": Accuracy(np.float32, 1e-4, 5.2, 160), "double": Accuracy(np.float64, 2e-7, 6.6, 512)}
+ACCURACY = {
+    "single": Accuracy(np.float32, 1e-4, 5.2, 160, 1e-6),
+    "double": Accuracy(np.float64, 2e-7, 6.6, 512, 1e-10),
+}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ class Spectra:
     def __init__(
         self, columns: int, omega: np.ndarray, interval: float, capacity: int, dtype: np.dtype, noise: float
     ) -> None:
-        """`noise` is the relative rounding of the samples."""
         self._omega, self._interval, self._noise = omega, interval, noise
         self._known: tuple[tuple[int, int], list[np.ndarray]] = (-1, 0), []
         self.witnesses: slice | np.ndarray = witnesses(columns)

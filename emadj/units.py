@@ -1,8 +1,9 @@
 """Unit suffixes and physical constants."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
-from emadj.errors import CaseError, suggestion
+from emadj.errors import CaseError, require_choice, suggestion
 
 C0 = 299_792_458.0
 MU0 = 1.25663706212e-6
@@ -60,6 +61,14 @@ def unit_of(suffix: str) -> Unit:
         choices = " or ".join(f"'{name}'" for name in alike.values())
         raise CaseError(f"the unit '{suffix}' is ambiguous, since its case matters; did you mean {choices}?")
     return next(iter(alike))
+
+
+def length_unit(word: str) -> str:
+    """The name in LENGTH_UNITS of a spelling such as "µm" or "inch"."""
+    with suppress(CaseError):
+        word = next((name for name in LENGTH_UNITS if _UNITS[name] == unit_of(word.strip())), word)
+    require_choice("unit", word, LENGTH_UNITS)
+    return word
 
 
 def frequency_unit(hertz: float) -> tuple[str, float]:

@@ -1,12 +1,13 @@
 """The tables and keys of a case file. The model's own classes check what the values mean."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from emadj.errors import brief, listed, suggestion
 from emadj.expressions import expression
 from emadj.model.values import ends
+from emadj.units import length_unit
 
 
 def _number(value: Any) -> Any:
@@ -173,7 +174,7 @@ class CaseTable(Table):
     """The top level. Each table below it is validated by itself, so that faults name its own keys."""
 
     title: str = ""
-    unit: Literal["m", "cm", "mm", "um", "mil", "in"] = "mm"
+    unit: Annotated[str, AfterValidator(length_unit)] = "mm"
     parameters: dict[
         str, Annotated[dict, BeforeValidator(lambda p: p if type(p) is dict else {"value": p})]
     ] = {}

@@ -1,19 +1,18 @@
 """The method of moments beside NEC-2 and beside its own differences. Needs the program nec2c."""
 
 import dataclasses
-import sys
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
 import emadj
+from scripts.validation.common import tiny
 from tests.mom.antennas import ANTENNAS, MOM
 from tests.nec import run_nec, yagi_wires
 from tests.parts import sample
 
+TITLE = "Method of moments"
 AT_1_GHZ = emadj.Frequencies(values=[1e9])
 STEP = 0.2  # mm, of NEC's central differences
 
@@ -52,7 +51,7 @@ def derivatives() -> list[str]:
         error = max(row.error for row in check.comparisons if row.parameter == name)
         rows.append(
             f"| per mm of `{name}` | {ohms(z.derivatives[name][0], 3)} | {ohms(by_z, 3)} | "
-            f"{gain.derivatives[name][0]:.4f} | {by_gain.real:.4f} | {error:.0e} |"
+            f"{gain.derivatives[name][0]:.4f} | {by_gain.real:.4f} | {tiny(error)} |"
         )
     return rows
 
@@ -71,9 +70,10 @@ def optimised() -> str:
         for values in (start, optimum.values)
     )
     reflection = max(abs((own.impedance - 50) / (own.impedance + 50)) for own in after)
+    first, last = (min(own.gain.item() for own in band) for band in (before, after))
     return (
-        f"Optimising `yagi_gain.toml` takes {len(optimum.history)} evaluations. By NEC-2, the least gain in the band "
-        f"rises from {min(own.gain.item() for own in before):.2f} to {min(own.gain.item() for own in after):.2f} dBi, "
+        f"Optimising `yagi_gain.toml` takes {len(optimum.history)} evaluations. By NEC-2, the least gain in "
+        f"the band rises from {first:.2f} to {last:.2f} dBi,\n"
         f"with a VSWR of at most {(1 + reflection) / (1 - reflection):.2f} against the limit of 2."
     )
 
@@ -104,28 +104,15 @@ def convergence(path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def study(figures: Path) -> str:
+def study(figures: Path) -> list[str]:
     convergence(figures / "moments.png")
-    return "\n".join(
-        [
-            "## Method of moments",
-            "",
-            "The judge is nec2c with its extended kernel, at 1 GHz. This is `yagi.toml`:",
-            "",
-            *derivatives(),
-            "",
-            "![Convergence of the method of moments](figures/moments.png)",
-            "",
-            "Other antennas have wires of 0.2 mm radius; gain is compared in 16 directions, where it is above −10 dBi.",
-            "Where three wires meet, NEC-2 was given segments as short as the radius: with 3 mm its reactance is 10 to 15 Ω lower.",
-            "",
-            *antennas(),
-            "",
-            optimised(),
-            "",
-        ]
-    )
-
-
-if __name__ == "__main__":
-    print(study(Path(sys.argv[1] if len(sys.argv) > 1 else ".")))
+    return [
+        "The judge is nec2c with its extended kernel, at 1 GHz. This is `yagi.toml`:",
+        "\n".join(derivatives()),
+        "![Convergence of the method of moments](figures/moments.png)",
+        "Other antennas have wires of 0.2 mm radius; gain is compared in 16 directions, where it is above\n"
+        "−10 dBi. Where three wires meet, NEC-2 was given segments as short as the radius: with 3 mm its\n"
+        "reactance is 10 to 15 Ω lower.",
+        "\n".join(antennas()),
+        optimised(),
+    ]

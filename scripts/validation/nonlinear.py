@@ -1,7 +1,6 @@
 """Harmonic balance and transients beside ngspice, beside differences, and as they are refined."""
 
 import dataclasses
-import sys
 import warnings
 from pathlib import Path
 
@@ -9,12 +8,11 @@ import numpy as np
 
 import emadj
 from emadj.plot.figures import new_figure, save_figure
-
-sys.path.insert(0, str(Path(__file__).parents[2]))  # the netlists are those of the tests
-
+from scripts.validation.common import table, tiny, worst
 from tests.network.circuits import example
 from tests.nonlinear import circuits
 
+TITLE = "Nonlinear circuits"
 DIRECT = emadj.Settings(method="direct")
 
 
@@ -22,7 +20,7 @@ def percent(found: np.ndarray, wanted: np.ndarray) -> str:
     return f"{100 * np.max(abs(found / wanted - 1)):.2g} %"
 
 
-def routes(case: emadj.Case) -> str:
+def routes(case: emadj.Case) -> list[str]:
     """The adjoint beside central differences and beside direct differentiation."""
     check, direct = case.check(), case.solve(DIRECT)
     apart = max(
@@ -30,27 +28,26 @@ def routes(case: emadj.Case) -> str:
         for name, own in check.result.responses.items()
         for p, slope in own.derivatives.items()
     )
-    return f"{max(row.error for row in check.comparisons):.0e} | {apart:.0e}"
+    return [tiny(worst(check)), tiny(apart)]
 
 
-def doubler_row(label: str, values: dict[str, float], **balance: float) -> str:
+def doubler_row(label: str, values: dict[str, float], **balance: float) -> list[str]:
     case = dataclasses.replace(circuits.doubler(**values), harmonic_balance=emadj.HarmonicBalance(**balance))
     result, coil = case.solve(), case._scope().values["Lout"]
     out, varactor = circuits.spice_doubler(**values)
     found = [result.signals[name].harmonics[0, 1:5] for name in ("v(out)", "v(k)")]
     above, below = (circuits.spice_doubler(**{**values, "Lout": k * coil})[0][2] for k in (1.005, 0.995))
     slope = 20 * np.log10(abs(above / below)) / (0.01 * coil)
-    cells = [
+    return [
         label,
         f"{result.details['harmonics']} harmonics",
         percent(np.array(found), np.array([out[1:], varactor[1:]])),
         percent(result.responses["output"].derivatives["Lout"], slope),
-        routes(case),
+        *routes(case),
     ]
-    return f"| {' | '.join(cells)} |"
 
 
-def limiter_row() -> str:
+def limiter_row() -> list[str]:
     case = example("limiter")
     result, (time, *waves) = case.solve(), circuits.spice_limiter()
     signals = [result.signals[name] for name in ("v(in)", "v(a)", "v(out)")]
@@ -60,14 +57,13 @@ def limiter_row() -> str:
     )
     above, below = (circuits.spice_limiter(L=4e-9 + change) for change in (2e-11, -2e-11))
     slope = (np.trapezoid(above[3] ** 2, above[0]) - np.trapezoid(below[3] ** 2, below[0])) / 50 / 4e-11
-    cells = [
+    return [
         "limiter",
         f"{result.details['steps']:,} steps",
         f"{100 * distance:.2g} %",
         percent(result.responses["leakage"].derivatives["L"], slope),
-        routes(case),
+        *routes(case),
     ]
-    return f"| {' | '.join(cells)} |"
 
 
 def convergence(path: Path) -> None:
@@ -98,7 +94,7 @@ def convergence(path: Path) -> None:
     save_figure(figure, path)
 
 
-def study(figures: Path) -> str:
+def study(figures: Path) -> list[str]:
     convergence(figures / "nonlinear.png")
     rows = [
         doubler_row("doubler", {}),
@@ -106,26 +102,18 @@ def study(figures: Path) -> str:
         doubler_row("doubler, tuned, `tolerance = 1e-5`", circuits.TUNED, tolerance=1e-5),
         limiter_row(),
     ]
-    return "\n".join(
-        [
-            "## Nonlinear circuits",
-            "",
-            "ngspice integrates in time with its own device models. Compared are the doubler's harmonics 1",
-            "to 4 at the output and the varactor, each beside its own size, and three of the limiter's",
-            "waveforms at every instant, beside their peaks. The derivative is for one inductor; in the",
-            "tuned doubler it is near its zero, and needs more harmonics than the value. The last two",
-            "columns are the worst of all responses and parameters.",
-            "",
-            "| Case | Size | Beside ngspice | Derivative beside ngspice | Adjoint beside differences "
-            "| Adjoint beside direct |",
-            "|---|---|---|---|---|---|",
-            *rows,
-            "",
-            "![Convergence with harmonics and with steps](figures/nonlinear.png)",
-            "",
-        ]
+    heads = (
+        "Beside ngspice",
+        "Derivative beside ngspice",
+        "Adjoint beside differences",
+        "Adjoint beside direct",
     )
-
-
-if __name__ == "__main__":
-    print(study(Path(__file__).parents[2] / "docs" / "figures"))
+    return [
+        "ngspice integrates in time with its own device models. Compared are the doubler's harmonics 1\n"
+        "to 4 at the output and the varactor, each beside its own size, and three of the limiter's\n"
+        "waveforms at every instant, beside their peaks. The derivative is for one inductor; in the\n"
+        "tuned doubler it is near its zero, and needs more harmonics than the value. The last two\n"
+        "columns are the worst of all responses and parameters.",
+        table(("Case", "Size", *heads), rows),
+        "![Convergence with harmonics and with steps](figures/nonlinear.png)",
+    ]

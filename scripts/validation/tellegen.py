@@ -1,17 +1,16 @@
 """Tellegen's theorem on FDTD fields, beside the solver's own derivatives, differences and mode matching."""
 
 import dataclasses
-import sys
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
 import emadj
+from scripts.validation.common import tiny
 from tests.fields.test_tellegen import BAND, block_case, box, driven
 from tests.parts import relative, sample
 
+TITLE = "Tellegen's theorem for fields"
 DOUBLE = emadj.Settings(precision="double")
 TRUTH = {"position": 9.3, "eps": 3.4}
 STEP = 1e-3
@@ -21,9 +20,10 @@ def identity() -> str:
     case = block_case(observer=box(x=(3, 12), y=(2, 9), z=(-6, 1)))
     one, other = driven(case, 1), driven(case, 2, eps=4.5, sigma=0.05, mu=1.1, front=-4.4)
     found = emadj.reaction(one.fields["box"], other.fields["box"])
+    gap = relative(found.surface, found.materials)
     return (
-        "For two lossy magnetic blocks of different size and material in a 3-D guide, on a box that cuts through "
-        f"them, the two sides of eq. 109 differ by {relative(found.surface, found.materials):.0e} of their size."
+        "For two lossy magnetic blocks of different size and material in a 3-D guide, on a box that cuts\n"
+        f"through them, the two sides of eq. 109 differ by {tiny(gap)} of their size."
     )
 
 
@@ -42,7 +42,7 @@ def sensitivities() -> list[str]:
             relative(slopes[name] / -2, own[:, 1, 0]) for own in (one.ds[name], (above - below) / (2 * STEP))
         ]
         words = {"eps": "the block's ε", "front": "the block's face", "back": "a metal face"}[name]
-        rows.append(f"| {words} | {errors[0]:.0e} | {errors[1]:.0e} |")
+        rows.append(f"| {words} | {tiny(errors[0])} | {tiny(errors[1])} |")
     return rows
 
 
@@ -58,24 +58,16 @@ def recovery() -> list[str]:
         found = [emadj.reaction_sensitivities(one.fields["box"], own.fields["box"]) for own in (one, two)]
         slopes = np.vstack([np.column_stack([own[name] for name in TRUTH]) / -2 for own in found])
         miss = (measured.s - one.s)[:, :, 0].T.ravel()
-        rows.append(f"| {step} | {guess[0]:.4f} | {guess[1]:.4f} | {abs(miss).max():.1e} |")
+        rows.append(f"| {step} | {guess[0]:.4f} | {guess[1]:.4f} | {tiny(abs(miss).max())} |")
         guess += np.linalg.solve((slopes.conj().T @ slopes).real, (slopes.conj().T @ miss).real)
     return [*rows, f"| truth | {TRUTH['position']} | {TRUTH['eps']} | |"]
 
 
-def study(figures: Path) -> str:
-    parts = [
-        ["## Tellegen's theorem for fields"],
-        [identity()],
-        ["The relative error of eq. 110 on stored fields, for that part on its automatic grid:"],
-        sensitivities(),
-        [
-            "The block of `hidden_block.toml`, fitted to mode matching's S with slopes from stored FDTD fields:"
-        ],
-        recovery(),
+def study(figures: Path) -> list[str]:
+    return [
+        identity(),
+        "The relative error of eq. 110 on stored fields, for that part on its automatic grid:",
+        "\n".join(sensitivities()),
+        "The block of `hidden_block.toml`, fitted to mode matching's S with slopes from stored FDTD fields:",
+        "\n".join(recovery()),
     ]
-    return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
-
-
-if __name__ == "__main__":
-    print(study(Path()))

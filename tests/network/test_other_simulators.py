@@ -39,33 +39,31 @@ L1 e out 9n
 """
 
 
+def spice_s_parameters(netlist, frequency, folder):
+    columns = []
+    for drive in np.eye(2):
+        deck = [
+            f"two-port\n{netlist}",
+            *(
+                f"V{n} s{n} 0 dc 0 ac {2 * a}\nR{n} s{n} {n} 50"
+                for n, a in zip(("in", "out"), drive, strict=True)
+            ),
+            f".control\nset numdgt=15\nac lin {len(frequency)} {frequency[0]} {frequency[-1]}",
+            "wrdata result.txt v(in) v(out)\nquit\n.endc\n.end\n",
+        ]
+        (folder / "deck.cir").write_text("\n".join(deck))
+        subprocess.run(["ngspice", "-n", "deck.cir"], cwd=folder, check=True, capture_output=True, input=b"")
+        table = np.loadtxt(folder / "result.txt")
+        columns.append(table[:, [1, 4]] + 1j * table[:, [2, 5]] - drive)
+    return np.stack(columns, axis=2)
+
+
 @pytest.fixture
 def ngspice(tmp_path):
     if not shutil.which("ngspice"):
         assert not os.environ.get("CI"), "CI must have ngspice"
         pytest.skip("ngspice is not installed")
-
-    def s_parameters(netlist, frequency):
-        columns = []
-        for drive in np.eye(2):
-            deck = [
-                f"two-port\n{netlist}",
-                *(
-                    f"V{n} s{n} 0 dc 0 ac {2 * a}\nR{n} s{n} {n} 50"
-                    for n, a in zip(("in", "out"), drive, strict=True)
-                ),
-                f".control\nset numdgt=15\nac lin {len(frequency)} {frequency[0]} {frequency[-1]}",
-                "wrdata result.txt v(in) v(out)\nquit\n.endc\n.end\n",
-            ]
-            (tmp_path / "deck.cir").write_text("\n".join(deck))
-            subprocess.run(
-                ["ngspice", "-n", "deck.cir"], cwd=tmp_path, check=True, capture_output=True, input=b""
-            )
-            table = np.loadtxt(tmp_path / "result.txt")
-            columns.append(table[:, [1, 4]] + 1j * table[:, [2, 5]] - drive)
-        return np.stack(columns, axis=2)
-
-    return s_parameters
+    return lambda netlist, frequency: spice_s_parameters(netlist, frequency, tmp_path)
 
 
 @pytest.mark.parametrize("route", ["voltage", "wave"])

@@ -150,8 +150,9 @@ def lossy_parts():
     return dataclasses.replace(case, loads=[load])
 
 
+@pytest.mark.filterwarnings("ignore:.*a moving corner")  # that is about accuracy; this is about exactness
 def test_derivatives_of_s_are_exact():
-    found = errors(lossy_parts(), DOUBLE)
+    found = errors(lossy_parts(), DOUBLE, threads=1)
     assert len(found) == 12 and max(found.values()) < EXACT, found
 
 
@@ -165,12 +166,10 @@ def test_the_slope_by_frequency_follows_the_laws():
 def test_a_tangent_of_zero_has_its_derivative_in_every_grid_solver():
     slab = Box(material=Material(epsilon=2.0, loss_tangent=Parameter("tangent", 0.0)), z=(-4, 4))
     case = guide(slab, frequencies=Frequencies("1 GHz", "6 GHz", 3), **lossy.PLATES)
+    hertz = np.linspace(1e9, 6e9, 3)
+    exact = with_slopes(lambda tangent: lossy.tem_slab_s(hertz, 8, 2.0, tangent, 25), tangent=0.0)
     for settings in (emadj.Settings(), emadj.Settings(method="cell"), emadj.Settings(solver="tlm")):
-        result = case.solve(settings)
-        exact = with_slopes(
-            lambda tangent: lossy.tem_slab_s(result.frequency, 8, 2.0, tangent, 25), tangent=0.0
-        )
-        assert_close(result, *exact, ds_limit=0.01)
+        assert_close(case.solve(settings), *exact, ds_limit=0.01)
 
 
 @pytest.mark.parametrize(

@@ -41,11 +41,11 @@ def test_reversed_time_goes_through_the_laws():
 
 
 def test_what_is_dissipated_is_missing_from_s():
-    result = lossy(responses=[FieldResponse(name="heat", type="dissipation", frequency=EDGE)]).solve()
+    """On cells of 2 mm the wave that a port sends is 0.6 % weak even in an empty guide; on 1 mm, 0.005 %."""
+    heat = FieldResponse(name="heat", type="dissipation", frequency=EDGE)
+    result = lossy(responses=[heat]).prepare(emadj.Settings(step=1)).solve(derivatives=False)
     missing = (1 - (abs(result.s[0, :, 0]) ** 2).sum()) / 2  # a wave of one √W peak carries half a watt
-    assert result.responses["heat"].value == pytest.approx(
-        missing, rel=2e-3
-    )  # how well the port's wave is shaped
+    assert result.responses["heat"].value == pytest.approx(missing, rel=2e-3)
 
 
 def test_dissipation_over_time_is_refused():
@@ -57,7 +57,7 @@ def probed(impedance=50, **changes):
     """A probe from the floor to the roof of a guide with a lossy slab."""
     slab = emadj.Box(material=Material(epsilon=Parameter("eps", 2.0), sigma=0.5), z=(4, 8))
     probe = emadj.LumpedPort(
-        x=Parameter("x", A / 3), y=(0, B), z=0, direction="y", impedance=impedance, radius=0.1
+        x=A / 3, y=(0, B), z=Parameter("z", 0), direction="y", impedance=impedance, radius=0.1
     )
     ports = probe, emadj.WavePort(face="+z")
     case = guide(slab, z=(-8, 14), frequencies=NARROW, ports=ports, grid=emadj.Grid(step=2.5))
@@ -69,9 +69,10 @@ def wave(kind, port):
 
 
 def test_a_lumped_port_sends_in_the_wave_that_s_refers_to():
-    result = probed(responses=[wave("incoming", 1), wave("outgoing", 1), wave("outgoing", 2)]).solve()
+    waves = [wave("incoming", 1), wave("outgoing", 1), wave("outgoing", 2)]
+    result = probed(responses=waves).solve(emadj.Settings(step=1.25))
     assert result.responses["incoming1"].value == pytest.approx(1)
-    for port in (1, 2):  # they differ by what the absorber reflects
+    for port in (1, 2):  # they differ by the absorber's echo, and by (ω·dt)²/4 at the probe
         found = result.responses[f"outgoing{port}"]
         assert abs(found.value - result.s[0, port - 1, 0]) < 1e-3
         for name, slope in result.ds.items():

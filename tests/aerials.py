@@ -3,9 +3,9 @@
 import dataclasses
 
 import numpy as np
-from parts import DOUBLE, metal, relative
 
 import emadj
+from tests.parts import DOUBLE, metal, relative
 
 BAND = emadj.Frequencies("0.8 GHz", "1.2 GHz", 5)
 BROADSIDE = emadj.FarField(theta=[90], phi=[0])

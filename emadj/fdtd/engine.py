@@ -49,7 +49,7 @@ class Run:
         if len(range(first_sample, steps, interval)) > len(samples):
             raise ValueError("the job takes more samples than its buffer holds")
         counters = np.zeros(workers * kernel.COUNTER_SPACING, np.int64)
-        depth, tile = _tiling(self.lattice)
+        depth, tile = tiling(self.lattice)
         signals = np.ascontiguousarray(signals, self.lattice.dtype)
         electric, magnetic = self._drives
         sampler = kernel.Sampler(self.probes, samples, first_sample, interval)
@@ -107,7 +107,7 @@ class Team:
             raise
 
 
-def _tiling(lattice: Lattice) -> tuple[int, int]:
+def tiling(lattice: Lattice) -> tuple[int, int]:
     """Steps in a block and rows in a tile, such that the rows being worked on fit the cache."""
     count_i, count_j, _ = lattice.counts
     rows = _CACHE_BYTES * count_i * count_j // lattice.state_bytes()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from emadj.errors import SolverError
 from emadj.fdtd import kernel
-from emadj.fdtd.engine import Currents, Run, Team
+from emadj.fdtd.engine import Currents, Run, Team, tiling
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Gauge
 from emadj.fdtd.mirrors import Mirrors
@@ -87,8 +88,11 @@ class Recording:
         skins, first = [record.room() for record in self._skins], -self.step % self.interval
         rows = min(map(len, (rooms[0], buffers[0], *self._samples)))
         most = first + (rows - 1) * self.interval + 1
-        steps = min(until - self.step, most, max(int(self.cell_steps_per_call / lattice.cells), 16))
         workers = team.workers(lattice, len(self.runs))
+        turn = 2 * workers * tiling(lattice)[0]  # whole blocks of steps, and as many for each thread
+        steps = min(
+            until - self.step, most, math.ceil(self.cell_steps_per_call / lattice.cells / turn) * turn
+        )
         jobs = [
             run.job(steps, self._signals[n][self.step :][:steps], buffers[n], first, self.interval, workers)
             for n, run in zip(self._stepped, self.runs, strict=True)
@@ -131,7 +135,8 @@ class Recording:
 
     def _copy_images(self, buffers: Sequence[np.ndarray]) -> None:
         for number, (source, columns, signs) in self._copies.items():
-            buffers[number][...] = buffers[source].take(columns, axis=1) * signs
+            for image, row in zip(buffers[number], buffers[source], strict=True):
+                np.multiply(row.take(columns), signs, out=image)
 
     def _start(self, currents: Currents) -> Run:
         return Run(self._stage.setup.lattice, self._stage.scheme, currents, self.probes)

@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-from aerials import microstrip
-from parts import C, air, guide, metal, relative, with_slopes
 from scipy.special import ellipk
 
 import emadj
+from tests.aerials import microstrip
+from tests.parts import C, air, guide, metal, relative, with_slopes
 
 ETA = 376.730313
 LOW = ("0.5 GHz", "1 GHz", 2)  # where the static formulas hold
@@ -117,8 +117,8 @@ def test_a_strip_is_positive_at_wave_ports_and_lumped_ports_alike():
 
 
 def test_an_open_line_passes_everything_with_its_own_phase():
-    result = microstrip(4.9, 1.6, step=3, x=(-25, 25), y=(-8, 8), z=(0, 25)).solve()
+    result = microstrip(4.9, 1.6, step=2, x=(-25, 25), y=(-8, 8), z=(0, 25)).solve()
     beta = 2 * np.pi * result.frequency / C * np.sqrt(result.effective_permittivity.value[:, 0])
-    # The shields' ends are all that it meets.
+    # The shields' ends are all that it meets, and 18 cells a wavelength disperse by 0.015 rad.
     assert abs(result.s[:, 0, 0]).max() < 0.02
     assert abs(result.s[:, 1, 0] - np.exp(-16j * beta)).max() < 0.03

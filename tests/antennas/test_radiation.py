@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-from aerials import FEED, antenna, metal, wire
-from nec import needs_nec, run_nec
-from parts import relative
 
 import emadj
+from tests.aerials import FEED, antenna, metal, wire
+from tests.nec import needs_nec, run_nec
+from tests.parts import relative
 
 GROUND = {"x": "open", "y": "open", "z": ("pec", "open")}
 AT_1_GHZ = 2
@@ -112,7 +112,10 @@ def test_a_bent_wire_over_a_ground_agrees_with_nec():
 def test_a_printed_dipole_acts_as_a_wire_a_quarter_as_thick_as_it_is_wide():
     arms = [metal(x=(-4, 4), y=0, z=z) for z in ((-70, -2), (2, 70))]
     gap = emadj.LumpedPort(x=(-4, 4), y=0, z=(-2, 2), direction="z", impedance=200)
-    strip = antenna(*arms, ports=[gap], far_field=None, step=25).solve()
+    strip = antenna(*arms, ports=[gap], far_field=None).solve()
     round_wire = antenna(wire(2, z=(-70, 70)), far_field=None, step=STEP).solve()
-    # The gaps' capacitances differ, but leave the conductance alone. The equivalence leaves out the ends.
-    assert relative(*((1 / own.response("Zin1").value).real for own in (strip, round_wire))) < 0.05
+    found, wanted = (
+        np.interp(0, own.response("Zin1").value.imag, own.frequency) for own in (strip, round_wire)
+    )
+    # The equivalence leaves out the ends, and the grid shortens a narrow strip: about 1 % each.
+    assert found == pytest.approx(wanted, rel=0.02)

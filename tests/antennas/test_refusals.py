@@ -3,10 +3,10 @@
 import dataclasses
 
 import pytest
-from aerials import BROADSIDE, FEED, antenna, metal, microstrip, wire
-from parts import air, guide
 
 import emadj
+from tests.aerials import BROADSIDE, FEED, antenna, metal, microstrip, wire
+from tests.parts import air, guide
 
 DIPOLE = wire(z=(-70, 70))
 PROBE = emadj.LumpedPort(x=0, y=0, z=(-5, 5), direction="z")

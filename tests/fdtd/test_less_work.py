@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import emadj
-from emadj.fdtd.recording import Recording
+from emadj.fdtd.mirrors import Mirrors
 from emadj.fdtd.spectra import Spectra
 from tests.parts import DOUBLE, assert_close, guide, metal
 
@@ -45,7 +45,7 @@ CASES = {
 def test_a_mirror_image_stands_in_for_a_port_run(case, runs, monkeypatch):
     case = dataclasses.replace(case, frequencies=FOUR)
     found = case.solve(DOUBLE)
-    monkeypatch.setattr(Recording, "finds_mirrors", False)
+    monkeypatch.setattr(Mirrors, "_is_symmetric", lambda *_: False)
     full = case.solve(DOUBLE)
     assert (found.details["port runs"], full.details["port runs"]) == (runs, len(case.ports))
     assert_close(found, full.s, full.ds, 2e-7, 2e-6)  # what a run settles to

@@ -68,7 +68,8 @@ def _contents(result: Result) -> list[str]:
 
 def heading(result: Result) -> str:
     counted = ("cells", "segments", "harmonics", "steps")
-    facts = [result.solver, *(f"{result.details[key]:,} {key}" for key in counted if key in result.details)]
+    counts = {key: result.details.get(key) for key in counted}
+    facts = [result.solver, *(f"{n:,} {key}" for key, n in counts.items() if isinstance(n, int | np.integer))]
     verdict = "" if result.converged else "  NOT CONVERGED"
     return f"{one_line(result.title) or 'Result'} ({', '.join(facts)}){verdict}"
 

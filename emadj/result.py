@@ -13,6 +13,7 @@ import numpy as np
 from emadj.antenna import PORT_QUANTITIES, QUANTITIES, Request, port_quantity, port_response
 from emadj.errors import CaseError, missing_extra, require_choice, suggestion, warn
 from emadj.fields import Densities, Field
+from emadj.limits import RESPONSE_LENGTH, require_at_most
 from emadj.pattern import Pattern, WireCurrents
 from emadj.response import Response, Withheld
 from emadj.signals import Signal
@@ -141,6 +142,7 @@ def s_name(out: int, into: int, ports: int) -> str:
 
 def split_response(name: str) -> tuple[str | None, str]:
     """The form and the subject of a name such as "db(S11)"."""
+    require_at_most(RESPONSE_LENGTH, len(name), "characters in the name of a response")
     match = _RESPONSE.fullmatch(name.strip())
     form, subject = (match[1], match[2].strip()) if match else (None, name.strip())
     if form in QUANTITIES:  # what follows are its arguments

@@ -9,6 +9,7 @@ import numpy as np
 import emadj
 
 ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "release" / "fixtures"
 C = 299_792_458e3  # mm/s
 A, B = 22.86, 10.16  # WR-90
 X_BAND = emadj.Frequencies("8.4 GHz", "12.4 GHz", 9)

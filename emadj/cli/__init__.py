@@ -22,7 +22,7 @@ def main(words: Sequence[str] | None = None) -> int:
     return _main(words, None)
 
 
-def _main(words: Sequence[str] | None, world: Any) -> int:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="emadj", description="Responses and their derivatives.")
     parser.add_argument("--version", action="version", version=f"emadj {version('emadj')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -32,8 +32,13 @@ def _main(words: Sequence[str] | None, world: Any) -> int:
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         module.configure(command)
-        command.set_defaults(execute=module.execute, world=world)
-    arguments = parser.parse_args(words)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def _main(words: Sequence[str] | None, world: Any) -> int:
+    arguments = make_parser().parse_args(words)
+    arguments.world = world
     if isinstance(sys.stdout, io.TextIOWrapper):  # a title may have letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -132,10 +132,13 @@ def result_in(file: h5py.File) -> Result:
 
 def _consistent(result: Result) -> Result:
     count, ports = len(result.frequency), result.s.shape[-1]
-    if not count or any(array.shape != (count, ports, ports) for array in (result.s, *result.ds.values())):
-        raise ValueError("the shapes of /frequency, /s and /ds do not agree")
-    if not all(isinstance(getattr(result, label), str) for label in _LABELS):
-        raise ValueError(f"one of {', '.join(_LABELS)} is not text")
+    if not count or result.frequency.ndim != 1 or result.s.shape != (count, ports, ports):
+        raise ValueError("the shapes of /frequency and /s do not agree")
+    if result.s_slope is not None and result.s_slope.value.shape != result.s.shape:
+        raise ValueError("the shapes of /s and /s_slope do not agree")
+    labels = (*(getattr(result, label) for label in _LABELS), *result.responses)
+    if not all(isinstance(label, str) for label in labels):
+        raise ValueError("a label or a name is not text")
     for name in (*result.fields, *result.designs):  # they become parts of file names
         if not NAME.fullmatch(name):
             raise ValueError(f"{name!r} is no name of a field")
@@ -150,10 +153,10 @@ def _read(file: h5py.File) -> Result:
         key: _read_response(file, key, f"d{key}", names) for key in _LINES if key in file
     }
     return Result(
-        frequency=file["frequency"][:],
+        frequency=file["frequency"][:].astype(float),
         s=s.value,
         ds=s.derivatives,
-        parameters=dict(zip(names, file["value"][:].tolist(), strict=True)),
+        parameters=dict(zip(names, map(float, file["value"][:].tolist()), strict=True)),
         converged=bool(file.attrs["converged"]),
         s_slope=_read_response(file, "s_slope", "ds_slope", names) if "s_slope" in file else None,
         impedance=file["impedance"][:] if "impedance" in file else None,
@@ -205,4 +208,9 @@ def _add_response(
 
 def _read_response(group: h5py.Group, name: str, slopes: str, names: list[str]) -> Response:
     derivatives = dict(zip(names, group[slopes][()], strict=True)) if slopes in group else {}
-    return Response(group[name][()], derivatives, group[name].attrs["units"])
+    value, unit = group[name][()], group[name].attrs["units"]
+    if not isinstance(unit, str) or any(
+        own.shape != value.shape or own.dtype.kind not in "fciu" for own in (value, *derivatives.values())
+    ):
+        raise ValueError(f"{group[name].name} and its derivatives are not numbers of one shape, with a unit")
+    return Response(value, derivatives, unit)

@@ -107,6 +107,8 @@ class _File:
             )
         if records[0][1][0] < 0:
             raise fault(records[0][0], "the frequency is negative")
+        if values[0] * _HERTZ[self.sections.options["unit"]] == np.inf:
+            raise fault(line, "the frequency is not finite")
         self._check_counts(len(records))
         return records
 

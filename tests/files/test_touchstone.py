@@ -37,6 +37,14 @@ def same(found, wanted):
         ("a.S1P", "  #\tr 50 db mhz\n1e+003\t-20 180 ! a remark\n", -0.1),
         ("a.s1p", "# Hz S DB\n# MHz S RI\n1e9 -inf 0\n\x1a", 0),
         ("a.s1p", "# GHz Y RI R 50\n1 1 0\n", 0),
+        ("a.s1p", "# GHZ S DB\n! Port[1] = U1::net\n1 -320.5 0\n", 0),
+        (
+            "a.ts",
+            "[Version] 2.0\n# RI\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Number of Frequencies] 1\n"
+            "[Number of Noise Frequencies] 1\n[Network Data]\n1 .1 0 .2 0 .3 0 .4 0\n[Noise Data]\n4 .7 .6 69 19",
+            ONE_WAY,
+        ),
+        ("a.s5p", "# RI\n1" + " 1 0 2 0 3 0 4 0\n 5 0\n! a row\n" * 5, [1, 2, 3, 4, 5]),
         ("a.y1p", "# GHz Y RI R 50\n1 2 0\n", -1 / 3),
         ("a.s1p", "# GHz Z RI R 75\n1 2 0\n", 1 / 3),
         ("a.ts", V2.format("Y", 1, "", "1 0.02 0"), 0),
@@ -122,6 +130,7 @@ def test_comments_that_contradict_the_option_line_give_a_warning(read):
         ("a.s1p", "#\n1 0,5 0\n", "line 2: '0,5' is not a number; write decimals with a point"),
         ("a.s1p", "#\n1 nan 0\n", "line 2: 'nan' is not a number"),
         ("a.s1p", "# RI\n1 -inf 0\n", "line 2: a value of this frequency is not finite"),
+        ("a.s1p", "#\n1e308 .5 0\n", "line 2: the frequency is not finite"),
         ("a.s1p", "#\n-1 .5 0\n", "line 2: the frequency is negative"),
         ("a.s1p", "#\n2 .5 0\n2 .5 0\n", "line 3: frequencies must rise"),
         ("a.s1p", "#\n1 .5 0\n2 .5\n3 .5 0\n", "line 3: .* needs 3 numbers, but this one has 2"),

@@ -132,3 +132,14 @@ def funnel(frequency, modes, guide, throat, flare, length, steps=60):
         s21 = delay * (across @ bounced @ s21)
         s22 = delay * (far + across @ bounced @ s22 @ across.mT) * delay.mT
     return np.array([[s11[:, 0, 0], s21[:, 0, 0]], [s21[:, 0, 0], s22[:, 0, 0]]]).transpose(2, 0, 1)
+
+
+def horn_gain(frequency, guide, mouth, length):
+    """Schelkunoff's directivity of a pyramidal horn in dBi, from an aperture with a quadratic phase."""
+    wavelength, (width, height) = C / frequency, mouth
+    h_apex, e_apex = (length * wide / (wide - narrow) for wide, narrow in zip(mouth, guide, strict=True))
+    ratio = np.sqrt(wavelength * h_apex) / width
+    u, v = (np.array(special.fresnel((ratio + sign / ratio) / np.sqrt(2))) for sign in (1, -1))
+    w = np.array(special.fresnel(height / np.sqrt(2 * wavelength * e_apex)))
+    factors = ((u - v) ** 2).sum(axis=0) * (w**2).sum(axis=0)
+    return 10 * np.log10(8 * np.pi * h_apex * e_apex / (width * height) * factors)

@@ -49,6 +49,12 @@ def imported_sphere(folder):
     return in_array(shape, **values), lambda: array_reference(**values)
 
 
+def extrapolated(kind, modes, *sizes):
+    """At a metal edge the error of mode matching falls only as the count of modes to the power 4/3."""
+    coarse, fine = (references.funnel(HERTZ, kind(count), *sizes) for count in (modes // 2, modes))
+    return fine + (fine - coarse) / (2 ** (4 / 3) - 1)
+
+
 def cone(modes=24, steps=80):
     values = {"throat": 8.1, "flare": 9.3}
     axial = {"material": emadj.VACUUM, "axis": "z", "x": 0, "y": 0}
@@ -60,8 +66,7 @@ def cone(modes=24, steps=80):
     ]
 
     def reference(throat, flare):
-        own = references.RoundModes(modes)
-        return references.funnel(HERTZ, own, (RADIUS,), (throat,), flare, LENGTH, steps)
+        return extrapolated(references.RoundModes, modes, (RADIUS,), (throat,), flare, LENGTH, steps)
 
     return quarter(shapes, 12.5, 12.5, values), lambda: with_slopes(reference, **values)
 
@@ -73,8 +78,7 @@ def taper(modes=8, steps=40):
     hollow = emadj.Taper(material=emadj.VACUUM, axis="z", z=(0, "flare"), **mouth, **throat)
 
     def reference(width, height, flare):
-        own = references.RectangularModes(modes)
-        return references.funnel(HERTZ, own, (A, B), (width, height), flare, LENGTH, steps)
+        return extrapolated(references.RectangularModes, modes, (A, B), (width, height), flare, LENGTH, steps)
 
     case = quarter([metal(z=(0, "flare")), hollow], A / 2, B / 2, values)
     return case, lambda: with_slopes(reference, **values)

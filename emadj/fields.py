@@ -51,7 +51,7 @@ class Field:
 
     @property
     def is_staggered(self) -> bool:
-        """Whether each component lies at its own place in the cell that starts at a point, as on Yee's grid."""
+        """Whether each component lies at its own place in the cell of a point, as on Yee's grid."""
         return "length_x" in self.arrays
 
     def nearest(self, axis: str, value: float) -> int:

@@ -74,7 +74,7 @@ class Mirrors:
     def copies(
         self, components: np.ndarray, nodes: np.ndarray
     ) -> dict[int, tuple[int, np.ndarray, np.ndarray]]:
-        """For each image, its source, and the columns and signs that make its samples of completed entries."""
+        """For each image, its source, and the columns and signs for its samples of completed entries."""
         keys = self._keys(components, nodes)
         order, found = np.argsort(keys), {}
         for run, (source, axis, sign) in self.images.items():

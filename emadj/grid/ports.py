@@ -166,8 +166,9 @@ def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) 
             )
         if guide.shield_share > _MOST_ON_SHIELD:
             warn(
-                f"ports[{number}]: the port's sides are so near the line that they take {guide.shield_share:.0%} "
-                "of its return current, which lowers its impedance and reflects; widen its ranges or the domain"
+                f"ports[{number}]: the port's sides are so near the line that they take "
+                f"{guide.shield_share:.0%} of its return current, which lowers its impedance and reflects; "
+                "widen its ranges or the domain"
             )
     for guide in guides:
         number, sharing = (

@@ -4,6 +4,7 @@ CELL is the size at metal edges, in mm. The mesh grades away from them and follo
 a port that is another's mirror image is not run: all of that is in openEMS's favour.
 """
 
+import itertools
 import json
 import sys
 import tempfile
@@ -12,18 +13,20 @@ import numpy as np
 from CSXCAD import ContinuousStructure
 from openEMS import openEMS
 
-np.float, np.int, np.complex = float, int, complex  # Debian's openEMS still uses these names
+vars(np).update(float=float, int=int, complex=complex)  # Debian's openEMS still uses these names
 GROWTH = 0.3
 
 
 def graded(fixed, fine, cell, largest):
     """Lines through all `fixed` places, `cell` apart at the `fine` ones."""
     fixed, lines = np.unique(fixed), []
-    for low, high in zip(fixed, fixed[1:], strict=False):
+    for low, high in itertools.pairwise(fixed):
         x = np.linspace(low, high, 2000)
         size = np.minimum(cell + GROWTH * abs(x[:, None] - fine).min(axis=1), largest)
         count = np.cumsum(1 / size) * (x[1] - x[0])
-        lines += list(np.interp(np.linspace(count[0], count[-1], int(count[-1] + 0.8) + 1 or 2), count, x)[:-1])
+        lines += list(
+            np.interp(np.linspace(count[0], count[-1], int(count[-1] + 0.8) + 1 or 2), count, x)[:-1]
+        )
     return np.unique([*lines, *fixed])
 
 
@@ -42,7 +45,9 @@ def window(folder, cell, threads, w=14.2, g=4.6, t=1.9, a=22.86, b=10.16, length
     frequency, largest = np.linspace(8.4e9, 12.4e9, 9), 1.0
     xs, ys, zs = (a + np.array([-w, w])) / 2, (b + np.array([-g, g])) / 2, np.array([-t, t]) / 2
     places = [sign * z for sign in (-1, 1) for z in (12, 14, 24)]  # measured, driven, and the end
-    lines = [graded([*ends, *own], own, cell, largest) for ends, own in (([0, a], xs), ([0, b], ys), (places, zs))]
+    lines = [
+        graded([*ends, *own], own, cell, largest) for ends, own in (([0, a], xs), ([0, b], ys), (places, zs))
+    ]
     solver, structure = start(10.4e9, 2.5e9, ["PEC"] * 4 + ["PML_8"] * 2, lines)
     metal = structure.AddMetal("plate")
     for x, y in (([0, xs[0]], [0, b]), ([xs[1], a], [0, b]), ([0, a], [0, ys[0]]), ([0, a], [ys[1], b])):

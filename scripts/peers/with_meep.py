@@ -1,4 +1,4 @@
-"""The cube of `benchmark_speed.py` in Meep: CELLS STEPS THREADS closed|open. Prints the seconds of stepping."""
+"""The benchmark's cube in Meep: CELLS STEPS THREADS closed|open. Prints the seconds of stepping."""
 
 import sys
 import time
@@ -12,7 +12,9 @@ simulation = meep.Simulation(
     resolution=1,
     eps_averaging=False,
     boundary_layers=[meep.PML(8)] if is_open else [],
-    geometry=[meep.Block(meep.Vector3(*[cells / 4] * 3), center=meep.Vector3(*[cells / 8] * 3), material=lossy)],
+    geometry=[
+        meep.Block(meep.Vector3(*[cells / 4] * 3), center=meep.Vector3(*[cells / 8] * 3), material=lossy)
+    ],
     sources=[meep.Source(meep.GaussianSource(1 / 30, fwidth=0.02), meep.Ez, meep.Vector3(*[-cells / 4] * 3))],
 )
 simulation.init_sim()

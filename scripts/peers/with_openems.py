@@ -1,4 +1,4 @@
-"""The cube of `benchmark_speed.py` in openEMS: CELLS STEPS THREADS closed|open. It prints its own time."""
+"""The benchmark's cube in openEMS: CELLS STEPS THREADS closed|open. It prints its own time."""
 
 import sys
 import tempfile
@@ -7,7 +7,7 @@ import numpy as np
 from CSXCAD import ContinuousStructure
 from openEMS import openEMS
 
-np.float = float  # Debian's openEMS still uses this name
+vars(np).update(float=float)  # Debian's openEMS still uses this name
 cells, steps, threads = map(int, sys.argv[1:4])
 solver = openEMS(NrTS=steps, EndCriteria=1e-30)
 solver.SetGaussExcite(30e9, 30e9)  # short enough for the shortest run

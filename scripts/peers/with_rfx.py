@@ -1,4 +1,4 @@
-"""The cube of `benchmark_speed.py` in rfx: CELLS STEPS THREADS closed|open. Prints the seconds of stepping."""
+"""The benchmark's cube in rfx: CELLS STEPS THREADS closed|open. Prints the seconds of stepping."""
 
 import sys
 import time

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 import emadj
-from scripts.validation.common import table, tiny, worst
+from scripts.measured_page import table
+from scripts.validation.common import tiny, worst
 from tests.parts import ROOT, relative, sample
 
 TITLE = "Antennas and printed circuits"
@@ -61,7 +62,7 @@ def rows(judge):
         yield name, label, f"{error:.2g}", f"{limit:g}" + ("" if error <= limit else ", **not met**")
 
 
-def study(figures):
+def study():
     return [
         "FDTD with the default settings. The references are openEMS for `patch` (extrapolated to zero cell\n"
         "size) and `lowpass`, and nec2c for `yagi`; their files in `tests/reference` say how good they are.",

@@ -5,12 +5,10 @@ import dataclasses
 import numpy as np
 
 from emadj.plot.figures import new_figure, save_figure
+from scripts.measured_page import DOCS
 from tests.parts import reference, relative, sample
 
-
-def table(heads, rows) -> str:
-    lines = [f"| {' | '.join(map(str, cells))} |" for cells in (heads, *rows)]
-    return "\n".join([lines[0], "|---" * len(heads) + "|", *lines[1:]])
+FIGURES = DOCS / "figures"
 
 
 def tiny(error: float) -> str:

@@ -3,7 +3,8 @@
 import numpy as np
 
 import emadj
-from scripts.validation.common import convergence, errors, per_cent, refined, table, tiny, worst
+from scripts.measured_page import table
+from scripts.validation.common import FIGURES, convergence, errors, per_cent, refined, tiny, worst
 from tests.parts import DS_LIMIT, S_LIMIT, C, air, guide, metal, reference, sample, with_slopes
 from tests.reference import hplane
 
@@ -39,7 +40,7 @@ def random_iris(rng):
     return s, max(ds.values())
 
 
-def study(figures):
+def study():
     rng = np.random.default_rng(7)
     s, ds = np.max([random_iris(rng) for _ in range(IRISES)], axis=0)
     panels = [
@@ -47,13 +48,13 @@ def study(figures):
     ]
     return [
         "The references are mode matching, a method of auxiliary sources for `post`, and the closed form\n"
-        "for `slab`. The first two columns use the default settings. The last is the worst derivative against\n"
-        "differences, in double precision on a fixed grid with cells twice as large.",
+        "for `slab`. The first two columns use the default settings. The last is the worst derivative\n"
+        "against differences, in double precision on a fixed grid with cells twice as large.",
         table(("Case", "Error of S", "Error of each dS/dp", "Against differences"), map(accuracy, CASES)),
         f"Over {IRISES} seeded random irises, in guides from 3 to 110 mm wide, the worst errors are {s:.4f}\n"
         f"in S and {100 * ds:.2f} % in dS. The tests hold the automatic grid to {S_LIMIT} in S and "
         f"{100 * DS_LIMIT:g} % in dS,\nand a four-cavity filter to 0.03 and 10 %.",
-        convergence(figures / "fdtd.png", panels),
+        convergence(FIGURES / "fdtd.png", panels),
         "The estimates of `emadj run --refine`, beside the true errors of its result:",
         table(("Case", "S, estimated", "S, true", "dS, estimated", "dS, true"), map(estimate, CASES[:-1])),
     ]

@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from scripts.validation.common import convergence, errors, refined, table, tiny, worst
+from scripts.measured_page import table
+from scripts.validation.common import FIGURES, convergence, errors, refined, tiny, worst
 from tests.guides.parts import FEM, MODES, random_cascade
 from tests.parts import reference, sample
 
@@ -34,7 +35,7 @@ def sweep():
     )
 
 
-def study(figures):
+def study():
     runs = [*((MODES, name) for name in (*SHARED, "window")), *((FEM, name) for name in (*SHARED, "post"))]
     cascades = map(random_cascade, range(CASCADES))
     s, ds = np.max([apart(case.solve(FEM), case.solve(MODES)) for case in cascades], axis=0)
@@ -55,5 +56,5 @@ def study(figures):
         f"Over {CASCADES} seeded random cascades of offset H-plane and E-plane irises, in guides from\n"
         f"0.5 to 600 mm wide, the two solvers differ by at most {tiny(s)} in S and {tiny(ds)} in dS.",
         sweep(),
-        convergence(figures / "guides.png", panels),
+        convergence(FIGURES / "guides.png", panels),
     ]

@@ -1,7 +1,8 @@
 """Loss tangents, metal with loss and loads in FDTD, beside closed forms."""
 
 from emadj import Box, Frequencies, Grid, Material, Parameter
-from scripts.validation.common import errors, per_cent, table, tiny, worst
+from scripts.measured_page import table
+from scripts.validation.common import errors, per_cent, tiny, worst
 from tests.parts import DOUBLE, guide, with_slopes
 from tests.reference import lossy
 
@@ -52,6 +53,6 @@ def copper():
     )
 
 
-def study(figures):
+def study():
     heads = ("FDTD beside the closed form", "Error of S", "Error of each dS/dp", "Against differences")
     return [table(heads, [slab(), load("series"), load("parallel")]), copper()]

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import emadj
-from scripts.validation.common import tiny
+from scripts.validation.common import FIGURES, tiny
 from tests.mom.antennas import ANTENNAS, MOM
 from tests.nec import run_nec, yagi_wires
 from tests.parts import sample
 
 TITLE = "Method of moments"
+PROGRAMS = ("nec2c",)
 AT_1_GHZ = emadj.Frequencies(values=[1e9])
 STEP = 0.2  # mm, of NEC's central differences
 
@@ -104,8 +105,8 @@ def convergence(path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def study(figures: Path) -> list[str]:
-    convergence(figures / "moments.png")
+def study() -> list[str]:
+    convergence(FIGURES / "moments.png")
     return [
         "The judge is nec2c with its extended kernel, at 1 GHz. This is `yagi.toml`:",
         "\n".join(derivatives()),

@@ -3,13 +3,15 @@
 import tempfile
 from pathlib import Path
 
-from scripts.validation.common import errors, table, tiny, worst
+from scripts.measured_page import table
+from scripts.validation.common import errors, tiny, worst
 from tests.network.circuits import ROUTES, by, example
 from tests.network.test_other_simulators import AMPLIFIER, spice_s_parameters
 from tests.network.test_published import MULTIPLEXER, TABLES, at, multiplexer_with_a_free_m36
 from tests.parts import reference
 
 TITLE = "Networks"
+PROGRAMS = ("ngspice",)
 RESPONSES = {
     "rho": ("S11", 1),
     "insertion_loss_dB": ("insertion_loss(S71)", 1),
@@ -51,7 +53,7 @@ def amplifier():
     return f"The S of `amplifier` differs from ngspice's by {tiny(abs(result.s - wanted).max())}."
 
 
-def study(figures):
+def study():
     checks = {
         "the gradients in Tables IV and V of Bandler and Seviora (1972), recomputed to ten digits": gradients,
         "S and dS of `transformer`, against a product of chain matrices": transformer,

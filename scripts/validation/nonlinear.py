@@ -8,11 +8,13 @@ import numpy as np
 
 import emadj
 from emadj.plot.figures import new_figure, save_figure
-from scripts.validation.common import table, tiny, worst
+from scripts.measured_page import table
+from scripts.validation.common import FIGURES, tiny, worst
 from tests.network.circuits import example
 from tests.nonlinear import circuits
 
 TITLE = "Nonlinear circuits"
+PROGRAMS = ("ngspice",)
 DIRECT = emadj.Settings(method="direct")
 
 
@@ -94,8 +96,8 @@ def convergence(path: Path) -> None:
     save_figure(figure, path)
 
 
-def study(figures: Path) -> list[str]:
-    convergence(figures / "nonlinear.png")
+def study() -> list[str]:
+    convergence(FIGURES / "nonlinear.png")
     rows = [
         doubler_row("doubler", {}),
         doubler_row("doubler, tuned", circuits.TUNED),

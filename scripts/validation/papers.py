@@ -1,6 +1,6 @@
 """Where each section of the papers is built and tested. A module or test that is gone stops the script."""
 
-from scripts.validation.common import table
+from scripts.measured_page import table
 from tests.parts import ROOT
 
 TITLE = "The papers, section by section"
@@ -57,7 +57,7 @@ def row(line):
     return section, f"`{module}`", f"`{file} -k {start}`"
 
 
-def study(figures):
+def study():
     paragraphs = ["Modules are in `emadj/`, and tests in `tests/`."]
     for paper, lines in PAPERS.items():
         paragraphs += [

@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 import emadj
-from scripts.validation.common import per_cent, table, tiny
+from scripts.measured_page import table
+from scripts.validation.common import per_cent, tiny
 from tests.fields import test_transpose
 from tests.fields.setups import F0, FIELDS_ONLY, errors, transition
 from tests.fields.test_gradients import AT_A_FREQUENCY, EVERY_TYPE, SHORT
@@ -53,7 +54,7 @@ def slab():
     return table(("Power at a lossy slab, beside the closed form", "Error", "Error of each derivative"), rows)
 
 
-def study(figures):
+def study():
     return [
         exactness(),
         slab(),

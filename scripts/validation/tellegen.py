@@ -1,7 +1,6 @@
 """Tellegen's theorem on FDTD fields, beside the solver's own derivatives, differences and mode matching."""
 
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 
@@ -63,7 +62,7 @@ def recovery() -> list[str]:
     return [*rows, f"| truth | {TRUTH['position']} | {TRUTH['eps']} | |"]
 
 
-def study(figures: Path) -> list[str]:
+def study() -> list[str]:
     return [
         identity(),
         "The relative error of eq. 110 on stored fields, for that part on its automatic grid:",

@@ -1,6 +1,7 @@
 """TLM and the one-cell estimates, beside mode matching and beside solving again."""
 
-from scripts.validation.common import convergence, errors, per_cent, table
+from scripts.measured_page import table
+from scripts.validation.common import FIGURES, convergence, errors, per_cent
 from tests.parts import reference, sample
 from tests.tlm.parts import CELL, TLM
 
@@ -8,7 +9,7 @@ TITLE = "TLM and one-cell estimates"
 CELLS = (48, 96, 144)  # across the guide; with these the iris's faces lie on the grid
 
 
-def study(figures):
+def study():
     case, wanted, rows, panels = sample("iris_on_grid"), reference("iris_on_grid"), [], []
     for label, settings in (("TLM", TLM), ("FDTD on whole cells", CELL)):
         checks = [case.with_values(n=n).check(settings) for n in CELLS[:-1]]
@@ -22,5 +23,5 @@ def study(figures):
         "`iris_on_grid` beside mode matching. Its derivatives are [one-cell estimates](one-cell.md), so the\n"
         "differences are over whole cells. [The TLM page](tlm.md#accuracy) has a part in 3-D.",
         table(("Solver", "Cells across", "Error of S", "Error of each dS/dp", "Against differences"), rows),
-        convergence(figures / "tlm.png", panels),
+        convergence(FIGURES / "tlm.png", panels),
     ]

@@ -40,8 +40,9 @@ def same(found, wanted):
         ("a.s1p", "# GHZ S DB\n! Port[1] = U1::net\n1 -320.5 0\n", 0),
         (
             "a.ts",
-            "[Version] 2.0\n# RI\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Number of Frequencies] 1\n"
-            "[Number of Noise Frequencies] 1\n[Network Data]\n1 .1 0 .2 0 .3 0 .4 0\n[Noise Data]\n4 .7 .6 69 19",
+            "[Version] 2.0\n# RI\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Number of "
+            "Frequencies] 1\n[Number of Noise Frequencies] 1\n[Network Data]\n1 .1 0 .2 0 .3 0 .4 "
+            "0\n[Noise Data]\n4 .7 .6 69 19",
             ONE_WAY,
         ),
         ("a.s5p", "# RI\n1" + " 1 0 2 0 3 0 4 0\n 5 0\n! a row\n" * 5, [1, 2, 3, 4, 5]),

@@ -33,7 +33,7 @@ def coax_attenuation(frequency, inner, outer, sigma=COPPER):
 
 
 def strip_attenuation(frequency, width, spacing, thickness, sigma=COPPER):
-    """Of the strip between two perfect planes: its exact current, cut off at Lewin's distance from the rims."""
+    """Of a strip between perfect planes: its exact current, cut off at Lewin's distance from the rims."""
 
     def current(x):
         return (np.cosh(np.pi * width / 2 / spacing) ** 2 - np.cosh(np.pi * x / spacing) ** 2) ** -0.5

@@ -1,18 +1,8 @@
-#!/usr/bin/env python3
-"""Tune the waveguide filter with adjoint derivatives, with finite differences, and by Nelder-Mead.
+"""The filter tuned with adjoint derivatives, with finite differences, and by Nelder-Mead."""
 
-    python3 scripts/in_venv.py python scripts/benchmark_design.py
-
-All three run the same FDTD model on one thread. The grid is coarse, so that the slowest ends in minutes;
---refinement 1 is the default grid. Exits 1 unless the adjoint search meets the goals with the fewest solves.
-"""
-
-import argparse
 import dataclasses
-import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
@@ -22,8 +12,12 @@ from emadj.case.designing import make_problem
 from emadj.design.excess import Excess, weigh
 from emadj.design.problem import Evaluator
 from emadj.design.search import Search
+from scripts.measured_page import table
+from tests.parts import sample
 
-FILTER = Path(__file__).resolve().parents[1] / "cases" / "filter_start.toml"
+TITLE = "Optimisation"
+REFINEMENT = 0.2  # so that the slowest ends in minutes
+MOST_SOLVES = 150
 SIMPLEX = 0.1  # mm: about the distance to the optimum, which favours Nelder-Mead
 
 
@@ -98,29 +92,19 @@ def nelder_mead(problem, limit):
     return tally, tally.so_far()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--refinement", type=float, default=0.2, help="of the default grid (default: 0.2)")
-    parser.add_argument("--solves", type=int, default=150, help="the most for Nelder-Mead (default: 150)")
-    arguments = parser.parse_args()
-    case, settings = emadj.load(FILTER), emadj.Settings(refinement=arguments.refinement, threads=1)
-    print(f"{case.solve(settings).details['cells']:,} cells")  # this also compiles the kernels
-    problem = make_problem(case, settings)
-    print(f"{'':28}{'until the goals are met':>24}{'in all':>22}{'worst margin':>15}")
-    counts = []
+def study():
+    case, settings = sample("filter_start"), emadj.Settings(refinement=REFINEMENT, threads=1)
+    cells = case.solve(settings).details["cells"]  # this also loads the kernels
+    problem, rows = make_problem(case, settings), []
     for name, run in {
         "minimax, adjoint": lambda: minimax(problem, differences=False),
         "minimax, forward differences": lambda: minimax(problem, differences=True),
-        "Nelder-Mead": lambda: nelder_mead(problem, arguments.solves),
+        "Nelder-Mead, stopped when met": lambda: nelder_mead(problem, MOST_SOLVES),
     }.items():
         tally, total = run()
-        met, whole = (
-            f"{cost[0]} solves, {cost[1]:5.1f} s" if cost else "never" for cost in (tally.met, total)
-        )
-        print(f"{name:28}{met:>24}{whole:>22}{tally.margin:12.2f} dB", flush=True)
-        counts.append(tally.met[0] if tally.met else np.inf)
-    return 0 if counts[0] < min(counts[1:]) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        costs = (f"{cost[0]} solves, {cost[1]:.1f} s" if cost else "never" for cost in (tally.met, total))
+        rows.append((name, *costs, f"{tally.margin:.2f} dB"))
+    return [
+        f"`filter_start` by FDTD, on a coarse grid of {cells:,} cells and one thread; one run each.",
+        table(("Search", "Until the goals are met", "In all", "Worst margin"), rows),
+    ]

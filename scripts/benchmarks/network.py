@@ -1,16 +1,4 @@
-#!/usr/bin/env python3
-"""What the derivatives of a network cost. Exits 1 if a ratio misses its limit.
-
-    python3 scripts/in_venv.py python scripts/benchmark_network.py
-
-The two sides of every ratio are timed in turn, on one thread, and the medians are compared.
-"""
-
-import argparse
-import statistics
-import sys
-import time
-from pathlib import Path
+"""What the derivatives of a network cost."""
 
 import numpy as np
 import skrf
@@ -19,19 +7,12 @@ from threadpoolctl import threadpool_limits
 import emadj
 from emadj import CircuitPort, Element, Parameter
 from emadj.units import C0
+from scripts.benchmarks.common import in_turn, ratio, seconds
+from scripts.measured_page import table
+from tests.parts import sample
 
-MULTIPLEXER = Path(__file__).resolve().parents[1] / "cases" / "multiplexer.toml"
-
-
-def seconds(action):
-    start = time.perf_counter()
-    action()
-    return time.perf_counter() - start
-
-
-def in_turn(first, second, rounds):
-    times = [(seconds(first), seconds(second)) for _ in range(rounds + 1)][1:]
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+TITLE = "Networks"
+ROUNDS = 15  # each takes a fraction of a second
 
 
 def common_port(analysis, derivatives=True):
@@ -119,44 +100,27 @@ def beside_scikit_rf(case, analysis):
     response = analysis.response("S11")
     gradient = np.array(list(response.derivatives.values()))
     error = np.linalg.norm((np.array(found[1:]) - found[0]) / 1e-7 - gradient) / np.linalg.norm(gradient)
-    print(
-        f"scikit-rf differs by {abs(found[0] - response.value).max():.1e} in S11, {error:.1e} in its gradient"
-    )
-    return statistics.median(ours), len(times) * statistics.median(times)
+    assert abs(found[0] - response.value).max() < 1e-8 and error < 1e-3, "the two solve different circuits"
+    return len(times) * np.array(times), np.array(ours)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=15)
-    rounds = parser.parse_args().rounds
-    case = emadj.load(MULTIPLEXER)
+def row(label, pair, **limit):
+    return label, *(f"{1e3 * np.median(own):,.0f} ms" for own in pair), ratio(*pair, **limit)
+
+
+def study():
+    case = sample("multiplexer")
     analysis, small, large = case.analyze(), manifold(12).analyze(), manifold(120).analyze()
-    rows = [
-        (
-            "multiplexer: S11 alone, and with 80 derivatives",
-            in_turn(common_port(analysis, derivatives=False), common_port(analysis), rounds),
-            (0, 3),
-        ),
-        (
-            "S11 with 80 derivatives, and by differences in scikit-rf",
-            beside_scikit_rf(case, analysis),
-            (20, np.inf),
-        ),
-        (
-            "S11 with all derivatives: 12 and 120 channels",
-            in_turn(common_port(small), common_port(large), rounds),
-            (0, 15),
-        ),
-    ]
-    met = []
-    for label, (first, second), (low, high) in rows:
-        met.append(low <= second / first <= high)
-        limit = f"at least {low}" if low else f"at most {high}"
-        times = f"{1e3 * first:.1f} ms, {1e3 * second:.1f} ms"
-        print(f"{label}: {times}, ratio {second / first:.2f} ({limit}){'' if met[-1] else '  MISSED'}")
-    return 0 if all(met) else 1
-
-
-if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(main())
+        alone = in_turn(common_port(analysis), common_port(analysis, derivatives=False), rounds=ROUNDS)
+        rows = [
+            row("with 80 derivatives; alone", alone, most=3),
+            row("differences in scikit-rf's `Circuit`; adjoint", beside_scikit_rf(case, analysis), least=20),
+            row("120 channels; 12", in_turn(common_port(large), common_port(small), rounds=ROUNDS), most=15),
+        ]
+    return [
+        "The multiplexer's common-port reflection at 481 frequencies, on one thread. A full `solve` gives "
+        "all 169 entries of S and costs more; [`case.analyze`](networks.md#look-inside) asks for single "
+        "responses.",
+        table(("Two jobs", "First", "Second", "Ratio"), rows),
+    ]

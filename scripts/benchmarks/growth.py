@@ -1,13 +1,5 @@
-#!/usr/bin/env python3
-"""How CPU time and memory grow when one size of a job is made ten times the usual.
+"""How processor time and memory grow when one size of a job is made ten times the usual."""
 
-python3 scripts/in_venv.py python scripts/measure_growth.py [JOB ...]
-
-Each job loads a file, solves it, prints it and saves it. The exit status is 1 if time or memory grows more
-than twice as fast as the size, which leaves room for sorting and for the processor's caches.
-"""
-
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -18,8 +10,12 @@ import numpy as np
 
 import emadj
 from emadj import Box, Case, CircuitPort, Element, Frequencies, Parameter
+from scripts.benchmarks.common import limited
+from scripts.measured_page import table
 
+TITLE = "Growth with the size of a case"
 FACTOR = 10
+MOST = 2 * FACTOR  # leaves room for sorting and for the processor's caches
 
 
 def ladder(sections=10, parameters=2, frequencies=201, define=None):
@@ -111,19 +107,19 @@ def measure(item, folder):
     return time.process_time() - start, peak
 
 
-def main(names):
+def row(name, size, make):
+    with tempfile.TemporaryDirectory() as folder:
+        usual, large = (np.array(measure(make(n), Path(folder))) for n in (size, FACTOR * size))
+    return (
+        name.replace("-", " "),
+        f"{size:,}",
+        *(limited(own, most=MOST, quiet=True) for own in large / usual),
+    )
+
+
+def study():
     warnings.simplefilter("ignore", emadj.EmadjWarning)  # a fixed number of steps does not converge
-    print(f"{'job':24}{'size':>8}{'CPU time':>10}{'memory':>8}   (growth for {FACTOR} times the size)")
-    worst = 0.0
-    for name in names or JOBS:
-        size, make = JOBS[name]
-        with tempfile.TemporaryDirectory() as folder:
-            usual, large = (np.array(measure(make(n), Path(folder))) for n in (size, FACTOR * size))
-        growth = large / usual
-        print(f"{name:24}{size:8}{growth[0]:10.1f}{growth[1]:8.1f}   {large[0]:.2f} s", flush=True)
-        worst = max(worst, *growth)
-    return int(worst > 2 * FACTOR)
-
-
-if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    return [
+        f"A file is loaded, solved, printed and saved, at one size and at {FACTOR} times that; one run each.",
+        table(("Size", "From", "Growth of time", "Of memory"), [row(n, *job) for n, job in JOBS.items()]),
+    ]

@@ -1,18 +1,15 @@
-"""The cost of all derivatives of one response of a nonlinear circuit, beside one solve and differences.
+"""The cost of all derivatives of one response of a nonlinear circuit."""
 
-The numbers of harmonics and steps are fixed, and every solve starts from rest. Times are medians.
-"""
-
-import argparse
 import dataclasses
 import statistics
-import timeit
-from pathlib import Path
 
 import emadj
 from emadj import CircuitPort, CircuitResponse, Element, Parameter
+from scripts.benchmarks.common import in_turn
+from scripts.measured_page import table
+from tests.parts import sample
 
-CASES = Path(__file__).parents[1] / "cases"
+TITLE = "Nonlinear circuits"
 
 
 def ladder(sections, **analysis):
@@ -27,7 +24,7 @@ def ladder(sections, **analysis):
 
 def cases():
     for name in ("doubler", "limiter"):
-        case = emadj.load(CASES / f"{name}.toml")
+        case = sample(name)
         yield name, dataclasses.replace(case, responses=case.responses[:1])
     second = CircuitResponse(name="second", type="power", port=2, harmonic=2)
     yield "line, steady", ladder(20, responses=[second])
@@ -35,7 +32,7 @@ def cases():
     yield "line, transient", ladder(20, responses=[peak], transient=emadj.Transient("5 ns"))
 
 
-def row(name, case, rounds):
+def row(name, case):
     result = case.solve()
     # Pinned to another solver's result, a solver repeats its sizes but has no state to start from.
     adjoint, direct = (
@@ -48,26 +45,18 @@ def row(name, case, rounds):
             for factor in (1 + 1e-6, 1 - 1e-6):
                 adjoint.solve({p: value * factor}, derivatives=False)
 
-    one, *others = (
-        statistics.median(timeit.repeat(action, number=1, repeat=rounds))
-        for action in (lambda: adjoint.solve(derivatives=False), adjoint.solve, direct.solve, differences)
-    )
+    one, *others = in_turn(lambda: adjoint.solve(derivatives=False), adjoint.solve, direct.solve, differences)
     size = ", ".join(
         f"{result.details[key]:,} {key}" for key in ("harmonics", "steps") if key in result.details
     )
-    ratios = " | ".join(f"{seconds / one:.1f}" for seconds in others)
-    return f"| {name} | {size} | {len(result.parameters)} | {1e3 * one:.0f} ms | {ratios} |"
+    ratios = [f"{statistics.median(own / one):.1f}" for own in others]
+    return name, size, len(result.parameters), f"{1e3 * statistics.median(one):.0f} ms", *ratios
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    rounds = parser.parse_args().rounds
-    print("| Case | Size | Parameters | One solve | With the adjoint, in solves | Direct | Differences |")
-    print("|---|---|---|---|---|---|---|")
-    for name, case in cases():
-        print(row(name, case, rounds), flush=True)
-
-
-if __name__ == "__main__":
-    main()
+def study():
+    heads = "Case", "Size", "Parameters", "One solve", "With the adjoint, in solves", "Direct", "Differences"
+    return [
+        "All derivatives of one response. The harmonics and steps are fixed, and every solve starts from "
+        "rest.",
+        table(heads, [row(*own) for own in cases()]),
+    ]

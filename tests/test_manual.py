@@ -3,15 +3,11 @@
 import re
 
 import numpy as np
+import pytest
 
 from emadj.cli import main
 from tests.pages import run_page
 from tests.parts import ROOT
-
-
-def test_the_page_on_waveguide_parts(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    run_page("waveguides.md")
 
 
 def test_the_readme_shows_the_real_output(tmp_path, monkeypatch, capsys):
@@ -29,3 +25,9 @@ def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\(([\w./-]+\.\w+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+@pytest.mark.parametrize("page", ["waveguides.md", "antennas.md", "scale.md"])
+def test_a_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page)

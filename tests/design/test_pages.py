@@ -1,4 +1,4 @@
-"""The pages on design run as they are written. scripts/run_tutorials.py runs the tutorials in full."""
+"""The pages on design run as they are written. scripts/check_package.py runs the tutorials in full."""
 
 import numpy as np
 import pytest

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from emadj import limits
 from emadj.case import designing, sweeping
 from emadj.case.room import require_room
 from emadj.case.solvers import make_solver
@@ -23,6 +22,7 @@ from emadj.design.sweep import Sweep
 from emadj.design.yields import CHECKS, SAMPLES, Yield
 from emadj.errors import CaseError, require_choice
 from emadj.expressions import Value
+from emadj.limits import require_counts
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
@@ -88,7 +88,7 @@ class Case:
             scope.bounds(name)
         self.frequencies.hertz(scope)
         self._model()
-        limits.require_counts(self)
+        require_counts(self)
 
     def with_values(self, /, **values: float | str) -> Case:
         """A copy with new values for parameters or defined names, or new densities for design regions."""

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from emadj import limits
 from emadj.case import schema
 from emadj.case.case import Case
 from emadj.case.field_tables import TABLES, Kind
@@ -15,6 +14,7 @@ from emadj.case.shape_tables import shape_kinds
 from emadj.case.syntax import parse, tidied
 from emadj.errors import CaseError, listed, located, require_choice
 from emadj.files.text import read_text
+from emadj.limits import require_counts
 from emadj.model.catalogue import MATERIALS
 from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
@@ -67,7 +67,7 @@ class _Builder:
         self.materials: dict[str, Material] = {**MATERIALS, **BUILT_IN}
 
     def case(self, top: schema.CaseTable) -> Case:
-        limits.require_counts(top)
+        require_counts(top)
         for name, table in top.materials.items():
             if name in BUILT_IN:
                 self.faults.append(f"materials.{name}: '{name}' is built in; choose another name")

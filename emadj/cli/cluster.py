@@ -1,5 +1,6 @@
 """A Dask cluster as an executor."""
 
+import asyncio
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -37,6 +38,7 @@ def connected(address: str | None) -> Iterator[Executor | None]:
         if not address.rpartition(":")[2].isdecimal():
             raise CaseError(f"--scheduler {address}: expected a host and a port, such as tcp://HOST:8786")
         try:
+            asyncio.run(asyncio.wait_for(_greet(address), _PATIENCE))
             client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
         except OSError:
             raise CaseError(
@@ -51,6 +53,15 @@ def connected(address: str | None) -> Iterator[Executor | None]:
             yield cluster
     if not cluster.tasks:
         warn("--scheduler: this job had no tasks for the cluster, so all of it ran on this machine")
+
+
+async def _greet(address: str) -> None:
+    """A client's own timeout does not cover a program that accepts the call and then says nothing."""
+    import distributed
+
+    options = distributed.Security().get_connection_args("client")
+    line = await distributed.comm.connect(address, **options)
+    await line.close()
 
 
 def _check_workers(client: Any, address: str) -> None:

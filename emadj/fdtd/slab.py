@@ -25,10 +25,10 @@ class Slab:
     def __init__(self, whole: Lattice, ranks: Ranks) -> None:
         self.ranks, self._axis, count = ranks, whole.order[0], whole.counts[0]
         ranks.each(f"a grid of {whole.counts} cells")
-        self._ghosts = min(_GHOSTS, count // ranks.size)
+        self._ghosts = min(_GHOSTS, count // ranks.size - 1)  # never all of a neighbour
         if self._ghosts < 2:
             raise CaseError(
-                f"the grid has only {count} planes for {ranks.size} ranks; use at most {count // 2}"
+                f"the grid has only {count} planes for {ranks.size} ranks; use at most {count // 3}"
             )
         self._edges = count * np.arange(ranks.size + 1) // ranks.size
         low, high = self._edges[ranks.rank : ranks.rank + 2].tolist()

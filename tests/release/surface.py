@@ -7,7 +7,7 @@ from functools import cached_property
 import emadj
 import emadj.adjoint
 import emadj.network
-from emadj.case import designing, schema
+from emadj.case import designing, reader, schema  # noqa: F401 - the reader brings all the tables
 from emadj.cli import make_parser
 from emadj.design.check import Check
 from emadj.design.objective import Objective

@@ -92,7 +92,7 @@ def test_dask_gives_the_serial_sweep_though_a_worker_is_killed_halfway(client, t
 @pytest.mark.parametrize("solver", ["fdtd", "tlm"])
 def test_port_runs_and_frequencies_on_dask(client, solver):
     case = sample("iris_on_grid" if solver == "tlm" else "iris")
-    lopsided = emadj.Box(material=emadj.Material(epsilon=2), z=(5, 10))
+    lopsided = emadj.Box(material=emadj.Material(epsilon=2), z=(4.7625, 10.00125))
     case = dataclasses.replace(case, shapes=[lopsided, *case.shapes])
     settings = COARSE if solver == "fdtd" else emadj.Settings(solver="tlm", threads=1)
     wanted = case.solve(settings)

@@ -30,11 +30,6 @@ def test_a_funnel_agrees_with_mode_matching(sample, size, refinement):
     case, reference = sample(*size)
     result, (s, ds) = case.solve(emadj.Settings(threads=1, refinement=refinement)), reference()
     strongest, flare = max(map(np.linalg.norm, ds.values())), ds.pop("flare")
-    print(
-        abs(result.s - s).max(),
-        {k: relative(result.ds[k], v) for k, v in ds.items()},
-        np.linalg.norm(result.ds["flare"] - flare) / strongest,
-    )
     assert_close(result, s, ds, s_limit=0.01)
     assert np.linalg.norm(result.ds["flare"] - flare) < DS_LIMIT * strongest
 
@@ -56,7 +51,6 @@ def test_a_small_free_corner_of_a_cell_does_not_resonate(clearance):
     elastance, permeability, _ = medium.sample(medium.whole())
     nu = np.divide(1, permeability.real, out=np.zeros(permeability.shape), where=permeability != 0)
     squares = elastance[0].real * (nu[1] + np.roll(nu[1], 1, 2) + nu[2] + np.roll(nu[2], 1, 1))
-    print(squares[squares > 0].min())
     assert squares[squares > 0].min() > (2 * np.pi / 10) ** 2  # k·h: no band has under ten cells a wavelength
 
 

@@ -18,7 +18,8 @@ def preview(solver: Any, title: str, path: Path) -> dict[str, int | str]:
         save_figure(scene_figure(scene, ports, title), path)
         return dict(facts)
     if hasattr(solver, "layout"):  # one of wires alone
-        save_figure(wires_figure(*solver.layout(), solver.scope.unit, title), path)
+        ends, feeds = solver.layout()
+        save_figure(wires_figure(ends, feeds, solver.scope.unit, title), path)
         return dict(solver.forecast())
     mesh, unit = solver.plan.mesh, solver.plan.scope.unit
     varying = [line for axis, line in enumerate(mesh.lines) if axis not in mesh.invariant]

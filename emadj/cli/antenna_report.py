@@ -16,7 +16,8 @@ _ELLIPTICAL = LINEAR / 4  # dB. A greater axial ratio is as good as linear
 def antenna_columns(result: Result) -> tuple[dict[str, tuple[np.ndarray, str]], str, Response]:
     """Columns for port 1, in the direction of the greatest gain at mid-band; that gain's name, and itself."""
     assert result.far_field is not None
-    far, columns = result.far_field, {}
+    far = result.far_field
+    columns: dict[str, tuple[np.ndarray, str]] = {}
     levels = result.pattern("realized_gain").value[len(result.frequency) // 2, 0].round(6)
     theta, phi = np.unravel_index(levels.argmax(), levels.shape)
     towards = f"(theta={far.theta[theta]:g}, phi={far.phi[phi]:g})"

@@ -44,7 +44,9 @@ class CellReaction(Reaction):
         clock: Clock,
         fade: int,
         orders: int,
+        pairs: Sequence[tuple[int, int]] | None = None,
     ) -> np.ndarray:
+        """All pairs of runs are formed, whichever are asked for."""
         runs, size = len(spectra), max(_CHUNK_VALUES // len(k), 256)
         sums = np.zeros((orders, 4 * self.count, len(k) * runs**2), complex)
         for start in range(0, self.weights.shape[1], size):

@@ -41,9 +41,9 @@ class PortTerms:
         """[parameter, k, out, in] at the outer planes, from ideal runs' gauges [k, gauge, port driven]."""
         ports, scene = self._stage.launchers, self._stage.medium.scene
         rates = np.zeros((len(self._names), *s.shape[:2]), complex)
-        for number, port in enumerate(ports):
-            lengthening = [port.lead(scene)[1].get(name, 0.0) for name in self._names]
-            rates[..., number] = np.outer(lengthening, port.gamma(k))
+        for number, launcher in enumerate(ports):
+            lengthening = [launcher.lead(scene)[1].get(name, 0.0) for name in self._names]
+            rates[..., number] = np.outer(lengthening, launcher.gamma(k))
         ds = np.zeros((len(self._names), *s.shape), complex)
         for number, (change, terms) in enumerate(zip(self._changes, self._terms(k), strict=True)):
             (row, port, step, _, _), (gammas, scales, loads) = change, terms

@@ -135,15 +135,21 @@ class Radiation:
         stage, ports, waves = self._stage, len(self._stage.launchers), incoming.shape[1]
         driven, total = np.eye(ports, ports + waves), ports + waves
         voltages = np.concatenate([runs.recording.voltages(), recording.voltages()])
-        products = runs.reaction and runs.reaction.products(
-            [*runs.recording.fields, *recording.fields],
-            recording.columns,
-            stage.setup.k,
-            stage.clock,
-            min(runs.recording.fade(), recording.fade()),
-            1,
-            [pair for pair in itertools.combinations_with_replacement(range(total), 2) if pair[0] < ports],
-        )
+        products = None
+        if runs.reaction:
+            products = runs.reaction.products(
+                [*runs.recording.fields, *recording.fields],
+                recording.columns,
+                stage.setup.k,
+                stage.clock,
+                min(runs.recording.fade(), recording.fade()),
+                1,
+                [
+                    pair
+                    for pair in itertools.combinations_with_replacement(range(total), 2)
+                    if pair[0] < ports
+                ],
+            )
         arriving, leaving = np.zeros((2, len(incoming), waves, total), complex)
         arriving[..., ports:], leaving[..., :ports] = incoming[:, None] * np.eye(waves), outgoing
         found = []

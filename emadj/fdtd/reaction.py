@@ -38,7 +38,7 @@ class Reaction:
         self.laws: list[tuple[Law, int, int]] = []
         for law, entries, own in jacobian.laws:
             rows, places = np.flatnonzero(abs(own).sum(axis=1)), np.searchsorted(jacobian.entries, entries)
-            self.laws += [(law, 2 * int(component[places[0]] >= 3), row) for row in rows]
+            self.laws += [(law, 2 * int(component[places[0]] >= 3), row) for row in rows.tolist()]
             own = own[rows]
             slopes.append(
                 sparse.csr_array((own.data, places[own.indices], own.indptr), (len(rows), len(node[0])))

@@ -138,7 +138,8 @@ class PortRuns:
             waves.append(port.read(measured[: len(port.gauges)], k, stage.clock, shares))
             del measured[: len(port.gauges)]
         changed = np.reshape(measured, (-1, len(k), len(voltages))).transpose(1, 0, 2)
-        return Reading(*np.array(waves).transpose(1, 2, 0, 3), changed)
+        incoming, outgoing = np.array(waves).transpose(1, 2, 0, 3)
+        return Reading(incoming, outgoing, changed)
 
     def scatter(
         self, side: int, reading: Reading, products: np.ndarray | None

@@ -69,7 +69,10 @@ class Rows:
         filters = [(own, s._replace(values=-dt * s.values / damping[s.places])) for own, s in filters]
         kinds = self.table.reshape(len(table), 2, -1).any(axis=2).sum(axis=1, dtype=np.int8)
         lags = pack_lags(lattice, self.index, filters)
-        return kernel.Scheme(self.index, kinds, table, *lattice.metrics(dt), *lattice.slots, lags)
+        (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k) = lattice.metrics(dt), lattice.slots
+        return kernel.Scheme(
+            self.index, kinds, table, metric_i, metric_j, metric_k, slot_i, slot_j, slot_k, lags
+        )
 
     def _with_loads(self, rows: np.ndarray, loads: list[Loading]) -> tuple[np.ndarray, list[Share]]:
         """A row that a load lies in becomes a distinct one."""

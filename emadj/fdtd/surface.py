@@ -171,10 +171,10 @@ class Surface:
         for other in enclosures[1:]:
             moves |= self._lengths(other, axis, mid, True) != self._lengths(present, axis, mid, True)
             moves |= other.places(axis, mid) != present.places(axis, mid)
-        rows = [rows / np.linalg.norm(rows, 2), np.eye(len(moves))[moves]]
+        spans = [rows / np.linalg.norm(rows, 2), np.eye(len(moves))[moves]]
         if any(other.centre(axis) != present.centre(axis) for other in enclosures):
-            rows.append(np.eye(len(moves)))
-        _, sizes, basis = np.linalg.svd(np.vstack(rows), full_matrices=False)
+            spans.append(np.eye(len(moves)))
+        _, sizes, basis = np.linalg.svd(np.vstack(spans), full_matrices=False)
         return basis[sizes > 100 * np.finfo(self._lattice.dtype).eps + 1e-9]
 
     def _entries(self, block: _Block) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from emadj.grid.resolution import Resolution
 from emadj.grid.scene import Scene, make_scene
 from emadj.grid.survey import Feature, Survey
 from emadj.grid.wedges import warn_of_needles
+from emadj.model.ports import WavePort
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
 from emadj.parameters import Scope
@@ -61,7 +62,7 @@ class Plan:
         """The plan for a 2-D grid, which is also finer. `modes` are the ports' numbers among 2-D modes."""
         lines = self.resolution.lines(Survey(self.scene(self.scope)), (axis,))
         ports = tuple(
-            dataclasses.replace(port, mode=mode)
+            dataclasses.replace(cast(WavePort, port), mode=mode)
             for port, mode in zip(self.structure.ports, modes, strict=True)
         )
         structure = dataclasses.replace(self.structure, ports=ports)

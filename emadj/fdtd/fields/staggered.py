@@ -44,9 +44,9 @@ class Nodes:
                 for own, mid_cell, axis in zip(self.window, IS_MID_CELL[component], lattice.axes, strict=True)
             ]
             self.is_held[component, : counts[0], : counts[1], : counts[2]] = True
-        component, *nodes = np.nonzero(self.is_held)
+        components, *nodes = np.nonzero(self.is_held)
         on_mesh = (index + own.start for index, own in zip(nodes, self.window, strict=True))
-        self.entries = np.ravel_multi_index((component, *on_mesh), (6, *mesh.shape))
+        self.entries = np.ravel_multi_index((components, *on_mesh), (6, *mesh.shape))
 
     def at_points(self, values: np.ndarray) -> np.ndarray:
         """From [frequency, entry] to [frequency, component, x, y, z]."""

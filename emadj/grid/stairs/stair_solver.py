@@ -7,7 +7,7 @@ import functools
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from emadj.grid.stairs.stair_medium import StairMedium, with_materials_moved
 from emadj.grid.stairs.stair_plan import report_rounding
 from emadj.grid.stairs.staircase import Staircase
 from emadj.model.observers import Functional
+from emadj.model.ports import WavePort
 from emadj.parameters import Scope
 from emadj.result import Result
 from emadj.solver import Settings
@@ -117,9 +118,8 @@ class StairSolver(ABC):
         return medium
 
     def _steps(self, staircase: Staircase) -> CellSteps:
-        steps = find_steps(
-            staircase, self.names, self.settings.cell_side or "mean", self.plan.structure.ports
-        )
+        ports = cast("tuple[WavePort, ...]", self.plan.structure.ports)  # the plan refuses lumped ones
+        steps = find_steps(staircase, self.names, self.settings.cell_side or "mean", ports)
         if self.plan.structure.study.responses:
             self._require_clear_regions(steps)
         return steps

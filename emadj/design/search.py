@@ -161,8 +161,11 @@ class Search:
                 warn(f"the last design cannot be solved on a grid of its own: {fresh.failure}")
                 break
             confirmed.append(fresh)
+            held, worst = self.model(self.here).worst(), self.model(fresh).worst()
             self.here = fresh
-            wanted = _FRESH_GRIDS if self.model(fresh).worst() > 0 else _FRESH_GRIDS_IF_MET
+            # What a new grid takes from an ample margin is the grid's own error, and not worth chasing.
+            is_ample = worst < 0 and abs(worst - held) < -worst / 2
+            wanted = 1 if is_ample else _FRESH_GRIDS if worst > 0 else _FRESH_GRIDS_IF_MET
             if len(confirmed) < wanted and self.settled:
                 self._descend(merit, evaluations, last=True)
         if self.evaluator.is_fresh(self.here):

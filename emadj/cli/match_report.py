@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emadj.antenna import is_antenna
 from emadj.errors import CaseError
 from emadj.result import Result
 from emadj.units import format_frequency, frequency_unit
@@ -15,6 +16,12 @@ _WIDEST_STEP = 0.6  # of S11 between two frequencies; a spline then errs by abou
 _MATCHED = 1 / 3  # a VSWR of 2
 _DENSE = 20_001
 _MOST_SHOWN = 4
+
+
+def has_match(result: Result) -> bool:
+    """An antenna without its far field is a structure with one port in ohms."""
+    in_ohms = result.impedance is not None and bool(np.isfinite(result.impedance).all())
+    return is_antenna(result) or (result.solver == "fdtd" and result.s.shape[1] == 1 and in_ohms)
 
 
 def match_data(result: Result) -> dict[str, Any]:

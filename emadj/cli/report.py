@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from emadj.antenna import is_antenna
 from emadj.cli.antenna_report import antenna_columns, antenna_data, line_notes
 from emadj.cli.field_report import field_notes
-from emadj.cli.match_report import match_data, match_notes
+from emadj.cli.match_report import has_match, match_data, match_notes
 from emadj.cli.signal_report import signal_data, signal_tables
 from emadj.display import Table, heading, number_table, s_table, sweep_table
 from emadj.errors import EmadjWarning
@@ -42,7 +41,7 @@ def result_data(result: Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in names},
         **{name: dict(getattr(result, name)) for name in ("parameters", "ds", "details")},
         **antenna_data(result),
-        **({"match": match_data(result)} if is_antenna(result) else {}),
+        **({"match": match_data(result)} if has_match(result) else {}),
         **signal_data(result),
         "responses": {
             name: {"value": r.value, "derivatives": dict(r.derivatives), "unit": r.unit}
@@ -57,7 +56,7 @@ def result_text(result: Result) -> str:
         parts = [s_table(result).text()] if result.s.size else []
         if result.far_field is not None:
             parts.append(sweep_table(result, *antenna_columns(result)).text())
-        if is_antenna(result) and (notes := match_notes(result)):
+        if has_match(result) and (notes := match_notes(result)):
             parts.append("\n".join(notes))
     parts += ["\n".join(notes)] if (notes := line_notes(result)) else []
     parts += [table(header, rows) for header, *rows in signal_tables(result)]

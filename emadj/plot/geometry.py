@@ -84,9 +84,15 @@ def draw_cut(
 
 
 def telling_level(scene: Scene, normal: int) -> float:
-    """Of the shapes' middles along an axis, the one whose cut shows the most outline."""
+    """Of the shapes' middles along an axis, the one whose cut shows the most outline.
+
+    A sheet whose outline holds a parameter comes first: a patch says more than its ground.
+    """
     ends = scene.domain.value[normal]
-    middles = [ends.mean(), *(np.clip(body.bounds()[normal], *ends).mean() for body in scene.shapes[:40])]
+    sheets = [body for body in scene.shapes if body.flat == normal]
+    varied = [s for s in sheets if s.profile.moving().any() or np.delete(s.limits.moving(), normal, 0).any()]
+    middles = [np.clip(body.bounds()[normal], *ends).mean() for body in (varied or scene.shapes)[:40]]
+    middles = middles if varied else [ends.mean(), *middles]
 
     def outline(level: float) -> float:
         regions = material_regions(scene, normal, level).values()

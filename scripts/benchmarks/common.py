@@ -31,9 +31,9 @@ def figure(value: float) -> str:
 
 def limited(value, least=None, most=None, spread="", quiet=False) -> str:
     """A figure beside its target, which `quiet` shows only if it is missed."""
-    missed = (least is not None and value < least) or (most is not None and value > most)
+    missed = bool((least is not None and value < least) or (most is not None and value > most))
     target = f"; ≥ {least:g}" if least else f"; ≤ {most:g}" if most else ""
-    return f"{figure(value)}{spread}{target * (missed or not quiet)}{', **not met**' * bool(missed)}"
+    return f"{figure(value)}{spread}{target * (missed or not quiet)}{', **not met**' * missed}"
 
 
 def ratio(first, second, **target) -> str:

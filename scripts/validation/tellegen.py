@@ -27,10 +27,13 @@ def identity() -> str:
 
 
 def sensitivities() -> list[str]:
-    case = dataclasses.replace(block_case(observer=box(z=(-9, 12))), grid=emadj.Grid(), frequencies=BAND)
+    case = dataclasses.replace(
+        block_case(observer=box(z=(-9, 12))), grid=emadj.Grid(step=1, uniform=True), frequencies=BAND
+    )
     one, two = driven(case, 1, DOUBLE), driven(case, 2)
     slopes = emadj.reaction_sensitivities(one.fields["box"], two.fields["box"])
-    solver = dataclasses.replace(case, sources=[emadj.PortSource(port=1)]).prepare(DOUBLE).pinned(one)
+    solver = dataclasses.replace(case, observers=[]).prepare(DOUBLE)
+    solver = solver.pinned(solver.solve())
     rows = ["| dS21 by | Beside the solver's own | Beside central differences |", "|---|---|---|"]
     for name in ("eps", "front", "back"):
         above, below = (
@@ -65,7 +68,7 @@ def recovery() -> list[str]:
 def study() -> list[str]:
     return [
         identity(),
-        "The relative error of eq. 110 on stored fields, for that part on its automatic grid:",
+        "The relative error of eq. 110 on stored fields, for that part on cells of 1 mm:",
         "\n".join(sensitivities()),
         "The block of `hidden_block.toml`, fitted to mode matching's S with slopes from stored FDTD fields:",
         "\n".join(recovery()),

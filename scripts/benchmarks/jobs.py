@@ -16,7 +16,7 @@ TITLE = "Whole jobs"
 PROGRAMS = ("openEMS",)
 SETTINGS = emadj.Settings(threads=THREADS)
 LADDERS = {
-    "window": (0.6, 0.4, 0.3, 0.2, 0.15, 0.1, 0.07),
+    "window": (0.3, 0.2, 0.15, 0.12, 0.1, 0.07),
     "patch": (4, 3, 2, 1.5, 1, 0.75, 0.5),
 }  # mm at edges
 LIMITS = {"window": 0.01, "patch": 0.005}
@@ -45,33 +45,44 @@ def summary(result):
     return {"re": first.real, "im": first.imag, "resonance": dense[((1 + s11) / (1 - s11)).real.argmax()]}
 
 
-def row(job, case, settings):
+def coarsest(job):
     for cell in LADDERS[job]:
-        theirs = openems(job, cell)
-        print(job, cell, error(job, theirs), file=sys.stderr, flush=True)
-        if error(job, theirs) <= LIMITS[job]:
-            break
-    else:
-        raise RuntimeError(f"openEMS did not reach the limit on {job}")
-    result = case.solve(settings)
+        found = error(job, openems(job, cell))
+        print(job, cell, found, file=sys.stderr, flush=True)
+        if found <= LIMITS[job]:
+            return cell
+    raise RuntimeError(f"openEMS did not reach the limit on {job}")
+
+
+def fewest_steps(job, cell):
+    """openEMS looks at its end criterion only every four seconds, which a small job feels."""
+    enough = (n for n in (round(1000 * 1.3**power) for power in range(20)))
+    return next(n for n in enough if error(job, openems(job, cell, steps=n)) <= LIMITS[job])
+
+
+def row(job, case, cell, label="", **fixed):
+    result, runs = case.solve(SETTINGS), []
     ours = error(job, summary(result))
     assert result.converged and ours <= LIMITS[job], ours
 
     def differences():
-        openems(job, cell)
+        runs.append(openems(job, cell, **fixed))
         for name, value in result.parameters.items():
             for factor in (0.99, 1.01):
-                openems(job, cell, **{name: factor * value})
+                openems(job, cell, **{name: factor * value}, **fixed)
 
-    slow, quick = in_turn(differences, lambda: case.solve(settings))
+    slow, quick = in_turn(differences, lambda: case.solve(SETTINGS))
     sides = [
         f"{np.median(times):.1f} s; {cells:,} cells; error {own:.4f}"
         for times, cells, own in (
             (quick, result.details["cells"], ours),
-            (slow, theirs["cells"], error(job, theirs)),
+            (slow, runs[0]["cells"], error(job, runs[0])),
         )
     ]
-    return f"{job}, {len(result.ds)} derivatives", *sides, ratio(slow, quick, least=TARGETS[job])
+    target = None if fixed else TARGETS[job]
+    found = f"{job}, {len(result.ds)} derivatives{label}", *sides, ratio(slow, quick, least=target)
+    print(found, file=sys.stderr, flush=True)
+    return found
 
 
 def overhead():
@@ -86,13 +97,21 @@ def overhead():
 
 def study():
     patch = dataclasses.replace(sample("patch"), far_field=None)
+    cell = coarsest("window")
+    rows = [
+        row("window", sample("window"), cell),
+        row("window", sample("window"), cell, ", openEMS cut short", steps=fewest_steps("window", cell)),
+        row("patch", patch, coarsest("patch")),
+    ]
     return [
         "S and its derivatives, set-up included, with emadj's default settings. openEMS runs 2P + 1 times, "
         f"on the coarsest graded mesh of a ladder that gives the window's S to {LIMITS['window']} or the "
-        f"patch's resonance to {100 * LIMITS['patch']:g} %. It drives one port and stops at −40 dB.",
+        f"patch's resonance to {100 * LIMITS['patch']:g} %. It drives one port and stops at −40 dB, "
+        "which it checks only every four seconds. In the second row it is given, with hindsight, about the "
+        "fewest steps that meet the limit.",
         table(
             ("Job", "emadj", "openEMS", "Ratio"),
-            [row("window", sample("window"), SETTINGS), row("patch", patch, SETTINGS)],
+            rows,
         ),
         f"At 21 frequencies, the window with its derivatives takes {overhead()} times as long as S alone.",
     ]

@@ -172,13 +172,6 @@ class Lattice:
             [axis.lengths[mid_cell[:, n], nodes[:, n]] for n, axis in enumerate(self.axes)], axis=0
         )
 
-    def stretch(self, components: np.ndarray, nodes: np.ndarray, phase: np.ndarray, dt: float) -> np.ndarray:
-        """[entry, frequency]: the complex factor on its volume."""
-        mid_cell = IS_MID_CELL[components].astype(int)
-        return np.prod(
-            [axis.stretch(mid_cell[:, n], nodes[:, n], phase, dt) for n, axis in enumerate(self.axes)], axis=0
-        )
-
     def absorbs(self, components: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         mid_cell = IS_MID_CELL[components].astype(int)
         return np.any(

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from emadj.fdtd.clock import Clock
-from emadj.fdtd.lattice import Lattice
+from emadj.fdtd.lattice import IS_MID_CELL, Axis, Lattice
 from emadj.fdtd.spectra import Spectra
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.laws import Law
@@ -66,6 +66,10 @@ class Reaction:
         if pairs is None:
             pairs = list(itertools.combinations_with_replacement(range(runs), 2))
 
+        dtype = np.result_type(self._lattice.dtype, 1j)
+        axes = self._lattice.axes if self._absorbed.any() else []
+        tables = [_stretch_roots(axis, omega, clock.dt).astype(dtype) for axis in axes]
+
         def chunk(start: int) -> np.ndarray:
             part, sums = (
                 slice(start, start + size),
@@ -75,7 +79,7 @@ class Reaction:
             # Other probes lie between ours; reading past them is faster than picking ours out.
             span, picked = slice(own[0], own[-1] + 1), own - own[0]
             fields = [[x[picked] for x in run.transform(span, fade, orders)] for run in spectra]
-            self._stretch(fields, part, omega, clock.dt)
+            self._stretch(fields, part, tables)
             weights = self.weights[:, part].astype(fields[0][0].real.dtype)
             for i, j in pairs:
                 terms = [fields[i][0] * fields[j][0]]
@@ -96,19 +100,28 @@ class Reaction:
             found[1:, kind, row] += slope[:, None, None] * sums[0, number]
         return found
 
-    def _stretch(self, fields: list[list[np.ndarray]], part: slice, omega: np.ndarray, dt: float) -> None:
+    def _stretch(self, fields: list[list[np.ndarray]], part: slice, tables: Sequence[np.ndarray]) -> None:
         """In an absorber volumes are complex. Each field takes the root of the factor."""
         inside = np.flatnonzero(self._absorbed[part])
         if len(inside):
-            at, change = (self.components[part][inside], self.nodes[part][inside]), 1e-6 * omega
-            factor, above, below = (
-                self._lattice.stretch(*at, w * dt, dt) for w in (omega, omega + change, omega - change)
-            )
+            mid_cell = IS_MID_CELL[self.components[part][inside]].T.astype(int)
+            places = zip(tables, mid_cell, self.nodes[part][inside].T, strict=True)
+            x, y, z = (table[: len(fields[0]), own, nodes] for table, own, nodes in places)
+            root = x[0] * y[0] * z[0]
             for field in fields:
                 if len(field) == 2:
-                    field[1][inside] += field[0][inside] * (above - below) / (4 * change * factor)
+                    field[1][inside] += field[0][inside] * (x[1] + y[1] + z[1])
                 for values in field:
-                    values[inside] *= np.sqrt(factor)
+                    values[inside] *= root
+
+
+def _stretch_roots(axis: Axis, omega: np.ndarray, dt: float) -> np.ndarray:
+    """[the root of an axis's stretch or its relative slope by ω, on nodes or mid-cell, n, frequency]."""
+    at, change = np.indices(axis.lengths.shape).reshape(2, -1), 1e-6 * omega
+    factor, above, below = (
+        axis.stretch(at[0], at[1], w * dt, dt) for w in (omega, omega + change, omega - change)
+    )
+    return np.array([np.sqrt(factor), (above - below) / (4 * change * factor)]).reshape(2, 2, axis.count, -1)
 
 
 def combine(products: np.ndarray, k: np.ndarray, clock: Clock) -> np.ndarray:

@@ -54,22 +54,16 @@ def coarsest(job):
     raise RuntimeError(f"openEMS did not reach the limit on {job}")
 
 
-def fewest_steps(job, cell):
-    """openEMS looks at its end criterion only every four seconds, which a small job feels."""
-    enough = (n for n in (round(1000 * 1.3**power) for power in range(20)))
-    return next(n for n in enough if error(job, openems(job, cell, steps=n)) <= LIMITS[job])
-
-
-def row(job, case, cell, label="", **fixed):
-    result, runs = case.solve(SETTINGS), []
+def row(job, case):
+    cell, result, runs = coarsest(job), case.solve(SETTINGS), []
     ours = error(job, summary(result))
     assert result.converged and ours <= LIMITS[job], ours
 
     def differences():
-        runs.append(openems(job, cell, **fixed))
+        runs.append(openems(job, cell))
         for name, value in result.parameters.items():
             for factor in (0.99, 1.01):
-                openems(job, cell, **{name: factor * value}, **fixed)
+                openems(job, cell, **{name: factor * value})
 
     slow, quick = in_turn(differences, lambda: case.solve(SETTINGS))
     sides = [
@@ -79,8 +73,7 @@ def row(job, case, cell, label="", **fixed):
             (slow, runs[0]["cells"], error(job, runs[0])),
         )
     ]
-    target = None if fixed else TARGETS[job]
-    found = f"{job}, {len(result.ds)} derivatives{label}", *sides, ratio(slow, quick, least=target)
+    found = f"{job}, {len(result.ds)} derivatives", *sides, ratio(slow, quick, least=TARGETS[job])
     print(found, file=sys.stderr, flush=True)
     return found
 
@@ -97,18 +90,11 @@ def overhead():
 
 def study():
     patch = dataclasses.replace(sample("patch"), far_field=None)
-    cell = coarsest("window")
-    rows = [
-        row("window", sample("window"), cell),
-        row("window", sample("window"), cell, ", openEMS cut short", steps=fewest_steps("window", cell)),
-        row("patch", patch, coarsest("patch")),
-    ]
+    rows = [row("window", sample("window")), row("patch", patch)]
     return [
         "S and its derivatives, set-up included, with emadj's default settings. openEMS runs 2P + 1 times, "
         f"on the coarsest graded mesh of a ladder that gives the window's S to {LIMITS['window']} or the "
-        f"patch's resonance to {100 * LIMITS['patch']:g} %. It drives one port and stops at −40 dB, "
-        "which it checks only every four seconds. In the second row it is given, with hindsight, about the "
-        "fewest steps that meet the limit.",
+        f"patch's resonance to {100 * LIMITS['patch']:g} %. It drives one port and stops at −40 dB.",
         table(
             ("Job", "emadj", "openEMS", "Ratio"),
             rows,

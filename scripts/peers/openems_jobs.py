@@ -30,8 +30,8 @@ def graded(fixed, fine, cell, largest):
     return np.unique([*lines, *fixed])
 
 
-def start(centre, half, walls, lines, steps=10**6):
-    solver, structure = openEMS(NrTS=int(steps), EndCriteria=1e-4), ContinuousStructure()
+def start(centre, half, walls, lines):
+    solver, structure = openEMS(NrTS=10**6, EndCriteria=1e-4), ContinuousStructure()
     solver.SetGaussExcite(centre, half)
     solver.SetBoundaryCond(walls)
     solver.SetCSX(structure)
@@ -41,14 +41,14 @@ def start(centre, half, walls, lines, steps=10**6):
     return solver, structure
 
 
-def window(folder, cell, threads, w=14.2, g=4.6, t=1.9, a=22.86, b=10.16, length=25, steps=10**6):
+def window(folder, cell, threads, w=14.2, g=4.6, t=1.9, a=22.86, b=10.16, length=25):
     frequency, largest = np.linspace(8.4e9, 12.4e9, 9), min(1.0, 4 * cell)
     xs, ys, zs = (a + np.array([-w, w])) / 2, (b + np.array([-g, g])) / 2, np.array([-t, t]) / 2
     places = [sign * z for sign in (-1, 1) for z in (12, 14, 24)]  # measured, driven, and the end
     lines = [
         graded([*ends, *own], own, cell, largest) for ends, own in (([0, a], xs), ([0, b], ys), (places, zs))
     ]
-    solver, structure = start(10.4e9, 2.5e9, ["PEC"] * 4 + ["PML_8"] * 2, lines, steps)
+    solver, structure = start(10.4e9, 2.5e9, ["PEC"] * 4 + ["PML_8"] * 2, lines)
     metal = structure.AddMetal("plate")
     for x, y in (([0, xs[0]], [0, b]), ([xs[1], a], [0, b]), ([0, a], [0, ys[0]]), ([0, a], [ys[1], b])):
         metal.AddBox(*zip(x, y, zs, strict=True))
@@ -70,7 +70,7 @@ def patch(folder, cell, threads, l=32, w=40, eps=3.38, h=1.524, side=60):  # noq
     frequency, largest, lines = np.linspace(2.2e9, 2.7e9, 2001), 5.0, []
     for size, more in ((l, [-6]), (w, [0])):
         rims = np.outer([-1, 1], size / 2 + cell * np.array([-1, 2]) / 3).ravel()  # the rule of thirds
-        inner = graded([-side / 2, side / 2, *rims, *more], rims, cell, largest / 2)
+        inner = graded([-side / 2, side / 2, *rims, *more], rims, cell, max(cell, largest / 2))
         outer = graded([side / 2, 100], np.array([side / 2]), largest / 2, largest)
         lines.append(np.unique([*inner, *outer, *-outer]))
     layers = np.linspace(0, h, max(round(h / cell), 2) + 1)

@@ -5,13 +5,17 @@ from __future__ import annotations
 import dataclasses
 import graphlib
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from emadj.errors import CaseError, located, require_choice, suggestion
 from emadj.expressions import FUNCTIONS, NAME, Expression, Name, Quantity, Value, expression
 from emadj.standards import GUIDE_SIDES
-from emadj.units import LENGTH_UNITS, unit_of
+from emadj.units import C0, LENGTH_UNITS, unit_of
+
+LIGHT = "c0"
+BUILT_IN = frozenset({LIGHT, *GUIDE_SIDES})  # a case's own names take precedence
 
 
 class Parameter(Expression):
@@ -165,8 +169,9 @@ class Scope:
             return self._known[name]
         if name in GUIDE_SIDES:
             return Dual(GUIDE_SIDES[name] / self.metres, {}, "length")
-        guides = GUIDE_SIDES if name.lower().startswith("wr") else ()
-        raise CaseError(f"unknown name '{name}'{suggestion(name, [*self.parameters, *self.define, *guides])}")
+        if name == LIGHT:
+            return Dual(C0 / self.metres, {})
+        raise CaseError(f"unknown name '{name}'{name_hint(name, [*self.parameters, *self.define])}")
 
     def _quantity(self, quantity: Quantity) -> Dual:
         if quantity.imaginary:
@@ -177,6 +182,19 @@ class Scope:
             return Dual(quantity.number, {})
         kind, si = unit_of(quantity.suffix)
         return Dual(quantity.number * (si / self.metres if kind == "length" else si), {}, kind)
+
+
+def name_hint(name: str, known: Iterable[str]) -> str:
+    if name in ("c", "C0", "c_0"):
+        return f"; the speed of light is {LIGHT}"
+    return suggestion(name, [*known, *(GUIDE_SIDES if name.lower().startswith("wr") else ())])
+
+
+def percentage(spread: object) -> float | None:
+    """The share of the nominal value that a spread such as "2 %" stands for."""
+    if isinstance(spread, str) and (match := re.fullmatch(r"\s*(\d+(?:\.\d+)?|\.\d+)\s*%\s*", spread)):
+        return float(match[1]) / 100
+    return None
 
 
 def in_order(formulas: Mapping[str, Expression], places: Mapping[str, str]) -> list[str]:

@@ -7,12 +7,17 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Val
 from emadj.errors import brief, listed, suggestion
 from emadj.expressions import expression
 from emadj.model.values import ends
+from emadj.parameters import percentage
 from emadj.units import length_unit
 
 
 def _number(value: Any) -> Any:
     expression(value)
     return value
+
+
+def _spread(value: Any) -> Any:
+    return _number(value) if percentage(value) is None else value
 
 
 def _extent(value: Any) -> Any:
@@ -22,6 +27,7 @@ def _extent(value: Any) -> Any:
 
 
 Number = Annotated[Any, AfterValidator(_number)]
+Spread = Annotated[Any, AfterValidator(_spread)]
 Extent = Annotated[Any, AfterValidator(_extent)]
 
 
@@ -37,8 +43,8 @@ class ParameterTable(Table):
     value: Number
     min: Number = None
     max: Number = None
-    tolerance: Number = None
-    sigma: Number = None
+    tolerance: Spread = None
+    sigma: Spread = None
 
 
 class FrequenciesTable(Table):

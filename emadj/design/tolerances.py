@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadj.errors import CaseError, located
-from emadj.parameters import Scope
+from emadj.parameters import Scope, percentage
 
 WORST_SIGMAS = 3  # a normal spread has no extreme, so the worst case takes this many standard deviations
 
@@ -24,7 +24,10 @@ class Tolerances:
         spreads = np.zeros((2, len(scope.parameters)))
         for column, (name, parameter) in enumerate(scope.parameters.items()):
             for row, key in enumerate(("tolerance", "sigma")):
-                if (given := getattr(parameter, key)) is not None:
+                given = getattr(parameter, key)
+                if (share := percentage(given)) is not None:
+                    spreads[row, column] = share * abs(scope.values[name])
+                elif given is not None:
                     with located(f"parameters.{name}: {key}"):
                         spreads[row, column] = scope.constant(given, scope.evaluate(name).kind)
                         if spreads[row, column] < 0:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from emadj.adjoint.jets import Number
-from emadj.errors import CaseError, located, suggestion
+from emadj.errors import CaseError, located
 from emadj.expressions import FUNCTIONS, Expression, Name, Quantity, Value, expression
 from emadj.model.network import FREQUENCY, IMAGINARY
-from emadj.parameters import Scope, in_order
+from emadj.parameters import BUILT_IN, Scope, in_order, name_hint
 
 HERTZ = "<frequency>"  # the variable behind `f`; no parameter can have this name
 ARGUMENT = "<argument>"  # likewise, behind the `v` or `t` of a function
@@ -133,7 +133,12 @@ class Names:
 
     def _is_real_constant(self, parsed: Expression) -> bool:
         scope = self.scope
-        known = all(used.name in scope.parameters or used.name in scope.define for used in parsed.names())
+        known = all(
+            used.name in scope.parameters
+            or used.name in scope.define
+            or (used.name in BUILT_IN and used.name not in self._formulas)
+            for used in parsed.names()
+        )
         return known and not any(isinstance(term, Quantity) and term.imaginary for term in parsed.terms)
 
     def _translate(self, parsed: Expression) -> Formula:
@@ -142,9 +147,11 @@ class Names:
             if isinstance(term, Quantity):
                 real = Expression((term._replace(imaginary=False),), parsed.text)
                 terms.append(np.float64(self.scope.constant(real)) * (1j if term.imaginary else 1))
+            elif isinstance(term, Name) and term.name in BUILT_IN and term.name not in self._formulas:
+                terms.append(np.float64(self.scope.constant(term.name)))
             elif isinstance(term, Name):
                 if term.name not in self._formulas:
-                    hint = suggestion(term.name, self._formulas)
+                    hint = name_hint(term.name, self._formulas)
                     if term.name[0] == IMAGINARY and term.name[1:].isdigit():
                         hint = f"; an imaginary number is written {term.name[1:]}j"
                     raise CaseError(f"in '{parsed}': unknown name '{term.name}'{hint}")

@@ -31,6 +31,16 @@ def test_a_normal_spread_gives_the_normal_yield_and_shares():
     assert goal.worst_case.value == pytest.approx(0.3 + 3 * 0.07)
 
 
+@pytest.mark.parametrize("key", ["tolerance", "sigma"])
+def test_a_spread_in_per_cent_is_that_share_of_the_value(key, tmp_path):
+    found = []
+    for spread in (0.01, "2.5 %"):
+        case = linear(Parameter("x", -0.4, **{key: spread}), Goal("real(S11)", max=-0.395))
+        emadj.save(case, tmp_path / "case.toml")
+        found.append(emadj.load(tmp_path / "case.toml").estimate_yield().value)
+    assert 0.5 < found[0] == found[1] < 0.8
+
+
 def test_complex_s_is_linearised_so_a_null_has_a_spread():
     """A disc inside a square. Decibels have no slope at the null, and would give all or nothing."""
     x, y = Parameter("x", 0, tolerance=0.1), Parameter("y", 0, tolerance=0.1)

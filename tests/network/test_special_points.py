@@ -166,3 +166,13 @@ def test_a_slope_that_does_not_exist_is_nan_at_that_frequency_only():
     with pytest.warns(emadj.EmadjWarning, match="no slope with frequency at 1 points"):
         slope = result.response("gain_slope(S21)").value
     assert np.isnan(slope[0]) and slope[1] == pytest.approx(20 / np.log(10) * 5e-8 / 110, rel=1e-12)
+
+
+@pytest.mark.parametrize("unit", ["mm", "in"])
+def test_elements_know_the_standard_guides_and_the_speed_of_light(unit):
+    """A quarter of a guide wavelength of WR-90."""
+    length = "c0 / sqrt(f**2 - (c0 / (2 * wr90_a))**2) / 4"
+    guide = emadj.Element("waveguide", ["a", "b"], width="wr90_a", length=length, impedance=50)
+    ports = [emadj.CircuitPort("a"), emadj.CircuitPort("b")]
+    case = emadj.Case(unit=unit, frequencies=emadj.Frequencies(9e9, 11e9, 2), elements=[guide], ports=ports)
+    assert np.allclose(case.solve().s[:, 1, 0], -1j)

@@ -95,7 +95,7 @@ def test_the_unit_of_a_case(load, word, unit):
         ("z0 = 50", "z0 = 50\nz0 = 75", "line 9.*given before"),
         ("z0 = 50", "// z0 = 50", "a comment starts with #"),
         ("z0 = 50", 'z0 = "2 h"', "a product needs"),
-        ("tolerance = 1", 'tolerance = "5 %"', "percentage"),
+        ("z0 = 50", 'z0 = "5 %"', "percentage"),
         ("format_version = 1", 'unit = "GHz"', "unknown unit 'GHz'"),
         ("pad.s2p", "PAD.s2p" if sys.platform == "linux" else "pat.s2p", "did you mean 'pad.s2p'"),
         ("pad.s2p", r"Q:\\Users\\pad.s2p", "cannot read" if os.name == "nt" else "on a Windows drive"),

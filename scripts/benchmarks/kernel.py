@@ -17,7 +17,7 @@ TITLE = "Time steps"
 PROGRAMS = ("openEMS",)
 PACKAGES = {"rfx": "rfx-fdtd", "FDTDX": "fdtdx"}
 # Cell-steps of a run with metal walls, so that each takes some seconds. With absorbers, half as many.
-WORK = {"emadj": 5e9, "openEMS": 1.2e9, "rfx": 6e8, "FDTDX": 6e8, "Meep": 3e8}
+WORK = {"emadj": 3e9, "openEMS": 8e8, "rfx": 4e8, "FDTDX": 4e8, "Meep": 1.5e8}
 # The targets beside openEMS and beside the fastest peer.
 CUBES = {
     (64, "closed"): (4, 1.5),

@@ -22,7 +22,8 @@ from emadj.model.ports import WavePort
 from emadj.model.shapes import Box, Cone, Cylinder, Polygon, Sphere, Stl, Taper, Wire
 from emadj.model.sources import CurrentSource, PortSource, Waveform
 from emadj.parameters import Parameter
-from emadj.result import Response, Result
+from emadj.response import Response
+from emadj.result import Result
 from emadj.solver import Settings
 from emadj.tellegen import reaction, reaction_sensitivities
 

@@ -104,7 +104,7 @@ def sweep_table(
     """Columns with their formats, between the frequency and the derivatives of the response called `main`."""
     unit, size = frequency_unit(result.frequency[-1])
     columns = {unit: (result.frequency / size, ".4f"), **given}
-    largest = sorted(result.ds, key=lambda p: -abs(result.ds[p]).max() * abs(result.parameters[p]))
+    largest = sorted(result.ds, key=lambda p: -abs(result.ds[p]).max() * abs(result.parameters[p] or 1))
     shown = [p for p in response.derivatives if p in largest[:_MAX_PARAMETER_COLUMNS]]
     columns.update({f"d/d{p}": (response.derivatives[p], ".4g") for p in shown})
     picked = np.unique(np.linspace(0, len(result.frequency) - 1, _MAX_ROWS).round().astype(int))

@@ -184,6 +184,14 @@ class Scope:
         return Dual(quantity.number * (si / self.metres if kind == "length" else si), {}, kind)
 
 
+def positive(key: str, value: Value, kind: str, scope: Scope) -> Dual:
+    with located(key):
+        found = scope.evaluate(value, kind)
+        if found.value <= 0:
+            raise CaseError(f"it must be positive, but '{value}' is {found.value:g}")
+    return found
+
+
 def name_hint(name: str, known: Iterable[str]) -> str:
     if name in ("c", "C0", "c_0"):
         return f"; the speed of light is {LIGHT}"

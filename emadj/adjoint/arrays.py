@@ -1,11 +1,12 @@
 """Checks of the matrices and vectors that a user hands in."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from emadj.errors import CaseError
+from emadj.errors import CaseError, require_choice
 
 Matrix: TypeAlias = Any  # a NumPy array, or a SciPy sparse array or matrix
 
@@ -68,3 +69,16 @@ def as_state(given: object, what: str, size: int | None = None) -> np.ndarray:
     if array.ndim != 1 or not array.size:
         raise CaseError(f"{what} must be a vector of at least one number, but has the shape {array.shape}")
     return array
+
+
+def with_explicit(
+    implicit: Mapping[str, np.ndarray], explicit: Mapping[str, complex | np.ndarray] | None
+) -> dict[str, np.ndarray]:
+    found = {name: np.asarray(term) for name, term in implicit.items()}
+    for name, term in (explicit or {}).items():
+        require_choice("parameter", name, found)
+        own = as_numbers(term, f"explicit['{name}']")
+        if own.shape not in ((), found[name].shape):
+            raise CaseError(f"explicit['{name}'] has the shape {own.shape}, not {found[name].shape}")
+        found[name] = found[name] + own
+    return found

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from emadj.adjoint.arrays import Matrix, as_numbers, as_real, as_state
-from emadj.adjoint.nonlinear import newton_for, with_explicit
+from emadj.adjoint.arrays import Matrix, as_numbers, as_real, as_state, with_explicit
+from emadj.adjoint.nonlinear import newton_for
 from emadj.adjoint.stepping import SHORTEST_DELAY, Adjoint, Equations, Lag, Steps, march, tangents, transpose
 from emadj.errors import CaseError, located, warn
 
@@ -163,7 +163,7 @@ def _checked(equations: Equations, size: int) -> Equations:
     return checked
 
 
-def resampled(states: np.ndarray, count: int) -> np.ndarray:
+def _resampled(states: np.ndarray, count: int) -> np.ndarray:
     """States [time, unknown] at `count` instants over the same span."""
     places = np.linspace(0, len(states) - 1, count)
     below = np.minimum(places.astype(int), len(states) - 2)
@@ -174,4 +174,4 @@ def _error(x: np.ndarray, finer: np.ndarray) -> float:
     """The largest error of any unknown beside its own swing. Half the step leaves a quarter of the error."""
     swing = np.ptp(finer, axis=0)
     least = max(1e-6 * swing.max(), 1e-9 * abs(finer).max(), 1e-300)  # what is steady has only rounding
-    return 4 / 3 * float((abs(x - resampled(finer, len(x))).max(axis=0) / np.maximum(swing, least)).max())
+    return 4 / 3 * float((abs(x - _resampled(finer, len(x))).max(axis=0) / np.maximum(swing, least)).max())

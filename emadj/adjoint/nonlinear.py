@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from emadj.adjoint.arrays import Matrix, as_columns, as_numbers, as_real, as_state
+from emadj.adjoint.arrays import Matrix, as_columns, as_real, as_state, with_explicit
 from emadj.adjoint.newton import ITERATIONS, Jacobian, Newton
-from emadj.errors import CaseError, require_choice
+from emadj.errors import CaseError
 
 
 class NonlinearSystem:
@@ -79,16 +79,3 @@ def newton_for(
     if not (hasattr(iterations, "__index__") and iterations >= 1):
         raise CaseError(f"iterations must be a whole number of at least 1, not {iterations!r}")
     return Newton(scale, lambda row: f"equation {row}" if names is None else names[row], iterations)
-
-
-def with_explicit(
-    implicit: Mapping[str, np.ndarray], explicit: Mapping[str, complex | np.ndarray] | None
-) -> dict[str, np.ndarray]:
-    found = {name: np.asarray(term) for name, term in implicit.items()}
-    for name, term in (explicit or {}).items():
-        require_choice("parameter", name, found)
-        own = as_numbers(term, f"explicit['{name}']")
-        if own.shape not in ((), found[name].shape):
-            raise CaseError(f"explicit['{name}'] has the shape {own.shape}, not {found[name].shape}")
-        found[name] = found[name] + own
-    return found

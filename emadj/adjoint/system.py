@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from emadj.adjoint.arrays import Matrix, as_columns, as_matrix, as_numbers
+from emadj.adjoint.arrays import Matrix, as_columns, as_matrix, as_numbers, with_explicit
 from emadj.adjoint.factors import Factors
 from emadj.adjoint.slopes import Slope
 from emadj.errors import CaseError, located, require_choice
@@ -50,11 +50,8 @@ class LinearSystem:
         for name, slope in slopes.items():
             state = self._like_x(perturbed.get(name, self.x), f"perturbed['{name}']")
             implicit = np.asarray(adjoint.T @ self._source(name, slope, state))
-            own = as_numbers(explicit.get(name, 0.0), f"explicit['{name}']")
-            if own.shape not in ((), implicit.shape):
-                raise CaseError(f"explicit['{name}'] has the shape {own.shape}, not {implicit.shape}")
-            found[name] = (implicit.real if real else implicit) + own
-        return found
+            found[name] = implicit.real if real else implicit
+        return with_explicit(found, explicit)
 
     def changed(self, slope: Slope, step: float = 1.0) -> LinearSystem:
         """(A + ΔA) x̃ = b + Δb (eq. 75), solved exactly by a low-rank update of the factors at hand."""

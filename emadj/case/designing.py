@@ -6,14 +6,17 @@ import csv
 import dataclasses
 import functools
 import hashlib
+import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emadj.case.drawing import FIGURES
 from emadj.case.rewrite import moved_to, rewritten
 from emadj.design.problem import Evaluator, Problem
 from emadj.design.region import Region
@@ -25,6 +28,7 @@ from emadj.errors import CaseError, warnings_held
 from emadj.files.atomic import replacing
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage, require_count
+from emadj.model.observers import Functional
 from emadj.model.shapes import Stl
 from emadj.model.values import is_list
 from emadj.result import Result
@@ -34,7 +38,6 @@ if TYPE_CHECKING:
     from emadj.case.case import Case
 
 MARK = "# Values from emadj optimize\n"  # the first line of a case that a later search may replace
-FIGURES = (".png", ".svg", ".pdf")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -161,6 +164,10 @@ def fingerprint(case: Case, settings: Settings, stages: Sequence[Stage] = ()) ->
     digest = hashlib.sha256(f"{case_text(case)}{lasting}{list(stages)}".encode())
     for path in block_files(case):
         digest.update(path.read_bytes())
+    for response in case.responses:
+        if isinstance(response, Functional):
+            with suppress(OSError, TypeError):  # one typed at a prompt has no source
+                digest.update(inspect.getsource(response.function).encode())
     return digest.hexdigest()
 
 

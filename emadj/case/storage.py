@@ -1,13 +1,14 @@
 """`emadj.load` and `emadj.save`. The libraries behind them are imported on first use."""
 
-import dataclasses
 import os
 import re
 import warnings
 from pathlib import Path
 
 from emadj.case.case import Case
-from emadj.case.designing import FIGURES, Optimum, save_outcome
+from emadj.case.designing import Optimum, save_outcome
+from emadj.case.drawing import FIGURES
+from emadj.case.rewrite import rewritten
 from emadj.design.sweep import Sweep
 from emadj.design.yields import Yield
 from emadj.errors import CaseError, EmadjWarning, brief, located
@@ -64,8 +65,10 @@ def save(item: Result | Case | Optimum | Yield | Sweep, path: str | os.PathLike[
     elif isinstance(item, Sweep):
         _save_sweep(item, path)
     elif isinstance(item, Case):
+        if suffix != ".toml":
+            raise CaseError(f"cannot write {path}: a case is saved as .toml")
         with replacing(path) as scratch:
-            scratch.write_text(_moved(item, path.absolute().parent).to_toml(), encoding="utf-8")
+            scratch.write_text(rewritten(item, path.absolute().parent), encoding="utf-8")
     elif not isinstance(item, Result):
         raise CaseError(
             f"cannot write {path}: expected a result, case, sweep, optimum or yield, found {brief(item)}"
@@ -87,7 +90,7 @@ def save(item: Result | Case | Optimum | Yield | Sweep, path: str | os.PathLike[
         if suffix not in (".ts", f".s{item.s.shape[1]}p"):
             raise CaseError(f"cannot write {path}: this result's ports need the suffix .s{item.s.shape[1]}p")
         write_touchstone(item, path)
-    elif suffix in (".png", ".svg", ".pdf"):
+    elif suffix in FIGURES:
         from emadj.plot.figures import save_figure
         from emadj.plot.named import named_figure
         from emadj.plot.responses import response_figure
@@ -109,9 +112,3 @@ def _save_sweep(sweep: Sweep, path: Path) -> None:
         save_figure(sweep_figure(sweep), path)
     else:
         raise CaseError(f"cannot write {path}: a sweep is saved as .h5 or as a figure ({', '.join(FIGURES)})")
-
-
-def _moved(case: Case, folder: Path) -> Case:
-    """The case with the files of its blocks named from `folder`."""
-    elements = [element.moved(folder) for element in case.elements]
-    return case if elements == list(case.elements) else dataclasses.replace(case, elements=elements)

@@ -7,7 +7,8 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.pattern import LINEAR
-from emadj.result import Response, Result, s_name
+from emadj.response import Response
+from emadj.result import Result, s_name
 from emadj.units import format_frequency
 
 _ELLIPTICAL = LINEAR / 4  # dB. A greater axial ratio is as good as linear

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from emadj.errors import CaseError, warn
+from emadj.errors import CaseError, missing_extra, warn
 
 _PATIENCE = 4  # seconds for a scheduler to answer
 
@@ -31,7 +31,7 @@ def connected(address: str | None) -> Iterator[Executor | None]:
         import dask
         import distributed
     except ImportError:
-        raise CaseError("--scheduler needs Dask; install it with: pip install 'emadj[dask]'") from None
+        raise missing_extra("--scheduler", "distributed") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach the user as errors
     # A port run carries its fields with it, by design.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):

@@ -159,7 +159,7 @@ def _verdict(optimum: Optimum) -> str:
 def optimum_data(optimum: Optimum) -> dict[str, Any]:
     return {
         **{name: getattr(optimum, name) for name in ("met", "settled", "confirmed", "unit")},
-        "margin": finite(optimum.margin),
+        "margin": optimum.margin,
         "evaluations": len(optimum.history),
         "parameters": dict(optimum.values),
         "goals": [margin_data(goal) for goal in optimum.goals],
@@ -167,9 +167,4 @@ def optimum_data(optimum: Optimum) -> dict[str, Any]:
 
 
 def margin_data(goal: Margin) -> dict[str, Any]:
-    return {key: finite(value) for key, value in dataclasses.asdict(goal).items()} | {"met": goal.met}
-
-
-def finite(value: Any) -> Any:
-    """JSON has no word for NaN or infinity."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return dataclasses.asdict(goal) | {"met": goal.met}

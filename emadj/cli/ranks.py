@@ -25,7 +25,7 @@ def on_all_ranks(command: Callable[[Any], int]) -> int:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:  # the latter if it finds no MPI library
-        return _refused(f"mpi4py and an MPI library are needed ({error}); pip install 'emadj[mpi]'")
+        return _refused(f"mpi4py and an MPI library are needed ({error}); pip install mpi4py")
     world = MPI.COMM_WORLD
     if world.size != launched():
         return _refused("mpi4py does not join them; use the mpiexec of the MPI library that it loads")

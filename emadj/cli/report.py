@@ -20,7 +20,8 @@ from emadj.result import Result
 
 def emit(arguments: argparse.Namespace, text: str, data: dict[str, Any]) -> None:
     if arguments.json:
-        print(json.dumps(data, default=_json_value))
+        text = json.dumps(data, default=_json_value)
+        print(json.dumps(json.loads(text, parse_constant=lambda _: None)))  # JSON has no NaN or infinity
     elif not arguments.quiet:
         print(printable(text))
 

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from emadj.case.drawing import FIGURES
 from emadj.cli import options, report
 
 
@@ -13,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     case = options.load_case(arguments)
-    output = options.output_path(arguments, "-geometry.png", (".png", ".svg", ".pdf", ".h5"))
+    output = options.output_path(arguments, "-geometry.png", (*FIGURES, ".h5"))
     if output.suffix == ".h5":  # as for `run`: the other files go beside it
         output = output.with_name(output.stem + "-geometry.png")
     with options.solving(arguments) as settings:

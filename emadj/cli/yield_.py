@@ -4,9 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from emadj.case.drawing import FIGURES
 from emadj.case.storage import save
 from emadj.cli import optimize, options, report
-from emadj.cli.optimize import finite, goal_cells, margin_data, quantity
+from emadj.cli.optimize import goal_cells, margin_data, quantity
 from emadj.design.yields import CHECKS, SAMPLES, Range, Yield, require_counts
 from emadj.errors import CaseError, warn
 from emadj.model.goals import Stage
@@ -40,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> int:
     elif arguments.resume or arguments.evaluations is not None:
         raise CaseError("--resume and --evaluations belong to a search; add --center, or leave them out")
     else:
-        figure = options.output_path(arguments, "-yield.png", (".png", ".svg", ".pdf", ".h5"))
+        figure = options.output_path(arguments, "-yield.png", (*FIGURES, ".h5"))
     if figure.suffix.lower() in (".h5", ".hdf5"):
         figure = figure.with_name(f"{figure.stem}-yield.png")
     with options.solving(arguments) as settings:
@@ -105,17 +106,17 @@ def _data(estimate: Yield) -> dict[str, Any]:
     arrays = ("frequency", "value", "lowest", "highest", "mean", "deviation")
     return {
         "yield": estimate.value,
-        **{name: finite(getattr(estimate, name)) for name in names},
+        **{name: getattr(estimate, name) for name in names},
         "parameters": dict(estimate.values),
         "shares": dict(estimate.shares),
-        "checks": [{"model": finite(model), "solved": finite(solved)} for model, solved in estimate.checks],
+        "checks": [{"model": model, "solved": solved} for model, solved in estimate.checks],
         "goals": [
             {
                 "nominal": margin_data(goal.nominal),
                 "worst_case": margin_data(goal.worst_case),
                 "passing": goal.passing,
                 "shares": dict(goal.shares),
-                **{name: list(map(finite, getattr(goal, name).tolist())) for name in arrays},
+                **{name: getattr(goal, name) for name in arrays},
             }
             for goal in estimate.goals
         ],

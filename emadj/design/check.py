@@ -10,8 +10,8 @@ import numpy as np
 from emadj.antenna import accepted_power
 from emadj.errors import CaseError
 from emadj.pattern import intensity, ratio
-from emadj.response import picked
-from emadj.result import Response, Result
+from emadj.response import Response, picked
+from emadj.result import Result
 from emadj.solver import Solver
 
 # Differences of single-precision runs carry about 1e-3 of rounding and curvature; both limits catch 1 %.

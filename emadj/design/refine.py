@@ -15,7 +15,7 @@ FACTOR = 1.6
 # Smooth fields converge with order 2, and slopes at metal edges with order 1 or so. The order of an
 # uncorrected edge lies between: it overstates the former 1.8 times and understates the latter 1.5 times.
 ORDER = 4 / 3
-_SHARE = 1 / (FACTOR**ORDER - 1)  # of the change between the grids, which is left on the finer
+SHARE = 1 / (FACTOR**ORDER - 1)  # of the change between the grids, which is left on the finer
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinem
     if not {"cells", "segments", "modes"} & coarse.details.keys():
         raise CaseError(f"the {coarse.solver} solver has no grid to refine")
     fine = prepare(dataclasses.replace(settings, refinement=settings.refinement * FACTOR)).solve()
-    s_error = _SHARE * float(np.abs(fine.s - coarse.s).max(initial=0))
+    s_error = SHARE * float(np.abs(fine.s - coarse.s).max(initial=0))
     ds_errors = {name: _relative(slope, coarse.ds[name]) for name, slope in fine.ds.items() if slope.size}
     before, after = all_responses(coarse), all_responses(fine)
     response_errors = {
@@ -48,7 +48,7 @@ def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinem
     of_gain = {}
     if fine.far_field is not None:
         peaks = [own.pattern().value.max(axis=(2, 3)) for own in (fine, coarse)]
-        of_gain["error of gain"] = _SHARE * float(abs(peaks[0] - peaks[1]).max())
+        of_gain["error of gain"] = SHARE * float(abs(peaks[0] - peaks[1]).max())
         if "gain" in after:
             for name, slope in after["gain"].derivatives.items():
                 response_errors[f"dgain/d{name}"] = _relative(slope, before["gain"].derivatives[name])
@@ -64,4 +64,4 @@ def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinem
 
 
 def _relative(fine: np.ndarray, coarse: np.ndarray) -> float:
-    return _SHARE * rms(fine - coarse) / max(rms(fine), np.finfo(float).tiny)
+    return SHARE * rms(fine - coarse) / max(rms(fine), np.finfo(float).tiny)

@@ -14,7 +14,8 @@ from emadj.model.far_field import FarField
 from emadj.model.goals import Constraint, Goal, split_limit
 from emadj.model.values import ends
 from emadj.parameters import Scope
-from emadj.result import Response, Result, in_form, is_s_entry, s_index, split_response
+from emadj.response import Response
+from emadj.result import Result, in_form, is_s_entry, s_index, split_response
 from emadj.units import format_frequency
 
 # These are taken of a complex response after it is linearised. Any other is linearised as it is.

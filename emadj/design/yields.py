@@ -14,7 +14,7 @@ import numpy as np
 
 from emadj.design.excess import Excess, Weighting, weigh
 from emadj.design.problem import Evaluation, Evaluator, Problem, caveats_known
-from emadj.design.refine import FACTOR, ORDER
+from emadj.design.refine import FACTOR, SHARE
 from emadj.design.spread import Spread, spread
 from emadj.design.targets import Reading
 from emadj.design.tolerances import Tolerances
@@ -180,8 +180,7 @@ class _Audit:
 
     def of_grid(self) -> tuple[float | None, Range | None]:
         """The error is estimated as `refine` does it, from a coarser grid if there is one."""
-        share = 1 / (FACTOR**ORDER - 1)
-        for refinement, factor in ((1 / FACTOR, share), (FACTOR, 1 + share)):
+        for refinement, factor in ((1 / FACTOR, SHARE), (FACTOR, 1 + SHARE)):
             try:
                 other = self._solved(Evaluator(self.evaluator.problem, None, refinement), self.nominal.design)
                 change = factor * (self.model.z - other.z)

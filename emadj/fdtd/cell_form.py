@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.reversal import Pairs
-from emadj.fdtd.lattice import Lattice
-from emadj.grid.staggering import alive_components, is_mid_cell
+from emadj.fdtd.lattice import IS_MID_CELL, Lattice
+from emadj.grid.staggering import alive_components
 from emadj.grid.stairs.cell_steps import CellSteps, Places
 from emadj.grid.stairs.stair_medium import StairMedium
 
@@ -108,8 +108,7 @@ def _dual(medium: StairMedium, axis: int, sites: np.ndarray) -> np.ndarray:
 
 
 def _components(sites: np.ndarray) -> np.ndarray:
-    patterns = [[is_mid_cell(component, axis) for axis in range(3)] for component in range(6)]
-    return (sites[:, None] % 2 == np.array(patterns)).all(axis=2).argmax(axis=1)
+    return (sites[:, None] % 2 == IS_MID_CELL).all(axis=2).argmax(axis=1)
 
 
 def _holds_field(medium: StairMedium, sites: np.ndarray) -> np.ndarray:

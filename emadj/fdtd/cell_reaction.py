@@ -7,7 +7,7 @@ from scipy import sparse
 
 from emadj.fdtd.cell_form import CellForm
 from emadj.fdtd.clock import Clock
-from emadj.fdtd.fields.entries import Entries, Probes
+from emadj.fdtd.entries import Entries, Probes
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.reaction import Reaction
 from emadj.fdtd.spectra import Spectra

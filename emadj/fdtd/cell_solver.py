@@ -11,7 +11,7 @@ from scipy import sparse
 from emadj.errors import CaseError
 from emadj.fdtd.cell_form import CellForm, cell_form
 from emadj.fdtd.cell_reaction import CellReaction
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.field_solver import FieldSolver
 from emadj.fdtd.fields.gradients import Form, exact_form
 from emadj.fdtd.fields.reversal import Pairs
@@ -75,7 +75,7 @@ class CellFdtdSolver(StairSolver):
         require_modelled(structure, "the method cell", "use the method exact")
         self.settings, self.perturbed_field = settings, settings.cell_field or "shifted"
         kind = _FieldsOnCells if structure.study else _OnCells
-        self._inner = kind(structure, scope, frequency, dataclasses.replace(settings, method=None))
+        self._inner = kind(structure, scope, frequency, settings)
         self._adopt(self._inner.plan, scope)
         self.names, self._inner.setup.medium = self._inner.names, self.medium
         # Where rounding and curvature balance.

@@ -107,7 +107,7 @@ class Mirrors:
             channels = np.flatnonzero(np.tile(IS_MID_CELL[:, place], 2) == mid_cell)
             if not self._has_even_table(scheme, place, channels, image, exists):
                 return False
-        components, nodes, values = _laws(lattice, scheme.lags)
+        components, nodes, values = law_entries(lattice, scheme.lags)
         places, signs = self.mirrored(components, nodes, axis)
         return self._same((components, nodes, values), (components, places, values * abs(signs)))
 
@@ -138,7 +138,7 @@ def _signature(currents: Currents, signals: np.ndarray) -> tuple[np.ndarray, np.
     return currents.components, currents.nodes, currents.amplitudes * sums[currents.columns]
 
 
-def _laws(lattice: Lattice, lags: kernel.Lags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def law_entries(lattice: Lattice, lags: kernel.Lags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The entries that follow a law, with their weights times a number that tells the filters apart."""
     weights = lags.weights[lags.blocks[:, 1] // lattice.lanes]
     block, lane = np.nonzero(weights)

@@ -60,7 +60,7 @@ class Reaction:
     ) -> np.ndarray:
         """[order, ε or σ or μ, parameter, frequency, run, run]: weighted sums, and their derivative by ω.
 
-        With `pairs`, only those of the runs and their mirror images are formed, and the others stay zero.
+        With `pairs`, only those pairs of runs are formed, in both orders; the others stay zero.
         """
         runs, omega, size = len(spectra), clock.omega(k), max(_CHUNK_VALUES // len(k), 256)
         if pairs is None:

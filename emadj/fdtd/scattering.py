@@ -11,7 +11,7 @@ import numpy as np
 from emadj.errors import SolverError
 from emadj.fdtd import settling
 from emadj.fdtd.engine import Team
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.placement import recording_for
 from emadj.fdtd.port_terms import PortTerms
 from emadj.fdtd.reaction import Reaction, combine

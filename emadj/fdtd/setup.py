@@ -49,7 +49,7 @@ class Accuracy(NamedTuple):
     noise: float
 
 
-ACCURACY = {
+_ACCURACY = {
     "single": Accuracy(np.float32, 1e-4, 5.2, 160, 1e-6),
     "double": Accuracy(np.float64, 2e-7, 6.6, 512, 1e-10),
 }
@@ -82,7 +82,7 @@ class Setup:
         self.settings = settings
         ranks = None if settings.communicator is None else Ranks(settings.communicator)
         self._share = ranks.machine_share if ranks else 1.0
-        self.accuracy = ACCURACY[precision]
+        self.accuracy = _ACCURACY[precision]
         self.k = plan.wavenumbers
         self.band = float(self.k[0]), float(self.k[-1])
         self._runs = max(len(plan.structure.ports), 1)

@@ -26,7 +26,8 @@ from emadj.grid.plan import Plan, make_plan
 from emadj.grid.preparation import require_effect, warn_of_corners
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
-from emadj.result import Response, Result
+from emadj.response import Response
+from emadj.result import Result
 from emadj.solver import Settings
 from emadj.units import C0
 
@@ -101,7 +102,7 @@ class FdtdSolver:
 
     def _jacobian(self, medium: Medium, names: tuple[str, ...]) -> Jacobian:
         jacobian = differentiate(self.plan, medium, names)
-        require_effect(jacobian, medium, self.plan.structure.ports, ports_may_change=True)
+        require_effect(jacobian, medium, self.plan.structure.ports)
         warn_of_corners(medium)
         return jacobian
 

@@ -9,7 +9,7 @@ import numpy as np
 from emadj.fdtd import kernel
 from emadj.fdtd.engine import Currents
 from emadj.fdtd.lattice import Lattice
-from emadj.fdtd.mirrors import Mirrors, _laws
+from emadj.fdtd.mirrors import Mirrors, law_entries
 from emadj.fdtd.slab import Slab
 
 _PRESENT = 1000.0  # added to a logarithm, so that no coefficient looks like none
@@ -55,7 +55,7 @@ class SplitMirrors(Mirrors):
         parts = np.array_split(scheme.coefficients, len(scheme.coefficients) // 256 + 1)  # in bounded memory
         found = np.concatenate([(_levels(part) * weights[0]).sum(axis=(1, 2, 3)) for part in parts])
         found = found[scheme.rows]
-        components, nodes, values = _laws(lattice, self._lags)
+        components, nodes, values = law_entries(lattice, self._lags)
         i, j, *within = lattice.kernel_index(components, nodes)
         np.add.at(found, (i, j), _levels(values) * weights[1][tuple(within)])
         return found

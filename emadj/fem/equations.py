@@ -20,8 +20,9 @@ from emadj.errors import SolverError
 from emadj.fem.mesh import MovingMesh
 from emadj.fem.outline import MAGNETIC
 from emadj.fem.plane import Plane
+from emadj.grid.abilities import USE_FDTD
 from emadj.grid.bodies import METAL, across
-from emadj.guides.frame import USE_FDTD, scattering
+from emadj.guides.frame import scattering
 from emadj.guides.ports import Feed, Opening
 from emadj.guides.rectangle import filling, propagation
 from emadj.guides.tensors import column, joined, stacked, swept

@@ -10,10 +10,11 @@ import numpy as np
 
 from emadj.errors import CaseError, OffGridError
 from emadj.fem.outline import MAGNETIC, OPEN, OUTLET, Cut, Outline, is_hollow
+from emadj.grid.abilities import USE_FDTD
 from emadj.grid.bodies import BOX, METAL, across
 from emadj.grid.scene import Scene
 from emadj.grid.shaping import meets
-from emadj.guides.frame import USE_FDTD, Frame
+from emadj.guides.frame import Frame
 from emadj.guides.ports import Feed, Opening, find_feeds
 from emadj.guides.rectangle import Span
 from emadj.guides.tensors import moving
@@ -44,7 +45,7 @@ class Slab:
         return Slab(outline, other.ends, self.walls) if outline and other.walls == self.walls else None
 
 
-def slab_of(scene: Scene, axis: int, stub: float) -> Slab:
+def _slab_of(scene: Scene, axis: int, stub: float) -> Slab:
     domain, name = scene.domain.value[axis], AXES[axis]
     bodies = [body for body in scene.shapes if meets(body, scene.domain.value, scene.tolerance)]
     for body in bodies:
@@ -91,7 +92,7 @@ class Plane:
         free = [n for n in (1, 0, 2) if all(port.axis != n for port in structure.wave_ports.values())]
         for axis in [AXES.index(structure.domain.invariant)] if structure.domain.invariant else free:
             try:
-                slab = slab_of(frame.scene, axis, stub)
+                slab = _slab_of(frame.scene, axis, stub)
             except CaseError as fault:
                 faults.append(str(fault))
                 continue
@@ -122,7 +123,7 @@ class Plane:
 
     def _matched(self, slab: Slab, scene: Scene) -> Slab | None:
         try:
-            return slab.matched(slab_of(scene, self.axis, self.stub))
+            return slab.matched(_slab_of(scene, self.axis, self.stub))
         except CaseError:
             return None
 

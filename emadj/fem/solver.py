@@ -15,8 +15,9 @@ from emadj.adjoint.jets import plain
 from emadj.errors import CaseError, OffGridError, located, missing_extra, warn
 from emadj.fem.mesher import triangulate
 from emadj.fem.plane import Plane
+from emadj.grid.abilities import USE_FDTD
 from emadj.grid.scene import Scene
-from emadj.guides.frame import USE_FDTD, Frame, chosen_method, require_scope
+from emadj.guides.frame import Frame, chosen_method, require_scope
 from emadj.guides.ports import hertz, warn_of_unseen_modes
 from emadj.guides.rectangle import filling
 from emadj.model.structure import Structure

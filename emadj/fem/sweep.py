@@ -21,7 +21,7 @@ from emadj.guides.network import Network, Subnetwork, require_off_cutoff, times
 from emadj.guides.tensors import WAVENUMBER, by_wavenumber, joined, linear, moving
 from emadj.solver import Progress
 
-TOLERANCE = 1e-7  # on the field, relative; dS errs by as much, and S by its square
+_TOLERANCE = 1e-7  # on the field, relative; dS errs by as much, and S by its square
 _FEWEST_POINTS = 6  # a band of fewer is solved sooner point by point
 _MOST_VECTORS = 160
 _VALUES_AT_ONCE = 2_000_000
@@ -87,7 +87,7 @@ class Sweep:
             passed = band == centre
             if len(band) >= fewest:
                 errors = self._approximate(factors, subspace, band)
-                passed |= errors <= TOLERANCE
+                passed |= errors <= _TOLERANCE
                 self.error = max(self.error, errors[passed].max())
             yield band[passed], subspace
             waiting += [
@@ -118,7 +118,7 @@ class Sweep:
             chunks = min(-(-len(band) * 2 * self._equations.sources.size // _VALUES_AT_ONCE), len(band))
             found = (self._corrections(factors, subspace, own) for own in np.array_split(band, chunks))
             errors = np.concatenate([np.linalg.norm(own, axis=0).max(axis=1) for own in found])
-            if errors.max() <= TOLERANCE or len(subspace.rows) >= _MOST_VECTORS:
+            if errors.max() <= _TOLERANCE or len(subspace.rows) >= _MOST_VECTORS:
                 break
             watched = band[np.argsort(errors)[-2:]]
         return errors
@@ -129,7 +129,7 @@ class Sweep:
             while len(subspace.rows) < _MOST_VECTORS:
                 corrections = self._corrections(factors, subspace, np.array([f]))[:, 0]
                 sizes = np.linalg.norm(corrections, axis=0)
-                if not sizes.max() > TOLERANCE / 10:
+                if not sizes.max() > _TOLERANCE / 10:
                     break
                 subspace.extend(corrections[:, sizes > 0.1 * sizes.max()], 1e-3)
 

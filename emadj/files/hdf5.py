@@ -14,7 +14,8 @@ from emadj.files.field_groups import append_fields, fill_fields, lay_out_fields,
 from emadj.files.hdf5_access import reading, require_plain, writing
 from emadj.files.signal_groups import read_signals, write_signals
 from emadj.pattern import Pattern, WireCurrents
-from emadj.result import Response, Result
+from emadj.response import Response
+from emadj.result import Result
 
 FORMAT = "emadj-result"
 SWEEP_FORMAT = "emadj-sweep"

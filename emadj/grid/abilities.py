@@ -7,6 +7,8 @@ from emadj.model.ports import WavePort
 from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
 
+USE_FDTD = "use FDTD (--solver fdtd)"
+
 
 def require_modelled(structure: Structure, solver: str, advice: str, allowed: Collection[str] = ()) -> None:
     """`allowed` holds the words of `_demands` for what the solver does model."""

@@ -50,7 +50,7 @@ class Numbers:
         return sum((slope != 0 for slope in self.slopes.values()), np.zeros(self.value.shape, int)) > 0
 
 
-NO_PROFILE = Numbers(np.zeros((0, 2)))
+_NO_PROFILE = Numbers(np.zeros((0, 2)))
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Body:
     limits: Numbers  # [axis, low or high]; infinite where the body has no end
     kind: int = BOX
     axis: int = 0
-    profile: Numbers = NO_PROFILE  # the vertices, or a circle's centre and (radius, radius)
+    profile: Numbers = _NO_PROFILE  # the vertices, or a circle's centre and (radius, radius)
     flat: int | None = None  # the normal of a sheet
     # The coordinates of a faceted body that place a face normal to their axis, for any parameters.
     on_face: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 2), bool))

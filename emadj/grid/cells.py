@@ -12,7 +12,7 @@ from emadj.grid.profiles import COLUMNS, EDGES, FACES, VOLUME, across
 
 # A slanted cut can leave a face far smaller than its edges. Their ε is raised until the cell's highest
 # frequency squared is at most this many times an empty cell's: less costs accuracy, more costs time.
-SLIVER_BUDGET = 4.0
+_SLIVER_BUDGET = 4.0
 
 
 @kernel
@@ -129,7 +129,7 @@ def _weigh(free: np.ndarray, rates: np.ndarray, slanted: bool, weights: np.ndarr
     for column in range(VOLUME):
         weights[column] = 1 / free[column] if free[column] > 1e-14 else np.inf
     if slanted:
-        budget = SLIVER_BUDGET * 4 * (rates[0] ** 2 + rates[1] ** 2 + rates[2] ** 2)
+        budget = _SLIVER_BUDGET * 4 * (rates[0] ** 2 + rates[1] ** 2 + rates[2] ** 2)
         for edge in range(FACES):
             if weights[edge] < np.inf:
                 weights[edge] = max(weights[edge], _stiffness(weights, free, rates, edge) / budget)
@@ -216,6 +216,6 @@ def accumulate(
                 most_face = max(most_face, value.real * gain)
         _deposit(i, j, k, amounts, out[0], out[1])
         if is_open:
-            budget = SLIVER_BUDGET if slanted and free[:VOLUME].min() < 1 - 1e-12 else 1.0
+            budget = _SLIVER_BUDGET if slanted and free[:VOLUME].min() < 1 - 1e-12 else 1.0
             highest = max(highest, empty * most_face / (2 * least_edge) * budget)
     return highest

@@ -13,7 +13,7 @@ from scipy import linalg
 
 TABLE = Path(__file__).with_name("corner_table.txt")
 ORDER = 9
-MAX_LOG_ASPECT = np.log(4.0)
+_MAX_LOG_ASPECT = np.log(4.0)
 _LIMITS = (-0.6, 20.0)  # of γ
 _PATCH = 12  # cells each way from the edge; doubling it changes γ by about 1e-3
 
@@ -21,12 +21,12 @@ _PATCH = 12  # cells each way from the edge; doubling it changes γ by about 1e-
 def table_nodes() -> tuple[np.ndarray, np.ndarray]:
     """Chebyshev points for the metal fractions and for the logarithm of the aspect ratio."""
     nodes = -np.cos(np.pi * np.arange(ORDER) / (ORDER - 1))
-    return (nodes + 1) / 2, nodes * MAX_LOG_ASPECT
+    return (nodes + 1) / 2, nodes * _MAX_LOG_ASPECT
 
 
 def strength(fill_u: np.ndarray, fill_v: np.ndarray, aspect: np.ndarray) -> np.ndarray:
     """γ where metal fills these fractions of the edge's cell, whose sides have the ratio u/v `aspect`."""
-    arguments = (2 * fill_u - 1, 2 * fill_v - 1, np.clip(np.log(aspect) / MAX_LOG_ASPECT, -1, 1))
+    arguments = (2 * fill_u - 1, 2 * fill_v - 1, np.clip(np.log(aspect) / _MAX_LOG_ASPECT, -1, 1))
     u, v, w = (np.polynomial.chebyshev.chebvander(argument, ORDER - 1) for argument in arguments)
     return np.einsum("njk,nj,nk->n", np.tensordot(u, _coefficients(), 1), v, w)
 

@@ -32,6 +32,11 @@ class Fill:
         if mu != empty_mu or solid == empty:
             raise CaseError("material and background must differ in epsilon or loss, and share their mu")
         self.contrast = solid - empty  # of ε − jσ/k at the band's centre
+        if self.contrast.imag > 0 and scope.constant(design.background.loss_tangent, "plain number"):
+            # A conductivity cannot take a tangent away across a band, and would leave gain.
+            raise CaseError(
+                "background: it has more loss than the material; swap them, or give its loss as sigma"
+            )
         self.index = float(np.sqrt(max(abs(solid), abs(empty)) * mu))
         extremes = np.array([np.min(design.density, initial=0), np.max(design.density, initial=1)])
         least = (empty + self.contrast * extremes).real.min()

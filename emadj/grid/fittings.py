@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,11 +18,11 @@ from emadj.model.lumped import Load, Lumped, LumpedPort
 from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
-from emadj.parameters import Dual, Scope
+from emadj.parameters import Dual, Scope, positive
 from emadj.units import C0, ETA0
 
 _PROBE_SLENDERNESS = 20  # length over radius, of a probe that has no radius and continues no wire
-NO_VALUES = Numbers(np.zeros((1, 3)))
+_NO_VALUES = Numbers(np.zeros((1, 3)))
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Fitting:
     axis: int
     limits: Numbers  # [axis, low or high]
     radius: Numbers | None = None  # [[radius]] of a wire or a probe
-    values: Numbers = NO_VALUES  # [[R, L, C]] where c = η = 1; 0 for one that is absent
+    values: Numbers = _NO_VALUES  # [[R, L, C]] where c = η = 1; 0 for one that is absent
 
     @property
     def is_wire(self) -> bool:
@@ -93,7 +92,7 @@ class Fittings:
     parts: tuple[Fitting, ...] = ()
     shields: tuple[Shield, ...] = ()
     near: float = 0.0  # what lies closer than this touches
-    references: Numbers = NO_VALUES  # [[ohms of each port]]; 0 for a wave port that keeps its own mode
+    references: Numbers = _NO_VALUES  # [[ohms of each port]]; 0 for a wave port that keeps its own mode
 
     def moved(self, name: str, change: float) -> Fittings:
         parts = tuple(part.moved(name, change) for part in self.parts)
@@ -167,10 +166,7 @@ def _fitting(item: Wire | Lumped, label: str, scope: Scope) -> Fitting:
 
 
 def _positive(scope: Scope, key: str, given: Value, kind: str, scale: float = 1.0) -> Dual:
-    with located(key):
-        found = scope.evaluate(given, kind)
-        if not 0 < found.value < math.inf:
-            raise CaseError(f"it must be positive, but '{given}' is {found.value:g}")
+    found = positive(key, given, kind, scope)
     return Dual(found.value * scale, {name: slope * scale for name, slope in found.slopes.items()})
 
 

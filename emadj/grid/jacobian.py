@@ -8,7 +8,7 @@ shape or correction needs no derivative code, and a face on a grid plane gets th
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from emadj.grid.medium import Coefficients, Medium, Window
 from emadj.grid.mesh import Mesh
 from emadj.grid.metals import WALLS
 from emadj.grid.plan import Plan
-from emadj.grid.scene import Scene
+from emadj.grid.scene import PORT_WALL, Scene
 from emadj.grid.shaping import ENDLESS
 from emadj.grid.survey import Survey
 
@@ -103,6 +103,7 @@ def differentiate(plan: Plan, medium: Medium, names: tuple[str, ...]) -> Jacobia
     for row, name in enumerate(names):
         step = _MOVE * natural_step(medium.scene, medium.mesh, name)
         ahead, behind = (_moved(plan, medium, name, change) for change in (step, -step))
+        _require_fixed_port_walls(medium, ahead, behind, name)
         entries, plus, minus, base = _changes(medium, ahead, behind, name)
         is_open, (slopes, by_law) = base != 0, (plus - minus) / (2 * step)
         always.append(_Term(row, entries[is_open], slopes[is_open], base[is_open], by_law[is_open].real))
@@ -163,7 +164,7 @@ def _changes(
     mesh, nothing = medium.mesh, np.empty((2, 0), complex)
     parts = [(np.empty(0, int), nothing, nothing, nothing[0])]
     sides = [(own, Dispersive(own)) for own in (ahead, behind)]
-    for window in _windows(medium, ahead, name):
+    for window in _windows(mesh, _affected(medium, ahead, name)):
         samples = [own.sample(window) for own, _ in sides]
         plus, minus = map(_stacked, samples)
         change = abs(plus - minus)
@@ -184,6 +185,21 @@ def _changes(
     entries, plus, minus, base = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
     entries, first = np.unique(entries, return_index=True)
     return entries, plus[:, first], minus[:, first], base[first]
+
+
+def _require_fixed_port_walls(medium: Medium, ahead: Medium, behind: Medium, name: str) -> None:
+    """Such a wall lies on a grid plane, where it has a kink. One that is buried in metal may move."""
+    walls = (
+        [body.bounds() for body in own.scene.bodies if body.label == PORT_WALL] for own in (ahead, behind)
+    )
+    moved = [plus for plus, minus in zip(*walls, strict=True) if (plus != minus).any()]
+    for window in _windows(medium.mesh, moved):
+        plus, minus = (_stacked(own.sample(window)) for own in (ahead, behind))
+        if (abs(plus - minus) > _NOISE * np.maximum(abs(plus), abs(minus))).any():
+            raise CaseError(
+                f"parameters.{name}: it moves {PORT_WALL}, which has no derivative; enlarge the domain, and "
+                "draw that wall as a pec box"
+            )
 
 
 def _stacked(coefficients: Coefficients) -> np.ndarray:
@@ -209,11 +225,10 @@ def _moved(plan: Plan, medium: Medium, name: str, change: float) -> Medium:
         raise _no_derivative(name, f"after the least change, {error}") from None
 
 
-def _windows(medium: Medium, moved: Medium, name: str) -> Iterator[Window]:
-    """Boxes of nodes that hold all that a parameter changes, in slabs of a bounded size."""
-    mesh = medium.mesh
+def _windows(mesh: Mesh, affected: Iterable[np.ndarray]) -> Iterator[Window]:
+    """Boxes of nodes that hold all that changes within these bounds, in slabs of a bounded size."""
     boxes: list[np.ndarray] = []
-    for bounds in _affected(medium, moved, name):
+    for bounds in affected:
         places = np.array([mesh.index(axis, bounds[axis]) for axis in range(3)])
         box = np.clip(
             np.round(places).astype(int) + np.array([-_REACH, _REACH + 1]), 0, np.array(mesh.shape)[:, None]

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadj.errors import CaseError, located
+from emadj.errors import CaseError
 from emadj.grid.bodies import Numbers
 from emadj.model.materials import PEC, Material
-from emadj.parameters import Dual, Scope
+from emadj.parameters import Dual, Scope, positive
 from emadj.units import ETA0
 
 WALLS = "domain"  # the label of the domain's walls
@@ -76,10 +76,8 @@ def make_finish(
     """`drawn` is the least extent of the shape: 0 for a sheet, and None for a wall."""
     thickness = Dual(drawn or _FOIL / scope.metres, {})
     if drawn == 0 and material.thickness is not None:
-        with located(f"materials.{material.name or 'unnamed'}.thickness"):
-            thickness = scope.evaluate(material.thickness, "length")
-            if thickness.value <= 0:
-                raise CaseError(f"it must be positive, but '{material.thickness}' is {thickness.value:g}")
+        place = f"materials.{material.name or 'unnamed'}.thickness"
+        thickness = positive(place, material.thickness, "length", scope)
     _, mu, sigma = properties[:3]
     depth = math.sqrt(2 / (lowest * mu.value * sigma.value))
     if drawn is not None and thickness.value < _LEAST_DEPTHS * depth:

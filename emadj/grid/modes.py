@@ -18,7 +18,7 @@ from emadj.grid.bodies import across
 from emadj.grid.dispersive import Dispersive
 from emadj.grid.medium import Medium
 
-DEGENERATE = 4e-3  # cutoffs squared closer than this share are equal to within the grid's error
+_DEGENERATE = 4e-3  # cutoffs squared closer than this share are equal to within the grid's error
 _DENSE = 250
 
 
@@ -175,7 +175,7 @@ class Section:
                 0
             )
             cutoffs = np.sqrt(np.maximum(k**2 + values.real / index_squared, 0))
-            gaps = np.diff(values.real) > DEGENERATE * (cutoffs**2 * index_squared)[1:] + 1e-9 * k**2
+            gaps = np.diff(values.real) > _DEGENERATE * (cutoffs**2 * index_squared)[1:] + 1e-9 * k**2
             family = np.cumsum([0, *gaps])
             whole = family < family[-1] + (len(values) == size)
             if whole.sum() >= min(count, size):

@@ -9,8 +9,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from emadj.errors import CaseError, OffGridError, located, warn
-from emadj.grid.bodies import BOX, METAL, Body, Numbers, across
+from emadj.errors import CaseError, OffGridError, warn
+from emadj.grid.bodies import BOX, METAL, Body, across
 from emadj.grid.contacts import check_contacts
 from emadj.grid.fittings import Shield
 from emadj.grid.medium import Medium
@@ -22,7 +22,7 @@ from emadj.grid.wedges import warn_of_needles
 from emadj.model.ports import WavePort
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
-from emadj.parameters import Scope
+from emadj.parameters import Scope, positive
 from emadj.solver import Settings
 from emadj.units import C0
 
@@ -152,11 +152,7 @@ def _step(structure: Structure, scope: Scope, settings: Settings) -> float | Non
     given = structure.grid.step if settings.step is None else settings.step
     if given is None:
         return None
-    with located("grid.step" if settings.step is None else "step"):
-        step = scope.evaluate(given, "length").value
-        if step <= 0:
-            raise CaseError(f"it must be positive, but '{given}' is {step:g}")
-    return step
+    return positive("grid.step" if settings.step is None else "step", given, "length", scope).value
 
 
 def _too_thin(label: str, thickness: float, scene: Scene) -> str:
@@ -211,7 +207,4 @@ def _flattened(body: Body, foil: Foil) -> Body:
         return limits
 
     assert body.kind == BOX or body.axis == foil.axis  # no other prism has finite limits on this axis
-    limits = Numbers(
-        flat(body.limits.value), {name: flat(slope) for name, slope in body.limits.slopes.items()}
-    )
-    return dataclasses.replace(body, limits=limits, flat=foil.axis)
+    return dataclasses.replace(body, limits=body.limits.through(flat), flat=foil.axis)

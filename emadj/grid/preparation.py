@@ -81,15 +81,8 @@ def port_changers(
     return tuple(name for name, size in zip(jacobian.names, jacobian.reach() @ at_port, strict=True) if size)
 
 
-def require_effect(
-    jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort | LumpedPort], ports_may_change: bool = False
-) -> None:
-    """Refuse a parameter whose derivative would be a silent zero, or would miss a port's own change."""
-    for name in () if ports_may_change else port_changers(jacobian, medium, ports):
-        raise CaseError(
-            f"parameters.{name}: it changes the cross-section of a port, for which this method has no "
-            "derivative; move it to [define], or end the shape before the port's face"
-        )
+def require_effect(jacobian: Jacobian, medium: Medium, ports: Sequence[WavePort | LumpedPort]) -> None:
+    """Refuse a parameter whose derivative would be a silent zero."""
     for row, name in enumerate(jacobian.names):
         own = jacobian.slopes.indices[slice(*jacobian.slopes.indptr[row : row + 2])]
         moves = medium.scene.domain.slopes.get(name, np.zeros((3, 2)))

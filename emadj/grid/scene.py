@@ -26,6 +26,8 @@ from emadj.units import ETA0
 
 MOST_TANGENT = 0.4  # Debye terms for more would leave no ε at high frequencies; the rest is a conductivity
 
+PORT_WALL = "the wall between two port faces"
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -107,7 +109,7 @@ class Scene:
                 limits = ENDLESS.copy()
                 for axis, side in pair:
                     limits[axis, 1 - side] = self.domain.value[axis, side]
-                yield Body("the wall between two port faces", METAL, Numbers(limits))
+                yield Body(PORT_WALL, METAL, Numbers(limits))
 
 
 def make_scene(

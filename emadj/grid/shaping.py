@@ -12,12 +12,11 @@ import numpy as np
 import shapely
 
 from emadj.errors import CaseError, located
-from emadj.expressions import Value
 from emadj.grid import facets
 from emadj.grid.bodies import BOX, CIRCLE, FACETED, POLYGON, Body, Numbers, across
 from emadj.model.shapes import Cone, Cylinder, Polygon, Shape, Sphere, Stl, Taper
 from emadj.model.values import AXES, Extent, ends
-from emadj.parameters import Dual, Scope
+from emadj.parameters import Dual, Scope, positive
 
 if TYPE_CHECKING:
     from emadj.grid.scene import Scene
@@ -62,7 +61,7 @@ def make_body(shape: Shape, label: str, material: int, scope: Scope) -> Body:
         return Body(label, material, Numbers.of(rows), flat=flat)
     axis = AXES.index(shape.axis)
     if isinstance(shape, Cylinder):
-        radius = _positive("radius", shape.radius, "length", scope)
+        radius = positive("radius", shape.radius, "length", scope)
         kind, profile = CIRCLE, Numbers.of([[rows[other][0] for other in across(axis)], [radius, radius]])
     else:
         with located("points"):
@@ -73,22 +72,14 @@ def make_body(shape: Shape, label: str, material: int, scope: Scope) -> Body:
     return Body(label, material, limits, kind, axis, profile, axis if is_sheet else None)
 
 
-def _positive(key: str, value: Value, kind: str, scope: Scope) -> Dual:
-    with located(key):
-        found = scope.evaluate(value, kind)
-        if found.value <= 0:
-            raise CaseError(f"it must be positive, but '{value}' is {found.value:g}")
-    return found
-
-
 def _surface(shape: Sphere | Cone | Taper | Stl, rows: list[list[Dual]], scope: Scope) -> Numbers:
     """The facets are linear in the dimensions, so the same map gives their derivatives."""
     places = [row[0] if math.isfinite(row[0].value) else Dual(0.0, {}) for row in rows]
     if isinstance(shape, Sphere):
-        radius = _positive("radius", shape.radius, "length", scope)
+        radius = positive("radius", shape.radius, "length", scope)
         return Numbers.of([places, [radius] * 3]).through(lambda own: own[0] + own[1] * facets.unit_sphere())
     if isinstance(shape, Stl):
-        factors = [_positive("scale", factor, "plain number", scope) for factor in shape.factors]
+        factors = [positive("scale", factor, "plain number", scope) for factor in shape.factors]
         return Numbers.of([places, factors]).through(lambda own: own[0] + own[1] * shape.facets)
     axis = AXES.index(shape.axis)
     if isinstance(shape, Cone):

@@ -5,6 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from emadj.grid.mesh import Mesh
+from emadj.units import ETA0
+
+TO_SI = np.array([1, 1, 1, 1 / ETA0, 1 / ETA0, 1 / ETA0])  # from the grid's E and H
+FIELD_UNITS = ("V/m",) * 3 + ("A/m",) * 3
+SQUARED_UNITS = ("/m^2", "/m", "", " m")  # of a squared field's integral, by the region's dimensions
 
 
 def is_mid_cell(component: int, axis: int) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from emadj.adjoint.jets import OUTER, Number, plain, split
 from emadj.errors import CaseError, require_choice, warnings_held
-from emadj.grid.abilities import require_modelled
+from emadj.grid.abilities import USE_FDTD, require_modelled
 from emadj.grid.bodies import METAL
 from emadj.grid.scene import make_scene
 from emadj.guides.network import require_off_cutoff
@@ -19,11 +19,11 @@ from emadj.model.materials import PEC, Material
 from emadj.model.structure import Structure
 from emadj.model.study import KINDS
 from emadj.parameters import Scope
-from emadj.result import Response, Result
+from emadj.response import Response
+from emadj.result import Result
 from emadj.solver import Settings
 from emadj.units import C0
 
-USE_FDTD = "use FDTD (--solver fdtd)"
 _SHAPE_KEYS = ("material", "x", "y", "z", "axis", "radius", "points")
 _MATERIAL_KEYS = ("epsilon", "mu", "sigma", "loss_tangent", "name")
 _GREATEST_LOSS_TANGENT = 100  # beyond it, a material is a metal with a skin

@@ -10,6 +10,7 @@ from emadj.expressions import Value
 from emadj.limits import FREQUENCIES, require_at_most
 from emadj.model.values import is_list
 from emadj.parameters import Scope
+from emadj.units import format_frequency
 
 
 @dataclass(frozen=True)
@@ -54,3 +55,17 @@ class Frequencies:
         if points == 1 and stop != start:
             raise CaseError("one point cannot span start to stop; make them equal, or use values")
         return np.linspace(start, stop, int(points))
+
+
+def in_band(hertz: list[float], band: np.ndarray) -> list[float]:
+    """The ports and absorbers are made for the case's band."""
+    low, high = band[0], band[-1]
+    for value in hertz:
+        if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
+            limits = " to ".join(map(format_frequency, (low, high)))
+            raise CaseError(
+                f"{format_frequency(value)} lies outside the case's band, {limits}; widen [frequencies]"
+            )
+    if sorted(set(hertz)) != hertz:
+        raise CaseError("the frequencies must rise")
+    return hertz

@@ -10,7 +10,7 @@ from emadj.errors import CaseError, located, require_choice
 from emadj.expressions import Value, expression
 from emadj.model.values import Extent, check_extents, check_values, is_list
 
-METHODS = ("minimax", "least_pth", "yield")
+_METHODS = ("minimax", "least_pth", "yield")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Stage:
     evaluations: int | None = None  # at most, for each p
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, METHODS)
+        require_choice("method", self.method, _METHODS)
         if self.p is not None:
             if self.method != "least_pth":
                 raise CaseError(f'p: {self.method} has none; remove it, or set method = "least_pth"')

@@ -10,7 +10,7 @@ import numpy as np
 
 from emadj.adjoint.jets import plain
 from emadj.errors import CaseError
-from emadj.guides.frame import USE_FDTD
+from emadj.grid.abilities import USE_FDTD
 from emadj.guides.ports import Feed
 from emadj.guides.rectangle import Mode, filling, modes_below
 from emadj.modematch.apertures import Expansion

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.mom.parts import ADVICE, SAME, Mirror, Parts, Rod
+from emadj.grid.abilities import USE_FDTD
+from emadj.mom.parts import SAME, Mirror, Parts, Rod
 from emadj.units import EPS0
 
 _PARALLEL = 1e-8  # the squared sine of an angle
@@ -13,7 +14,7 @@ _CROWDED = 2.0  # times the sum of two radii
 _GOOD_CONDUCTOR = 100  # conduction over displacement current
 
 
-def closest_points(rods: Sequence[Rod]) -> tuple[np.ndarray, np.ndarray]:
+def _closest_points(rods: Sequence[Rod]) -> tuple[np.ndarray, np.ndarray]:
     """[i, j]: how far along rod i it comes closest to rod j, and the distance between the axes there."""
     start, tangent = np.array([rod.start for rod in rods]), np.array([rod.tangent for rod in rods])
     length = np.array([rod.length for rod in rods])
@@ -28,7 +29,7 @@ def closest_points(rods: Sequence[Rod]) -> tuple[np.ndarray, np.ndarray]:
 
 def junctions(rods: Sequence[Rod], same: float) -> Iterator[tuple[int, float, int, float]]:
     """Each pair of rods whose metal touches, with the distance along each."""
-    along, distance = closest_points(rods)
+    along, distance = _closest_points(rods)
     radius = np.array([rod.radius for rod in rods])
     for i, j in np.argwhere(np.triu(distance <= radius + radius[:, None], 1)).tolist():
         one, other = rods[i], rods[j]
@@ -64,10 +65,10 @@ def require_thin(rod: Rod, wavelength: float, frequency: float, metres: float) -
         if rod.radius > limit:
             raise CaseError(
                 f"{rod.label}: the radius {rod.radius / metres:g} is too thick for a wire, which may have "
-                f"{limit / metres:.3g} ({words}); make it thinner, or make it a cylinder and {ADVICE}"
+                f"{limit / metres:.3g} ({words}); make it thinner, or make it a cylinder and {USE_FDTD}"
             )
     if rod.resistivity * 2 * np.pi * frequency * EPS0 > 1 / _GOOD_CONDUCTOR:
-        raise CaseError(f"{rod.label}: its material conducts too poorly to be a wire's metal; {ADVICE}")
+        raise CaseError(f"{rod.label}: its material conducts too poorly to be a wire's metal; {USE_FDTD}")
 
 
 def crowded(parts: Parts) -> Iterator[str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from emadj.errors import CaseError, located
 from emadj.expressions import Value
+from emadj.grid.abilities import USE_FDTD
 from emadj.model.lumped import Load, Lumped, LumpedPort
 from emadj.model.materials import PEC, Material
 from emadj.model.shapes import Wire
@@ -20,7 +21,6 @@ from emadj.model.study import KINDS
 from emadj.model.values import AXES, ends
 from emadj.parameters import Scope
 
-ADVICE = "use FDTD (--solver fdtd)"
 SAME = 1e-9  # of the antenna's size: closer points are one
 _METAL_KEYS = ("sigma", "mu", "name")
 
@@ -105,7 +105,7 @@ class Parts:
 
 def require_wires(structure: Structure) -> None:
     for label, what in _beyond_scope(structure):
-        raise CaseError(f"{label}: the method of moments does not model {what}; {ADVICE}")
+        raise CaseError(f"{label}: the method of moments does not model {what}; {USE_FDTD}")
 
 
 def _beyond_scope(structure: Structure) -> Iterator[tuple[str, str]]:
@@ -186,7 +186,7 @@ class _Reader:
         for axis in AXES:
             with located(axis):
                 if not len(own := self.coordinates(ends(getattr(item, axis)))):
-                    raise CaseError(f"left out, it makes a wire without end; give a range, or {ADVICE}")
+                    raise CaseError(f"left out, it makes a wire without end; give a range, or {USE_FDTD}")
                 if len(own) == 2 and own[0] >= own[1]:
                     low, high = own / self.scope.metres
                     raise CaseError(f"the range [{low:g}, {high:g}] must run from low to high")

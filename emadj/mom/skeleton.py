@@ -13,9 +13,9 @@ from emadj.errors import CaseError
 from emadj.mom.contacts import junctions, on_mirrors
 from emadj.mom.parts import SAME, Feed, Parts, Rod
 
-GAP_RADII = 4.0  # the width of a gap that is given as a point
+_GAP_RADII = 4.0  # the width of a gap that is given as a point
 # A flat end holds as much charge as this many radii more of an open tube, by the electrostatics of both.
-CAP_RADII = 0.099
+_CAP_RADII = 0.099
 _GAP_SHARE = 0.4  # of the way to the next junction, at most
 
 
@@ -136,7 +136,7 @@ class _Builder:
         spans = []
         for n, low, high, pair in pieces:
             rod = self.rods[n]
-            before, after = (CAP_RADII * rod.radius * (end in tips) for end in pair)
+            before, after = (_CAP_RADII * rod.radius * (end in tips) for end in pair)
             spans.append(Span(rod, rod.at(low - before), rod.at(high + after), pair))
         return Skeleton(
             self.parts, tuple(spans), frozenset(grounded), frozenset(tips), tuple(gaps), tuple(loose)
@@ -173,7 +173,7 @@ class _Builder:
             for way in (-1, 1):
                 ahead = [gone for at in self.marks[n].values() if (gone := way * (at - along)) > self.same]
                 if ahead:
-                    width = min(GAP_RADII / 2 * rod.radius, _GAP_SHARE * min(ahead))
+                    width = min(_GAP_RADII / 2 * rod.radius, _GAP_SHARE * min(ahead))
                     sides.append((way * float(rod.tangent @ feed.direction), n, along, way * width))
         if not sides:
             raise CaseError(f"{feed.label}: the gap lies on no wire; move it onto one, or give it a range")

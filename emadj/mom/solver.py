@@ -13,20 +13,22 @@ from threadpoolctl import ThreadpoolController
 from emadj.adjoint import LinearSystem, Slope
 from emadj.antenna import unit_vectors
 from emadj.errors import CaseError, OffGridError, SolverError, located, require_choice, warn
+from emadj.grid.abilities import USE_FDTD
 from emadj.grid.memory import available_memory, format_bytes
 from emadj.model.structure import Structure
 from emadj.mom.contacts import crowded, require_thin
 from emadj.mom.equations import Equations, near_pairs
 from emadj.mom.mesh import Mesh
-from emadj.mom.parts import ADVICE, read_parts, require_wires
+from emadj.mom.parts import read_parts, require_wires
 from emadj.mom.skeleton import Skeleton, make_skeleton
 from emadj.parameters import Scope
 from emadj.pattern import Pattern, WireCurrents
-from emadj.result import Response, Result
+from emadj.response import Response
+from emadj.result import Result
 from emadj.solver import Settings
 from emadj.units import C0, format_frequency
 
-SEGMENTS_PER_WAVELENGTH = 50  # a wave then travels 0.07 % too fast
+_SEGMENTS_PER_WAVELENGTH = 50  # a wave then travels 0.07 % too fast
 _COARSEST = 8  # segments per wavelength
 _FEWEST = 24  # along the whole of an antenna that is electrically small
 _SMALLEST = 1e-4  # wavelengths; below it, rounding hides the radiation
@@ -76,7 +78,7 @@ class MomSolver:
 
     def _make_mesh(self) -> Mesh:
         total = sum(span.length for span in self.skeleton.spans)
-        largest = min(self._wavelength / SEGMENTS_PER_WAVELENGTH, total / _FEWEST)
+        largest = min(self._wavelength / _SEGMENTS_PER_WAVELENGTH, total / _FEWEST)
         if (step := self.settings.step or self.structure.grid.step) is not None:
             with located("step"):
                 largest = self.scope.constant(step, "length") * self.scope.metres
@@ -226,7 +228,7 @@ def _require_memory(segments: float) -> None:
     if _matrix_bytes(segments) > 0.7 * available_memory():
         raise CaseError(
             f"the matrices of {segments:,.0f} segments need {format_bytes(_matrix_bytes(segments))}, too "
-            f"much for this machine; check the unit, use a larger step or a plane of symmetry, or {ADVICE}"
+            f"much for this machine; check the unit, use a larger step or a plane of symmetry, or {USE_FDTD}"
         )
 
 

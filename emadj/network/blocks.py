@@ -114,9 +114,10 @@ class SolvedBlock:
             s = s + change * along(
                 at.f, result.ds[name], slope.derivatives.get(name, unknown) if slope else unknown
             )
-        references = []
+        references, slopes = [], result.dimpedance or {}
         for port in range(len(at.v)):
             own = np.nan if result.impedance is None else result.impedance[:, port]
             wave_port = NOMINAL_IMPEDANCE if impedance is None else impedance[port]
-            references.append(wave_port if np.isnan(own).any() else own)
+            moves = (change * slopes[name][..., port] for name, change in changes.items() if name in slopes)
+            references.append(wave_port if np.isnan(own).any() else sum(moves, own))
         return _law(at, s, references)

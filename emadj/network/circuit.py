@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,13 @@ class Circuit:
     ports: int
     values: Mapping[str, float]
     patterns: dict[str, Any] = field(default_factory=dict)  # what a route has learnt about the topology
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files of its tables, which no result may replace."""
+        return tuple(
+            path for own in self.parts if isinstance(own.law, Table) for path in own.law.data._inputs
+        )
 
     @cached_property
     def graph(self) -> WaveGraph:

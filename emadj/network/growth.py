@@ -35,8 +35,9 @@ def candidates(
             branch_values(system, k, into, along, False)[1],
             branch_values(system, k, out, along, True)[1],
         )
-        for port, branch in enumerate(part.branches):
-            node = branch[0] if branch[0] in nodes else branch[1]
-            if node in nodes:
+        for node in dict.fromkeys(a if a in nodes else b for a, b in part.branches):
+            if node in nodes:  # all the branches that meet there pass the new element together
+                signs = [(a == node) - (b == node) for a, b in part.branches]
+                net, net_hat = (sum(n * x for n, x in zip(signs, own, strict=True)) for own in (i, i_hat))
                 for kind, power in zip(("resistor", "inductor", "elastance"), powers, strict=False):
-                    yield (kind, part.name, node), power * 0.5 * i[port] * i_hat[port]
+                    yield (kind, part.name, node), power * 0.5 * net * net_hat

@@ -11,10 +11,10 @@ import numpy as np
 from emadj.adjoint.jets import OUTER, Number, plain, split
 from emadj.errors import CaseError
 from emadj.network.analysis import Analysis, checked_values, frequency_slope
-from emadj.network.blocks import Table
 from emadj.network.circuit import Circuit
 from emadj.network.system import System, accumulate
-from emadj.result import Response, Result, is_s_entry, split_response
+from emadj.response import Response
+from emadj.result import Result, is_s_entry, split_response
 from emadj.solver import Solver
 
 
@@ -50,7 +50,6 @@ class NetworkSolver:
         for name in list(totals):
             total = totals.pop(name)
             ds[name], ds_slope[name] = _by_frequency(plain(total)), _by_frequency(frequency_slope(total))
-        tables = [part.law for part in self.circuit.parts if isinstance(part.law, Table)]
         return Result(
             frequency=self.frequency,
             s=_by_frequency(plain(s)),
@@ -61,7 +60,7 @@ class NetworkSolver:
             converged=all(block.converged for block in blocks),
             s_slope=Response(_by_frequency(frequency_slope(s)), ds_slope, "1/Hz"),
             impedance=system.impedance,
-            _inputs=tuple(path for table in tables for path in table.data._inputs),
+            _inputs=self.circuit.inputs,
             details={**self._details(system, blocks), "seconds": time.perf_counter() - start},
         )
 
@@ -79,6 +78,7 @@ class NetworkSolver:
             parameters=analysis.parameters,
             solver="network",
             responses={name: analysis.response(name, derivatives=derivatives) for name in names},
+            _inputs=self.circuit.inputs,
         )
 
     def _details(self, system: System, blocks: list[Result]) -> dict[str, int | float | str]:

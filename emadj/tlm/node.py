@@ -18,7 +18,7 @@ import numpy as np
 # links. With this share of vacuum in the links and the rest in stubs, their cutoffs are 32 times the real
 # ones, so that they neither resonate nor carry power off. The error at metal edges also falls with the share,
 # until near this one it is a tenth of the plain node's; rounding errors rise as its inverse.
-CONDENSED_SHARE = 1 / 32
+_CONDENSED_SHARE = 1 / 32
 
 
 class Cells(NamedTuple):
@@ -123,7 +123,7 @@ class Node:
 def choose_node(invariant: Sequence[int], walls: Sequence[Sequence[str]]) -> Node:
     if not invariant:
         pairs = tuple((along, across) for along in range(3) for across in range(3) if along != across)
-        return Node("symmetrical condensed", pairs, CONDENSED_SHARE / 2, CONDENSED_SHARE / 2)
+        return Node("symmetrical condensed", pairs, _CONDENSED_SHARE / 2, _CONDENSED_SHARE / 2)
     axis = invariant[0]
     a, b = (n for n in range(3) if n != axis)
     if walls[axis][0] == "pec":

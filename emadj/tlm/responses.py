@@ -7,16 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.grid.staggering import alive_components
+from emadj.grid.staggering import FIELD_UNITS, SQUARED_UNITS, TO_SI, alive_components
 from emadj.grid.stairs.cell_steps import material_slopes
 from emadj.model.observers import FieldResponse, components_of
 from emadj.tlm.sampling import Sampler
 from emadj.tlm.web import Web
 from emadj.units import ETA0
-
-TO_SI = np.array([1, 1, 1, 1 / ETA0, 1 / ETA0, 1 / ETA0])
-FIELD_UNITS = ("V/m",) * 3 + ("A/m",) * 3
-_SQUARED_UNITS = ("/m^2", "/m", "", " m")  # by the region's dimensions
 
 
 class Reading(NamedTuple):
@@ -53,7 +49,7 @@ def read(
         slopes = chosen * sizes / sizes.sum()
         return Reading(complex((slopes * fields).sum()), slopes, FIELD_UNITS[components[0]])
     if response.type == "intensity":
-        unit = ("A^2" if components[-1] >= 3 else "V^2") + _SQUARED_UNITS[dimensions]
+        unit = ("A^2" if components[-1] >= 3 else "V^2") + SQUARED_UNITS[dimensions]
         return _quadratic(fields, fields * chosen**2 * sizes * metres**dimensions, unit)
     watts = sizes * metres**2 / ETA0 / 2
     if response.type == "flux":

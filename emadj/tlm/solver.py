@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emadj.errors import CaseError, require_choice
-from emadj.grid.abilities import require_modelled
+from emadj.grid.abilities import USE_FDTD, require_modelled
 from emadj.grid.memory import available_memory, format_bytes
 from emadj.grid.plan import Plan
 from emadj.grid.ports import Guide, find_guides, make_terminals
@@ -24,7 +24,8 @@ from emadj.grid.stairs.stair_plan import make_stair_plan
 from emadj.grid.stairs.stair_solver import StairSolver
 from emadj.model.structure import Structure
 from emadj.parameters import Scope
-from emadj.result import Response, Result
+from emadj.response import Response
+from emadj.result import Result
 from emadj.solver import Settings
 from emadj.tlm.dissection import factor_entries
 from emadj.tlm.node import choose_node
@@ -51,7 +52,7 @@ class TlmSolver(StairSolver):
     def __init__(self, structure: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> None:
         _check_settings(settings)
         require_steady(structure.study)
-        require_modelled(structure, "TLM", "use FDTD (--solver fdtd)")
+        require_modelled(structure, "TLM", USE_FDTD)
         self.settings, self.frequency = settings, frequency
         self.perturbed_field = "solved" if settings.method == "exact" else settings.cell_field or "shifted"
         self._has_s = bool(structure.ports) and settings.s_parameters

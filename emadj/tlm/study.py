@@ -12,18 +12,19 @@ from emadj.fields import SPACE, Field
 from emadj.grid.bodies import METAL
 from emadj.grid.claims import bounds_of
 from emadj.grid.regions import Region
-from emadj.grid.staggering import alive_components
+from emadj.grid.staggering import FIELD_UNITS, TO_SI, alive_components
 from emadj.grid.stairs.stair_medium import StairMedium
+from emadj.model.frequencies import in_band
 from emadj.model.observers import COMPONENTS, FieldResponse, components_of
 from emadj.model.sources import PortSource
 from emadj.model.study import Study
 from emadj.parameters import Scope
-from emadj.result import Response
-from emadj.tlm.responses import FIELD_UNITS, TO_SI, Reading, read, require_readable
+from emadj.response import Response
+from emadj.tlm.responses import Reading, read, require_readable
 from emadj.tlm.sampling import RECIPROCAL, Sampler, State, driven
 from emadj.tlm.sweep import Sweep, System
 from emadj.tlm.web import Web
-from emadj.units import C0, ETA0, format_frequency
+from emadj.units import C0, ETA0
 
 
 class Findings(NamedTuple):
@@ -69,7 +70,7 @@ class FieldStudy:
         self._samplers: dict[str, Sampler] = {}
         for label, item in study.labelled("observers", "responses"):
             with located(label):
-                self._hertz[item.name] = _in_band(
+                self._hertz[item.name] = in_band(
                     [scope.constant(f, "frequency") for f in _frequencies(item)], band
                 )
                 if getattr(item, "port", None) is None:
@@ -207,17 +208,3 @@ class FieldStudy:
             else:
                 rhs[:, n] = reading.slopes * system.rhs[:, response.port - 1] / 2
         return State(factors.solve(rhs + driven(web, system.junctions, moments, len(rhs))), moments)
-
-
-def _in_band(hertz: list[float], band: np.ndarray) -> list[float]:
-    """The ports and absorbers are made for the case's band."""
-    low, high = band[0], band[-1]
-    for value in hertz:
-        if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
-            limits = " to ".join(map(format_frequency, (low, high)))
-            raise CaseError(
-                f"{format_frequency(value)} lies outside the case's band, {limits}; widen [frequencies]"
-            )
-    if sorted(set(hertz)) != hertz:
-        raise CaseError("the frequencies must rise")
-    return hertz

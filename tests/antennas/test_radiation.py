@@ -119,3 +119,12 @@ def test_a_printed_dipole_acts_as_a_wire_a_quarter_as_thick_as_it_is_wide():
     )
     # The equivalence leaves out the ends, and the grid shortens a narrow strip: about 1 % each.
     assert found == pytest.approx(wanted, rel=0.02)
+
+
+def test_a_far_field_by_differences_beside_an_observer():
+    pattern = emadj.FarField(theta=[30, 60, 90], phi=[0, 45, 90])
+    case = antenna(wire(z=("-h", "h")), values={"h": 71}, step=15, far_field=pattern)
+    observer = emadj.Observer(name="near", x=15, y=0, z=0, frequencies=["1 GHz"])
+    watched, plain = dataclasses.replace(case, observers=[observer]).solve(), case.solve()
+    assert "near" in watched.fields
+    assert np.allclose(watched.pattern().derivatives["h"], plain.pattern().derivatives["h"], rtol=1e-3)

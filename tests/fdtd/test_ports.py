@@ -5,6 +5,7 @@ import pytest
 
 import emadj
 from tests.parts import (
+    DS_LIMIT,
     THROUGH,
     A,
     B,
@@ -188,3 +189,31 @@ def test_ports_that_cannot_work_are_refused():
             guide(**changes).solve()
     with pytest.raises(emadj.CaseError, match=r"ports\[2\]: metal covers"):
         guide(metal(z=(3, 25))).solve()
+
+
+def bend(*shapes, **ranges):
+    return emadj.Case(
+        frequencies=emadj.Frequencies("9 GHz", "11 GHz", 3),
+        parameters=[emadj.Parameter("a", 22.3)],
+        domain=emadj.Domain(y=(0, 10), invariant="y", **ranges),
+        shapes=shapes,
+        ports=[emadj.WavePort(face="+x"), emadj.WavePort(face="+z")],
+    )
+
+
+def test_the_width_of_a_bend_needs_its_wall_drawn():
+    bare = bend(x=(0, "a"), z=(0, 22.86))
+    with pytest.raises(emadj.CaseError, match=r"between two port faces.*pec box"):
+        bare.solve()
+    with pytest.raises(emadj.CaseError, match=r"moves a wall.*pec box"):
+        bare.solve(emadj.Settings(solver="tlm"))
+    drawn = bend(emadj.Box(material=emadj.PEC, x=("a", 45), z=(22.86, 45)), x=(0, 45), z=(0, 45))
+    above, below = (drawn.solve(a=22.3 + change).s for change in (0.2, -0.2))  # each on a grid of its own
+    assert relative(drawn.solve().ds["a"], (above - below) / 0.4) < DS_LIMIT
+
+
+def test_the_lead_of_a_drawn_bend_may_be_a_parameter():
+    drawn = bend(emadj.Box(material=emadj.PEC, x=(22.3, 99), z=(22.86, 45)), x=(0, "2 * a"), z=(0, 45))
+    result = drawn.solve()
+    beta = np.sqrt((2 * np.pi * result.frequency / C) ** 2 - (np.pi / 22.86) ** 2)
+    assert relative(result.ds["a"][:, 1, 0], -2j * beta * result.s[:, 1, 0]) < 1e-3  # the grid's own mode

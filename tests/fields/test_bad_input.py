@@ -218,3 +218,11 @@ def test_an_observer_keeps_its_stretch_of_guide():
     assert abs(span(case)).max() < 10
     low, high = span(dataclasses.replace(case, **observed(z=20)))
     assert low < -25 and high > 20
+
+
+def test_a_design_region_cannot_have_gain():
+    region = emadj.DesignRegion(
+        name="holes", z=(0, 4), cells=(2, 2, 2), material=emadj.VACUUM, background=emadj.MATERIALS["fr4"]
+    )
+    with pytest.raises(emadj.CaseError, match="more loss than the material"):
+        dataclasses.replace(guide(), designs=[region]).solve()

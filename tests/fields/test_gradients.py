@@ -13,8 +13,8 @@ from scipy import sparse
 import emadj
 from emadj import FieldResponse, Functional, Parameter, Waveform
 from emadj.fdtd.engine import Currents, Run, Team
+from emadj.fdtd.entries import Entries, Probes
 from emadj.fdtd.fields.bench import Bench
-from emadj.fdtd.fields.entries import Entries, Probes
 from emadj.fdtd.fields.gradients import Form, investigate
 from emadj.fdtd.fields.meters import Block
 from emadj.fdtd.fields.responses import make_meter

@@ -127,3 +127,10 @@ def test_the_hidden_block_is_found_from_the_data_of_mode_matching():
 def test_the_manual_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page("tellegen.md")
+
+
+def test_fields_on_whole_cells_give_no_sensitivities():
+    case = dataclasses.replace(sample("iris_on_grid"), observers=[box()])
+    field = driven(case, 1, emadj.Settings(method="cell", s_parameters=False)).fields["box"]
+    with pytest.raises(emadj.CaseError, match="by the exact method"):
+        emadj.reaction_sensitivities(field, field)

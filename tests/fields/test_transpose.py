@@ -9,7 +9,7 @@ import pytest
 import emadj
 from emadj.fdtd import kernel
 from emadj.fdtd.engine import Currents, Run, Team
-from emadj.fdtd.fields.entries import Entries, Probes
+from emadj.fdtd.entries import Entries, Probes
 from emadj.fdtd.fields.reversal import AdjointRun, step_back
 from emadj.fdtd.fields.stepping import Sampling, make_job
 from emadj.grid.staggering import alive_components

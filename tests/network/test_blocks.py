@@ -9,6 +9,7 @@ import emadj
 from emadj import CircuitPort, Element, Parameter
 from emadj.network.circuit import ForeignCase, Netlist, build_circuit
 from emadj.network.solver import NetworkSolver
+from tests.aerials import FEED, antenna, wire
 from tests.network.circuits import ROOT, example, network, relative
 
 ROUNDING = 1e-11  # the same circuit described in two ways, or a file's thirteen digits
@@ -185,3 +186,12 @@ def test_any_solver_is_a_block_and_is_solved_only_when_its_own_parameters_change
     assert solves == [{"Rf": 400}, {"Rf": 441}]
     with pytest.raises(emadj.CaseError, match="no second derivatives"):
         solver.analyze().hessian("S21")
+
+
+def test_the_reference_of_a_full_wave_block_changes_nothing_outside_it(tmp_path):
+    dipole = antenna(wire(z=(-70, 70)), ports=[dataclasses.replace(FEED, impedance="z")], values={"z": 60})
+    emadj.save(dipole, tmp_path / "dipole.toml")
+    block = Element("case", ["a"], file=str(tmp_path / "dipole.toml"), parameters={"z": Parameter("z", 60)})
+    case = emadj.Case(frequencies=dipole.frequencies, elements=[block], ports=[CircuitPort("a")])
+    settings = emadj.Settings(solver="mom")
+    assert abs(case.solve(settings).ds["z"]).max() < 1e-9 * abs(dipole.solve(settings).ds["z"]).max()

@@ -176,3 +176,15 @@ def test_elements_know_the_standard_guides_and_the_speed_of_light(unit):
     ports = [emadj.CircuitPort("a"), emadj.CircuitPort("b")]
     case = emadj.Case(unit=unit, frequencies=emadj.Frequencies(9e9, 11e9, 2), elements=[guide], ports=ports)
     assert np.allclose(case.solve().s[:, 1, 0], -1j)
+
+
+def test_growth_in_a_lead_that_two_ports_of_an_element_share():
+    def stage(source, *more):
+        transistor = emadj.Element("vccs", ["d", source, "g", source], name="T", value=0.04)
+        elements = [transistor, emadj.Element("resistor", ["s", "0"], value=5), *more]
+        ports = [emadj.CircuitPort("g"), emadj.CircuitPort("d")]
+        return emadj.Case(frequencies=emadj.Frequencies(values=[1e9]), elements=elements, ports=ports)
+
+    there = stage("x", emadj.Element("resistor", ["x", "s"], value=emadj.Parameter("R", 0))).solve()
+    grown = stage("s").analyze().growth("S21", ["s"])["resistor", "T", "s"]
+    assert abs(grown[0]) > 0.1 and np.allclose(grown, there.ds["R"][:, 1, 0])

@@ -109,4 +109,4 @@ def test_ranks_without_mpi4py_do_not_each_solve_the_case(monkeypatch, capsys):
     monkeypatch.setenv("PMI_SIZE", "2")
     monkeypatch.setitem(sys.modules, "mpi4py", None)
     assert main(["run", *IRIS]) == 2
-    assert "pip install 'emadj[mpi]'" in capsys.readouterr().err
+    assert "pip install mpi4py" in capsys.readouterr().err

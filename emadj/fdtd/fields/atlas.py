@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from emadj.errors import located
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.bench import region_on
-from emadj.fdtd.fields.entries import Entries
 from emadj.fdtd.scattering import PortRuns
 from emadj.fdtd.setup import Stage
 from emadj.fields import SPACE, Densities, Field
@@ -19,7 +19,8 @@ from emadj.grid.maps import ByEntry, CellChart, Chart, DensityChart
 from emadj.grid.memory import require_memory
 from emadj.grid.regions import Region
 from emadj.model.study import Study
-from emadj.result import Response, Result, is_s_entry, s_index, split_response
+from emadj.response import Response
+from emadj.result import Result, is_s_entry, s_index, split_response
 
 
 class Atlas:

@@ -9,7 +9,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.expressions import Value
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.excitation import Excitation
 from emadj.fdtd.fields.timeline import Transform
 from emadj.fdtd.setup import Stage
@@ -18,7 +18,6 @@ from emadj.grid.medium import Medium
 from emadj.grid.memory import require_memory
 from emadj.grid.regions import Region
 from emadj.model.sources import Source
-from emadj.units import ETA0
 
 _BYTES_A_PHASOR = 96  # the sums, the looks before, and the copies that are made of them
 _NUDGE = 1e-6  # of a cell: a move that shows which grid lines follow a parameter
@@ -66,12 +65,3 @@ class Bench:
 def region_on(stage: Stage, item: Any) -> Region:
     """An axis that is left out spans the domain for which the grid was made."""
     return Region(stage.medium, bounds_of(item, stage.scope, stage.setup.medium.scene.domain.value))
-
-
-def to_si(components: Sequence[int] | np.ndarray) -> np.ndarray:
-    """The factors from the grid's E and H to V/m and A/m."""
-    return np.where(np.asarray(components) >= 3, 1 / ETA0, 1.0)
-
-
-def field_unit(component: int) -> str:
-    return "A/m" if component >= 3 else "V/m"

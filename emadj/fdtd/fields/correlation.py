@@ -1,13 +1,13 @@
 """The time integrals of eq. 92: an adjoint field times the original field's rate of change, and its mean."""
 
-import numba
 import numpy as np
 
+from emadj.grid.compiled import kernel
+
 _TILE = 1024  # columns whose partial sums stay in the nearest cache
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
-@compiled
+@kernel
 def correlate(
     adjoint: np.ndarray, original: np.ndarray, is_magnetic: np.ndarray, sums: np.ndarray, low: int, high: int
 ) -> None:
@@ -34,7 +34,7 @@ def correlate(
             sums[1, start + n] += totals[n]
 
 
-@compiled
+@kernel
 def respond(samples: np.ndarray, law: tuple, states: np.ndarray) -> None:
     """Replace each column by the current that it drives through a law, by the trapezoidal rule.
 
@@ -55,7 +55,7 @@ def respond(samples: np.ndarray, law: tuple, states: np.ndarray) -> None:
             samples[row, column] = current
 
 
-@compiled
+@kernel
 def stretch(
     samples: np.ndarray, columns: np.ndarray, decay: np.ndarray, uptake: np.ndarray, memory: np.ndarray
 ) -> None:

@@ -11,12 +11,13 @@ import numpy as np
 from emadj.errors import CaseError, located, warn
 from emadj.expressions import Value
 from emadj.fdtd.engine import Currents
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.timeline import CENTRED, QUIET_STEPS, Timeline
 from emadj.fdtd.fields.waveforms import Signal, make_signal
 from emadj.fdtd.lumped_port import LumpedLauncher
 from emadj.fdtd.setup import Port, Stage
 from emadj.grid.regions import Region
+from emadj.model.frequencies import in_band
 from emadj.model.sources import CurrentSource, PortSource, Source
 from emadj.units import C0, ETA0, format_frequency
 
@@ -72,16 +73,8 @@ class Excitation:
     def wavenumbers(self, frequencies: Sequence[Value]) -> np.ndarray:
         """Of frequencies that lie in the band, for which the grid and its absorbers are made."""
         per_hertz = 2 * np.pi * self._stage.scope.metres / C0
-        low, high = np.array(self._stage.setup.band) / per_hertz
-        hertz = np.array([self._stage.scope.constant(value, "frequency") for value in frequencies])
-        for value in hertz[(hertz < low * (1 - 1e-9)) | (hertz > high * (1 + 1e-9))]:
-            raise CaseError(
-                f"{format_frequency(value)} lies outside the case's band, {format_frequency(low)} to "
-                f"{format_frequency(high)}; widen [frequencies]"
-            )
-        if (np.diff(hertz) <= 0).any():
-            raise CaseError("the frequencies must rise")
-        return hertz * per_hertz
+        hertz = [self._stage.scope.constant(value, "frequency") for value in frequencies]
+        return np.array(in_band(hertz, np.array(self._stage.setup.band) / per_hertz)) * per_hertz
 
     def spectrum(self, k: np.ndarray) -> np.ndarray:
         """Of the first source's waveform. Dividing a transform by it leaves the steady state's phasor."""

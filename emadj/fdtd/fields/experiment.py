@@ -8,8 +8,8 @@ import numpy as np
 
 from emadj.errors import located
 from emadj.fdtd.engine import Team
+from emadj.fdtd.entries import Probes
 from emadj.fdtd.fields.bench import Bench
-from emadj.fdtd.fields.entries import Probes
 from emadj.fdtd.fields.functional import functional_meter
 from emadj.fdtd.fields.original import OriginalRun
 from emadj.fdtd.fields.recorders import Reversal, make_recorder

@@ -27,7 +27,8 @@ from emadj.model.observers import Functional
 from emadj.model.structure import Structure
 from emadj.model.study import Study
 from emadj.parameters import Scope
-from emadj.result import Response, Result, is_s_entry, split_response
+from emadj.response import Response
+from emadj.result import Result, is_s_entry, split_response
 from emadj.solver import Settings
 
 # Where rounding and curvature balance, as a share of a value; and the largest change of a response.
@@ -116,7 +117,9 @@ class FieldSolver(FdtdSolver):
         if self._study.drives() and (is_first or self._study.responses):
             harvest.findings.append(self._field_runs(stage, jacobian, atlas))
         if self._has_s:
-            return super()._port_runs(stage, atlas.padded(jacobian) if atlas else jacobian, with_leads)
+            result = super()._port_runs(stage, atlas.padded(jacobian) if atlas else jacobian, with_leads)
+            own = harvest.findings[0].details if harvest.findings else {}  # differences are pinned to these
+            return dataclasses.replace(result, details={**result.details, **own})
         s, names = np.zeros((len(self.frequency), 0, 0), complex), jacobian.names if jacobian else ()
         return Result(
             frequency=self.frequency,

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from emadj.errors import CaseError, located, require_choice
-from emadj.fdtd.fields.bench import Bench, to_si
+from emadj.fdtd.fields.bench import Bench
 from emadj.fdtd.fields.meters import History, Meter, Reading, Spectral
 from emadj.fdtd.fields.timeline import ELECTRIC
 from emadj.fields import Samples
 from emadj.grid.regions import Sampler
+from emadj.grid.staggering import TO_SI
 from emadj.model.observers import COMPONENTS, Functional, components_of
 
 
@@ -43,7 +44,7 @@ class _Adapter:
         if not len(self.sampler.entries):
             raise CaseError("its components are zero there whatever the design; choose others")
         self.span = bench.timeline.span(functional.time, bench.scope)
-        self._si = to_si(components)[:, None, None, None]
+        self._si = TO_SI[list(components)][:, None, None, None]
         self._later = np.where(np.array(components) >= 3, 0.5, 0)[:, None, None, None]
 
     def at_points(self, samples: np.ndarray) -> np.ndarray:

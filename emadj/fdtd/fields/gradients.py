@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.experiment import Experiment
 from emadj.fdtd.fields.meters import Meter
 from emadj.fdtd.fields.reversal import Lagged, Pairs
@@ -18,7 +18,7 @@ from emadj.fields import Field
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.maps import ByEntry
 from emadj.model.study import Study
-from emadj.result import Response
+from emadj.response import Response
 from emadj.solver import Settings
 
 

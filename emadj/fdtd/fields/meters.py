@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.timeline import Transform
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from emadj.errors import CaseError, SolverError, located
 from emadj.fdtd.engine import Run, Team
+from emadj.fdtd.entries import Probes
 from emadj.fdtd.fields.bench import Bench
-from emadj.fdtd.fields.entries import Probes
 from emadj.fdtd.fields.meters import Block, Meter
 from emadj.fdtd.fields.recorders import Recorder
 from emadj.fdtd.fields.stepping import Sampling, block_steps, make_job

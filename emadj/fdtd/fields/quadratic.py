@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.fields.correlation import compiled
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
 from emadj.fdtd.fields.meters import Block, Meter, Reading
 from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC, Span, Timeline
+from emadj.grid.compiled import kernel
 
 
 class Quadratic(Meter):
@@ -61,7 +61,7 @@ class Quadratic(Meter):
         )
 
 
-@compiled
+@kernel
 def _gather(block: Block, row: int, older: np.ndarray, previous: np.ndarray, fields: np.ndarray) -> None:
     samples = block.rows[row]
     for n, column in enumerate(block.columns):
@@ -69,7 +69,7 @@ def _gather(block: Block, row: int, older: np.ndarray, previous: np.ndarray, fie
         fields[n], previous[n] = value + older[n] * (previous[n] - value), value
 
 
-@compiled
+@kernel
 def _multiply(form: tuple, fields: np.ndarray, product: np.ndarray) -> None:
     starts, columns, weights = form
     for n in range(len(fields)):
@@ -79,7 +79,7 @@ def _multiply(form: tuple, fields: np.ndarray, product: np.ndarray) -> None:
         product[n] = total
 
 
-@compiled
+@kernel
 def _integrate(
     block: Block, older: np.ndarray, form: tuple, gate: np.ndarray, previous: np.ndarray, squares: np.ndarray
 ) -> float:
@@ -93,7 +93,7 @@ def _integrate(
     return totals.sum()
 
 
-@compiled
+@kernel
 def _differentiate(
     block: Block, older: np.ndarray, form: tuple, gate: np.ndarray, slopes: np.ndarray
 ) -> None:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError, located
-from emadj.fdtd.fields.bench import Bench, field_unit, to_si
+from emadj.fdtd.fields.bench import Bench
 from emadj.fdtd.fields.meters import settling_state
 from emadj.fdtd.fields.staggered import Nodes
 from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC, Timeline, Transform
 from emadj.fields import SPACE, Array, Field, Spool
 from emadj.grid.regions import Sampler
+from emadj.grid.staggering import FIELD_UNITS, TO_SI
 from emadj.model.observers import COMPONENTS, Observer, components_of
 from emadj.units import ETA0
 
@@ -44,7 +45,7 @@ class Recorder(ABC):
         self._timeline, self._reversal = bench.timeline, reversal
         self._entries = entries = bench.entries(self._sampler.entries)
         self._offsets = entries.offsets(bench.lattice)
-        self._factors = level * entries.signs(bench.lattice) * to_si(entries.components)
+        self._factors = level * entries.signs(bench.lattice) * TO_SI[entries.components]
         if reversal:  # the response's change for a unit of current moment and of time
             to_moment = np.where(entries.is_magnetic, -ETA0, ETA0) / bench.scope.metres**2
             self._factors *= to_moment / (bench.timeline.dt * bench.timeline.seconds)
@@ -73,7 +74,7 @@ class Recorder(ABC):
         return fields.reshape(-1)[self._offsets] * self._factors
 
     def _field(self, axis: str, values: np.ndarray, arrays: list[Array]) -> Field:
-        names, units = [COMPONENTS[n] for n in self._components], list(map(field_unit, self._components))
+        names, units = [COMPONENTS[n] for n in self._components], [FIELD_UNITS[n] for n in self._components]
         if self._reversal:
             per = [f"({'V' if n >= 3 else 'A'} m{' s' * (axis == 'time')})" for n in self._components]
             units = [f"{self._reversal.unit or 1} per {unit}" for unit in per]

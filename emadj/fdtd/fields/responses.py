@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from emadj.errors import CaseError, located
-from emadj.fdtd.fields.bench import Bench, field_unit, to_si
-from emadj.fdtd.fields.entries import Entries
+from emadj.fdtd.entries import Entries
+from emadj.fdtd.fields.bench import Bench
 from emadj.fdtd.fields.meters import History, Meter, Reading, Spectral
 from emadj.fdtd.fields.quadratic import Quadratic
 from emadj.fdtd.fields.timeline import CENTRED, ELECTRIC
@@ -17,10 +17,9 @@ from emadj.fdtd.fields.waveforms import make_signal
 from emadj.fdtd.lumped_port import LumpedLauncher
 from emadj.grid.dispersive import laws_at
 from emadj.grid.regions import Region, flux_pairs
+from emadj.grid.staggering import FIELD_UNITS, SQUARED_UNITS, TO_SI
 from emadj.model.observers import FieldResponse, components_of
 from emadj.units import ETA0
-
-_POWERS = {-2: "/m^2", -1: "/m", 0: "", 1: " m"}
 
 
 def make_meter(response: FieldResponse, bench: Bench, varied: np.ndarray, budget: float) -> Meter:
@@ -56,10 +55,10 @@ def _squared_field(response: FieldResponse, bench: Bench) -> Meter:
     region = bench.fixed_region(response)
     flat, weights = _weighted(response, region)
     entries, dimensions = bench.entries(flat), int(region.is_range.sum())
-    weights = weights * to_si(entries.components) ** 2 * bench.scope.metres**dimensions
+    weights = weights * TO_SI[entries.components] ** 2 * bench.scope.metres**dimensions
     meter = _quadratic(response, bench, entries, sparse.diags_array(weights, format="csr"), False)
     base = "A^2" if entries.is_magnetic.any() else "V^2"
-    meter.unit = base + " s" * (response.frequency is None) + _POWERS[dimensions - 2]
+    meter.unit = base + " s" * (response.frequency is None) + SQUARED_UNITS[dimensions]
     return meter
 
 
@@ -160,7 +159,7 @@ def _mean_field(response: FieldResponse, bench: Bench) -> tuple[Entries, np.ndar
     region = bench.fixed_region(response)
     flat, weights = _weighted(response, region)
     entries = bench.entries(flat)
-    return entries, weights / region.size() * to_si(entries.components), field_unit(entries.components[0])
+    return entries, weights / region.size() * TO_SI[entries.components], FIELD_UNITS[entries.components[0]]
 
 
 def _waveform_distance(response: FieldResponse, bench: Bench, budget: float) -> Meter:

@@ -15,8 +15,8 @@ import numpy as np
 from emadj.fdtd import kernel
 from emadj.fdtd.absorber import recursion
 from emadj.fdtd.engine import Currents, Run, Team
+from emadj.fdtd.entries import Entries, Probes
 from emadj.fdtd.fields.correlation import correlate, respond, stretch
-from emadj.fdtd.fields.entries import Entries, Probes
 from emadj.fdtd.fields.stepping import Sampling, make_job
 from emadj.fdtd.lattice import IS_MID_CELL
 from emadj.grid.laws import Law

@@ -8,7 +8,7 @@ import numpy as np
 
 from emadj.fdtd import kernel
 from emadj.fdtd.engine import Run
-from emadj.fdtd.fields.entries import Probes
+from emadj.fdtd.entries import Probes
 from emadj.fdtd.lattice import Lattice
 
 _CELL_STEPS_PER_BLOCK = 1e8  # about a tenth of a second, so that progress and Ctrl-C are prompt

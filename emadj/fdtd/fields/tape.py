@@ -15,7 +15,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.fdtd.engine import Run
-from emadj.fdtd.fields.entries import Probes
+from emadj.fdtd.entries import Probes
 from emadj.fdtd.fields.stepping import Sampling
 from emadj.fdtd.fields.thinning import Thinning
 from emadj.grid.memory import format_bytes

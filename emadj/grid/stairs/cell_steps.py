@@ -150,7 +150,9 @@ def _steps_of(
 
 def _require_fixed_walls(scene: Scene, name: str) -> None:
     is_wall = np.array([[not scene.is_outlet(axis, side) for side in range(2)] for axis in range(3)])
-    if scene.domain.slopes.get(name, np.zeros((3, 2)))[is_wall].any():
+    is_port = np.array(scene.walls) == "port"
+    carries_wall = is_port & (is_port.any(axis=1).sum() > 1)  # that between port faces which meet
+    if scene.domain.slopes.get(name, np.zeros((3, 2)))[is_wall | carries_wall].any():
         raise CaseError(
             "it moves a wall of the domain, beyond which there are no cells to free; draw that wall as a pec "
             "box inside a larger domain, or use FDTD with the exact method"

@@ -105,7 +105,7 @@ def _inside(body: Body, centres: Sequence[np.ndarray], near: float) -> np.ndarra
 def coordinates(body: Body) -> tuple[Numbers, np.ndarray]:
     """The places of a body's flat faces in one row, and the axis of each."""
     parts, axes = [body.limits], [np.repeat(np.arange(3), 2)]
-    if is_stepped(body):
+    if _is_stepped(body):
         parts.append(body.profile)
         axes.append(np.tile(across(body.axis), len(body.profile.value)))
     elif body.kind == FACETED:
@@ -121,7 +121,7 @@ def coordinates(body: Body) -> tuple[Numbers, np.ndarray]:
 
 def with_coordinates(body: Body, places: np.ndarray) -> Body:
     limits, profile = Numbers(places[:6].reshape(3, 2), body.limits.slopes), body.profile
-    if is_stepped(body):
+    if _is_stepped(body):
         profile = Numbers(places[6:].reshape(-1, 2), profile.slopes)
     elif body.kind == FACETED:
         profile = Numbers(profile.value.copy(), profile.slopes)
@@ -137,7 +137,7 @@ def curve_of(body: Body) -> Numbers:
     return Numbers(body.profile.value, {name: slope for name, slope in slopes.items() if slope.any()})
 
 
-def is_stepped(body: Body) -> bool:
+def _is_stepped(body: Body) -> bool:
     """Whether it is a polygon whose sides all run along the axes."""
     return body.kind == POLYGON and not body.is_curved()
 

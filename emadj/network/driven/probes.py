@@ -16,7 +16,7 @@ from emadj.network.driven.tableau import Tableau
 from emadj.parameters import Scope
 from emadj.response import Response
 
-LEAST_POWER = 1e-23  # W, or −200 dBm, so that a harmonic that symmetry removes is no rounding noise in dB
+_LEAST_POWER = 1e-23  # W, or −200 dBm, so that a harmonic that symmetry removes is no rounding noise in dB
 _DECIBELS = 10 / np.log(10)
 _WAVES = ("power", "gain", "energy")  # these read the wave that leaves a port
 
@@ -120,7 +120,7 @@ def from_phasor(reading: Reading, phasor: Response, available: Response | None) 
         part = np.asarray if response.harmonic else np.real
         return Response(part(phasor.value), {p: part(d) for p, d in phasor.derivatives.items()}, phasor.unit)
     share = 0.5 if response.harmonic else 1.0
-    watts = share * abs(phasor.value) ** 2 + LEAST_POWER
+    watts = share * abs(phasor.value) ** 2 + _LEAST_POWER
     level = _DECIBELS * np.log(watts) + 30
     slopes = {
         p: 2 * _DECIBELS * share * (phasor.value.conj() * d).real / watts

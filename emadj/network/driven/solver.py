@@ -15,7 +15,6 @@ from emadj.adjoint.jets import OUTER, split
 from emadj.errors import CaseError, located, warn
 from emadj.model.large_signal import INSTANT, STEADY, TIMED, HarmonicBalance, Questions
 from emadj.network.analysis import checked_values
-from emadj.network.blocks import Table
 from emadj.network.circuit import Circuit
 from emadj.network.driven.bias import Bias, point_at
 from emadj.network.driven.probes import Probe, Probes, Reading, from_phasor, from_waveform, warn_if_free
@@ -173,14 +172,13 @@ class DrivenSolver:
             linear = NetworkSolver(bias.small_signal(), self.frequency, self.route)
             return linear.solve(bias.values, derivatives=derivatives)
         empty = np.zeros((len(self.frequency), 0, 0), complex)
-        tables = [part.law for part in self.circuit.parts if isinstance(part.law, Table)]
         return Result(
             frequency=self.frequency,
             s=empty,
             ds=dict.fromkeys(bias.names, empty),
             parameters=bias.values,
             solver="network",
-            _inputs=tuple(path for table in tables for path in table.data._inputs),
+            _inputs=self.circuit.inputs,
         )
 
     def _balance(self, bias: Bias, asked: HarmonicBalance, readings: list[Reading], found: _Findings) -> None:

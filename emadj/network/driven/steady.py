@@ -18,7 +18,7 @@ from emadj.network.driven.tableau import assemble
 from emadj.response import Response
 from emadj.units import format_frequency
 
-MOST_HARMONICS = 512
+_MOST_HARMONICS = 512
 _COUNTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _WEAK = 1e-6  # of the strongest phasor; a weaker one is judged beside this
 
@@ -119,11 +119,11 @@ def settle(
         counts = [own for own in _COUNTS if own >= highest]
         if len(counts) < 2:
             raise CaseError(f"harmonic_balance: harmonic {highest} is very high; give the key 'harmonics'")
-    elif highest <= count <= MOST_HARMONICS:
+    elif highest <= count <= _MOST_HARMONICS:
         counts = [max(count - max(2, count // 4), 1), count] if count > 1 else [2, 1]
     else:
         raise CaseError(
-            f"harmonic_balance: harmonics must be from {highest} to {MOST_HARMONICS}, not {count}"
+            f"harmonic_balance: harmonics must be from {highest} to {_MOST_HARMONICS}, not {count}"
         )
     state = Steady.solve(bias, frequency, counts[0])
     for count in counts[1:]:

@@ -65,9 +65,9 @@ def example(folder, requirement):
     run("chmod", "-R", "u+w", folder / "venv")
 
 
-def manual(folder):
+def manual(folder, pages="*.md"):
     programs = installed(folder, f"{built(folder)}[cad,fem,rf]", "xarray", "h5netcdf")
-    for page in sorted((folder / "clone/docs").glob("*.md")):
+    for page in sorted((folder / "clone/docs").glob(pages)):
         if re.search("^```(sh|pycon)", page.read_text("utf-8"), re.MULTILINE):
             with tempfile.TemporaryDirectory() as work:
                 run(programs / "python", "-c", RUN_PAGE, folder / "clone", page.name, cwd=work)

@@ -8,6 +8,8 @@ from pathlib import Path
 from emadj.cli import main
 from tests.parts import ROOT
 
+USES_CASES_OF = {"yield.md": "optimise.md"}
+
 
 def blocks(page, language):
     text = (ROOT / "docs" / page).read_text("utf-8")
@@ -20,7 +22,7 @@ def write_cases(page):
 
 
 def run_page(page):
-    write_cases(page)
+    write_cases(USES_CASES_OF.get(page, page))
     for line in "".join(blocks(page, "sh")).splitlines():
         assert main(shlex.split(line, comments=True)[1:]) == 0, line
     failed, attempted = doctest.testfile(str(ROOT / "docs" / page), module_relative=False, encoding="utf-8")

@@ -34,17 +34,23 @@ class Gridded(Formula):
         return 4.0
 
 
-def on_grids(start=80, kind=Gridded, **keys):
-    log = []
-    return problem_with(load(Parameter("R", start)), lambda values, _: kind(values, log, **keys)), log
+def on_grids(start=80, kind=Gridded, limit=0.1, **keys):
+    log, case = [], load(Parameter("R", start), emadj.Goal("abs(S11)", max=limit))
+    return problem_with(case, lambda values, _: kind(values, log, **keys)), log
 
 
 def test_the_grid_is_held_and_the_answer_is_that_of_a_fresh_one():
-    problem, log = on_grids(bias=0.1)
+    problem, log = on_grids(bias=0.1, limit=0.04)
     search, best = searched(problem)
     assert [made for made, _ in log[:3]] == [80] * 3
     assert log[-1] == (best.design[0],) * 2 and search.history[-1].outcome == "fresh grid"
     assert best.design[0] == pytest.approx(50, abs=0.5)  # the first grid alone would give 52.7
+
+
+def test_one_fresh_grid_is_enough_when_it_leaves_an_ample_margin():
+    search, _ = searched(on_grids(bias=0.1)[0])
+    outcomes = [trial.outcome for trial in search.history]
+    assert outcomes.index("fresh grid") == len(outcomes) - 1 and search.history[-1].margin > 0.06
 
 
 def test_a_step_that_leaves_the_grid_gets_a_new_one():

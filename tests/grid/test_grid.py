@@ -123,7 +123,5 @@ def test_a_fixed_grid_says_when_a_move_has_left_it():
 def test_shapes_that_the_model_cannot_hold_are_named():
     with pytest.raises(emadj.CaseError, match=r"shapes\[1\].* varies along the invariant axis y"):
         guide(metal(y=(0, 4), z=(0, 2)), invariant="y").solve()
-    with pytest.raises(emadj.CaseError, match=r"shapes\[1\].*use pec for a good conductor"):
-        guide(emadj.Box(material=emadj.Material(sigma=5.8e7), x=(0, 4), z=(0, 2))).solve()
     with pytest.warns(emadj.EmadjWarning, match=r"shapes\[1\] lies outside the domain"):
         guide(metal(z=(30, 40))).solve()

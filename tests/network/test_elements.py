@@ -169,7 +169,7 @@ def as_parameters(value, rng, numbers):
 
 def test_the_table_holds_every_key_of_every_built_in_element():
     for name, kind in TYPES.items():
-        if kind.law.__module__.startswith("emadj."):
+        if kind.law.__module__.startswith("emadj.") and not kind.large_signal:  # see tests/nonlinear
             tested = {key for row in ELEMENTS if row[0] == name for key in row[1]}
             assert any(row[0] == name for row in ELEMENTS), name
             assert tested == {key for key in kind.defaults if kind.kinds.get(key) != "text"}, name

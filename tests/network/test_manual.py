@@ -14,7 +14,7 @@ def test_the_snippets_of_a_page(page, tmp_path, monkeypatch):
 
 
 def test_the_reference_names_every_element_and_key():
-    page = (ROOT / "docs" / "networks.md").read_text("utf-8")
+    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("networks.md", "nonlinear.md"))
     for name, kind in TYPES.items():
         if kind.law.__module__.startswith("emadj."):
             row = next(

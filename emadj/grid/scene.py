@@ -26,6 +26,7 @@ from emadj.units import ETA0
 
 MOST_TANGENT = 0.4  # Debye terms for more would leave no ε at high frequencies; the rest is a conductivity
 
+_MOST_ASPECT = 1e7  # positions are compared to a share of the longest side
 PORT_WALL = "the wall between two port faces"
 
 
@@ -117,6 +118,9 @@ def make_scene(
 ) -> Scene:
     with located("domain"):
         domain = Numbers.of(ranges_of(structure.domain, scope))
+        sides = np.diff(domain.value).ravel()
+        if sides.max() / _MOST_ASPECT > sides.min() > 0:
+            raise CaseError(f"its sides run from {sides.min():g} to {sides.max():g}; check their units")
     used = [VACUUM, PEC, *(shape.material for shape in structure.shapes), structure.domain.material]
     properties = {material: _properties(material, scope, allow_gain) for material in used}
     conductors = {material for material, own in properties.items() if is_conductor(material, own, centre)}

@@ -32,8 +32,7 @@ def sensitivities() -> list[str]:
     )
     one, two = driven(case, 1, DOUBLE), driven(case, 2)
     slopes = emadj.reaction_sensitivities(one.fields["box"], two.fields["box"])
-    solver = dataclasses.replace(case, observers=[]).prepare(DOUBLE)
-    solver = solver.pinned(solver.solve())
+    solver = dataclasses.replace(case, sources=[emadj.PortSource(port=1)]).prepare(DOUBLE).pinned(one)
     rows = ["| dS21 by | Beside the solver's own | Beside central differences |", "|---|---|---|"]
     for name in ("eps", "front", "back"):
         above, below = (

@@ -93,9 +93,7 @@ def test_a_substrate_that_runs_into_the_absorbers(walls):
         responses=[FieldResponse(name="up", type="flux", z=11)],
     )
     found = errors(case, steps=900)
-    assert (
-        found.pop(("up", "r")) < 10 * LIMIT
-    )  # a weak slope, whose differences scatter by 2e-6 with their step
+    assert found.pop(("up", "r")) < 10 * LIMIT  # a weak slope on a curve: 1e-6 to 3e-6, whatever the step
     assert_exact(found, 4)
 
 

@@ -125,3 +125,8 @@ def test_shapes_that_the_model_cannot_hold_are_named():
         guide(metal(y=(0, 4), z=(0, 2)), invariant="y").solve()
     with pytest.warns(emadj.EmadjWarning, match=r"shapes\[1\] lies outside the domain"):
         guide(metal(z=(30, 40))).solve()
+
+
+def test_a_domain_of_absurd_proportions_is_refused():
+    with pytest.raises(emadj.CaseError, match="domain: its sides run from"):
+        guide(b=1e299, invariant="y").prepare()

@@ -98,4 +98,7 @@ def study():
         f"The last columns count {BYTES} bytes and {OPERATIONS} operations for a cell-step, beside the "
         f"measured {bandwidth / 1e9:.0f} GB/s of memory and {arithmetic / 1e9:.0f} GFLOP/s of a matrix "
         "product. A share of bandwidth can pass 100 %, since a tile takes several steps in the cache.",
+        "These ratios depend on the processor. With AVX2 alone a grid in the cache steps little faster "
+        "than one beyond it, so the tiles have little left to gain. Vectors of 32 bytes, prefetching, a "
+        "separate loop for a row's clear part and other tile sizes each gain 15 % at most.",
     ]

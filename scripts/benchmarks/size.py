@@ -84,6 +84,9 @@ def study():
     return [
         "The cube above, with metal walls.",
         table(("Figure", "Measured"), rows),
+        "The fields take 24 bytes a cell, and the samples of the block's field, which its derivative "
+        "needs, about 40. The block lies in the slab of one rank, which therefore holds all of those "
+        "samples. The model below counts 32 bytes a cell, and no such samples.",
         f"**A model, not a measurement**, of {MACHINES} such machines. Sweep points and samples are "
         f"independent, so {MACHINES} of them take about the time of one. One grid is cut into slabs, which "
         f"also step {GHOSTS} planes of each neighbour and swap them over {8 * LINK / 1e9:g} Gbit/s, so thin "

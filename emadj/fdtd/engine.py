@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -11,8 +10,8 @@ import numpy as np
 
 from emadj.fdtd import kernel
 from emadj.fdtd.lattice import Lattice, aligned
+from emadj.fdtd.tiles import block_depth, tile_edges
 
-_CACHE_BYTES = 700_000  # what a tile may fill of a core's own cache
 _LEAST_SHARED_CELLS = 30_000  # below this, threads on one run mostly wait for each other
 
 
@@ -34,6 +33,7 @@ class Run:
         self.lattice, self.scheme, self.probes = lattice, scheme, probes
         shapes = [*lattice.state_shapes(), (scheme.lags.size,)]
         self.state = kernel.State(*(aligned(shape, lattice.dtype) for shape in shapes))
+        self._loads = (scheme.kinds[scheme.rows] != kernel.METAL_ROW).sum(axis=0)
         self._drives = [self._drive(currents, is_magnetic) for is_magnetic in (False, True)]
 
     def job(
@@ -49,12 +49,12 @@ class Run:
         if len(range(first_sample, steps, interval)) > len(samples):
             raise ValueError("the job takes more samples than its buffer holds")
         counters = np.zeros(workers * kernel.COUNTER_SPACING, np.int64)
-        depth, tile = tiling(self.lattice)
+        depth, edges = block_depth(self.lattice), tile_edges(self.lattice, self._loads, workers)
         signals = np.ascontiguousarray(signals, self.lattice.dtype)
         electric, magnetic = self._drives
         sampler = kernel.Sampler(self.probes, samples, first_sample, interval)
         samplers = sampler, sampler._replace(first=steps)  # the second is idle
-        return kernel.Job(steps, depth, tile, electric, magnetic, signals, samplers, counters)
+        return kernel.Job(steps, depth, edges, electric, magnetic, signals, samplers, counters)
 
     def _drive(self, currents: Currents, is_magnetic: bool) -> kernel.Drive:
         lattice, own = self.lattice, (currents.components >= 3) == is_magnetic
@@ -105,13 +105,3 @@ class Team:
             for job in jobs:  # no worker may wait for one that never started
                 job.counters[1 :: kernel.COUNTER_SPACING] = 1
             raise
-
-
-def tiling(lattice: Lattice) -> tuple[int, int]:
-    """Steps in a block and rows in a tile, such that the rows being worked on fit the cache."""
-    count_i, count_j, _ = lattice.counts
-    rows = _CACHE_BYTES * count_i * count_j // lattice.state_bytes()
-    if rows // count_j >= 4:
-        return min(rows // count_j - 1, 8, max(count_i // 6, 1)), count_j
-    depth = int(np.clip(math.sqrt(rows / 3), 2, 8))
-    return depth, max(rows // (depth + 1), 2 * depth)

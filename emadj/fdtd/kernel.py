@@ -3,9 +3,9 @@
     H ← H − loss·H − gain·curl E        E ← E − loss·E + gain·curl H
 
 A row's H and then its E are updated in one visit. Rows are visited in tiles that advance several steps,
-skewed by one row a step, so that they stay in cache. Threads take the blocks of steps in turn, each
-trailing the one before. Every order gives the same bits as the plain sweep. A row is stored a vector
-at a time, its six fields together, so that nearly every address is a constant offset.
+skewed by one row a step, so that they stay in cache. Threads take the tiles in turn, each trailing the one
+before. Every order gives the same bits as the plain sweep. A row is stored a vector at a time, its six
+fields together, so that nearly every address is a constant offset.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +19,10 @@ from emadj.fdtd.simd import (
     following,
     lanes_of,
     load,
+    negative_zero,
+    one,
     preceding,
+    prefetch,
     read,
     release,
     spread,
@@ -31,13 +34,15 @@ from emadj.fdtd.simd import (
 
 EI, EJ, EK, HI, HJ, HK = range(6)  # the order of a row's fields, and of its gains; its losses follow
 FOR_H, FOR_E = range(2)  # the halves of a step
-METAL_ROW, LOSSLESS_ROW, LOSSY_ROW = range(3)
+METAL_ROW, LOSSLESS_ROW, LOSSY_ROW, UNIFORM_ROW = range(4)
 FULL, E_ALONG_J, H_ALONG_J = range(3)
 COUNTER_SPACING = 16  # a cache line apart; the entry after a worker's counter asks it to give up
 
 # Nothing is allocated here, and without reference counts a row's call costs nothing.
-_part = numba.njit(forceinline=True, _nrt=False, error_model="numpy")
-_entry = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_entry = numba.njit(cache=True, nogil=True, **_OPTIONS)
+_part = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+_layer = numba.njit(inline="always")  # around the rows; as a part, each would compile them once more
 
 
 class Lags(NamedTuple):
@@ -54,7 +59,8 @@ class Scheme(NamedTuple):
     rows: np.ndarray  # [i, j]: which distinct row of coefficients
     kinds: np.ndarray  # of each distinct row
     coefficients: np.ndarray  # [distinct row, vector, 12, lane]
-    metric_i: np.ndarray  # [i, half, (1/length, the absorber's decay, its uptake)]
+    uniform_gains: np.ndarray  # [distinct row, half], where they are the same all along it; negative for H
+    metric_i: np.ndarray  # [i, half, (1/length, the absorber's decay, its uptake over the length)]
     metric_j: np.ndarray
     metric_k: np.ndarray  # [vector, half, 3, lane]
     slot_i: np.ndarray  # where an absorbing layer keeps its memory, else −1
@@ -98,7 +104,7 @@ class Sampler(NamedTuple):
 class Job(NamedTuple):
     steps: int
     depth: int  # steps in a block
-    tile: int  # rows of j in a tile
+    edges: np.ndarray  # the j at which each tile starts a block; at least `depth` apart
     electric: Drive  # added after the update
     magnetic: Drive  # added before it
     signals: np.ndarray  # may end before the steps do
@@ -107,81 +113,135 @@ class Job(NamedTuple):
 
 
 @_part
-def _stretched(memory: np.ndarray, at: int, slopes: Any, decay: Any, uptake: Any, used: Any) -> Any:
-    """Two derivatives along one axis, as an absorber stretches them."""
-    first, second = slopes
+def _remembered(memory: np.ndarray, at: int, changes: Any, decay: Any, uptake: Any, used: Any) -> Any:
+    """What an absorber adds to two derivatives along its axis."""
+    first, second, lanes = zero(memory), zero(memory), lanes_of(memory)
     if used[0]:
-        held = decay * load(memory, at) + uptake * first
-        store(memory, at, held)
-        first = first + held
+        first = decay * load(memory, at) + uptake * changes[0]
+        store(memory, at, first)
     if used[1]:
-        held = decay * load(memory, at + lanes_of(memory)) + uptake * second
-        store(memory, at + lanes_of(memory), held)
-        second = second + held
+        second = decay * load(memory, at + lanes) + uptake * changes[1]
+        store(memory, at + lanes, second)
     return first, second
 
 
 @_part
-def _curl(scheme: Scheme, state: State, changes: Any, place: Any, slots: Any, half: int, used: Any) -> Any:
-    """From the changes of a field along i (of its j, k parts), along j (k, i) and along k (i, j).
+def _plus_curl(
+    scheme: Scheme, state: State, sums: Any, gain: Any, changes: Any, place: Any, half: int, used: Any
+) -> Any:
+    """sums + gain·curl, from a field's changes along i (of its j, k parts), along j (k, i) and k (i, j).
 
-    `used` says whether the field's j part, and whether its i and k parts, are alive.
+    `place` holds the vector's indices, and where each absorber keeps its memory. `used` says whether the
+    field's j part, and whether its i and k parts, are alive.
     """
-    lanes, (along_i, along_j, along_k) = lanes_of(state.fields), changes
-    i, j, k = 6 * place[0] + 3 * half, 6 * place[1] + 3 * half, (6 * place[2] + 3 * half) * lanes
-    mi, mj, mk, memory = scheme.metric_i, scheme.metric_j, scheme.metric_k, 2 * half * lanes
-    by_i = along_i[0] * spread(mi, i), along_i[1] * spread(mi, i)
-    by_j = along_j[0] * spread(mj, j), along_j[1] * spread(mj, j)
-    by_k = along_k[0] * load(mk, k), along_k[1] * load(mk, k)
+    (x, y, z), (along_i, along_j, along_k), (index, slots) = sums, changes, place
+    lanes, mi, mj, mk = lanes_of(state.fields), scheme.metric_i, scheme.metric_j, scheme.metric_k
+    i, j, k = 6 * index[0] + 3 * half, 6 * index[1] + 3 * half, (6 * index[2] + 3 * half) * lanes
+    by_i, by_j, by_k, own = gain[1], gain[2], gain[0] * load(mk, k), 2 * half * lanes
+    y, z = y - by_i * along_i[1], z + by_i * along_i[0]
+    if used[0] and used[1]:
+        z, x = z - by_j * along_j[1], x + by_j * along_j[0]
+    x, y = x - by_k * along_k[1], y + by_k * along_k[0]
     if slots[0] >= 0:
-        by_i = _stretched(state.memory_i, slots[0] + memory, by_i, spread(mi, i + 1), spread(mi, i + 2), used)
+        more = _remembered(
+            state.memory_i, slots[0] + own, along_i, spread(mi, i + 1), spread(mi, i + 2), used
+        )
+        y, z = y - gain[0] * more[1], z + gain[0] * more[0]
     if slots[1] >= 0:
-        by_j = _stretched(state.memory_j, slots[1] + memory, by_j, spread(mj, j + 1), spread(mj, j + 2), used)
+        more = _remembered(
+            state.memory_j, slots[1] + own, along_j, spread(mj, j + 1), spread(mj, j + 2), used
+        )
+        z, x = z - gain[0] * more[1], x + gain[0] * more[0]
     if slots[2] >= 0:
         decay, uptake = load(mk, k + lanes), load(mk, k + 2 * lanes)
-        by_k = _stretched(state.memory_k, slots[2] + memory, by_k, decay, uptake, (used[1], used[0]))
-    if used[0] and used[1]:
-        return by_j[0] - by_k[1], by_k[0] - by_i[1], by_i[0] - by_j[1]
-    return zero(mk) - by_k[1], by_k[0] - by_i[1], by_i[0]
+        more = _remembered(state.memory_k, slots[2] + own, along_k, decay, uptake, (used[1], used[0]))
+        x, y = x - gain[0] * more[1], y + gain[0] * more[0]
+    return x, y, z
 
 
 @_part
-def _stepped(f: np.ndarray, at: int, table: np.ndarray, gains: int, part: int, curl: Any, lossy: bool) -> Any:
-    lanes = lanes_of(f)
-    value, change = load(f, at + part * lanes), load(table, gains + part * lanes) * curl
+def _stepped(old: Any, curl: Any, table: np.ndarray, gains: int, part: int, lossy: bool) -> Any:
+    lanes = lanes_of(table)
     if lossy:
-        value = value - load(table, gains + (6 + part) * lanes) * value
-    value = value + change if part < HI else value - change
-    store(f, at + part * lanes, value)
-    return value
+        old = old - load(table, gains + (6 + part) * lanes) * old
+    change = load(table, gains + part * lanes) * curl
+    return old + change if part < HI else old - change
 
 
 @_part
-def _update_row(scheme: Scheme, state: State, i: int, j: int, mode: int, plain: bool) -> None:
-    """`mode` and `plain` (no loss, no absorber) are constants after inlining, so their tests cost nothing."""
-    f, table = state.fields, scheme.coefficients
+def _update_half(
+    scheme: Scheme,
+    state: State,
+    at: Any,
+    gain: Any,
+    changes: Any,
+    place: Any,
+    half: int,
+    used: Any,
+    kind: int,
+) -> Any:
+    """`at` holds the vector's offsets into the fields and into the coefficients. Returns the new field."""
+    f, table, part = state.fields, scheme.coefficients, HI if half == FOR_H else EI
+    lanes, nothing, lossy = lanes_of(f), negative_zero(f), kind == LOSSY_ROW
+    own = at[0] + part * lanes
+    old = load(f, own), load(f, own + lanes), load(f, own + 2 * lanes)
+    sums = old if kind == UNIFORM_ROW else (nothing, nothing, nothing)
+    x, y, z = _plus_curl(scheme, state, sums, gain, changes, place, half, used)
+    if kind != UNIFORM_ROW:
+        x = _stepped(old[0], x, table, at[1], part, lossy)
+        y = _stepped(old[1], y, table, at[1], part + 1, lossy)
+        z = _stepped(old[2], z, table, at[1], part + 2, lossy)
+    if used[0]:
+        store(f, own, x)
+        store(f, own + 2 * lanes, z)
+    if used[1]:
+        store(f, own + lanes, y)
+    return x, y, z
+
+
+@_part
+def _gain(scheme: Scheme, row: int, i: int, j: int, half: int, kind: int) -> Any:
+    """The factor on a whole row's curl, and that over the lengths along i and along j."""
+    table = scheme.uniform_gains
+    gain = spread(table, 2 * row + half) if kind == UNIFORM_ROW else one(table)
+    by_i, by_j = spread(scheme.metric_i, 6 * i + 3 * half), spread(scheme.metric_j, 6 * j + 3 * half)
+    return gain, gain * by_i, gain * by_j
+
+
+@_part
+def _update_row(
+    scheme: Scheme, state: State, i: int, j: int, coming: Any, mode: int, kind: int, absorbs: Any
+) -> None:
+    """`mode`, and where the caller can `kind` and `absorbs`, are constants after inlining, and cost nothing.
+
+    `absorbs` says whether to look for an absorber along i or j, and along k. `coming` is the first offset of
+    the fields to fetch from memory meanwhile, and how many for each vector.
+    """
+    f = state.fields
     vectors, lanes, none = f.shape[2], lanes_of(f), zero(f)
     step_k = 6 * lanes
     step_j = vectors * step_k
     step_i = f.shape[1] * step_j
     row = read(scheme.rows, i * scheme.rows.shape[1] + j)
     at, gains = (i + 1) * step_i + (j + (mode == FULL)) * step_j, row * 2 * step_j
-    lossy = not plain and read(scheme.kinds, row) == LOSSY_ROW
-    slot_i = -1 if plain else read(scheme.slot_i, i)
-    slot_j = -1 if plain or mode != FULL else read(scheme.slot_j, j)
+    slot_i = read(scheme.slot_i, i) if absorbs[0] else -1
+    slot_j = read(scheme.slot_j, j) if absorbs[0] and mode == FULL else -1
     in_i = (slot_i * state.memory_i.shape[1] + j) * vectors
     in_j = (i * state.memory_j.shape[1] + slot_j) * vectors
     in_k = (i * state.memory_k.shape[1] + j) * state.memory_k.shape[2]
+    for_h, for_e = _gain(scheme, row, i, j, FOR_H, kind), _gain(scheme, row, i, j, FOR_E, kind)
     has_ej, has_hj = mode != H_ALONG_J, mode != E_ALONG_J
     ei, ej, hi_before, hj_before = load(f, at + EI * lanes), load(f, at + EJ * lanes), none, none
     for k in range(vectors):
-        slot_k = -1 if plain else read(scheme.slot_k, k)
+        prefetch(f, coming[0] + k * coming[1])
+        slot_k = read(scheme.slot_k, k) if absorbs[1] else -1
         slots = (
             (in_i + k) * 4 * lanes if slot_i >= 0 else -1,
             (in_j + k) * 4 * lanes if slot_j >= 0 else -1,
             (in_k + slot_k) * 4 * lanes if slot_k >= 0 else -1,
         )
-        ek, ei_after, ej_after, hi, hj, hk = load(f, at + EK * lanes), none, none, none, none, none
+        place = (i, j, k), slots
+        ek, ei_after, ej_after = load(f, at + EK * lanes), none, none
         if k + 1 < vectors:
             ei_after, ej_after = load(f, at + step_k + EI * lanes), load(f, at + step_k + EJ * lanes)
         ahead_i, ahead_j = at + step_i, at + (step_j if mode == FULL else 0)
@@ -190,26 +250,43 @@ def _update_row(scheme: Scheme, state: State, i: int, j: int, mode: int, plain: 
             (load(f, ahead_j + EK * lanes) - ek, load(f, ahead_j + EI * lanes) - ei),
             (following(ei, ei_after) - ei, following(ej, ej_after) - ej),
         )
-        curl = _curl(scheme, state, changes, (i, j, k), slots, FOR_H, (has_ej, has_hj))
-        if has_ej:
-            hi = _stepped(f, at, table, gains, HI, curl[0], lossy)
-            hk = _stepped(f, at, table, gains, HK, curl[2], lossy)
-        if has_hj:
-            hj = _stepped(f, at, table, gains, HJ, curl[1], lossy)
+        hi, hj, hk = _update_half(
+            scheme, state, (at, gains), for_h, changes, place, FOR_H, (has_ej, has_hj), kind
+        )
         behind_i, behind_j = at - step_i, at - (step_j if mode == FULL else 0)
         changes = (
             (hj - load(f, behind_i + HJ * lanes), hk - load(f, behind_i + HK * lanes)),
             (hk - load(f, behind_j + HK * lanes), hi - load(f, behind_j + HI * lanes)),
             (hi - preceding(hi_before, hi), hj - preceding(hj_before, hj)),
         )
-        curl = _curl(scheme, state, changes, (i, j, k), slots, FOR_E, (has_hj, has_ej))
-        if has_hj:
-            _stepped(f, at, table, gains, EI, curl[0], lossy)
-            _stepped(f, at, table, gains, EK, curl[2], lossy)
-        if has_ej:
-            _stepped(f, at, table, gains, EJ, curl[1], lossy)
+        _update_half(scheme, state, (at, gains), for_e, changes, place, FOR_E, (has_hj, has_ej), kind)
         ei, ej, hi_before, hj_before = ei_after, ej_after, hi, hj
         at, gains = at + step_k, gains + 2 * step_k
+
+
+@_layer
+def _update_rows(scheme: Scheme, state: State, i: int, rows: Any, t: int, depth: int, mode: int) -> None:
+    """Each of a block's steps `t` also fetches its share of the plane that the tile reaches next."""
+    f, (low, high) = state.fields, rows
+    vectors, size = f.shape[2], 6 * lanes_of(f)
+    share = (size + depth - 1) // depth
+    first = ((i + t + 3) * f.shape[1] + low + t + (mode == FULL)) * size + (t * (high - low) - low) * share
+    in_i, in_k = read(scheme.slot_i, i) >= 0, state.memory_k.shape[2] > 0
+    for j in range(low, high):
+        kind = read(scheme.kinds, read(scheme.rows, i * scheme.rows.shape[1] + j))
+        across, coming = in_i or read(scheme.slot_j, j) >= 0, ((first + j * share) * vectors, share)
+        if mode == FULL and kind == UNIFORM_ROW:
+            if across:
+                _update_row(scheme, state, i, j, coming, mode, UNIFORM_ROW, (True, True))
+            elif in_k:
+                _update_row(scheme, state, i, j, coming, mode, UNIFORM_ROW, (False, True))
+            else:
+                _update_row(scheme, state, i, j, coming, mode, UNIFORM_ROW, (False, False))
+        elif kind == LOSSLESS_ROW and not (across or in_k):
+            _update_row(scheme, state, i, j, coming, mode, LOSSLESS_ROW, (False, False))
+        elif kind != METAL_ROW:
+            varied = LOSSY_ROW if kind == LOSSY_ROW else LOSSLESS_ROW
+            _update_row(scheme, state, i, j, coming, mode, varied, (True, True))
 
 
 @_part
@@ -268,9 +345,9 @@ def _sample(sampler: Sampler, fields: np.ndarray, first: int, last: int, step: i
                 sampler.samples[sample, n] = read(fields, read(offsets, n))
 
 
-@_part
+@_layer
 def _update_strip(
-    scheme: Scheme, state: State, job: Job, step: int, i: int, low: int, high: int, mode: int
+    scheme: Scheme, state: State, job: Job, step: int, t: int, i: int, low: int, high: int, mode: int
 ) -> None:
     """One step of the rows (i, low ≤ j < high). None of them reads another's new E, or an H not yet due."""
     flat, first, last = state.fields.flat, i * scheme.rows.shape[1] + low, i * scheme.rows.shape[1] + high
@@ -279,13 +356,7 @@ def _update_strip(
         _lag_h(scheme.lags, state, first, last)
     if driven:
         _inject(job.magnetic, flat, first, last, job.signals, step)
-    absorbs = scheme.slot_i[i] >= 0 or state.memory_k.shape[2] > 0
-    for j in range(low, high):
-        kind = read(scheme.kinds, read(scheme.rows, first - low + j))
-        if kind == LOSSLESS_ROW and not absorbs and read(scheme.slot_j, j) < 0:
-            _update_row(scheme, state, i, j, mode, True)
-        elif kind != METAL_ROW:
-            _update_row(scheme, state, i, j, mode, False)
+    _update_rows(scheme, state, i, (low, high), t, job.depth, mode)
     if driven:
         _inject(job.electric, flat, first, last, job.signals, step)
     if lagging:
@@ -295,29 +366,40 @@ def _update_strip(
 
 
 @_part
+def _wait(counters: np.ndarray, mine: int, turn: int, fronts: int, needed: int) -> None:
+    """Until so many fronts of that turn are done."""
+    theirs = turn * COUNTER_SPACING % len(counters)
+    while acquire(counters, theirs) < turn * fronts + needed and not acquire(counters, mine + 1):
+        yield_core()
+
+
+@_layer
 def _advance(scheme: Scheme, state: State, job: Job, worker: int, mode: int) -> None:
+    """A turn takes one tile through one block of steps, front by front along i."""
     count_i, count_j = scheme.rows.shape
-    workers = len(job.counters) // COUNTER_SPACING
-    mine, leader = worker * COUNTER_SPACING, (worker - 1) % workers * COUNTER_SPACING
-    tiles = 1 if job.tile >= count_j else (count_j + job.depth - 2) // job.tile + 1
-    fronts = count_i + job.depth - 1
-    stages = tiles * fronts
-    lag = job.depth + 1 + (fronts if tiles > 1 else 0)
+    workers, mine = len(job.counters) // COUNTER_SPACING, worker * COUNTER_SPACING
+    tiles, fronts = len(job.edges), count_i + job.depth - 1
     old_mode = swap_float_mode(FLUSH_DENORMALS)
-    for block in range(worker, (job.steps - 1) // job.depth + 1, workers):
-        first = block * job.depth
-        for stage in range(stages):
-            if workers > 1:
-                needed = (block - 1) * stages + min(stage + lag, stages)
-                while acquire(job.counters, leader) < needed and not acquire(job.counters, mine + 1):
-                    yield_core()
-            tile, front = divmod(stage, fronts)
+    for turn in range(worker, ((job.steps - 1) // job.depth + 1) * tiles, workers):
+        block, tile = divmod(turn, tiles)
+        first, is_last = block * job.depth, tile == tiles - 1
+        for front in range(fronts):
+            if workers > 1 and block > 0:  # by the end of the block before, the next tile had slid over ours
+                _wait(
+                    job.counters,
+                    mine,
+                    turn - tiles + (not is_last),
+                    fronts,
+                    min(front + job.depth + 1, fronts),
+                )
+            if workers > 1 and tile > 0:
+                _wait(job.counters, mine, turn - 1, fronts, front + 1)
             for t in range(max(0, front - count_i + 1), min(job.depth, job.steps - first, front + 1)):
-                low = max(tile * job.tile - t, 0)
-                high = count_j if tile == tiles - 1 else min((tile + 1) * job.tile - t, count_j)
+                low = max(job.edges[tile] - t, 0)
+                high = count_j if is_last else min(job.edges[tile + 1] - t, count_j)
                 if low < high:
-                    _update_strip(scheme, state, job, first + t, front - t, low, high, mode)
-            release(job.counters, mine, block * stages + stage + 1)
+                    _update_strip(scheme, state, job, first + t, t, front - t, low, high, mode)
+            release(job.counters, mine, turn * fronts + front + 1)
     swap_float_mode(old_mode)
 
 

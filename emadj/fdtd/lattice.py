@@ -12,7 +12,7 @@ import numpy as np
 
 from emadj.fdtd import kernel
 from emadj.fdtd.absorber import Absorber, recursion
-from emadj.fdtd.simd import VECTOR_BYTES
+from emadj.fdtd.simd import VECTOR_BYTES, element_order
 from emadj.grid.mesh import Mesh
 
 # [component, axis]: whether that field lies in the middle of cells along the axis, not on nodes.
@@ -76,6 +76,7 @@ class Lattice:
     ) -> None:
         self.mesh, self.dtype = mesh, np.dtype(dtype)
         self.lanes = VECTOR_BYTES // self.dtype.itemsize
+        self.elements = np.array(element_order(self.lanes))
         self.axes = [
             _make_axis(mesh, n, walls[n], (absorbers.get((n, 0)), absorbers.get((n, 1)))) for n in range(3)
         ]
@@ -135,8 +136,9 @@ class Lattice:
         for n, size in zip(self.order, (*self.counts[:2], self.row_size), strict=True):
             axis, metric = self.axes[n], np.zeros((2, 3, size))
             for half, mid_cell in ((kernel.FOR_H, 1), (kernel.FOR_E, 0)):
-                memory = recursion(axis.sigma[mid_cell], axis.alpha[mid_cell], dt)
-                metric[half, :, : axis.count] = 1 / axis.lengths[mid_cell], *memory
+                decay, uptake = recursion(axis.sigma[mid_cell], axis.alpha[mid_cell], dt)
+                lengths = axis.lengths[mid_cell]
+                metric[half, :, : axis.count] = 1 / lengths, decay, uptake / lengths
             found.append(metric.reshape(6, size))
         return [*(np.ascontiguousarray(m.T, self.dtype) for m in found[:2]), self.by_vectors(found[2])]
 
@@ -144,8 +146,13 @@ class Lattice:
         """From [..., quantity, k] to the kernel's [..., vector, quantity, lane]."""
         split = rows.reshape(*rows.shape[:-1], self.vectors, self.lanes).swapaxes(-3, -2)
         packed = aligned(split.shape, self.dtype)
-        packed[...] = split
+        packed[..., np.argsort(self.elements)] = split
         return packed
+
+    def by_rows(self, packed: np.ndarray) -> np.ndarray:
+        """The reverse of `by_vectors`."""
+        split = packed[..., np.argsort(self.elements)].swapaxes(-3, -2)
+        return split.reshape(*split.shape[:-2], self.row_size)
 
     def from_mesh(self, nodes: np.ndarray) -> np.ndarray:
         return nodes + [axis.offset for axis in self.axes]
@@ -182,7 +189,7 @@ class Lattice:
         """(i, j, vector, component, lane) as the kernel counts them."""
         i, j, k = nodes[:, list(self.order)].T
         component = np.argsort(self.order)[components % 3] + components // 3 * 3
-        return i, j, k // self.lanes, component, k % self.lanes
+        return i, j, k // self.lanes, component, np.argsort(self.elements)[k % self.lanes]
 
     def taps(self, components: np.ndarray, nodes: np.ndarray) -> tuple[kernel.Taps, np.ndarray]:
         """The entries grouped by row, and the order in which they then stand."""
@@ -197,7 +204,8 @@ class Lattice:
     def entries_at(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The components and nodes at these offsets into the fields."""
         i, j, vector, part, lane = np.unravel_index(offsets, self.field_shape)
-        nodes = np.column_stack([i - 1, j - (self.mode == kernel.FULL), vector * self.lanes + lane])
+        k = vector * self.lanes + self.elements[lane]
+        nodes = np.column_stack([i - 1, j - (self.mode == kernel.FULL), k])
         return np.array(self.order)[part % 3] + part // 3 * 3, nodes[:, np.argsort(self.order)]
 
     def _padded(self, count: int) -> int:
@@ -220,8 +228,8 @@ def _slots(is_absorbing: np.ndarray) -> np.ndarray:
 
 
 def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """Zeros that start on a cache line."""
+    """Zeros that start on a cache line. They are written, since a page that is first read faults twice."""
     size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + VECTOR_BYTES, np.uint8)
+    raw = np.full(size + VECTOR_BYTES, 0, np.uint8)
     start = -raw.ctypes.data % VECTOR_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)

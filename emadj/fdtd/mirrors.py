@@ -115,8 +115,8 @@ class Mirrors:
         self, scheme: kernel.Scheme, place: int, channels: np.ndarray, image: np.ndarray, exists: np.ndarray
     ) -> bool:
         def rows(numbers: np.ndarray) -> np.ndarray:
-            own = scheme.coefficients[numbers][:, :, channels]
-            return own.swapaxes(1, 2).reshape(len(own), len(channels), -1)[..., : self._lattice.counts[2]]
+            own = self._lattice.by_rows(scheme.coefficients[numbers][:, :, channels])
+            return own[..., : self._lattice.counts[2]]
 
         if place == 2:
             pairs = np.tile(np.unique(scheme.rows), (2, 1))

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from emadj.errors import SolverError
 from emadj.fdtd import kernel
-from emadj.fdtd.engine import Currents, Run, Team, tiling
+from emadj.fdtd.engine import Currents, Run, Team
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Gauge
 from emadj.fdtd.mirrors import Mirrors
@@ -19,6 +19,7 @@ from emadj.fdtd.reaction import Reaction
 from emadj.fdtd.setup import Stage
 from emadj.fdtd.spectra import Spectra
 from emadj.fdtd.surface import Surface
+from emadj.fdtd.tiles import block_depth
 
 _SCRATCH_ROWS = 48
 
@@ -89,7 +90,7 @@ class Recording:
         rows = min(map(len, (rooms[0], buffers[0], *self._samples)))
         most = first + (rows - 1) * self.interval + 1
         workers = team.workers(lattice, len(self.runs))
-        turn = 2 * workers * tiling(lattice)[0]  # whole blocks of steps, and as many for each thread
+        turn = 2 * workers * block_depth(lattice)  # whole blocks of steps, and as many for each thread
         steps = min(
             until - self.step, most, math.ceil(self.cell_steps_per_call / lattice.cells / turn) * turn
         )

@@ -70,8 +70,9 @@ class Rows:
         kinds = self.table.reshape(len(table), 2, -1).any(axis=2).sum(axis=1, dtype=np.int8)
         lags = pack_lags(lattice, self.index, filters)
         (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k) = lattice.metrics(dt), lattice.slots
+        gains = _mark_uniform(table, kinds, metric_k) if lattice.mode == kernel.FULL else table[0, 0, :0]
         return kernel.Scheme(
-            self.index, kinds, table, metric_i, metric_j, metric_k, slot_i, slot_j, slot_k, lags
+            self.index, kinds, table, gains, metric_i, metric_j, metric_k, slot_i, slot_j, slot_k, lags
         )
 
     def _with_loads(self, rows: np.ndarray, loads: list[Loading]) -> tuple[np.ndarray, list[Share]]:
@@ -89,7 +90,9 @@ class Rows:
             row = self.index[i, j]
             vectors, number = np.unique([row, vector, part], axis=1, return_inverse=True)
             values = np.zeros((vectors.shape[1], lattice.lanes))
-            values[number.ravel(), lane] = weights * rows[row, part, vector * lattice.lanes + lane]
+            values[number.ravel(), lane] = (
+                weights * rows[row, part, vector * lattice.lanes + lattice.elements[lane]]
+            )
             shares.append(Share(load.law, tuple(vectors), values))
         return rows, shares
 
@@ -119,6 +122,26 @@ class Rows:
         for kind in np.flatnonzero(exists):
             plane[:, mid_cell == kind] = slab[sources[kind]][:, mid_cell == kind]
         self.index[i] = [self._numbers.setdefault(row.tobytes(), len(self._numbers)) for row in plane]
+
+
+def _mark_uniform(table: np.ndarray, kinds: np.ndarray, metric_k: np.ndarray) -> np.ndarray:
+    """Mark the rows of one lossless material, which need not read their coefficients; return their gains.
+
+    Walls and padding do not count. Their fields have no gain in any row, and are cut off from their
+    neighbours along k by a metric of zero, so they stay zero with any gain.
+    """
+    is_alive, mid_cell = table[:, :, :6].any(axis=0), IS_MID_CELL[:, 2]
+    for half, parts in ((kernel.FOR_H, mid_cell), (kernel.FOR_E, ~mid_cell)):
+        is_alive[:, parts] = is_alive[:, parts].any(axis=1, keepdims=True)
+        metric_k[:, 3 * half : 3 * half + 3] *= is_alive[:, parts]
+    gains, is_uniform = np.zeros((len(table), 2), table.dtype), kinds == kernel.LOSSLESS_ROW
+    for half, parts, sign in ((kernel.FOR_H, np.s_[3:6], -1), (kernel.FOR_E, np.s_[:3], 1)):
+        own, where = table[:, :, parts], is_alive[:, parts]
+        highest = own.max(axis=(1, 2, 3), where=where, initial=0)
+        is_uniform &= own.min(axis=(1, 2, 3), where=where, initial=np.inf) == highest
+        gains[:, half] = sign * highest
+    kinds[is_uniform] = kernel.UNIFORM_ROW
+    return gains
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Explicit vectors and the few machine operations that Numba does not offer.
 
-A vector holds 64 bytes. LLVM splits it to fit narrower registers, so kernels stay portable.
+A vector holds 64 bytes. LLVM splits it to fit narrower registers, so kernels stay portable. The even
+elements fill its first half and the odd ones its second, so in two registers only one of them needs a shift.
 """
 
 import operator
@@ -17,6 +18,11 @@ from numba.extending import intrinsic, models, overload, register_model
 VECTOR_BYTES = 64
 _INDEX = ir.IntType(32)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
+
+
+def element_order(lanes: int) -> list[int]:
+    """The element that each lane holds."""
+    return [*range(0, lanes, 2), *range(1, lanes, 2)]
 
 
 class Vector(types.Type):
@@ -72,6 +78,20 @@ def read(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for a number to be brought into the cache. The index may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [place, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, to keep, as data
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
 def spread(_: Any, array: Any, index: Any) -> Any:
     """array[index] in every lane."""
 
@@ -85,11 +105,17 @@ def spread(_: Any, array: Any, index: Any) -> Any:
     return Vector(array.dtype)(array, types.intp), generate
 
 
-@intrinsic
-def zero(_: Any, array: Any) -> Any:
-    return Vector(array.dtype)(array), lambda context, _, signature, __: context.get_constant_null(
-        signature.return_type
-    )
+def _constant(value: float) -> Any:
+    @intrinsic
+    def filled(_: Any, array: Any) -> Any:
+        vector = Vector(array.dtype)
+        return vector(array), lambda context, *_: context.get_value_type(vector)([value] * vector.lanes)
+
+    return filled
+
+
+# The compiler drops a product with `one` and a sum with `negative_zero`; a sum with `zero` it must keep.
+zero, negative_zero, one = _constant(0.0), _constant(-0.0), _constant(1.0)
 
 
 @intrinsic
@@ -98,19 +124,23 @@ def lanes_of(_: Any, array: Any) -> Any:
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, Vector(array.dtype).lanes)
 
 
+def _from_element(start: int, lanes: int) -> Callable[..., Any]:
+    """Generates the vector that starts at this element of two."""
+    order = element_order(lanes)
+    both = [*order, *(lanes + n for n in order)]
+    return lambda _, builder, __, pair: _shuffled(builder, *pair, [both.index(start + n) for n in order])
+
+
 @intrinsic
 def following(_: Any, vector: Any, after: Any) -> Any:
     """Each lane's next element, given the vector that comes after."""
-    return vector(vector, after), lambda _, builder, __, a: _shuffled(
-        builder, a[0], a[1], range(1, vector.lanes + 1)
-    )
+    return vector(vector, after), _from_element(1, vector.lanes)
 
 
 @intrinsic
 def preceding(_: Any, before: Any, vector: Any) -> Any:
     """Each lane's previous element, given the vector that comes before."""
-    lanes = range(vector.lanes - 1, 2 * vector.lanes - 1)
-    return vector(before, vector), lambda _, builder, __, a: _shuffled(builder, a[0], a[1], lanes)
+    return vector(before, vector), _from_element(vector.lanes - 1, vector.lanes)
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:

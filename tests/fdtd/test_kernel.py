@@ -9,6 +9,7 @@ from emadj.fdtd.absorber import design_absorber
 from emadj.fdtd.engine import Currents, Run, Team
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.scheme import Rows
+from emadj.fdtd.tiles import block_depth, tile_edges
 from emadj.grid.medium import Medium
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import make_scene
@@ -93,12 +94,35 @@ def test_kernel_equals_its_twin(layout, dtype, limit):
 
 @pytest.mark.parametrize("layout", ["closed", "open", "E along y", "lossy"])
 @pytest.mark.parametrize(
-    ("workers", "depth", "tile"), [(1, 4, 8), (2, 1, 100), (2, 3, 6), (3, 7, 100), (2, 2, 4)]
+    ("workers", "depth", "tile"), [(1, 4, 8), (2, 1, 100), (2, 3, 6), (3, 7, 100), (2, 2, 4), (3, 3, 3)]
 )
 def test_tiles_and_threads_change_no_bit(layout, workers, depth, tile):
     lattice, _, rows, currents, signals = prepare(layout, np.float32)
-    plain = kernel_fields(lattice, rows, currents, signals, depth=1, tile=1000)
+    plain = kernel_fields(lattice, rows, currents, signals, depth=1, edges=np.array([0]))
     assert abs(plain).max() > 0
-    assert np.array_equal(
-        kernel_fields(lattice, rows, currents, signals, workers, depth=depth, tile=tile), plain
+    edges = np.arange(0, lattice.counts[1], tile)
+    tiled = kernel_fields(lattice, rows, currents, signals, workers, depth=depth, edges=edges)
+    assert np.array_equal(tiled, plain)
+
+
+@pytest.mark.parametrize("layout", ["closed", "open", "mixed"])
+def test_rows_of_one_material_are_found_beside_walls_and_padding(layout):
+    """Or the twin would not be compared with their shorter update."""
+    _, _, rows, *_ = prepare(layout, np.float32)
+    assert {kernel.UNIFORM_ROW, kernel.LOSSLESS_ROW, kernel.LOSSY_ROW} <= set(
+        rows.scheme(rows.time_step).kinds
     )
+
+
+@pytest.mark.parametrize("workers", [1, 2, 3, 16])
+@pytest.mark.parametrize("busy", [np.s_[:], np.s_[:3], np.s_[-3:], np.s_[40:60]])
+def test_tiles_share_the_work_and_keep_a_block_apart(workers, busy):
+    lines = tuple(np.arange(121.0) for _ in range(3))
+    lattice, loads = Lattice(Mesh(lines, ()), (("pec", "pec"),) * 3, {}, np.float32), np.zeros(120, int)
+    loads[busy] = 120
+    edges, depth = tile_edges(lattice, loads, workers), block_depth(lattice)
+    assert edges[0] == 0
+    assert (np.diff(edges) >= depth).all()  # or a tile would slide past the one that the kernel waits for
+    if workers == 2 and loads.sum() > 1000:
+        midway = np.searchsorted(edges - (depth - 1) / 2, np.arange(120), "right")
+        assert loads[midway % 2 == 0].sum() == pytest.approx(loads.sum() / 2, rel=0.25)

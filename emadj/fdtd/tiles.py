@@ -1,0 +1,49 @@
+"""How the kernel cuts a lattice, so that the rows being worked on stay in a cache. It changes no result."""
+
+import functools
+import math
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from emadj.fdtd.lattice import Lattice
+
+_OWN_BYTES, _SHARED_BYTES = 700_000, 3_000_000  # what a tile may fill of a core's own or the shared cache
+
+
+def block_depth(lattice: Lattice) -> int:
+    """The steps that a tile takes in one visit."""
+    (count_i, count_j, _), rows = lattice.counts, _rows_in_cache(lattice)
+    if rows >= 4 * count_j:
+        return min(rows // count_j - 1, 8, max(count_i // 6, 1))
+    return int(np.clip(math.sqrt(rows / 3), 2, 12))
+
+
+def tile_edges(lattice: Lattice, loads: np.ndarray, workers: int) -> np.ndarray:
+    """Where tiles of equal work start along j, given the work at each j.
+
+    With as many tiles for each worker, each keeps its own, and only their rims pass between cores.
+    """
+    count_j, depth = lattice.counts[1], block_depth(lattice)
+    widest = max(_rows_in_cache(lattice) // (depth + 1), 2 * depth)
+    tiles = max(min(math.ceil(count_j / widest / workers) * workers, count_j // max(depth, 4)), 1)
+    total = np.cumsum(loads + 1)
+    # A tile slides back by a row a step, so it starts half a block ahead of its share.
+    edges = np.searchsorted(total, total[-1] * np.arange(tiles) / tiles) + (depth + 1) // 2
+    edges[0], least = 0, depth * np.arange(tiles)
+    return np.maximum.accumulate(edges - least) + least
+
+
+def _rows_in_cache(lattice: Lattice) -> int:
+    return _tile_bytes() * lattice.counts[0] * lattice.counts[1] // lattice.state_bytes()
+
+
+@functools.cache
+def _tile_bytes() -> int:
+    """Where a core's own cache is small, deep tiles in the shared one are faster than shallow ones in it."""
+    with suppress(OSError, ValueError):
+        size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text()
+        if 1024 * int(size.strip().removesuffix("K")) < _OWN_BYTES:
+            return _SHARED_BYTES
+    return _OWN_BYTES

@@ -31,8 +31,8 @@ class Settings:
     refinement: float = 1.0  # divides every cell size
     steps: int | None = None  # exactly this many time steps
     threads: int | None = None
-    memory: float | None = None  # GB for the original field that an adjoint run needs
-    scratch: str | None = None  # the folder in which recorded frames wait; by default the system's
+    memory: float | None = None  # GB for the stored fields that derivatives need
+    scratch: str | None = None  # the folder for frames and large records; by default the system's
     s_parameters: bool = True  # False leaves out the port runs of a case with responses or observers
     progress: Progress | None = None
     # Where the work is done changes no number.

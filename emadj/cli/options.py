@@ -30,7 +30,7 @@ def add_case_options(parser: argparse.ArgumentParser) -> None:
     add("--steps", type=int, metavar="N", help="run exactly this many time steps")
     add("--precision", choices=("single", "double"), help="of the time steps (default: single)")
     add("--threads", type=int, metavar="N", help="default: one for each core")
-    add("--memory", type=float, metavar="GB", help="for an adjoint run (default: a quarter of the machine's)")
+    add("--memory", type=float, metavar="GB", help="for the stored fields that derivatives need")
     add("--scheduler", metavar="ADDRESS", help="send the work to this Dask cluster")
     add_output_options(parser)
 

@@ -29,6 +29,7 @@ class CellReaction(Reaction):
         )
         probes = Probes(lattice, own, *form.pairs)
         self.components, self.nodes = probes.entries
+        self.size = len(self.nodes)
         self._own, self._sides = probes.columns(own), [probes.columns(side) for side in form.pairs]
         is_magnetic = form.pairs.adjoint.is_magnetic
         signs = form.pairs.adjoint.signs(lattice) * form.pairs.original.signs(lattice)

@@ -6,6 +6,7 @@ dS[i, j] = −(jk/2) Σ volume·(Eᵢ δε Eⱼ − Hᵢ δμ Hⱼ) over the ent
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,6 +18,7 @@ from emadj.fdtd.lattice import IS_MID_CELL, Axis, Lattice
 from emadj.fdtd.spectra import Spectra
 from emadj.grid.jacobian import Jacobian
 from emadj.grid.laws import Law
+from emadj.grid.memory import compact
 
 _CHUNK_VALUES = 100_000  # entries × frequencies at a time, to stay in cache
 
@@ -27,26 +29,32 @@ class Reaction:
     def __init__(self, lattice: Lattice, jacobian: Jacobian, centre: float, threads: int = 1) -> None:
         self._threads = threads
         self._lattice, self.count = lattice, len(jacobian.names)
-        component, *node = np.unravel_index(jacobian.entries, (6, *lattice.mesh.shape))
-        which, nodes = lattice.copies(component, np.column_stack(node))
-        order = lattice.taps(component[which], nodes)[1]
-        which = which[order]
-        self.components, self.nodes = component[which], nodes[order]
+        which, self.components, self.nodes = _places(lattice, jacobian.entries)
         # [ε, σ or μ, then parameter; entry]
-        slopes = list(jacobian.material_slopes(lattice.mesh, centre))
+        slopes = [own.copy() for own in jacobian.material_slopes(lattice.mesh, centre)]
         # Then a row for each parameter and law that belong together: its law, ε or μ, and its parameter.
         self.laws: list[tuple[Law, int, int]] = []
         for law, entries, own in jacobian.laws:
             rows, places = np.flatnonzero(abs(own).sum(axis=1)), np.searchsorted(jacobian.entries, entries)
-            self.laws += [(law, 2 * int(component[places[0]] >= 3), row) for row in rows.tolist()]
+            self.laws += [
+                (law, 2 * int(entries[0] >= 3 * math.prod(lattice.mesh.shape)), row) for row in rows.tolist()
+            ]
             own = own[rows]
             slopes.append(
-                sparse.csr_array((own.data, places[own.indices], own.indptr), (len(rows), len(node[0])))
+                sparse.csr_array(
+                    (own.data, places[own.indices], own.indptr), (len(rows), len(jacobian.entries))
+                )
             )
         volumes = lattice.volumes(self.components, self.nodes)
-        self.weights = (sparse.vstack(slopes, format="csc")[:, which] * volumes).tocsc()
-        self.weights.eliminate_zeros()
+        for own in slopes:
+            own.eliminate_zeros()
+        weights = sparse.vstack(slopes, format="csc")[:, which]
+        values = weights.data * np.repeat(volumes, np.diff(weights.indptr))
+        self.weights = sparse.csc_array(
+            (values, compact(weights.indices), compact(weights.indptr)), weights.shape
+        )
         self._absorbed = lattice.absorbs(self.components, self.nodes)
+        self.size = len(self.nodes)  # on all ranks together
 
     def products(
         self,
@@ -113,6 +121,16 @@ class Reaction:
                     field[1][inside] += field[0][inside] * (x[1] + y[1] + z[1])
                 for values in field:
                     values[inside] *= root
+
+
+def _places(lattice: Lattice, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which of the mesh's entries, its component and its node, for each copy in the order of the fields."""
+    component, *node = np.unravel_index(entries, (6, *lattice.mesh.shape))
+    component, nodes = component.astype(np.int8), compact(np.column_stack(node))
+    del node
+    which, nodes = lattice.copies(component, nodes)
+    order = lattice.taps(component[which], nodes)[1]
+    return which[order], component[which[order]], nodes[order]
 
 
 def _stretch_roots(axis: Axis, omega: np.ndarray, dt: float) -> np.ndarray:

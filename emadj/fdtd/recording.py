@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ from scipy import sparse
 from emadj.errors import SolverError
 from emadj.fdtd import kernel
 from emadj.fdtd.engine import Currents, Run, Team
+from emadj.fdtd.filed_spectra import FiledSpectra
 from emadj.fdtd.lattice import Lattice
 from emadj.fdtd.launch import Gauge
 from emadj.fdtd.mirrors import Mirrors
@@ -20,6 +22,7 @@ from emadj.fdtd.setup import Stage
 from emadj.fdtd.spectra import Spectra
 from emadj.fdtd.surface import Surface
 from emadj.fdtd.tiles import block_depth
+from emadj.grid.memory import compact, return_freed_memory
 
 _SCRATCH_ROWS = 48
 
@@ -44,10 +47,14 @@ class Recording:
         self._loudest, self.last_heard = 0.0, 0  # the largest port signal, and when it last mattered
         # Whatever the pulse holds above the band must not fold back into it.
         self.interval = max(int(2 * np.pi / (setup.pulse.highest + setup.k[-1]) / clock.dt), 1)
+        is_filed = reaction is not None and setup.is_filed(reaction.size, len(excitations))
         self._place_probes(gauges, reaction, self._mirrors(() if surface else excitations))
+        self._gauged = np.unique(self._projection.indices)
+        self._ports_of = self._projection[:, self._gauged]
         self._stepped = [number for number in range(len(excitations)) if number not in self._copies]
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
         self.pulse_steps = max(map(len, self._signals))
+        return_freed_memory()
         self.runs = [self._start(excitations[number][0]) for number in self._stepped]
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
         noise = setup.accuracy.noise
@@ -56,7 +63,10 @@ class Recording:
         ]
         with ThreadPoolExecutor(threads) as pool:  # filling the records is much of what derivatives cost
             sizes = [len(self.probes.offsets)] * len(excitations) if reaction else []
-            self.fields = list(pool.map(lambda size: Spectra(size, *timing, lattice.dtype, noise), sizes))
+            kind = functools.partial(FiledSpectra, setup.settings.scratch) if is_filed else Spectra
+            self.fields: list[Spectra] = list(
+                pool.map(lambda size: kind(size, *timing, lattice.dtype, noise), sizes)
+            )
         self._scratch = np.zeros(
             (len(excitations), 0 if self.fields else _SCRATCH_ROWS, len(self.probes.offsets)), lattice.dtype
         )
@@ -110,7 +120,7 @@ class Recording:
         self._copy_images([buffer[:taken] for buffer in buffers])
         for room, buffer in zip(rooms, buffers, strict=True):
             for row in range(taken):
-                room[row] = self._projection @ buffer[row]
+                room[row] = self._ports_of @ buffer[row, self._gauged]
         for skin, samples in zip(skins, self._samples, strict=True):
             if self._surface and taken:
                 skin[:taken] = self._surface.compressed(samples[:taken])
@@ -164,4 +174,4 @@ def _probes(
     projection = sparse.csr_array(
         (blocks.data, (blocks.row, columns[blocks.col])), (blocks.shape[0], len(order))
     )
-    return probes, projection, columns[port_count : len(nodes)]
+    return probes, projection, compact(columns[port_count : len(nodes)])

@@ -124,7 +124,7 @@ class PortRuns:
         """[frequency, port, entry]: recorded fields for a unit wave into each port, as last measured."""
         recording, fade = self.recording, self.recording.fade()
         columns = np.searchsorted(recording.probes.offsets, entries.offsets(self.stage.setup.lattice))
-        fields = np.array([record.transform(slice(None), fade, 1)[0][columns] for record in recording.fields])
+        fields = np.array([record.transform(columns, fade, 1)[0] for record in recording.fields])
         return np.einsum("ref,frp->fpe", fields, self.mixing())
 
     def reading(self, side: int, voltages: np.ndarray, driven: np.ndarray) -> Reading:

@@ -101,19 +101,24 @@ class Rows:
         lattice = self.lattice
         values, weights = (own.transpose(0, *(1 + n for n in lattice.order)) for own in (values, weights))
         slab = np.zeros((values.shape[1], lattice.counts[1], self._channels, lattice.row_size), lattice.dtype)
+        nothing = np.zeros(0)
         for place, component in enumerate([*lattice.order, *(3 + n for n in lattice.order)]):
             own = values[component]
-            inverse = np.divide(1, own, out=np.zeros_like(own), where=own != 0)
-            if component < 3:  # `inverse` is ε − jσ/k
-                gain = np.divide(1, inverse.real, out=np.zeros(own.shape), where=own != 0)
-                parts = [gain, -centre * inverse.imag * gain]
+            if component >= 3:
+                parts = [_inverse(own.real), nothing]
+            elif own.imag.any():
+                permittivity = _inverse(own)  # ε − jσ/k
+                gain = _inverse(permittivity.real)
+                parts = [gain, -centre * permittivity.imag * gain]
             else:
-                parts = [inverse.real, np.zeros(own.shape)]
+                parts = [own.real, nothing]
             parts += [weights[component] * parts[0]] if self._channels > 12 else []
             js, ks = (lattice.axes[n].origin[int(IS_MID_CELL[component, n])] for n in lattice.order[1:])
             for row, part in zip(range(place, self._channels, 6), parts, strict=True):
                 if part.any():
-                    slab[:, :, row, : len(ks)] = _rounded(part)[:, js][:, :, ks] * np.outer(js >= 0, ks >= 0)
+                    slab[:, :, row, : len(ks)] = _rounded(part, lattice.dtype)[:, js][:, :, ks] * np.outer(
+                        js >= 0, ks >= 0
+                    )
         return slab
 
     def _store(self, i: int, slab: np.ndarray, sources: np.ndarray, exists: np.ndarray) -> None:
@@ -130,13 +135,13 @@ def _mark_uniform(table: np.ndarray, kinds: np.ndarray, metric_k: np.ndarray) ->
     Walls and padding do not count. Their fields have no gain in any row, and are cut off from their
     neighbours along k by a metric of zero, so they stay zero with any gain.
     """
-    is_alive, mid_cell = table[:, :, :6].any(axis=0), IS_MID_CELL[:, 2]
+    is_alive, mid_cell = np.logical_or.reduce(table[:, :, :6] != 0), IS_MID_CELL[:, 2]
     for half, parts in ((kernel.FOR_H, mid_cell), (kernel.FOR_E, ~mid_cell)):
         is_alive[:, parts] = is_alive[:, parts].any(axis=1, keepdims=True)
         metric_k[:, 3 * half : 3 * half + 3] *= is_alive[:, parts]
     gains, is_uniform = np.zeros((len(table), 2), table.dtype), kinds == kernel.LOSSLESS_ROW
-    for half, parts, sign in ((kernel.FOR_H, np.s_[3:6], -1), (kernel.FOR_E, np.s_[:3], 1)):
-        own, where = table[:, :, parts], is_alive[:, parts]
+    for half, field, sign in ((kernel.FOR_H, np.s_[3:6], -1), (kernel.FOR_E, np.s_[:3], 1)):
+        own, where = table[:, :, field], is_alive[:, field]
         highest = own.max(axis=(1, 2, 3), where=where, initial=0)
         is_uniform &= own.min(axis=(1, 2, 3), where=where, initial=np.inf) == highest
         gains[:, half] = sign * highest
@@ -144,8 +149,14 @@ def _mark_uniform(table: np.ndarray, kinds: np.ndarray, metric_k: np.ndarray) ->
     return gains
 
 
-def _rounded(values: np.ndarray) -> np.ndarray:
+def _inverse(values: np.ndarray) -> np.ndarray:
+    return np.divide(1, values, out=np.zeros_like(values), where=values != 0)
+
+
+def _rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Without the last few bits, in which equal cells differ by the order of their sums."""
+    if dtype == np.float32:
+        return values.astype(dtype) + 0  # and without the sign of a zero
     mantissa, exponent = np.frexp(values + 0.0)
     return np.ldexp(np.round(mantissa * 2.0**44), exponent - 44)
 

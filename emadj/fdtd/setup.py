@@ -34,6 +34,8 @@ _NEAR_CUTOFF = 0.1  # |γ|/k; a mode closer to its cutoff neither travels nor de
 # Radiation that enters the shield around an open line rings at the shield's cutoffs, which no absorber damps
 # and no few waves describe. It moves S by some 1e-4, far less than the grid does, so it is not waited for.
 _SHIELDED = 10
+_RECORD_BYTES = 256e6  # the default budget for the records of all runs
+_INDEX_BYTES = 100  # what stays in memory of an entry whose record is on disk: its place and its weights
 _HELD_MARGIN = 1.005  # a held time step may use half of the stability margin
 
 
@@ -100,10 +102,18 @@ class Setup:
 
     def memory(self, recorded: int = 0) -> int:
         """Bytes for the port runs, with so many entries recorded for derivatives."""
-        spectra = Spectra.bytes_needed(
+        record = _INDEX_BYTES * recorded if self.is_filed(recorded, self._runs) else self._record(recorded)
+        return int(self._share * self._runs * (self.lattice.state_bytes() + record))
+
+    def is_filed(self, recorded: int, runs: int) -> bool:
+        """Whether the records go to disk. Runs on workers must bring back many samples at once."""
+        budget = 1e9 * self.settings.memory if self.settings.memory else _RECORD_BYTES
+        return self.settings.executor is None and runs * self._record(recorded) > budget
+
+    def _record(self, recorded: int) -> int:
+        return Spectra.bytes_needed(
             recorded, len(self.k), self.accuracy.capacity, self.lattice.dtype.itemsize
         )
-        return int(self._share * self._runs * (self.lattice.state_bytes() + spectra))
 
     def stage(
         self, scope: Scope, medium: Medium, jacobian: Jacobian | None, held_step: float | None = None

@@ -128,7 +128,7 @@ def _from_element(start: int, lanes: int) -> Callable[..., Any]:
     """Generates the vector that starts at this element of two."""
     order = element_order(lanes)
     both = [*order, *(lanes + n for n in order)]
-    return lambda _, builder, __, pair: _shuffled(builder, *pair, [both.index(start + n) for n in order])
+    return lambda _, builder, __, a: _shuffled(builder, a[0], a[1], [both.index(start + n) for n in order])
 
 
 @intrinsic

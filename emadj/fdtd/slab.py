@@ -2,7 +2,7 @@
 
 A slab also holds a few ghost planes of each neighbour, and steps them like its own. What is missing beyond
 them spoils one more plane at each step, so after as many steps as there are ghosts they are fetched anew.
-The owned planes get the same bits as in the whole lattice.
+The owned planes get the same numbers as in the whole lattice.
 """
 
 from __future__ import annotations

@@ -21,7 +21,7 @@ from emadj.fdtd.split import SplitReaction
 from emadj.grid.enclosure import require_enclosed
 from emadj.grid.jacobian import Jacobian, differentiate, natural_step
 from emadj.grid.medium import Medium
-from emadj.grid.memory import require_memory
+from emadj.grid.memory import require_memory, return_freed_memory
 from emadj.grid.plan import Plan, make_plan
 from emadj.grid.preparation import require_effect, warn_of_corners
 from emadj.model.structure import Structure
@@ -60,9 +60,12 @@ class FdtdSolver:
         medium = plan.medium(scope, allow_gain=self._pinned_to is not None) if values else self.medium
         jacobians: list[Jacobian | None] = [None]
         if derivatives and scope.parameters:
-            jacobian = self._jacobian(medium, tuple(scope.parameters))
-            jacobians = [jacobian, *jacobian.further]
-        parts = [self._port_runs(self._stage(scope, medium, j), j, j is jacobians[0]) for j in jacobians]
+            jacobians = list(self._jacobian(medium, tuple(scope.parameters)).parts())
+        parts: list[Result] = []
+        while jacobians:  # each is handed over, so that it need not outlive the set-up of its runs
+            parts.append(
+                self._port_runs(self._stage(scope, medium, jacobians[0]), jacobians.pop(0), not parts)
+            )
         if self.setup.slab:
             self.setup.slab.ranks.each("the end of a solve")
         result = _summed(parts)
@@ -104,6 +107,7 @@ class FdtdSolver:
         jacobian = differentiate(self.plan, medium, names)
         require_effect(jacobian, medium, self.plan.structure.ports)
         warn_of_corners(medium)
+        return_freed_memory()
         return jacobian
 
     def _reaction(self, stage: Stage, jacobian: Jacobian) -> Reaction | None:
@@ -130,6 +134,7 @@ class FdtdSolver:
         is_adjoint = bool(names) and self._far_route() == "adjoint"
         radiation = Radiation(stage, far_field, names if is_adjoint else ()) if far_field else None
         reaction = self._reaction(stage, jacobian) if jacobian else None
+        del jacobian
         runs = PortRuns(stage, reaction, names, with_leads, threads, radiation.surface if radiation else None)
         unsettled = runs.run(threads, self.settings.steps, self.settings.progress)
         self._warn_if(unsettled, runs)

@@ -18,10 +18,9 @@ class Spectra:
         self._omega, self._interval, self._noise = omega, interval, noise
         self._known: tuple[tuple[int, int], list[np.ndarray]] = (-1, 0), []
         self.witnesses: slice | np.ndarray = witnesses(columns)
-        # Filled now, so that a long run needs no more memory than a short one.
-        self._recent = np.full((capacity, columns), 0, dtype)
-        self._sums = np.full((2, columns, 2 * len(omega)), 0, dtype)
+        self._capacity, self._dtype = capacity, dtype
         self._folded = self._held = 0
+        self._allocate(columns)
 
     @staticmethod
     def bytes_needed(columns: int, frequencies: int, capacity: int, itemsize: int) -> int:
@@ -29,30 +28,49 @@ class Spectra:
 
     def room(self) -> np.ndarray:
         """The rows that the next samples go into; at least one."""
-        capacity = len(self._recent)
-        if self._held == capacity:
-            count = capacity // 4
-            for order, factors in enumerate(self._factors(count, 0)):
-                self._sums[order] += self._recent[:count].T @ factors
-            for start in range(0, capacity - count, count):  # in parts, which need no temporary copy
-                moved = self._recent[start + count : start + 2 * count]
-                self._recent[start : start + len(moved)] = moved
-            self._folded, self._held = self._folded + count, capacity - count
-        return self._recent[self._held :]
+        if self._held == self._capacity:
+            count = self._capacity // 4
+            self._fold(count, self._factors(count, 0))
+            self._folded, self._held = self._folded + count, self._held - count
+        return self._free_rows()
 
     def took(self, count: int) -> None:
         self._held += count
 
     def transform(self, columns: slice | np.ndarray, fade: int, orders: int) -> list[np.ndarray]:
         """The transform and, if `orders` is 2, its derivative. The last `fade` samples follow the pulse."""
-        key = self._folded + self._held, min(fade, self._held, 3 * len(self._recent) // 4)
+        key = self._folded + self._held, min(fade, self._held, 3 * self._capacity // 4)
         if self._known[0] != key:
             self._known = key, self._factors(self._held, key[1])
-        recent, kind = self._recent[: self._held, columns].T, np.result_type(self._recent, 1j)
-        found = [recent @ factors for factors in self._known[1][:orders]]
         return [
-            (new + old[columns] if self._folded else new).view(kind)
-            for new, old in zip(found, self._sums, strict=False)
+            sums.view(np.result_type(sums, 1j)) for sums in self._summed(columns, self._known[1][:orders])
+        ]
+
+    def _allocate(self, columns: int) -> None:
+        # Filled now, so that a long run needs no more memory than a short one.
+        self._recent = np.full((self._capacity, columns), 0, self._dtype)
+        self._sums = np.full((2, columns, 2 * len(self._omega)), 0, self._dtype)
+
+    def _free_rows(self) -> np.ndarray:
+        return self._recent[self._held :]
+
+    def _witnessed(self) -> np.ndarray:
+        return self._recent[: self._held, self.witnesses]
+
+    def _fold(self, count: int, factors: list[np.ndarray]) -> None:
+        """Move the oldest samples into the sums."""
+        for sums, own in zip(self._sums, factors, strict=True):
+            sums += self._recent[:count].T @ own
+        for start in range(0, self._capacity - count, count):  # in parts, which need no temporary copy
+            moved = self._recent[start + count : start + 2 * count]
+            self._recent[start : start + len(moved)] = moved
+
+    def _summed(self, columns: slice | np.ndarray, factors: list[np.ndarray]) -> list[np.ndarray]:
+        """The running sums plus the held samples times each of these."""
+        recent = self._recent[: self._held, columns].T
+        return [
+            recent @ own + sums[columns] if self._folded else recent @ own
+            for own, sums in zip(factors, self._sums, strict=False)
         ]
 
     def _factors(self, count: int, fade: int) -> list[np.ndarray]:
@@ -61,9 +79,9 @@ class Spectra:
         phases = np.exp(-1j * time * self._omega)
         slopes = -1j * time * phases
         weights, by_phase = tail_weights(
-            self._recent[count - fade : count, self.witnesses], self._omega * self._interval, self._noise
+            self._witnessed()[count - fade : count], self._omega * self._interval, self._noise
         )
         last = slice(count - len(weights), count)
         slopes[last] = slopes[last] * weights + phases[last] * by_phase * self._interval
         phases[last] *= weights
-        return [part.view(float).astype(self._recent.dtype) for part in (phases, slopes)]
+        return [part.view(float).astype(self._dtype) for part in (phases, slopes)]

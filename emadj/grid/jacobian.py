@@ -30,7 +30,7 @@ _MOVE = 1e-5  # in cells, or as a share of a material's value
 _NOISE = 1e-12
 _JUMP = 500 * _MOVE  # no coefficient changes this fast by a continuous move
 _REACH = 3  # cells from a body within which it can change a coefficient
-_SLAB_CELLS = 500_000
+_SLAB_CELLS = 125_000
 
 
 class LawSlopes(NamedTuple):
@@ -56,6 +56,10 @@ class Jacobian:
     # Such terms of the derivative are split off here, and each needs a solve of its own.
     further: tuple[Jacobian, ...] = ()
     laws: tuple[LawSlopes, ...] = ()
+
+    def parts(self) -> tuple[Jacobian, ...]:
+        """One for each solve."""
+        return self, *self.further
 
     def reach(self) -> sparse.csr_array:
         """One wherever a parameter changes an entry, be it only through a law."""
@@ -183,6 +187,7 @@ def _changes(
         entries = np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape))
         parts.append((entries, np.array([plus[at], above[at]]), np.array([minus[at], below[at]]), base[at]))
     entries, plus, minus, base = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+    parts.clear()  # they would double the peak
     entries, first = np.unique(entries, return_index=True)
     return entries, plus[:, first], minus[:, first], base[first]
 

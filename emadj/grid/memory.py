@@ -1,9 +1,12 @@
-"""Refusing a job that would not fit in memory, before anything is allocated."""
+"""Refusing a job that would not fit in memory before anything is allocated, and keeping the others small."""
 
+import ctypes
 import math
 import os
 from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from emadj.errors import CaseError
 
@@ -30,6 +33,17 @@ def require_memory(needed: float, cells: int) -> None:
             f"machine's {format_bytes(available)}; check the unit, or use a larger step, a symmetry wall or "
             "fewer frequencies"
         )
+
+
+def return_freed_memory() -> None:
+    """The GNU C library keeps what set-up has freed, and the fields are too large to be placed in it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def compact(indices: np.ndarray) -> np.ndarray:
+    """In half the memory, if they fit."""
+    return indices.astype(np.int32) if indices.max(initial=0) < 2**30 else indices
 
 
 def format_bytes(count: float) -> str:

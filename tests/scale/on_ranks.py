@@ -47,6 +47,7 @@ CASES = {
     "mirrored within the ranks": (dipoles([-15, 15]), 1),
     "far field": (dipoles([0], emadj.FarField(theta=[70], phi=[0])), 1),
 }
+FILED = "mirrored across the ranks", "far field"  # whose ranks keep their records on disk
 
 
 def compare(folder):
@@ -62,11 +63,15 @@ def compare(folder):
     Recording.__init__ = noting
     warnings.simplefilter("ignore", emadj.EmadjWarning)  # of the coarse grids
     alone = emadj.Settings(threads=1)
-    for kind, settings in (("split", dataclasses.replace(alone, communicator=world)), ("alone", alone)):
+    split = dataclasses.replace(alone, communicator=world)
+    for kind, settings in (("split", split), ("alone", alone)):
         for number, (name, (case, _)) in enumerate(CASES.items()):
             if kind == "split" or number % world.size == world.rank:
                 held.clear()
-                emadj.save(case.solve(settings), Path(folder, f"{name} {kind} {world.rank}.h5"))
+                own = dataclasses.replace(
+                    settings, memory=1e-6 if kind == "split" and name in FILED else None
+                )
+                emadj.save(case.solve(own), Path(folder, f"{name} {kind} {world.rank}.h5"))
                 Path(folder, f"{name} {kind} {world.rank}.json").write_text(json.dumps(held[0]))
 
 

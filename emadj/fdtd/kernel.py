@@ -22,7 +22,6 @@ from emadj.fdtd.simd import (
     negative_zero,
     one,
     preceding,
-    prefetch,
     read,
     release,
     spread,
@@ -210,19 +209,17 @@ def _gain(scheme: Scheme, row: int, i: int, j: int, half: int, kind: int) -> Any
 
 @_part
 def _update_row(
-    scheme: Scheme, state: State, i: int, j: int, coming: Any, mode: int, kind: int, absorbs: Any
+    scheme: Scheme, state: State, i: int, j: int, row: int, mode: int, kind: int, absorbs: Any
 ) -> None:
-    """`mode`, and where the caller can `kind` and `absorbs`, are constants after inlining, and cost nothing.
+    """`absorbs` says whether to look for an absorber along i or j, and along k.
 
-    `absorbs` says whether to look for an absorber along i or j, and along k. `coming` is the first offset of
-    the fields to fetch from memory meanwhile, and how many for each vector.
+    It and `mode` and `kind` are constants after inlining, so their tests cost nothing.
     """
     f = state.fields
     vectors, lanes, none = f.shape[2], lanes_of(f), zero(f)
     step_k = 6 * lanes
     step_j = vectors * step_k
     step_i = f.shape[1] * step_j
-    row = read(scheme.rows, i * scheme.rows.shape[1] + j)
     at, gains = (i + 1) * step_i + (j + (mode == FULL)) * step_j, row * 2 * step_j
     slot_i = read(scheme.slot_i, i) if absorbs[0] else -1
     slot_j = read(scheme.slot_j, j) if absorbs[0] and mode == FULL else -1
@@ -233,7 +230,6 @@ def _update_row(
     has_ej, has_hj = mode != H_ALONG_J, mode != E_ALONG_J
     ei, ej, hi_before, hj_before = load(f, at + EI * lanes), load(f, at + EJ * lanes), none, none
     for k in range(vectors):
-        prefetch(f, coming[0] + k * coming[1])
         slot_k = read(scheme.slot_k, k) if absorbs[1] else -1
         slots = (
             (in_i + k) * 4 * lanes if slot_i >= 0 else -1,
@@ -265,28 +261,24 @@ def _update_row(
 
 
 @_layer
-def _update_rows(scheme: Scheme, state: State, i: int, rows: Any, t: int, depth: int, mode: int) -> None:
-    """Each of a block's steps `t` also fetches its share of the plane that the tile reaches next."""
-    f, (low, high) = state.fields, rows
-    vectors, size = f.shape[2], 6 * lanes_of(f)
-    share = (size + depth - 1) // depth
-    first = ((i + t + 3) * f.shape[1] + low + t + (mode == FULL)) * size + (t * (high - low) - low) * share
+def _update_rows(scheme: Scheme, state: State, i: int, low: int, high: int, mode: int) -> None:
+    """Each by the shortest update that suits it."""
     in_i, in_k = read(scheme.slot_i, i) >= 0, state.memory_k.shape[2] > 0
     for j in range(low, high):
-        kind = read(scheme.kinds, read(scheme.rows, i * scheme.rows.shape[1] + j))
-        across, coming = in_i or read(scheme.slot_j, j) >= 0, ((first + j * share) * vectors, share)
+        row = read(scheme.rows, i * scheme.rows.shape[1] + j)
+        kind, across = read(scheme.kinds, row), in_i or read(scheme.slot_j, j) >= 0
         if mode == FULL and kind == UNIFORM_ROW:
             if across:
-                _update_row(scheme, state, i, j, coming, mode, UNIFORM_ROW, (True, True))
+                _update_row(scheme, state, i, j, row, mode, UNIFORM_ROW, (True, True))
             elif in_k:
-                _update_row(scheme, state, i, j, coming, mode, UNIFORM_ROW, (False, True))
+                _update_row(scheme, state, i, j, row, mode, UNIFORM_ROW, (False, True))
             else:
-                _update_row(scheme, state, i, j, coming, mode, UNIFORM_ROW, (False, False))
+                _update_row(scheme, state, i, j, row, mode, UNIFORM_ROW, (False, False))
         elif kind == LOSSLESS_ROW and not (across or in_k):
-            _update_row(scheme, state, i, j, coming, mode, LOSSLESS_ROW, (False, False))
+            _update_row(scheme, state, i, j, row, mode, LOSSLESS_ROW, (False, False))
         elif kind != METAL_ROW:
             varied = LOSSY_ROW if kind == LOSSY_ROW else LOSSLESS_ROW
-            _update_row(scheme, state, i, j, coming, mode, varied, (True, True))
+            _update_row(scheme, state, i, j, row, mode, varied, (True, True))
 
 
 @_part
@@ -347,7 +339,7 @@ def _sample(sampler: Sampler, fields: np.ndarray, first: int, last: int, step: i
 
 @_layer
 def _update_strip(
-    scheme: Scheme, state: State, job: Job, step: int, t: int, i: int, low: int, high: int, mode: int
+    scheme: Scheme, state: State, job: Job, step: int, i: int, low: int, high: int, mode: int
 ) -> None:
     """One step of the rows (i, low ≤ j < high). None of them reads another's new E, or an H not yet due."""
     flat, first, last = state.fields.flat, i * scheme.rows.shape[1] + low, i * scheme.rows.shape[1] + high
@@ -356,7 +348,7 @@ def _update_strip(
         _lag_h(scheme.lags, state, first, last)
     if driven:
         _inject(job.magnetic, flat, first, last, job.signals, step)
-    _update_rows(scheme, state, i, (low, high), t, job.depth, mode)
+    _update_rows(scheme, state, i, low, high, mode)
     if driven:
         _inject(job.electric, flat, first, last, job.signals, step)
     if lagging:
@@ -379,6 +371,7 @@ def _advance(scheme: Scheme, state: State, job: Job, worker: int, mode: int) -> 
     count_i, count_j = scheme.rows.shape
     workers, mine = len(job.counters) // COUNTER_SPACING, worker * COUNTER_SPACING
     tiles, fronts = len(job.edges), count_i + job.depth - 1
+    lag = job.depth + 1
     old_mode = swap_float_mode(FLUSH_DENORMALS)
     for turn in range(worker, ((job.steps - 1) // job.depth + 1) * tiles, workers):
         block, tile = divmod(turn, tiles)
@@ -390,7 +383,7 @@ def _advance(scheme: Scheme, state: State, job: Job, worker: int, mode: int) -> 
                     mine,
                     turn - tiles + (not is_last),
                     fronts,
-                    min(front + job.depth + 1, fronts),
+                    min(front + lag, fronts),
                 )
             if workers > 1 and tile > 0:
                 _wait(job.counters, mine, turn - 1, fronts, front + 1)
@@ -398,7 +391,7 @@ def _advance(scheme: Scheme, state: State, job: Job, worker: int, mode: int) -> 
                 low = max(job.edges[tile] - t, 0)
                 high = count_j if is_last else min(job.edges[tile + 1] - t, count_j)
                 if low < high:
-                    _update_strip(scheme, state, job, first + t, t, front - t, low, high, mode)
+                    _update_strip(scheme, state, job, first + t, front - t, low, high, mode)
             release(job.counters, mine, turn * fronts + front + 1)
     swap_float_mode(old_mode)
 

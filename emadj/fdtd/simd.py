@@ -78,20 +78,6 @@ def read(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for a number to be brought into the cache. The index may lie beyond the array."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        builder.call(function, [place, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, to keep, as data
-
-    return types.void(array, types.intp), generate
-
-
-@intrinsic
 def spread(_: Any, array: Any, index: Any) -> Any:
     """array[index] in every lane."""
 

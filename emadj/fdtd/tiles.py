@@ -9,15 +9,17 @@ import numpy as np
 
 from emadj.fdtd.lattice import Lattice
 
-_OWN_BYTES, _SHARED_BYTES = 700_000, 3_000_000  # what a tile may fill of a core's own or the shared cache
+_OWN_BYTES, _SHARED_BYTES = 700_000, 4_000_000  # what a tile may fill of a core's own or the shared cache
+_CACHED_BYTES = 12_000_000  # fields up to this size stay in the shared cache
 
 
 def block_depth(lattice: Lattice) -> int:
     """The steps that a tile takes in one visit."""
     (count_i, count_j, _), rows = lattice.counts, _rows_in_cache(lattice)
-    if rows >= 4 * count_j:
-        return min(rows // count_j - 1, 8, max(count_i // 6, 1))
-    return int(np.clip(math.sqrt(rows / 3), 2, 12))
+    depth = max(min(rows // count_j - 1, 8), min(math.isqrt(rows // 3), count_j // 6), 2)
+    # Fields that stay in the shared cache gain little from deep tiles, whose wide rims pass between cores.
+    most = 4 if count_j > 1 and lattice.state_bytes() <= _CACHED_BYTES else 16
+    return min(depth, most, max(count_i // 6, 1))
 
 
 def tile_edges(lattice: Lattice, loads: np.ndarray, workers: int) -> np.ndarray:
@@ -36,14 +38,14 @@ def tile_edges(lattice: Lattice, loads: np.ndarray, workers: int) -> np.ndarray:
 
 
 def _rows_in_cache(lattice: Lattice) -> int:
-    return _tile_bytes() * lattice.counts[0] * lattice.counts[1] // lattice.state_bytes()
+    size = _SHARED_BYTES if lattice.state_bytes() > _CACHED_BYTES and _has_small_own_cache() else _OWN_BYTES
+    return size * lattice.counts[0] * lattice.counts[1] // lattice.state_bytes()
 
 
 @functools.cache
-def _tile_bytes() -> int:
-    """Where a core's own cache is small, deep tiles in the shared one are faster than shallow ones in it."""
+def _has_small_own_cache() -> bool:
+    """Then deep tiles in the shared cache are faster than shallow ones in a core's own."""
     with suppress(OSError, ValueError):
         size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text()
-        if 1024 * int(size.strip().removesuffix("K")) < _OWN_BYTES:
-            return _SHARED_BYTES
-    return _OWN_BYTES
+        return 1024 * int(size.strip().removesuffix("K")) < _OWN_BYTES
+    return False

@@ -16,12 +16,12 @@ from scripts.peers.with_emadj import cube
 from tests.parts import ROOT
 
 TITLE = "Large grids"
-CELLS, STEPS = 256, 400
+CELLS, STEPS = 256, 3200  # long enough for the records to fill, and be folded into their sums
 SMALL = round(CELLS / 10 ** (1 / 3))
 MACHINES, GHOSTS, LINK = 100, 8, 10e9 / 8  # the link in bytes a second
 
 
-def solve_here():
+def solve_here(corner):
     """As a program: the peak bytes of each rank, before the job and after it, and the numbers."""
     from mpi4py import MPI
 
@@ -32,14 +32,14 @@ def solve_here():
     world = MPI.COMM_WORLD
     shared = {"threads": THREADS // world.size, "communicator": world if world.size > 1 else None}
     cube(16, False).solve(emadj.Settings(steps=STEPS, **shared))
-    before, result = peak(), cube(CELLS, False).solve(emadj.Settings(steps=STEPS, **shared))
+    before, result = peak(), cube(CELLS, False, corner).solve(emadj.Settings(steps=STEPS, **shared))
     peaks = world.gather((before, peak()))
     if world.rank == 0:
         numbers = np.stack([result.s.ravel(), result.ds["eps"].ravel()])
         print(json.dumps({"peaks": np.max(peaks, axis=0).tolist(), "numbers": numbers.view(float).tolist()}))
 
 
-def on_ranks(count):
+def on_ranks(count, corner=0.5):
     launcher = (
         Path(sys.executable).with_name("mpiexec"),
         "-launcher",
@@ -49,7 +49,7 @@ def on_ranks(count):
         "-n",
         count,
     )
-    return json.loads(output(*launcher, sys.executable, "-m", __name__, cwd=ROOT))
+    return json.loads(output(*launcher, sys.executable, "-m", __name__, corner, cwd=ROOT))
 
 
 def model(rate):
@@ -62,7 +62,7 @@ def model(rate):
 
 
 def study():
-    one, two = on_ranks(1), on_ranks(2)
+    one, two, shared = on_ranks(1), on_ranks(2), on_ranks(2, corner=0.375)
     (base, whole), (part_base, part) = one["peaks"], two["peaks"]
     s, ds = abs(np.subtract(one["numbers"], two["numbers"])).max(axis=1) / abs(np.array(one["numbers"])).max(
         axis=1
@@ -74,7 +74,8 @@ def study():
             limited(whole / CELLS**3, most=48),
         ),
         ("the same without Python and its libraries", limited((whole - base) / CELLS**3)),
-        ("that of each of two MPI ranks, as a share", limited((part - part_base) / (whole - base))),
+        ("that of the larger of two MPI ranks, as a share", limited((part - part_base) / (whole - base))),
+        ("the same with the block across both ranks", limited(np.ptp(shared["peaks"]) / (whole - base))),
         ("difference of the ranks' S and dS from one process's", f"{s:.0e} and {ds:.0e}"),
         (
             f"time of a step on {CELLS}³ over that on {SMALL}³, a tenth of the cells",
@@ -84,9 +85,9 @@ def study():
     return [
         "The cube above, with metal walls.",
         table(("Figure", "Measured"), rows),
-        "The fields take 24 bytes a cell, and the samples of the block's field, which its derivative "
-        "needs, about 40. The block lies in the slab of one rank, which therefore holds all of those "
-        "samples. The model below counts 32 bytes a cell, and no such samples.",
+        "The fields take 24 bytes a cell. The record of the block's field, which its derivative needs, takes "
+        "about 40 more on [disk](scale.md#memory). A rank also holds 8 planes of its neighbour, so its least "
+        "share is 0.53. The model below counts 32 bytes a cell.",
         f"**A model, not a measurement**, of {MACHINES} such machines. Sweep points and samples are "
         f"independent, so {MACHINES} of them take about the time of one. One grid is cut into slabs, which "
         f"also step {GHOSTS} planes of each neighbour and swap them over {8 * LINK / 1e9:g} Gbit/s, so thin "
@@ -96,4 +97,4 @@ def study():
 
 
 if __name__ == "__main__":
-    solve_here()
+    solve_here(float(sys.argv[1]))

@@ -7,10 +7,10 @@ import emadj
 from emadj.fdtd.recording import Recording
 
 
-def cube(cells, is_open):
+def cube(cells, is_open, corner=0.5):
     """Cells of 1 mm, a lumped port, and a lossy block whose permittivity is a parameter."""
     size = cells - 16 * is_open  # the peers' absorbers take 8 cells a side
-    block, at = (size // 2, size // 2 + size // 4), size // 4
+    block, at = (int(corner * size), int(corner * size) + size // 4), size // 4
     return emadj.Case(
         parameters=[emadj.Parameter("eps", 3.0)],
         frequencies=emadj.Frequencies("8 GHz", "12 GHz", 11),

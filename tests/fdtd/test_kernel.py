@@ -101,7 +101,15 @@ def test_tiles_and_threads_change_no_bit(layout, workers, depth, tile):
     plain = kernel_fields(lattice, rows, currents, signals, depth=1, edges=np.array([0]))
     assert abs(plain).max() > 0
     edges = np.arange(0, lattice.counts[1], tile)
-    tiled = kernel_fields(lattice, rows, currents, signals, workers, depth=depth, edges=edges)
+    tiled = kernel_fields(
+        lattice,
+        rows,
+        currents,
+        signals,
+        workers,
+        depth=depth,
+        edges=edges,
+    )
     assert np.array_equal(tiled, plain)
 
 

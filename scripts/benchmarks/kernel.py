@@ -25,6 +25,7 @@ CUBES = {
     (192, "closed"): (4, 3.5),
     (192, "open"): (10, 3.5),
 }
+PAIRS = 7  # with openEMS, since the cores' speed wanders; the other peers run in the first rounds
 BYTES = 48  # a cell-step reads and writes six fields
 OPERATIONS = 42  # for each field two differences, their two lengths, their difference, a factor and a sum
 
@@ -63,25 +64,39 @@ def speed(name, cells, walls):
 
 
 def machine():
-    """Bytes a second that are changed in place, read and written; operations a second in a matrix product."""
+    """Bytes a second read and written in place, in memory and in the shared cache; operations a second."""
     arrays, matrix = np.ones((THREADS, 100_000_000), np.float32), np.ones((3000, 3000), np.float32)
+    small = np.ones((THREADS, 1_000_000), np.float32)  # the size of a tile
+
+    def negated(own):
+        for _ in range(arrays[0].size // own.size):
+            np.negative(own, out=own)
+
     with ThreadPoolExecutor(THREADS) as pool, threadpool_limits(THREADS):
-        stream, product = in_turn(
-            lambda: list(pool.map(lambda own: np.negative(own, out=own), arrays)), lambda: matrix @ matrix
+        far, near, product = in_turn(
+            lambda: list(pool.map(negated, arrays)),
+            lambda: list(pool.map(negated, small)),
+            lambda: matrix @ matrix,
+            rounds=PAIRS,
         ).min(axis=1)
-    return 2 * arrays.nbytes / stream, 2 * len(matrix) ** 3 / product
+    return 2 * arrays.nbytes / far, 2 * arrays.nbytes / near, 2 * len(matrix) ** 3 / product
 
 
 def study():
     speeds, ratios, shares = [], [], []
-    bandwidth, arithmetic = machine()
+    memory, cache, arithmetic = machine()
     for (cells, walls), (over_openems, over_all) in CUBES.items():
-        found = np.array([[speed(name, cells, walls) for name in WORK] for _ in range(ROUNDS)]).T
-        label, medians = f"{cells}³, {'absorbers' if walls == 'open' else 'metal walls'}", np.median(found, 1)
+        found = [[] for _ in WORK]
+        for turn in range(PAIRS):
+            for own, name in zip(found, list(WORK)[: None if turn < ROUNDS else 2], strict=False):
+                own.append(speed(name, cells, walls))
+        medians = np.array([np.median(own) for own in found])
+        label = f"{cells}³, {'absorbers' if walls == 'open' else 'metal walls'}"
         fastest = 1 + medians[1:].argmax()
         speeds.append((label, *(f"{own:,.0f}" for own in medians)))
-        beside = ratio(*found[:2], least=over_openems), ratio(found[0], found[fastest], least=over_all)
-        used = BYTES / bandwidth, OPERATIONS / arithmetic
+        paired = found[0][: len(found[fastest])], found[fastest]
+        beside = ratio(*found[:2], least=over_openems), ratio(*paired, least=over_all)
+        used = BYTES / memory, BYTES / cache, OPERATIONS / arithmetic
         shares = [f"{100e6 * medians[0] * own:.0f} %" for own in used]
         ratios.append((label, beside[0], f"{list(WORK)[fastest]}: {beside[1]}", *shares))
         print(speeds[-1], ratios[-1], file=sys.stderr, flush=True)
@@ -94,11 +109,17 @@ def study():
         "a point source for the port, and Debian's Meep uses one core. The machine is two virtual cores of "
         f"an {model} with {vectors}.",
         table(("Cells", "emadj", *(f"{name} {version_of(name)}" for name in list(WORK)[1:])), speeds),
-        table(("Cells", "Over openEMS", "Over the fastest peer", "Of bandwidth", "Of arithmetic"), ratios),
-        f"The last columns count {BYTES} bytes and {OPERATIONS} operations for a cell-step, beside the "
-        f"measured {bandwidth / 1e9:.0f} GB/s of memory and {arithmetic / 1e9:.0f} GFLOP/s of a matrix "
-        "product. A share of bandwidth can pass 100 %, since a tile takes several steps in the cache.",
-        "These ratios depend on the processor. With AVX2 alone a grid in the cache steps little faster "
-        "than one beyond it, so the tiles have little left to gain. Vectors of 32 bytes, prefetching, a "
-        "separate loop for a row's clear part and other tile sizes each gain 15 % at most.",
+        table(
+            ("Cells", "Over openEMS", "Over the fastest peer", "Of memory", "Of cache", "Of arithmetic"),
+            ratios,
+        ),
+        f"The last columns count {BYTES} bytes and {OPERATIONS} operations for a cell-step, without the "
+        f"absorbers' own. They stand beside the best that two threads reached: {memory / 1e9:.0f} GB/s when "
+        f"they only negate an array in memory, {cache / 1e9:.0f} GB/s for one of a tile's size in the shared "
+        f"cache, and {arithmetic / 1e9:.0f} GFLOP/s in a matrix product. The share of memory can pass 100 %, "
+        "since a tile takes several steps in the cache.",
+        f"There are {PAIRS} pairs with openEMS and {ROUNDS} with each other peer. The ratios depend on the "
+        "processor, and on what else its host runs. With AVX2 and a small cache in each core, the steps wait "
+        "for lines from the shared cache. Fetching ahead, vectors of 32 bytes and shallower tiles do not "
+        "shorten that wait.",
     ]

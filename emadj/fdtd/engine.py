@@ -10,7 +10,7 @@ import numpy as np
 
 from emadj.fdtd import kernel
 from emadj.fdtd.lattice import Lattice, aligned
-from emadj.fdtd.tiles import block_depth, tile_edges
+from emadj.fdtd.tiles import block_depth, tile_edges, work_along_j
 
 _LEAST_SHARED_CELLS = 30_000  # below this, threads on one run mostly wait for each other
 
@@ -33,7 +33,7 @@ class Run:
         self.lattice, self.scheme, self.probes = lattice, scheme, probes
         shapes = [*lattice.state_shapes(), (scheme.lags.size,)]
         self.state = kernel.State(*(aligned(shape, lattice.dtype) for shape in shapes))
-        self._loads = (scheme.kinds[scheme.rows] != kernel.METAL_ROW).sum(axis=0)
+        self._loads = work_along_j(scheme)
         self._drives = [self._drive(currents, is_magnetic) for is_magnetic in (False, True)]
 
     def job(

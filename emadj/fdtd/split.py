@@ -21,6 +21,7 @@ from emadj.fdtd.setup import Stage
 from emadj.fdtd.slab import Slab
 from emadj.fdtd.spectra import Spectra
 from emadj.fdtd.split_mirrors import SplitMirrors
+from emadj.grid.memory import compact
 
 
 class SplitReaction(Reaction):
@@ -28,7 +29,8 @@ class SplitReaction(Reaction):
 
     def __init__(self, whole: Reaction, slab: Slab) -> None:
         vars(self).update(vars(whole))
-        self._ranks, own = slab.ranks, np.flatnonzero(slab.owners(whole.nodes) == slab.ranks.rank)
+        self._ranks, rank = slab.ranks, slab.ranks.rank
+        own = slice(*np.searchsorted(slab.owners(whole.nodes), [rank, rank + 1]))  # entries go plane by plane
         self.whole = copy.copy(whole)  # only for the places of its entries
         del self.whole.weights
         self.components, self.nodes = whole.components[own], whole.nodes[own]
@@ -69,7 +71,7 @@ class SplitRecording(Recording):
         kept = np.union1d(np.flatnonzero(is_own), shared)
         self.probes = kernel.Taps(np.searchsorted(kept, starts), offsets[kept])
         self._projection = sparse.csr_array(self._projection * is_own)[:, kept]
-        self.columns = np.searchsorted(kept, self.columns[is_own[self.columns]])
+        self.columns = compact(np.searchsorted(kept, self.columns[is_own[self.columns]]))
         self._shared, self._is_own = np.searchsorted(kept, shared), is_own[shared]
         self._routes = {
             number: _routes(self._ranks.rank, owners, kept, columns)

@@ -7,10 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from emadj.fdtd import kernel
 from emadj.fdtd.lattice import Lattice
 
 _OWN_BYTES, _SHARED_BYTES = 700_000, 4_000_000  # what a tile may fill of a core's own or the shared cache
 _CACHED_BYTES = 12_000_000  # fields up to this size stay in the shared cache
+# About how long a row takes, from profiles.
+_ROW_COSTS = {kernel.METAL_ROW: 0.0, kernel.UNIFORM_ROW: 1.0, kernel.LOSSLESS_ROW: 1.2, kernel.LOSSY_ROW: 1.7}
+_ABSORBER_FACTOR = 1.2
 
 
 def block_depth(lattice: Lattice) -> int:
@@ -20,6 +24,12 @@ def block_depth(lattice: Lattice) -> int:
     # Fields that stay in the shared cache gain little from deep tiles, whose wide rims pass between cores.
     most = 4 if count_j > 1 and lattice.state_bytes() <= _CACHED_BYTES else 16
     return min(depth, most, max(count_i // 6, 1))
+
+
+def work_along_j(scheme: kernel.Scheme) -> np.ndarray:
+    costs = np.array([_ROW_COSTS[kind] for kind in range(len(_ROW_COSTS))])[scheme.kinds[scheme.rows]]
+    absorbs = (scheme.slot_i[:, None] >= 0) | (scheme.slot_j >= 0)
+    return (costs * np.where(absorbs, _ABSORBER_FACTOR, 1)).sum(axis=0)
 
 
 def tile_edges(lattice: Lattice, loads: np.ndarray, workers: int) -> np.ndarray:

@@ -54,7 +54,7 @@ class Recording:
         self._stepped = [number for number in range(len(excitations)) if number not in self._copies]
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
         self.pulse_steps = max(map(len, self._signals))
-        return_freed_memory()
+        return_freed_memory(setup.memory())
         self.runs = [self._start(excitations[number][0]) for number in self._stepped]
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
         noise = setup.accuracy.noise

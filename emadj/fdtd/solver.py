@@ -107,7 +107,7 @@ class FdtdSolver:
         jacobian = differentiate(self.plan, medium, names)
         require_effect(jacobian, medium, self.plan.structure.ports)
         warn_of_corners(medium)
-        return_freed_memory()
+        return_freed_memory(self.setup.memory())
         return jacobian
 
     def _reaction(self, stage: Stage, jacobian: Jacobian) -> Reaction | None:

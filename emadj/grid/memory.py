@@ -10,6 +10,8 @@ import numpy as np
 
 from emadj.errors import CaseError
 
+_LARGE_BYTES = 100e6
+
 
 def available_memory() -> float:
     """Bytes that this process may use, as far as the system says."""
@@ -35,8 +37,10 @@ def require_memory(needed: float, cells: int) -> None:
         )
 
 
-def return_freed_memory() -> None:
+def return_freed_memory(needed: float) -> None:
     """The GNU C library keeps what set-up has freed, and the fields are too large to be placed in it."""
+    if needed < _LARGE_BYTES:  # a small job would only lose time, in taking the pages back
+        return
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
 

@@ -84,7 +84,8 @@ def overhead():
     return ratio(
         *in_turn(
             lambda: case.solve(SETTINGS), lambda: case.prepare(SETTINGS).solve(derivatives=False), rounds=7
-        )
+        ),
+        most=1.15,
     )
 
 
@@ -99,5 +100,5 @@ def study():
             ("Job", "emadj", "openEMS", "Ratio"),
             rows,
         ),
-        f"At 21 frequencies, the window with its derivatives takes {overhead()} times as long as S alone.",
+        f"At 21 frequencies, the window with its derivatives takes this many times as long as S alone: {overhead()}.",
     ]

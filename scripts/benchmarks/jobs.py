@@ -100,5 +100,6 @@ def study():
             ("Job", "emadj", "openEMS", "Ratio"),
             rows,
         ),
-        f"At 21 frequencies, the window with its derivatives takes this many times as long as S alone: {overhead()}.",
+        "At 21 frequencies, the window with its derivatives takes this many times as long as S alone: "
+        f"{overhead()}.",
     ]

@@ -38,6 +38,15 @@ class Numbers:
             raise ValueError("the map is not linear; do other arithmetic on the Duals, before Numbers.of")
         return Numbers(value, {name: linear(derivative) for name, derivative in self.derivatives.items()})
 
+    def joined(self, *others: Numbers) -> Numbers:
+        """This array and the others, end to end along their first axis."""
+        parts = self, *others
+        derivatives = {
+            name: np.concatenate([part.derivatives.get(name, np.zeros(part.value.shape)) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.derivatives)
+        }
+        return Numbers(np.concatenate([part.value for part in parts]), derivatives)
+
     def moved(self, name: str, change: float) -> Numbers:
         """The array after a change of one parameter, to first order."""
         if name not in self.derivatives:

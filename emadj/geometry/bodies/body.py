@@ -157,7 +157,26 @@ class Body(ABC):
         `is_high_face[n]` tells whether the surface there bounds the body from above along that axis.
         """
 
+    @abstractmethod
+    def curved_runs(self, axis: int) -> list[np.ndarray]:
+        """For each smooth piece of round or slanted surface, the places in `coordinates` of its points."""
+
     # What follows from these.
+
+    def coordinates(self, axis: int) -> Numbers:
+        """All that place it along an axis: its two limits, and then those of its profile."""
+        return self.limits.through(lambda ends: ends[axis]).joined(
+            self._profile_coordinates(self.profile, axis)
+        )
+
+    def coordinate_values(self, axis: int) -> np.ndarray:
+        """The same without their derivatives, which is quicker."""
+        plain = Numbers(self.profile.value)
+        return np.append(self.limits.value[axis], self._profile_coordinates(plain, axis).value)
+
+    def flat_faces(self, axis: int) -> np.ndarray:
+        """The places in `coordinates` of its faces and sheet edges that are normal to an axis."""
+        return np.flatnonzero(np.append([True, True], self.on_face()[self.profile_axes() == axis]))
 
     def moved(self, name: str, change: float) -> Self:
         """The body after a change of one parameter, to first order."""
@@ -195,6 +214,10 @@ class Body(ABC):
     def face_places(self, axis: int) -> np.ndarray:
         """The sorted places at which its profile has faces normal to an axis."""
         return np.unique(self.profile.value[self.on_face() & (self.profile_axes() == axis)])
+
+    def _profile_coordinates(self, profile: Numbers, axis: int) -> Numbers:
+        chosen = self.profile_axes() == axis
+        return profile.through(lambda numbers: numbers[chosen])
 
     def _limit_velocity(self, name: str, axis: int, is_high_face: np.ndarray) -> np.ndarray:
         return self.limits.derivatives.get(name, np.zeros((3, 2)))[axis, is_high_face.astype(int)]

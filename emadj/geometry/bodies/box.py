@@ -99,6 +99,10 @@ class BoxBody(Body):
         """Empty, as its profile is."""
         return np.empty((0, 2))
 
+    def curved_runs(self, axis: int) -> list[np.ndarray]:
+        """It has none."""
+        return []
+
     def velocity(self, name: str, axis: int, points: np.ndarray, is_high_face: np.ndarray) -> np.ndarray:
         """That of its low or its high limit."""
         return self._limit_velocity(name, axis, is_high_face)

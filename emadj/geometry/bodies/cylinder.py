@@ -3,7 +3,7 @@
 import numpy as np
 
 from emadj.geometry import facets
-from emadj.geometry.bodies.body import NO_POINTS, Primitive, no_planes
+from emadj.geometry.bodies.body import NO_POINTS, Primitive, across, no_planes
 from emadj.geometry.bodies.extruded import ExtrudedBody
 from emadj.parameters.dual_arrays import Numbers
 
@@ -47,6 +47,16 @@ class CylinderBody(ExtrudedBody):
     def shift(self, slants: float, faces: np.ndarray | float = 0.0) -> np.ndarray:
         """The radius grows by `slants`."""
         return np.array([[0, 0], [slants, slants]])
+
+    def curved_runs(self, axis: int) -> list[np.ndarray]:
+        """Its side, between the two planes that touch it."""
+        return [] if axis == self.axis else [np.array([2, 3])]
+
+    def _profile_coordinates(self, profile: Numbers, axis: int) -> Numbers:
+        if axis == self.axis:
+            return super()._profile_coordinates(profile, axis)
+        column = across(self.axis).index(axis)
+        return profile.through(lambda rows: rows[0, column] + rows[1, column] * np.array([-1, 1]))
 
     def _primitive(self) -> Primitive:
         return Primitive(True, self.profile.value)

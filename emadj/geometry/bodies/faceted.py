@@ -150,6 +150,11 @@ class FacetedBody(Body):
         solved = np.einsum("vab,vb->va", np.linalg.pinv(squares, 1e-6, hermitian=True), sums)
         return np.where(on_face, held, solved[vertices])
 
+    def curved_runs(self, axis: int) -> list[np.ndarray]:
+        """All the slanted facets that face along the axis, as one."""
+        is_facing = self._is_slanted & (facets.facing(self.profile.value)[:, axis] > 0)
+        return [2 + np.flatnonzero(np.repeat(is_facing, 3))] if is_facing.any() else []
+
     def velocity(self, name: str, axis: int, points: np.ndarray, is_high_face: np.ndarray) -> np.ndarray:
         """Interpolated between the corners of the nearest facet along the axis."""
         from emadj.geometry.rays import nearest_hits

@@ -64,6 +64,18 @@ class PrismBody(ExtrudedBody):
         meeting = np.stack([normals, np.roll(normals, 1, axis=0)], axis=1)
         return change + np.einsum("vcs,sv->vc", np.linalg.pinv(meeting, 1e-9), [amounts, np.roll(amounts, 1)])
 
+    def curved_runs(self, axis: int) -> list[np.ndarray]:
+        """The chains of slanted sides between its sharp vertices."""
+        if axis == self.axis:
+            return []
+        is_slanted, count = np.logical_and.reduce(~self._level_sides(), axis=1), len(self.profile.value)
+        starts = np.flatnonzero(
+            (turns(self.profile.value) > SHARP_TURN) | ~is_slanted | ~np.roll(is_slanted, 1)
+        )
+        starts = starts if len(starts) else np.zeros(1, int)
+        chains = zip(starts, [*starts[1:], starts[0] + count], strict=True)
+        return [2 + np.arange(first, last + 1) % count for first, last in chains if is_slanted[first]]
+
     def _sides(self) -> np.ndarray:
         return np.roll(self.profile.value, -1, axis=0) - self.profile.value
 

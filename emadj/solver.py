@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, runtime_checkable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from emadj.errors import CaseError, require_choice
 from emadj.results.result import Result
@@ -38,6 +38,8 @@ class Settings:
     # Where the work is done changes no number.
     executor: Executor | None = field(default=None, repr=False)  # takes points, samples, runs and frequencies
     communicator: Any = field(default=None, repr=False)  # of mpi4py; its ranks share one FDTD grid
+
+    _is_algebraic: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("solver", "method", "cell_side", "cell_field", "precision"):
@@ -80,6 +82,18 @@ class Settings:
         """The number of threads to use: as many as were asked for, but no more than the usable cores."""
         cores = usable_cores()
         return min(self.threads or cores, cores)
+
+
+class _AlgebraicSettings(Settings):
+    _is_algebraic = True
+
+
+def algebraic(settings: Settings) -> Settings:
+    """The same, but for the exact derivatives of the gridded responses, right or wrong as they may be.
+
+    They are what differences on a fixed mesh can confirm.
+    """
+    return _AlgebraicSettings(**{key.name: getattr(settings, key.name) for key in fields(settings)})
 
 
 class Solver(Protocol):

@@ -49,13 +49,13 @@ def microstrip(
     return dataclasses.replace(case, frequencies=emadj.Frequencies(*band))
 
 
-def difference_errors(case, *names):
+def difference_errors(case, *names, longer=1):
     """The result, and how far each derivative of S and of the named responses is from central differences."""
     solver = case.prepare(DOUBLE)
     result = solver.solve()
     pinned, errors = solver.pinned(result), {}
     for parameter, value in result.parameters.items():
-        step = pinned.difference_step(parameter)
+        step = longer * pinned.difference_step(parameter)
         ahead, behind = (pinned.solve({parameter: value + h}, derivatives=False) for h in (step, -step))
         errors["S", parameter] = relative(result.ds[parameter], (ahead.s - behind.s) / (2 * step))
         for name in names:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ from emadj.design.cell_check import Stepping, check_cells
 from emadj.design.check import Check, check
 from emadj.design.objective import Objective
 from emadj.design.optimum import Optimum
+from emadj.design.physics import with_physics
 from emadj.design.refine import Refinement, refine
 from emadj.design.search import Trial
 from emadj.design.sweep import Sweep
@@ -22,7 +23,7 @@ from emadj.design.yields import CHECKS, SAMPLES, Yield
 from emadj.errors import CaseError
 from emadj.model.goals import Stage
 from emadj.results.result import Result
-from emadj.solver import Settings, Solver
+from emadj.solver import Settings, Solver, algebraic
 
 if TYPE_CHECKING:
     from emadj.network.analysis import Analysis
@@ -49,10 +50,20 @@ class Case(Description):
         return self.with_values(**values)._network_solver(settings or Settings()).analyze()
 
     def check(self, settings: Settings | None = None) -> Check:
-        """The derivatives beside central differences of the responses."""
-        solver = self._solver(settings or Settings())
-        labelled = LabelledSolver(self, solver)
-        return check_cells(labelled, solver) if isinstance(solver, Stepping) else check(labelled)
+        """The derivatives beside differences of the responses, and those of FDTD beside the physics too."""
+        settings = settings or Settings()
+        solver = self._solver(settings)
+        if isinstance(solver, Stepping):
+            return check_cells(LabelledSolver(self, solver), solver)
+        found = check(LabelledSolver(self, solver), lambda: self.prepare(algebraic(settings)))
+        numerics = found.result._numerics
+        differing = {row.parameter for row in found.comparisons if not found.agrees(row)}
+        if differing & set(numerics.dimensions) and settings.precision is None and found.result.converged:
+            # Single precision needs a step so long that the kinks of the cut cells can lie within it.
+            return self.check(replace(settings, precision="double"))
+        if not found.result.converged or settings.steps:
+            return found
+        return with_physics(found, lambda chosen, values: self.solve(chosen, **values), settings)
 
     def refine(self, settings: Settings | None = None) -> Refinement:
         """The result on a finer grid, with an estimate of the error that the grid leaves in it."""

@@ -10,8 +10,10 @@ from emadj.fdtd.adjoint.gradients import BilinearForm, exact_form
 from emadj.fdtd.parallel.mpi_recording import SplitReaction
 from emadj.fdtd.setup import DesignPoint, DiscreteSystem
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral
-from emadj.grid.preparation import require_effect, warn_of_corners
-from emadj.grid.sensitivity.jacobian import Jacobian, differentiate
+from emadj.grid.coefficients.assembly import Assembly
+from emadj.grid.preparation import require_effect
+from emadj.grid.sensitivity.differentiation import differentiate
+from emadj.grid.sensitivity.jacobian import Jacobian
 
 
 class Linearisation(Protocol):
@@ -19,8 +21,8 @@ class Linearisation(Protocol):
 
     is_exact: bool  # whether the Jacobian holds all of that change
 
-    def jacobian(self, point: DesignPoint) -> Jacobian:
-        """The derivatives of the coefficients ε and μ by the parameters."""
+    def jacobian(self, point: DesignPoint, is_pinned: bool = False) -> Jacobian:
+        """Those of ε and μ by the parameters. With `is_pinned`, no source or monitor is deformed."""
 
     def reaction(self, system: DiscreteSystem, jacobian: Jacobian, threads: int) -> ReactionIntegral | None:
         """What gives dS from the fields of the port runs; None if no coefficient changes."""
@@ -34,12 +36,13 @@ class ExactLinearisation:
 
     is_exact = True
 
-    def jacobian(self, point: DesignPoint) -> Jacobian:
+    def jacobian(self, point: DesignPoint, is_pinned: bool = False) -> Jacobian:
         """Raises CaseError for a parameter that changes nothing."""
-        discretisation, assembly = point.discretisation, point.assembly
-        jacobian = differentiate(discretisation, assembly, tuple(point.spatial_scope.parameters))
-        require_effect(jacobian, assembly, discretisation.structure.ports)
-        warn_of_corners(assembly)
+        assembly = point.assembly
+        assert isinstance(assembly, Assembly)
+        jacobian = differentiate(assembly, tuple(point.spatial_scope.parameters), is_pinned)
+        if not assembly.scene.is_algebraic:
+            require_effect(jacobian, assembly, point.discretisation.structure.ports)
         return jacobian
 
     def reaction(self, system: DiscreteSystem, jacobian: Jacobian, threads: int) -> ReactionIntegral | None:

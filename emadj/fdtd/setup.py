@@ -35,7 +35,7 @@ from emadj.solver import Settings
 from emadj.support.memory import require_memory
 
 _STEEPEST = 0.25  # the cosine of the most grazing wave that an open face is sized for
-_NEAR_CUTOFF = 0.1  # |γ|/k; a mode closer to its cutoff neither travels nor decays, and no CPML helps
+_NEAR_CUTOFF = 0.03  # |γ|/k; a mode closer to its cutoff neither travels nor decays, and no CPML helps
 # Radiation that enters the shield around an open line rings at the shield's cutoffs, which no CPML damps
 # and no few waves describe. It moves S by some 1e-4, far less than the grid does, so it is not waited for.
 _SHIELDED = 10
@@ -193,18 +193,18 @@ class Setup:
 
     def _cpmls(self, guides: Sequence[Guide]) -> dict[tuple[int, int], Cpml]:
         """One for each open face or port face, by axis and side, sized for the modes that reach it."""
-        scene, ends = self.assembly.scene, np.array(self.band)
-        cpmls = {}
+        scene, cpmls = self.assembly.scene, {}
         for axis, side in np.ndindex(3, 2):
             if scene.is_outlet(axis, side):
                 at_face = [guide for guide in guides if (guide.port.axis, guide.port.side) == (axis, side)]
-                squares = (
-                    np.concatenate([[], *(guide.modes.cutoffs for guide in at_face)])[:, None] ** 2 - ends**2
-                )
-                least = (_NEAR_CUTOFF * ends) ** 2
+                cutoffs = np.concatenate([[], *(guide.modes.cutoffs for guide in at_face)])
+                # The least damped waves are at the band's ends, and next to a cutoff within it.
+                beside = np.searchsorted(self.k, cutoffs)[:, None] - np.arange(2)
+                ks = self.k[np.unique([0, len(self.k) - 1, *beside.clip(0, len(self.k) - 1).ravel()])]
+                squares, least = cutoffs[:, None] ** 2 - ks**2, (_NEAR_CUTOFF * ks) ** 2
                 gammas = propagation(np.where(abs(squares) < least, least, squares))
                 if any("open" in walls for walls in scene.walls):
-                    gammas = np.vstack([gammas, 1j * _STEEPEST * ends])
+                    gammas = np.vstack([gammas, 1j * _STEEPEST * ks])
                 step = np.diff(self.discretisation.mesh.lines[axis])[-side]
-                cpmls[axis, side] = design_cpml(step, self.band, gammas.ravel(), np.tile(ends, len(gammas)))
+                cpmls[axis, side] = design_cpml(step, self.band, gammas.ravel(), np.tile(ks, len(gammas)))
         return cpmls

@@ -28,6 +28,7 @@ from emadj.fdtd.setup import DesignPoint, DiscreteSystem, Setup
 from emadj.grid.discretisation import discretise
 from emadj.grid.huygens_box import require_enclosed
 from emadj.grid.interface import BaseAssembly, Discretisation
+from emadj.grid.preparation import warn_of_sides
 from emadj.grid.sensitivity.jacobian import Jacobian
 from emadj.grid.sensitivity.perturbation import natural_step
 from emadj.model.structure import Structure
@@ -93,19 +94,31 @@ class FdtdSolver:
     @_BLAS.wrap(limits=1)
     def solve_at(self, point: DesignPoint, linearisation: Linearisation | None) -> Result:
         """The responses for coefficients on this grid, with derivatives if there is a linearisation."""
-        jacobian = self._jacobian(point, linearisation)
+        structure, is_pinned = self.discretisation.structure, bool(point.assembly.scene.constraints.pinned)
+        jacobian = self._jacobian(point, linearisation, is_pinned)
+        study = FieldStudy(point, self.settings, linearisation, self.pinned_to) if structure.study else None
+        facts = self._facts(point, jacobian)
+        if (
+            study
+            and jacobian
+            and is_pinned
+            and jacobian.deformed
+            and structure.ports
+            and self.settings.s_parameters
+        ):
+            # The study's sources and monitors must stay as they are, but they need not hold back dS.
+            study.run_all((self.system(point, part), part) for part in jacobian.parts())
+            jacobian = self._jacobian(point, linearisation)
         # Where a parameter opens cells that metal had closed, its derivative needs a further solve.
         jacobians: list[Jacobian | None] = [None] if jacobian is None else [*jacobian.parts()]
         del jacobian
-        study = None
-        if self.discretisation.structure.study:
-            study = FieldStudy(point, self.settings, linearisation, self.pinned_to)
         parts: list[Result] = []
         while jacobians:
             parts.append(self._solve_part(point, linearisation, jacobians, study, is_first=not parts))
         if self.setup.subdomain:
             self.setup.subdomain.ranks.each("the end of a solve")
         result = study.with_run_facts(summed(parts)) if study else summed(parts)
+        result = dataclasses.replace(result, _numerics=dataclasses.replace(result._numerics, **facts))
         if result.ds and far_field_route(self.discretisation) is FarFieldRoute.DIFFERENCES:
             result = with_differences(result, self.pinned(result), len(parts))
         return study.completed(result) if study else result
@@ -174,12 +187,32 @@ class FdtdSolver:
         scope = spatial_scope if self.scope is discretisation.scope else self.scope.at(numbers)
         return DesignPoint(discretisation, scope, spatial_scope, assembly)
 
-    def _jacobian(self, point: DesignPoint, linearisation: Linearisation | None) -> Jacobian | None:
+    def _jacobian(
+        self, point: DesignPoint, linearisation: Linearisation | None, is_pinned: bool = False
+    ) -> Jacobian | None:
         if linearisation is None or not point.spatial_scope.parameters:
             return None
-        jacobian = linearisation.jacobian(point)
+        jacobian = linearisation.jacobian(point, is_pinned)
         return_freed_memory(self.setup.memory())
         return jacobian
+
+    @staticmethod
+    def _facts(point: DesignPoint, jacobian: Jacobian | None) -> dict[str, Any]:
+        """What `Numerics` holds of the derivatives. Warns of those that are one-sided."""
+        if jacobian is None:
+            return {}
+        warn_of_sides(jacobian)
+        scene = point.assembly.scene
+        boxes = [scene.domain, *(part.limits for part in scene.thin_parts.parts)]
+        moved = {name for box in boxes for name in box.derivatives}
+        dimensions = [
+            n for n in jacobian.names if n in moved or any(body.depends_on(n) for body in scene.shapes)
+        ]
+        return {
+            "dimensions": tuple(dimensions),
+            "deformed": tuple(sorted(jacobian.deformed)),
+            "sides": jacobian.sides,
+        }
 
     def _solve_part(
         self,

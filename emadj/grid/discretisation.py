@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
+from functools import cached_property
+
 import numpy as np
 
 from emadj.errors import CaseError
 from emadj.grid.coefficients.assembly import Assembly
+from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.fit_checks import require_tight_walls, require_uniform_parts
 from emadj.grid.interface import Discretisation, GridRequest
 from emadj.grid.meshing.features import MeshFeatures
+from emadj.grid.meshing.following import Following
 from emadj.grid.meshing.rules import Resolution
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.contacts import check_contacts
 from emadj.grid.subcell.oblique_edges import warn_of_needles
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
+from emadj.parameters.dual_arrays import Numbers
 from emadj.parameters.scope import Scope
 from emadj.solver import Settings
 
@@ -27,12 +33,20 @@ class ConformalDiscretisation(Discretisation[Assembly]):
     def assembly(self, scope: Scope, allow_gain: bool = False) -> Assembly:
         """The coefficients at these parameter values. Raises OffGridError if this grid cannot hold them."""
         scene, features = self.scene(scope, allow_gain), self.mesh_features(scope, allow_gain)
-        assembly = Assembly(scene, self.mesh, features)
-        require_uniform_parts(features, self.mesh)
-        require_tight_walls(features, self.mesh, _CELLS_IN_CURVED_WALL)
+        following, has_tensors = self._fixed
+        scene = dataclasses.replace(scene, has_tensors=has_tensors, is_algebraic=self.is_algebraic)
+        assembly = Assembly(scene, self.mesh, features, following)
+        require_uniform_parts(features, assembly.actual)
+        require_tight_walls(features, assembly.actual, _CELLS_IN_CURVED_WALL)
         assembly.require_sheets_resolved()
         _require_open_gaps(assembly)
         return assembly
+
+    @cached_property
+    def _fixed(self) -> tuple[Following, bool]:
+        """What is settled at the mesh's own values: how its lines follow, and whether ε is a tensor."""
+        features = self.mesh_features(self.scope)
+        return Following(self.scene(self.scope), self.mesh, features), _has_tensors(features, self.structure)
 
     @staticmethod
     def _thinnest_metal(request: GridRequest, features: MeshFeatures) -> float:
@@ -53,6 +67,25 @@ def discretise(
 ) -> Discretisation:
     """The conformal grid of a structure, for frequencies in Hz."""
     return ConformalDiscretisation.of(structure, scope, frequency, settings)
+
+
+def _has_tensors(features: MeshFeatures, structure: Structure) -> bool:
+    """Whether curved dielectric interfaces get their whole tensor.
+
+    Port modes, the PML, maps and staggered records know only diagonal coefficients.
+    """
+    study, scene = structure.study, features.scene
+    if study.maps or study.designs or any(observer.staggered for observer in study.observers):
+        return False
+    # A permittivity that a parameter sets may start at that of its surroundings.
+    table = scene.materials.value.copy()
+    table[:, 0] *= 1 + scene.materials.moving()[:, 0] * (1 + np.arange(len(table))) / 1000
+    cut_cells = features.cut_cells
+    if (table != scene.materials.value).any() and len(cut_cells.free):
+        cut_cells = CutCells(dataclasses.replace(scene, materials=Numbers(table)), cut_cells.cuts, True)
+    is_cut = cut_cells.has_interface()
+    outlets = [(axis, side) for axis, side in np.ndindex(3, 2) if scene.is_outlet(axis, side)]
+    return bool(is_cut.any()) and not any(is_cut.take(-side, axis).any() for axis, side in outlets)
 
 
 def _require_open_gaps(assembly: Assembly) -> None:

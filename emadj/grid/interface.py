@@ -67,6 +67,15 @@ class BaseAssembly(ABC):
     def perturbed(self, scene: GridScene) -> Self:
         """The assembly on the same mesh of a scene that differs by far less than a cell."""
 
+    def for_move(self, moved: GridScene) -> Self:
+        """The assembly whose `perturbed` suits the derivative by this small move."""
+        return self
+
+    @property
+    def interfaces(self) -> Any:
+        """The `InterfaceNodes` of curved dielectrics, or None."""
+        return None
+
     @property
     @abstractmethod
     def thin_part_models(self) -> LumpedParts:
@@ -85,6 +94,16 @@ class BaseAssembly(ABC):
 AssemblyT = TypeVar("AssemblyT", bound=BaseAssembly, covariant=True)
 
 
+class PortGuide(NamedTuple):
+    """A range of an axis across which the mode of a port varies."""
+
+    axis: int
+    low: float
+    high: float
+    wavenumber: float  # of that variation
+    margin: float  # (f/cutoff)² − 1 at the lowest frequency
+
+
 class GridRequest(NamedTuple):
     """How fine the case and the settings want the grid. Lengths are in the case's unit."""
 
@@ -92,6 +111,7 @@ class GridRequest(NamedTuple):
     step: float | None  # the largest cell, or None for the automatic grid
     uniform: bool
     refinement: float  # a factor on the number of cells along each axis
+    guides: tuple[PortGuide, ...] = ()
 
 
 class _Evaluation:
@@ -117,6 +137,7 @@ class Discretisation(ABC, Generic[AssemblyT]):
     foils: tuple[Foil, ...]
     mesh: Mesh
     shields: tuple[Shield, ...] = ()  # around open lines at their ports
+    is_algebraic: bool = False  # as in `GridScene`
     # The last scene that was asked for. Copies share it, so it is only used for the very same inputs.
     _last: list[_Evaluation] = dataclasses.field(default_factory=list, repr=False, compare=False)
 
@@ -132,7 +153,8 @@ class Discretisation(ABC, Generic[AssemblyT]):
         cls._check_shapes(drawn.scene, modelled.scene)
         invariant = () if structure.domain.invariant is None else (AXES.index(structure.domain.invariant),)
         mesh = Mesh(tuple(cls._lines(request, modelled.features, invariant)), invariant)
-        return cls(structure, scope, wavenumbers, request, foils, mesh)._remembering(modelled)
+        made = cls(structure, scope, wavenumbers, request, foils, mesh, is_algebraic=settings._is_algebraic)
+        return made._remembering(modelled)
 
     @abstractmethod
     def assembly(self, scope: Scope, allow_gain: bool = False) -> AssemblyT:
@@ -186,6 +208,15 @@ class Discretisation(ABC, Generic[AssemblyT]):
         structure = dataclasses.replace(self.structure, ports=ports)
         # The number of a port's mode is no part of a scene.
         return dataclasses.replace(self, structure=structure, mesh=mesh)._remembering(evaluation)
+
+    def resolving(self, guides: Sequence[PortGuide]) -> Self:
+        """The same with cells that suit the ports' guides. It keeps its mesh if that does already."""
+        request, invariant = self.resolution._replace(guides=tuple(guides)), self.mesh.invariant
+        lines = self._lines(request, self.mesh_features(self.scope), invariant)
+        mesh = (
+            self.mesh if all(map(np.array_equal, lines, self.mesh.lines)) else Mesh(tuple(lines), invariant)
+        )
+        return dataclasses.replace(self, resolution=request, mesh=mesh)
 
     def _inputs(self, scope: Scope, allow_gain: bool) -> tuple:
         return self.structure, scope, self.wavenumbers, self.foils, allow_gain

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+
+_SLAB_CELLS = 125_000  # nodes sampled at once, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,25 @@ class Mesh:
         line = self.lines[axis]
         return np.interp(positions, (line[1:] + line[:-1]) / 2, np.diff(line))
 
+    def windows(self, regions: Iterable[np.ndarray], reach: int) -> Iterator[list[range]]:
+        """Boxes of nodes that hold these bounds and `reach` cells around them, in slabs of a bounded size."""
+        boxes: list[np.ndarray] = []
+        for bounds in regions:
+            box = self.box_around(bounds, reach)
+            for other in [old for old in boxes if _volume(_hull(box, old)) <= _volume(box) + _volume(old)]:
+                box = _hull(box, other)
+                boxes = [kept for kept in boxes if kept is not other]
+            boxes.append(box)
+        for box in boxes:
+            depth = max(_SLAB_CELLS // _volume(box[1:]), 1)
+            for start in range(box[0, 0], box[0, 1], depth):
+                yield [range(start, min(start + depth, box[0, 1])), range(*box[1]), range(*box[2])]
+
+    def box_around(self, bounds: np.ndarray, reach: int) -> np.ndarray:
+        """[axis, start or stop]: the nodes within `reach` cells of these bounds."""
+        places = np.round([self.index(axis, bounds[axis]) for axis in range(3)]).astype(int)
+        return np.clip(places + np.array([-reach, reach + 1]), 0, np.array(self.shape)[:, None])
+
     def with_line(self, axis: int, line: np.ndarray) -> Mesh:
         """The mesh with other lines along one axis."""
         return dataclasses.replace(
@@ -65,3 +87,11 @@ class Mesh:
             return self
         line = self.lines[axis]
         return self.with_line(axis, np.interp(np.arange(2 * len(line) - 1) / 2, np.arange(len(line)), line))
+
+
+def _hull(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.minimum(first[:, 0], second[:, 0]), np.maximum(first[:, 1], second[:, 1])])
+
+
+def _volume(box: np.ndarray) -> int:
+    return int(np.prod(box[:, 1] - box[:, 0]))

@@ -1,13 +1,14 @@
 """What every grid solver does before it solves: find the ports' guides, and check the parameters."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from emadj.errors import CaseError, OffGridError, warn
+from emadj.geometry.bodies import across
 from emadj.grid.coefficients.assembly import Assembly
-from emadj.grid.interface import AssemblyT, BaseAssembly, Discretisation
+from emadj.grid.interface import AssemblyT, BaseAssembly, Discretisation, PortGuide
 from emadj.grid.ports.wave_ports import Guide, check_band, find_guides, open_shields
 from emadj.grid.sensitivity.jacobian import Jacobian
 from emadj.grid.subcell.surface_impedance import perfect_metal
@@ -15,7 +16,7 @@ from emadj.model.lumped import LumpedPort
 from emadj.model.ports import WavePort
 from emadj.support.memory import require_memory
 
-_GOOD_FILLS = (0.01, 0.75)  # of its cell, by the metal behind a corner
+_NEAR_CUTOFF = 1.2  # times the cutoff; above it, the usual cells are small enough for a guide
 
 
 def with_ports(
@@ -32,8 +33,21 @@ def with_ports(
         assembly = _assembly(discretisation, bytes_per_cell)
     guides = _guides(discretisation, assembly)
     check_band(guides, discretisation.wavenumbers, discretisation.scope.metres)
-    if discretisation.mesh.invariant or discretisation.resolution.uniform:
-        return discretisation, assembly, guides
+    start = discretisation.mesh
+    if near_cutoff := [part for guide in guides for part in _near_cutoff(guide, discretisation, assembly)]:
+        discretisation = discretisation.resolving(near_cutoff)
+    if not (start.invariant or discretisation.resolution.uniform):
+        discretisation = _reduced(discretisation, assembly, guides)
+    if discretisation.mesh is not start:
+        assembly = _assembly(discretisation, bytes_per_cell)
+        guides = _guides(discretisation, assembly)
+    return discretisation, assembly, guides
+
+
+def _reduced(
+    discretisation: Discretisation[AssemblyT], assembly: BaseAssembly, guides: list[Guide]
+) -> Discretisation[AssemblyT]:
+    """On a 2-D grid, if the shapes and all port modes allow it."""
     for axis in discretisation.uniform_axes():
         ideal = guides
         if isinstance(assembly, Assembly) and assembly.scene.metals:
@@ -41,10 +55,19 @@ def with_ports(
             ideal = _guides(discretisation, perfect_metal(assembly))
         numbers = [guide.number_along(axis, assembly.scene.walls[axis][0]) for guide in ideal]
         if all(numbers):
-            reduced = discretisation.invariant_along(axis, numbers)
-            assembly = _assembly(reduced, bytes_per_cell)
-            return reduced, assembly, _guides(reduced, assembly)
-    return discretisation, assembly, guides
+            return discretisation.invariant_along(axis, numbers)
+    return discretisation
+
+
+def _near_cutoff(guide: Guide, discretisation: Discretisation, assembly: BaseAssembly) -> Iterator[PortGuide]:
+    """Each axis along which a port's mode varies, if the band starts near its cutoff."""
+    cutoff = float(guide.modes.cutoffs[guide.port.mode - 1])
+    if cutoff * _NEAR_CUTOFF > discretisation.wavenumbers[0] and isinstance(assembly, Assembly):
+        margin = float(discretisation.wavenumbers[0] / cutoff) ** 2 - 1
+        for axis, places in zip(across(guide.port.axis), guide.section.positions.T, strict=True):
+            if np.ptp(places) and not any(guide.number_along(axis, wall) for wall in ("pec", "pmc")):
+                wavenumber = max(cutoff, np.pi / np.ptp(places))  # the second is that in a filled guide
+                yield PortGuide(axis, places.min(), places.max(), wavenumber, margin)
 
 
 def _assembly(discretisation: Discretisation[AssemblyT], bytes_per_cell: float) -> AssemblyT:
@@ -60,23 +83,14 @@ def _guides(discretisation: Discretisation, assembly: BaseAssembly) -> list[Guid
     return find_guides(assembly, discretisation.structure.ports, discretisation.scope, top, top)
 
 
-def warn_of_corners(assembly: BaseAssembly) -> None:
-    """Warn of a moving corner of metal near a grid plane.
-
-    Edge singularities are corrected wherever they lie, but the point where three edges meet is right only
-    near mid-cell.
-    """
-    mesh_features = assembly.mesh_features
-    for place, sides in mesh_features.vertices():
-        for axis in range(3):
-            fill = -sides[axis] * assembly.actual.index(axis, place[axis]) % 1
-            if not _GOOD_FILLS[0] < fill < _GOOD_FILLS[1] and mesh_features.is_moving(axis, place[axis]):
-                warn(
-                    f"{mesh_features.labels_at(axis, place[axis], place[axis])}: a moving corner lies on or "
-                    "near a grid plane, where its derivative can be far off; use the automatic grid, a step "
-                    "that puts its faces mid-cell, or the method cell"
-                )
-                return
+def warn_of_sides(jacobian: Jacobian) -> None:
+    """Say which derivatives are one-sided."""
+    for name, side in jacobian.sides.items():
+        warn(
+            f"parameters.{name}: faces meet exactly at this value, so its derivative has two sides; this is "
+            f"the one for {'raising' if side > 0 else 'lowering'} it. If the faces belong together, write "
+            "both with the same expression"
+        )
 
 
 def port_changers(
@@ -95,7 +109,7 @@ def port_changers(
 def require_effect(
     jacobian: Jacobian, assembly: BaseAssembly, ports: Sequence[WavePort | LumpedPort]
 ) -> None:
-    """Refuse a parameter whose derivative would be a silent zero."""
+    """Refuse a parameter that sets nothing which shows. One whose effect is merely small or zero is fine."""
     for row, name in enumerate(jacobian.names):
         changed = jacobian.derivatives.indices[slice(*jacobian.derivatives.indptr[row : row + 2])]
         moves = assembly.scene.domain.derivatives.get(name, np.zeros((3, 2)))
@@ -103,6 +117,7 @@ def require_effect(
         if (
             len(changed) == 0
             and not moves_plane
+            and name not in jacobian.moving
             and name not in assembly.scene.thin_parts.references.derivatives
         ):
             raise CaseError(

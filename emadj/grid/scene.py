@@ -72,6 +72,10 @@ class GridScene(Scene):
 
     thin_parts: GridThinParts = dataclasses.field(default_factory=GridThinParts)
     constraints: MeshConstraints = dataclasses.field(default_factory=MeshConstraints)
+    has_tensors: bool = False  # whether curved dielectric interfaces get their whole tensor, or its diagonal
+    is_algebraic: bool = (
+        False  # whether derivatives are those of the gridded response, even where that is rough
+    )
 
 
 def make_grid_scene(

@@ -59,7 +59,10 @@ class NetworkSolver:
         is_single = any(block._numerics.precision == "single" for block in blocks)
         cells = sum(block._numerics.cells for block in blocks)
         numerics = Numerics(
-            precision="single" if is_single else "double", cells=cells, is_refinable=cells > 0
+            precision="single" if is_single else "double",
+            cells=cells,
+            is_refinable=cells > 0,
+            deformed=tuple(system.values) if any(block._numerics.deformed for block in blocks) else (),
         )
         return Result(
             frequency=self.frequency,

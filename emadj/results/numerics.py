@@ -16,6 +16,10 @@ class Numerics:
     time_step: float | None = None  # seconds
     field_steps: int | None = None  # of the run that a study's own sources drive
     harmonics: int | None = None
+    # Of a conformal grid.
+    dimensions: tuple[str, ...] = ()  # the parameters that move a shape
+    deformed: tuple[str, ...] = ()  # those whose derivative is not that of the response on the fixed mesh
+    sides: Mapping[str, int] = field(default_factory=dict)  # ±1 for each derivative that is one-sided
     # Of a grid of whole cells.
     simulated: Mapping[str, float] = field(default_factory=dict)  # parameters that it has rounded
     is_one_cell_estimate: bool = False  # whether derivatives by dimensions guess the perturbed field

@@ -155,7 +155,7 @@ def test_the_vertices_of_a_polygon_do_not_feel_where_they_lie_in_their_cells():
     assert case.check(COARSE).passed
 
 
-def test_a_block_has_the_same_slopes_on_any_grid_unless_its_corner_is_warned_of():
+def test_a_block_has_the_same_slopes_on_any_grid():
     block = metal(x=(0, 2), y=(0, emadj.Parameter("h", 2)), z=(-1, emadj.Parameter("z", 1)))
 
     def solve(grid):
@@ -164,8 +164,8 @@ def test_a_block_has_the_same_slopes_on_any_grid_unless_its_corner_is_warned_of(
 
     fine = solve(emadj.Grid(step=0.4))
     assert_close(solve(emadj.Grid()), fine.s, fine.ds)
-    with pytest.warns(emadj.EmadjWarning, match="moving corner lies on or near a grid plane"):
-        solve(emadj.Grid(step=0.5, uniform=True))
+    on_planes = solve(emadj.Grid(step=0.25, uniform=True))
+    assert_close(on_planes, fine.s, fine.ds)
 
 
 def test_a_needle_is_warned_of():

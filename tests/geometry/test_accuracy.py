@@ -7,7 +7,7 @@ import emadj
 from emadj import PEC, Cone, Sphere, Taper
 from tests.geometry import samples
 from tests.pages import run_page
-from tests.parts import DS_LIMIT, assert_close, guide, metal, relative
+from tests.parts import assert_close, guide, metal, relative
 
 ONE_THREAD = emadj.Settings(threads=1)
 
@@ -22,16 +22,12 @@ def test_a_metal_sphere_scatters_as_the_mie_series_says(is_imported, tmp_path):
     ("sample", "size", "refinement"), [(samples.cone, (24, 40), 0.5), (samples.taper, (10, 24), 1)]
 )
 def test_a_funnel_agrees_with_mode_matching(sample, size, refinement):
-    """Both fall short of the limits for boxes, as the manual says.
+    """The derivative by the flare's length is what is left of two large terms at the sharp rim.
 
-    S may miss by 0.005, and these short series by as much again. The derivative by the flare's length is
-    what is left of two large terms at the sharp rim, and so is judged beside the strongest.
+    S may miss by 0.005, and these short series by as much again.
     """
     case, reference = sample(*size)
-    result, (s, ds) = case.solve(emadj.Settings(threads=1, refinement=refinement)), reference()
-    strongest, flare = max(map(np.linalg.norm, ds.values())), ds.pop("flare")
-    assert_close(result, s, ds, s_limit=0.01)
-    assert np.linalg.norm(result.ds["flare"] - flare) < DS_LIMIT * strongest
+    assert_close(case.solve(emadj.Settings(threads=1, refinement=refinement)), *reference(), s_limit=0.01)
 
 
 @pytest.mark.parametrize("clearance", [1e-2, 1e-3, 1e-4])

@@ -1,4 +1,5 @@
-"""Every dimension of the solids, beside central differences. Exactness needs no fine grid.
+"""The grid's own derivative by every dimension of the solids, beside central differences. Exactness
+needs no fine grid.
 
 A coefficient has a small kink whenever a facet's corner passes into another cell. Among hundreds of cut cells
 one often lies within a thousandth of a cell, so the differences take a much smaller step.
@@ -10,6 +11,7 @@ import trimesh
 import emadj
 from emadj import PEC, Cone, Material, Sphere, Stl, Taper
 from emadj import Parameter as P
+from emadj.solver import algebraic
 from tests.parts import guide, relative
 
 EXACT = 1e-4  # what is promised in double precision on a fixed grid
@@ -44,7 +46,7 @@ def errors(shape, is_each):
     """Of the derivative by each parameter, or along one direction that moves them all."""
     band, grid = emadj.Frequencies("6 GHz", "12 GHz", 3), emadj.Grid(step=1, uniform=True)
     case = guide(shape, a=8, b=8, length=4, frequencies=band, grid=grid, boundary={"x": "pmc"})
-    solver = case.prepare(emadj.Settings(precision="double", threads=1))
+    solver = case.prepare(algebraic(emadj.Settings(precision="double", threads=1)))
     result = solver.solve()
     pinned, values = solver.pinned(result), result.parameters
 

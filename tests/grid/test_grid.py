@@ -97,9 +97,12 @@ def test_no_oscillation_is_faster_than_the_bound_on_the_time_step(seed):
             "changes nothing, because .* hidden",
         ),
         (lambda p: [metal(x=(0, 5 + 0 * p), z=(0, 2))], "changes nothing; use it"),
-        (lambda p: [metal(z=(0, 5)), air(x=(5, 15), z=(0, p))], "skin of metal"),
-        (lambda p: [metal(x=(0, p), z=0), metal(x=(5, 9), z=0)], "opens or closes a gap"),
-        (lambda p: [metal(x=(3, 5), y=(0, p + 5.16), z=(0, 2))], "varies along"),
+        (lambda p: [metal(z=(0, 5)), air(x=(5, 15), z=(p - 5, p))], "skin of metal"),
+        (
+            lambda p: [metal(x=(0, 5), z=0), metal(x=(p, p + 2), z=0), metal(x=(7, 9), z=0)],
+            "opens or closes a gap",
+        ),
+        (lambda p: [metal(x=(3, 5), y=(p - 5, p + 5.16), z=(0, 2))], "varies along"),
         (lambda p: [metal(x=(0, 4), z=p), metal(x=(18, A), z=5)], "two grid planes"),
     ],
 )

@@ -8,7 +8,7 @@ import pytest
 import emadj
 from emadj.grid import interface
 from emadj.grid.meshing.features import MeshFeatures
-from emadj.grid.sensitivity import jacobian
+from emadj.grid.sensitivity import sides
 from tests.grid.parts import discretisation_of
 from tests.parts import A, air, guide, metal
 
@@ -91,15 +91,12 @@ def touching_shapes(rng):
 @pytest.mark.filterwarnings("ignore:.*later shapes replace all of it")
 def test_the_surveys_that_are_skipped_would_refuse_nothing(monkeypatch):
     def refusal(discretisation):
-        assembly = discretisation.assembly(discretisation.scope)
-        try:
-            jacobian._perturbed(assembly, assembly.mesh, "p", np.inf)
-        except emadj.CaseError as error:
-            return str(error)
+        tried = sides.sides_to_try(discretisation.assembly(discretisation.scope), "p", np.inf)
+        return " ".join(str(own.side if isinstance(own, sides.Sides) else own) for own in tried)
 
     grids = [discretisation_of(touching_shapes(np.random.default_rng(seed))) for seed in range(80)]
     grids = [grid.invariant_along(1, [1, 1]) if 1 in grid.uniform_axes() else grid for grid in grids]
     refusals = [refusal(grid) for grid in grids]
-    monkeypatch.setattr(jacobian, "may_change_topology", lambda *_: True)
+    monkeypatch.setattr(sides, "may_change_topology", lambda *_: True)
     assert refusals == [refusal(grid) for grid in grids]
     assert all(any(words in (text or "") for text in refusals) for words in ("skin of metal", "varies along"))

@@ -19,6 +19,8 @@ def stored(name):
     return json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
 
 
+# A round guide has a second polarisation, which a round iris does not excite.
+@pytest.mark.filterwarnings("ignore:.*mode 2 of this guide propagates above 7.98")
 @pytest.mark.parametrize("name", [*PACKAGED, *sorted(path.stem for path in FOLDER.glob("cases/*.toml"))])
 def test_s_and_its_derivatives(name):
     result = (sample(name) if name in PACKAGED else emadj.load(FOLDER / "cases" / f"{name}.toml")).solve()

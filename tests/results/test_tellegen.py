@@ -5,6 +5,7 @@ import dataclasses
 import pytest
 
 import emadj
+from emadj.solver import algebraic
 from tests.pages import run_page
 from tests.parts import guide, metal, relative, sample
 
@@ -14,6 +15,7 @@ HERTZ = ["9 GHz", "10 GHz", "11 GHz"]
 FIELDS_ONLY = emadj.Settings(precision="double", s_parameters=False)
 SETTLED = 1e-5  # a run in double precision ends when its phasors change by 2e-7 of the largest
 PORTS = 1e-3  # a port's source launches its wave to 3e-4, and a reaction holds two
+FIXED_CELLS = algebraic(emadj.Settings(precision="double"))  # in which a record moves its shapes
 
 
 def box(**ranges):
@@ -40,7 +42,7 @@ def driven(case, source, settings=FIELDS_ONLY, **values):
 
 def test_sensitivities_from_two_files_equal_the_solvers_own(tmp_path):
     case = block_case(True)  # the absorbers of the coarse 3-D grid reflect 3e-3, so currents test that one
-    own = driven(case, 1, emadj.Settings(precision="double"))
+    own = driven(case, 1, FIXED_CELLS)
     emadj.save(own, tmp_path / "1.h5")
     emadj.save(driven(case, emadj.PortSource(port=2, amplitude=3)), tmp_path / "2.h5")
     first, second = (emadj.load_result(tmp_path / f"{n}.h5").fields["box"] for n in (1, 2))
@@ -81,7 +83,7 @@ def test_a_current_reacts_with_the_field_where_it_is_and_has_its_sensitivities()
 
 def test_a_loss_tangent_is_stored_as_the_steps_see_it():
     case = block_case(True, loss_tangent=P("tangent", 0.05))
-    one, other = driven(case, 1, emadj.Settings(precision="double")), driven(case, 2, tangent=0.01)
+    one, other = driven(case, 1, FIXED_CELLS), driven(case, 2, tangent=0.01)
     found = emadj.reaction(one.fields["box"], other.fields["box"])
     assert relative(found.surface, found.materials) < 10 * SETTLED
     slopes = emadj.reaction_sensitivities(one.fields["box"], one.fields["box"], "tangent", "front")

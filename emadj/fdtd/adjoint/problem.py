@@ -12,6 +12,7 @@ import numpy as np
 
 from emadj.errors import located
 from emadj.fdtd.adjoint.backward_run import BackwardRun, Strand
+from emadj.fdtd.adjoint.cross_products import CrossForm
 from emadj.fdtd.adjoint.decimation import Decimation
 from emadj.fdtd.adjoint.forward_run import ForwardRun
 from emadj.fdtd.adjoint.reversed_time import AdjointRun, FilteredPairs, Pairs, Products
@@ -25,6 +26,7 @@ from emadj.fdtd.monitors.observers import Reversal, make_recorder
 from emadj.fdtd.objectives.functional import functional_objective
 from emadj.fdtd.objectives.responses import make_objective
 from emadj.fdtd.setup import DiscreteSystem
+from emadj.grid.sensitivity.jacobian import BY_INDUCTION
 from emadj.model.observers import Functional
 from emadj.model.study import Study
 from emadj.results.fields import Field, require_disk
@@ -50,7 +52,9 @@ class AdjointProblem:
         pairs: Pairs | None,
         varied: np.ndarray,
         lagged: Sequence[FilteredPairs] = (),
+        cross: CrossForm | None = None,
     ) -> None:
+        self._cross = cross
         self._study, self._settings, self._pairs, self._lagged = study, settings, pairs, lagged
         self._context = context = MonitorContext(system, study.drives())
         self._budget = 1e9 * settings.memory if settings.memory else _BUDGET_SHARE * available_memory()
@@ -74,6 +78,7 @@ class AdjointProblem:
         self.rule = FieldStoppingRule(self.forward, settings.steps)
         self._require_disk()
         self.products: dict[str, np.ndarray] = {}  # of each response, [by change or by mean, pair]
+        self.by_cross_terms: dict[str, np.ndarray] = {}  # of each response, [parameter]
         self.details: dict[str, int | float | str] = {}
 
     def run(self) -> int:
@@ -123,10 +128,11 @@ class AdjointProblem:
         return Tape(probes, decimation, spare, self.rule.most_steps, self.rule.steps is not None), block
 
     def _decimation(self, probes: Probes) -> Decimation:
-        """Its error of 1e-5 suits single precision. CPML, ADE and adjoint observers need every step."""
+        """Its error of 1e-5 suits single precision. Filters of any kind, and observers, need every step."""
         lattice, forward, size = self._context.lattice, self.forward, probes.entries.size
         pays = size >= max(_DECIMATED_SHARE * lattice.cells, 4 * forward.probes.entries.size)
         needs_all = self._lagged or any(observer.adjoint for observer in self._study.observers)
+        needs_all = needs_all or bool(self._cross and self._cross.kinds()[BY_INDUCTION].any())
         if lattice.dtype != np.float32 or not pays or needs_all or lattice.absorbs(*probes.entries).any():
             return Decimation()
         steps = self.rule.steps or self.rule.least_steps
@@ -143,9 +149,8 @@ class AdjointProblem:
         }
         self._recorders.update(recorders)
         run = AdjointRun(system.update_coefficients, system.clock.dt, objective.entries, probes, block)
-        return Strand(
-            objective, part, run, Products(probes, self._pairs, system.clock.dt, self._lagged), recorders
-        )
+        products = Products(probes, self._pairs, system.clock.dt, self._lagged, self._cross)
+        return Strand(objective, part, run, products, recorders)
 
     def _go_back(self, thread_pool: ThreadPool, tape: Tape, block: int) -> None:
         strands = {
@@ -158,8 +163,11 @@ class AdjointProblem:
         BackwardRun(self.forward, tape, every, block).run(thread_pool, self._settings.progress)
         for name, parts in strands.items():
             level = self._context.excitation.level * self.objectives[name].strength * tape.decimation.interval
-            real, *imaginary = (level * strand.products.sums() for strand in parts)
-            self.products[name] = real + 1j * imaginary[0] if imaginary else real
+            weighted = [(level * unit, strand.products) for unit, strand in zip((1, 1j), parts, strict=False)]
+            self.products[name] = np.sum([unit * products.sums() for unit, products in weighted], axis=0)
+            self.by_cross_terms[name] = np.sum(
+                [unit * products.by_cross_terms() for unit, products in weighted], axis=0
+            )
         self.details |= {
             "adjoint runs": len(every),
             "record": "checkpoints" if tape.replayed else "whole",

@@ -38,6 +38,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.fdtd.adjoint.correlation import correlate, respond
+from emadj.fdtd.adjoint.cross_products import CrossForm, CrossProducts
 from emadj.fdtd.kernel.coefficients import UpdateCoefficients
 from emadj.fdtd.kernel.cpml_transpose import CpmlStretch
 from emadj.fdtd.kernel.entries import Entries, Probes
@@ -128,8 +129,14 @@ class Products:
     """
 
     def __init__(
-        self, probes: Probes, pairs: Pairs, dt: float, filtered: Sequence[FilteredPairs] = ()
+        self,
+        probes: Probes,
+        pairs: Pairs,
+        dt: float,
+        filtered: Sequence[FilteredPairs] = (),
+        cross: CrossForm | None = None,
     ) -> None:
+        self._cross = cross and CrossProducts(probes, cross, dt)
         lattice, self._is_magnetic = probes.lattice, probes.entries.is_magnetic
         self._adjoint, self._forward = probes.columns(pairs.adjoint), probes.columns(pairs.forward)
         self._mixed = np.flatnonzero(self._adjoint != self._forward)
@@ -162,7 +169,12 @@ class Products:
             correlate(*picked, self._is_magnetic[left], self._mixed_sums, 0, len(left))
 
         filtered = [partial(one.add, adjoint, forward, self._is_magnetic) for one in self._filters]
-        return [*map(same, cuts), *([mixed] if len(self._mixed) else []), *filtered]
+        crossed = [partial(self._cross.add, adjoint, forward)] if self._cross else []
+        return [*crossed, *map(same, cuts), *([mixed] if len(self._mixed) else []), *filtered]
+
+    def by_cross_terms(self) -> np.ndarray | float:
+        """[parameter]: what the cross terms add to the derivatives."""
+        return self._cross.derivatives() if self._cross else 0.0
 
     def sums(self) -> np.ndarray:
         """[by change or by mean, pair]: the sums so far, with the filtered pairs last."""

@@ -58,12 +58,7 @@ class SensitivityMaps:
         old = jacobian or Jacobian(
             (), extra[:0], sparse.csr_array((0, 0), dtype=complex), np.empty(0, complex)
         )
-        entries = np.union1d(old.entries, extra)
-        places, values = np.searchsorted(entries, old.entries), np.ones(len(entries), complex)
-        values[places] = old.values
-        rows = old.derivatives.data, places[old.derivatives.indices], old.derivatives.indptr
-        derivatives = sparse.csr_array(rows, (len(old.names), len(entries)))
-        return Jacobian(old.names, entries, derivatives, values, laws=old.laws)
+        return old.recording(extra)
 
     def draw_responses(self, by_entry: Mapping[str, ByEntry]) -> None:
         """Take the maps of the fields' responses from their derivatives by the recorded entries."""

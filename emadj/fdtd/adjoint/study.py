@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ class FieldStudy:
         self._pinned_steps = pinned_to._numerics.field_steps if pinned_to else None
         self._maps: SensitivityMaps | None = None
         self._outcomes: list[StudyOutcome] = []  # of each part
-        self._is_first_part = True
+        self._is_first_part, self._is_done = True, False
 
     @property
     def steps(self) -> int:
@@ -51,11 +51,19 @@ class FieldStudy:
 
     def run(self, system: DiscreteSystem, jacobian: Jacobian | None) -> None:
         """Make the forward and adjoint runs of one part. Only the first has observers and maps."""
+        if self._is_done:
+            return
         is_first, self._is_first_part = self._is_first_part, False
         if is_first and self._linearisation:
             self._maps = SensitivityMaps(system, self._study)
         if self._study.drives() and (is_first or self._study.responses):
             self._outcomes.append(self._solved(system, jacobian, self._maps if is_first else None))
+
+    def run_all(self, parts: Iterable[tuple[DiscreteSystem, Jacobian]]) -> None:
+        """Make the runs of these parts, and none for those of the port runs."""
+        for system, jacobian in parts:
+            self.run(system, jacobian)
+        self._is_done = True
 
     def with_mapped_entries(self, jacobian: Jacobian | None) -> Jacobian | None:
         """The same derivatives, for which the port runs also record the cells of the maps of S."""

@@ -29,6 +29,23 @@ class AdeFilters(NamedTuple):
     size: int  # of the states
 
 
+class SparseRows(NamedTuple):
+    """A sparse matrix whose lines are grouped by the rows of the lattice."""
+
+    starts: np.ndarray  # [row + 1]: each row's first line
+    targets: np.ndarray  # [line]: the offset of what it adds to
+    ends: np.ndarray  # [line + 1]: each line's first term
+    sources: np.ndarray  # [term]: the offset of what it reads
+    weights: np.ndarray  # [term]
+
+
+class Capacitors(NamedTuple):
+    """The series capacitors of curved dielectric interfaces. Each belongs to the row of its node."""
+
+    charging: SparseRows  # from H to their voltages
+    driving: SparseRows  # from those back to H
+
+
 class UpdateCoefficients(NamedTuple):
     """All that a time step needs beside the fields. Code outside the kernel only passes it on."""
 
@@ -43,6 +60,7 @@ class UpdateCoefficients(NamedTuple):
     slot_j: np.ndarray
     slot_k: np.ndarray  # for each vector of a row
     ade_filters: AdeFilters
+    capacitors: Capacitors
 
     def has_loss(self) -> bool:
         """Whether any entry has a conductivity, electric or magnetic. ADE filters and CPMLs do not count."""
@@ -57,6 +75,7 @@ class FieldState(NamedTuple):
     memory_j: np.ndarray  # [i, slot, vector, 4, lane]
     memory_k: np.ndarray  # [i, j, slot, 4, lane]
     ade_filters: np.ndarray  # for each block two vectors a section and, for E, the change that is due
+    capacitors: np.ndarray  # their voltages
 
 
 class Taps(NamedTuple):

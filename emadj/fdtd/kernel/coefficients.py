@@ -11,6 +11,7 @@ import numpy as np
 from emadj.fdtd.kernel import arrays
 from emadj.fdtd.kernel.ade import Filter, ModelWeights, pack_filters
 from emadj.fdtd.kernel.arrays import UpdateCoefficients
+from emadj.fdtd.kernel.capacitors import capacitor_faces, pack_capacitors
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Lattice
 from emadj.grid.coefficients.assembly import inverse_or_zero
@@ -72,7 +73,10 @@ class CoefficientRows:
                 self._shares.append(
                     ModelWeights(model, (row, vector, part + 3 * half), model_weights[row, vector, part])
                 )
-        self.time_step = _COURANT * 2 / highest
+        self._capacitors = capacitor_faces(lattice, assembly.interfaces)
+        self.time_step = (
+            _COURANT * 2 / max(highest, assembly.interfaces.highest if assembly.interfaces else 0)
+        )
 
     def update_coefficients(self, dt: float) -> UpdateCoefficients:
         """The gains, losses, CPML terms and ADE filters for the time step `dt`, as `yee.py` defines them."""
@@ -95,9 +99,11 @@ class CoefficientRows:
                 metric_k[:, 3 * half : 3 * half + 3] *= is_alive[:, parts]
             gains, is_uniform = _uniform_gains(table, is_alive)
             kinds[is_uniform & (kinds == arrays.LOSSLESS_ROW)] = arrays.UNIFORM_ROW
-        return UpdateCoefficients(
-            self.index, kinds, table, gains, metric_i, metric_j, metric_k, slot_i, slot_j, slot_k, ade_filters
-        )
+        rows, faces, matrix = self._capacitors
+        gain, loss = _looked_up(lattice, table, self.index, faces)
+        capacitors = pack_capacitors(lattice, rows, faces, matrix, dt, gain / (1 - loss))
+        metrics, slots = (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k)
+        return UpdateCoefficients(self.index, kinds, table, gains, *metrics, *slots, ade_filters, capacitors)
 
     def _with_loads(self, rows: np.ndarray, loads: list[Loading]) -> tuple[np.ndarray, list[ModelWeights]]:
         """The rows with one more for each that a lumped load lies in, and the loads' weights."""
@@ -166,8 +172,14 @@ def gains_and_losses(
     lattice: Lattice, update_coefficients: UpdateCoefficients, entries: Entries
 ) -> tuple[np.ndarray, np.ndarray]:
     """The two coefficients of each entry's update, as `yee.py` defines them."""
+    return _looked_up(lattice, update_coefficients.coefficients, update_coefficients.rows, entries)
+
+
+def _looked_up(
+    lattice: Lattice, table: np.ndarray, index: np.ndarray, entries: Entries
+) -> tuple[np.ndarray, np.ndarray]:
     i, j, vector, component, lane = lattice.kernel_index(*entries)
-    table, rows = update_coefficients.coefficients, update_coefficients.rows[i, j]
+    rows = index[i, j]
     return table[rows, vector, component, lane], table[rows, vector, component + 6, lane]
 
 

@@ -93,6 +93,7 @@ class Lattice:
         self.elements = np.array(element_order(self.lanes))  # the element of a vector that each lane holds
         self._lane_of = np.argsort(self.elements)
         self.axes = [_make_axis(mesh, n, walls[n], (cpmls.get((n, 0)), cpmls.get((n, 1)))) for n in range(3)]
+        self.is_cut_short = False  # whether it is a subdomain that ends before the last plane
         self.mode = arrays.FULL
         if mesh.invariant:
             self.mode = arrays.E_ALONG_J if walls[mesh.invariant[0]][0] == "pec" else arrays.H_ALONG_J
@@ -113,6 +114,7 @@ class Lattice:
             whole.origin[kept],
         )
         part.axes = [cut if axis is whole else axis for axis in self.axes]
+        part.is_cut_short = planes.stop < whole.count
         part._lay_out()
         return part
 

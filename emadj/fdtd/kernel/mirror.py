@@ -13,6 +13,7 @@ from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Lattice
 
 _PRESENT = 1000.0  # added to a logarithm, so that no coefficient looks like none
+_GRAZING = 1e-4
 _DEVIATIONS = 4  # of a sum of roundings
 _ROWS_AT_ONCE = 256  # distinct rows, which bounds the memory
 
@@ -46,7 +47,7 @@ def is_symmetric(lattice: Lattice, update_coefficients: UpdateCoefficients, axis
             lattice, update_coefficients, lattice.order.index(axis), channels, image, exists
         ):
             return False
-    components, nodes, values = _filtered_entries(lattice, update_coefficients.ade_filters)
+    components, nodes, values = _extra_terms(lattice, update_coefficients)
     places, signs = mirrored(lattice, components, nodes, axis)
     return are_equal(lattice, (components, nodes, values), (components, places, values * abs(signs)))
 
@@ -124,6 +125,18 @@ def _has_even_rows(
     return True
 
 
+def _extra_terms(lattice: Lattice, update_coefficients: UpdateCoefficients) -> list[np.ndarray]:
+    """Components, nodes and sizes of what acts beside gain and loss: ADE filters, and capacitors."""
+    driving = update_coefficients.capacitors.driving
+    lines = np.repeat(np.arange(len(driving.targets)), np.diff(driving.ends))
+    sizes = np.bincount(lines, abs(driving.weights), len(driving.targets))
+    # Where an interface only grazes a cell, rounding decides its tiny weights.
+    kept = sizes > _GRAZING * sizes.max(initial=0)
+    driven = *lattice.entries_at(driving.targets[kept]), sizes[kept]
+    filtered = _filtered_entries(lattice, update_coefficients.ade_filters)
+    return [np.concatenate(pair) for pair in zip(filtered, driven, strict=True)]
+
+
 def _filtered_entries(lattice: Lattice, filters: AdeFilters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Components and nodes with an ADE filter, and their weights times a mark that tells filters apart."""
     weights = filters.weights[filters.blocks[:, 1] // lattice.lanes]
@@ -141,7 +154,7 @@ def _digests(lattice: Lattice, update_coefficients: UpdateCoefficients, channels
     parts = np.array_split(table, len(table) // _ROWS_AT_ONCE + 1)
     digests = np.concatenate([(_levels(part) * weights[0]).sum(axis=(1, 2, 3)) for part in parts])
     digests = digests[update_coefficients.rows]
-    components, nodes, values = _filtered_entries(lattice, update_coefficients.ade_filters)
+    components, nodes, values = _extra_terms(lattice, update_coefficients)
     i, j, *within = lattice.kernel_index(components, nodes)
     np.add.at(digests, (i, j), _levels(values) * weights[1][tuple(within)])
     return digests

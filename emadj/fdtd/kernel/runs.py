@@ -72,6 +72,7 @@ class Run:
     ) -> None:
         self.lattice, self.update_coefficients = lattice, update_coefficients
         shapes = [*lattice.state_shapes(), (update_coefficients.ade_filters.size,)]
+        shapes.append(update_coefficients.capacitors.charging.targets.shape)
         self.state = arrays.FieldState(*(aligned(shape, lattice.dtype) for shape in shapes))
         self._loads = work_along_j(update_coefficients)
         self._drives = [self._drive(currents, is_magnetic) for is_magnetic in (False, True)]
@@ -109,6 +110,9 @@ class Run:
             blocks = starts[[low * self.lattice.counts[1], high * self.lattice.counts[1]]]
             start, stop = (filters.blocks[n, 4] if n < len(filters.blocks) else filters.size for n in blocks)
             views.append(state.ade_filters[start:stop])
+        if len(state.capacitors):
+            starts = self.update_coefficients.capacitors.charging.starts
+            views.append(state.capacitors[slice(*starts[np.array([low, high]) * self.lattice.counts[1]])])
         return views
 
     def job(

@@ -7,7 +7,8 @@ cache. Threads take the tiles in turn, each trailing the one before. Every order
 plain sweep.
 
 One step of a strip of rows is: the ADE currents of μ, the magnetic sources, the update of H and E (`yee.py`),
-the electric sources, the ADE currents of ε, and the probes.
+the electric sources, the ADE currents of ε, and the probes. The capacitors of curved dielectrics act just
+before and after the update (`capacitors.py`).
 """
 
 from typing import Any
@@ -26,6 +27,7 @@ from emadj.fdtd.kernel.arrays import (
     Job,
     Sampler,
     SourceTaps,
+    SparseRows,
     UpdateCoefficients,
 )
 from emadj.fdtd.kernel.simd import (
@@ -106,6 +108,16 @@ def _filter_e(ade_filters: AdeFilters, state: FieldState, first: int, last: int)
 
 
 @inlined
+def _add_product(matrix: SparseRows, source: np.ndarray, target: np.ndarray, first: int, last: int) -> None:
+    """Add the matrix times `source` to `target`, for its lines in the rows first ≤ row < last."""
+    for line in range(read(matrix.starts, first), read(matrix.starts, last)):
+        total = matrix.weights.dtype.type(0)
+        for term in range(read(matrix.ends, line), read(matrix.ends, line + 1)):
+            total += read(matrix.weights, term) * read(source, read(matrix.sources, term))
+        target.flat[read(matrix.targets, line)] += total
+
+
+@inlined
 def _sample(sampler: Sampler, fields: np.ndarray, first: int, last: int, step: int) -> None:
     """Copy the probes in the rows first ≤ row < last to the samples, if this step is one to record."""
     starts, offsets = sampler.probes
@@ -138,7 +150,11 @@ def _update_strip(
         _filter_h(update_coefficients.ade_filters, state, first, last)
     if driven:
         _inject(job.magnetic, flat, first, last, job.signals, step)
+    if len(state.capacitors):
+        _add_product(update_coefficients.capacitors.driving, state.capacitors, state.fields, first, last)
     update_rows(update_coefficients, state, i, low, high, mode)
+    if len(state.capacitors):
+        _add_product(update_coefficients.capacitors.charging, state.fields, state.capacitors, first, last)
     if driven:
         _inject(job.electric, flat, first, last, job.signals, step)
     if has_filters:

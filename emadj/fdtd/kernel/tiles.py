@@ -15,6 +15,7 @@ _CACHED_BYTES = 12_000_000  # fields up to this size stay in the shared cache
 # About how long a row takes, from profiles.
 _ROW_COSTS = {arrays.METAL_ROW: 0.0, arrays.UNIFORM_ROW: 1.0, arrays.LOSSLESS_ROW: 1.2, arrays.LOSSY_ROW: 1.7}
 _CPML_FACTOR = 1.2
+_CAPACITOR_COST = 3.0  # vectors of a uniform row
 
 
 def block_depth(lattice: Lattice) -> int:
@@ -32,7 +33,14 @@ def work_along_j(update_coefficients: arrays.UpdateCoefficients) -> np.ndarray:
         update_coefficients.kinds[update_coefficients.rows]
     ]
     absorbs = (update_coefficients.slot_i[:, None] >= 0) | (update_coefficients.slot_j >= 0)
-    return (costs * np.where(absorbs, _CPML_FACTOR, 1)).sum(axis=0)
+    costs = costs * np.where(absorbs, _CPML_FACTOR, 1)
+    starts, vectors = (
+        update_coefficients.capacitors.charging.starts,
+        update_coefficients.coefficients.shape[1],
+    )
+    if len(starts) > 1:
+        costs += _CAPACITOR_COST * np.diff(starts).reshape(costs.shape) / vectors
+    return costs.sum(axis=0)
 
 
 def tile_edges(lattice: Lattice, loads: np.ndarray, workers: int) -> np.ndarray:

@@ -12,7 +12,6 @@ from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.monitors.fixed_dft import FixedDft
 from emadj.fdtd.setup import DiscreteSystem
 from emadj.fdtd.sources.excitation import Excitation
-from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.meshing.constraints import bounds_of
 from emadj.grid.regions import GridRegion
 from emadj.model.sources import Source
@@ -45,7 +44,7 @@ class MonitorContext:
             rate = max(
                 abs(n.derivatives[name]).max() for n in (scene.domain, *sheets) if name in n.derivatives
             )
-            moved = Assembly(scene.moved(name, _NUDGE * mesh.smallest() / rate), mesh).actual
+            moved = assembly.perturbed(scene.moved(name, _NUDGE * mesh.smallest() / rate)).actual
             for axis, nodes in enumerate(region.window):
                 near = slice(nodes.start, nodes.stop + (axis in mesh.invariant))
                 if (moved.lines[axis][near] != assembly.actual.lines[axis][near]).any():

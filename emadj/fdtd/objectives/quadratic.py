@@ -28,12 +28,16 @@ class Quadratic(ObjectiveQuantity):
         self._older = np.where(entries.is_magnetic | (not is_centred), 0, 0.5)  # the step before's share
         self._offset = CENTRED if is_centred or entries.is_magnetic.any() else ELECTRIC
         self._previous, self._squares = np.zeros((2, entries.size))
-        self._value, self._steps = 0.0, 0
+        self._value, self._steps, self._products = 0.0, 0, np.zeros(1)
 
     def take(self, first: int, block: Block) -> None:
         """Add these steps to the integral."""
         self._steps = first + len(block.rows)
         gate = self._gate(first, len(block.rows))
+        if self.paired:
+            samples = np.vstack([self._previous, block.samples()])
+            fields = (samples[1:] - self._older * np.diff(samples, axis=0)).T
+            self._products = self._products + ((self.paired[0] @ fields) * (self.paired[1] @ fields)) @ gate
         self._value += _integrate(block, self._older, self._form, gate, self._previous, self._squares)
 
     def state(self) -> tuple[np.ndarray, float]:
@@ -44,6 +48,10 @@ class Quadratic(ObjectiveQuantity):
     def squares(self) -> np.ndarray:
         """[entry]: ∫ x² dt."""
         return self._squares
+
+    def products(self) -> np.ndarray:
+        """[term]: the integral over time of the product."""
+        return self._products
 
     def finish(self) -> None:
         """Take the integral as the value, and estimate the source's strength from the mean square field."""

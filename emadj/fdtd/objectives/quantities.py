@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from emadj.errors import CaseError
 from emadj.fdtd.kernel.entries import Entries
@@ -50,6 +51,7 @@ class ObjectiveQuantity(ABC):
     needs = 0.0  # the run must reach this time
     loss_weights: np.ndarray | None = None  # if the value is Σ weight·σ·square
     loss_wavenumber: float | None = None  # at which dispersive losses then count as a σ
+    paired: tuple[sparse.csr_array, sparse.csr_array] | None = None  # each [term, entry]; set before the run
     # After `finish`:
     reading: ObjectiveValue
     strength: float  # about the largest adjoint source, so that single precision holds it in any units
@@ -78,6 +80,10 @@ class ObjectiveQuantity(ABC):
 
     def squares(self) -> np.ndarray:
         """[entry]: the squared field integrated over time, or the squared size of its phasor."""
+        raise NotImplementedError
+
+    def products(self) -> np.ndarray:
+        """[term]: the same for the product of the two weighted sums of entries in `paired`."""
         raise NotImplementedError
 
 
@@ -109,6 +115,12 @@ class Spectral(ObjectiveQuantity):
     def squares(self) -> np.ndarray:
         """[entry]: |X|² at the first frequency."""
         return abs(self.transform.phasors()[0]) ** 2
+
+    def products(self) -> np.ndarray:
+        """[term]: the real part of one sum's phasor times the conjugate of the other's."""
+        assert self.paired is not None
+        left, right = (side @ self.transform.phasors()[0] for side in self.paired)
+        return (left * right.conj()).real
 
     def finish(self) -> None:
         """Evaluate the function, and take the source's strength from its first steps."""

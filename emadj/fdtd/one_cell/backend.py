@@ -39,7 +39,7 @@ class OneCellLinearisation:
     def __init__(self, stepped: CellForm | None) -> None:
         self._stepped = stepped
 
-    def jacobian(self, point: DesignPoint) -> Jacobian:
+    def jacobian(self, point: DesignPoint, is_pinned: bool = False) -> Jacobian:
         """That of the materials alone."""
         assert isinstance(point.assembly, StaircaseAssembly)
         return material_jacobian(point.assembly, tuple(point.spatial_scope.parameters))

@@ -33,22 +33,35 @@ class SplitReaction(ReactionIntegral):
         vars(self).update(vars(whole))
         self._ranks, rank = subdomain.ranks, subdomain.ranks.rank
         # Entries go plane by plane, so a rank's lie together.
-        owned = slice(*np.searchsorted(subdomain.owners(whole.nodes), [rank, rank + 1]))
+        self._owned = owned = slice(*np.searchsorted(subdomain.owners(whole.nodes), [rank, rank + 1]))
         self.whole = copy.copy(whole)  # only for the places of its entries
         del self.whole.weights
         self.components, self.nodes = whole.components[owned], whole.nodes[owned]
         self.weights, self._absorbed = whole.weights[:, owned], whole._absorbed[owned]
 
-    def products(
+    def _diagonal_products(self, *given: Any) -> np.ndarray:
+        """The sums over this rank's entries, added up over all ranks."""
+        sums = super()._diagonal_products(*given) if len(self.nodes) else None
+        return self._added_up(sums)
+
+    def _spectra(
         self,
         spectra: Sequence[ExtrapolatingDft],
         columns: np.ndarray,
-        k: np.ndarray,
-        *more: Any,
-        **named: Any,
+        which: np.ndarray,
+        fade: int,
+        orders: int,
     ) -> np.ndarray:
-        """The sums over this rank's entries, added up over all ranks."""
-        sums = super().products(spectra, columns, k, *more, **named) if len(self.nodes) else None
+        """A cross term may join the entries of two ranks, so every rank gets them all."""
+        is_owned, fields = (which >= self._owned.start) & (which < self._owned.stop), None
+        if is_owned.any():
+            owned = super()._spectra(spectra, columns, which[is_owned] - self._owned.start, fade, orders)
+            fields = np.zeros((*owned.shape[:2], len(which), owned.shape[3]), complex)
+            fields[:, :, is_owned] = owned
+        return self._added_up(fields)
+
+    def _added_up(self, sums: np.ndarray | None) -> np.ndarray:
+        """The sum over all ranks, of which some may have nothing."""
         shapes = self._ranks.each("the derivatives", None if sums is None else sums.shape)
         if sums is None:
             sums = np.zeros(next(filter(None, shapes)), complex)

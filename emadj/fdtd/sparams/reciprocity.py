@@ -21,11 +21,13 @@ from scipy import sparse
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Axis, Lattice
 from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
-from emadj.grid.sensitivity.jacobian import Jacobian
+from emadj.grid.sensitivity.jacobian import BY_INDUCTION, BY_MU, CrossTerms, Jacobian
 from emadj.materials.pole_residue import PoleResidueModel
 from emadj.support.memory import compact
 
 _CHUNK_VALUES = 100_000  # entries × frequencies at a time, to stay in cache
+_CROSS_VALUES = 1_000_000  # terms × frequencies at a time; more, since neighbouring chunks share entries
+_SPARSE = 4  # if no more than one column in so many is wanted, it pays to pick them out first
 
 
 class ReactionIntegral:
@@ -33,8 +35,10 @@ class ReactionIntegral:
 
     `components` and `nodes` are the entries to record, in the order of the records' columns. `weights`
     [row, entry] holds volume × derivative, with `count` rows for each of ε, σ and μ, and then one for each of
-    `laws`.
+    `laws`. The terms of `cross` count the entries in that order too.
     """
+
+    cross: CrossTerms | None = None
 
     def __init__(self, lattice: Lattice, jacobian: Jacobian, centre: float, threads: int = 1) -> None:
         self._threads = threads
@@ -70,6 +74,7 @@ class ReactionIntegral:
         )
         self._absorbed = lattice.absorbs(self.components, self.nodes)
         self.size = len(self.nodes)  # on all ranks together
+        self.cross = jacobian.cross and _renumbered(jacobian.cross, jacobian.entries, which)
 
     def products(
         self,
@@ -86,10 +91,79 @@ class ReactionIntegral:
         `columns` says where the entries lie in each run's record. `fade` and `orders` are those of its
         transform. With `pairs`, only those pairs of runs are formed, in both orders; the others stay zero.
         """
-        runs, omega, size = len(spectra), clock.omega(k), max(_CHUNK_VALUES // len(k), 256)
         if pairs is None:
-            pairs = list(itertools.combinations_with_replacement(range(runs), 2))
+            pairs = list(itertools.combinations_with_replacement(range(len(spectra)), 2))
+        products = self._diagonal_products(spectra, columns, k, clock, fade, orders, pairs)
+        if self.cross:
+            sums = self._cross_products(spectra, columns, len(k), fade, orders, pairs)
+            sums = sums.reshape(orders, 4, *products.shape[2:])
+            products += sums[:, :3]
+            products[:, BY_MU] -= sums[:, BY_INDUCTION] / k[:, None, None] ** 2
+            products[1:, BY_MU] += 2 * sums[0, BY_INDUCTION] / (k**2 * clock.k_loss(k))[:, None, None]
+        return products
 
+    def _spectra(
+        self,
+        spectra: Sequence[ExtrapolatingDft],
+        columns: np.ndarray,
+        which: np.ndarray,
+        fade: int,
+        orders: int,
+    ) -> np.ndarray:
+        """[run, order, entry, frequency] of some entries, whose numbers rise."""
+        wanted = columns[which]
+        if wanted[-1] - wanted[0] > _SPARSE * len(wanted):
+            return np.array([run.transform(wanted, fade, orders) for run in spectra])
+        span, picked = slice(wanted[0], wanted[-1] + 1), wanted - wanted[0]
+        return np.array([[x[picked] for x in run.transform(span, fade, orders)] for run in spectra])
+
+    def _cross_products(
+        self,
+        spectra: Sequence[ExtrapolatingDft],
+        columns: np.ndarray,
+        frequencies: int,
+        fade: int,
+        orders: int,
+        pairs: Sequence[tuple[int, int]],
+    ) -> np.ndarray:
+        """[order, kind and parameter, frequency, run, run] of the cross terms. None lies in a CPML."""
+        assert self.cross is not None
+        left, right, weights = self.cross
+        sums = np.zeros((orders, weights.shape[0], frequencies, len(spectra), len(spectra)), complex)
+        size = max(_CROSS_VALUES // frequencies, 4096)
+        for part in (slice(start, start + size) for start in range(0, left.shape[0], size)):
+            both = sparse.vstack([left[part], right[part]], format="csr")
+            which, places = np.unique(both.indices, return_inverse=True)
+            fields = self._spectra(spectra, columns, which, fade, orders)
+            real = fields.real.dtype
+            both = sparse.csr_array(
+                (both.data.astype(real), places, both.indptr), (both.shape[0], len(which))
+            )
+            sides = [
+                [(both @ x.view(real)).view(x.dtype).reshape(2, -1, frequencies) for x in run]
+                for run in fields
+            ]
+            of_part = weights[:, part].astype(real)
+            for (i, j), order in itertools.product(pairs, range(orders)):
+                term = np.sum(
+                    [sides[i][n] * sides[j][order - n][::-1] for n in range(order + 1)], axis=(0, 1)
+                )
+                sums[order, :, :, i, j] += (of_part @ term.view(real)).view(term.dtype)
+        for i, j in pairs:
+            sums[..., j, i] = sums[..., i, j]
+        return sums
+
+    def _diagonal_products(
+        self,
+        spectra: Sequence[ExtrapolatingDft],
+        columns: np.ndarray,
+        k: np.ndarray,
+        clock: Clock,
+        fade: int,
+        orders: int,
+        pairs: Sequence[tuple[int, int]],
+    ) -> np.ndarray:
+        runs, omega, size = len(spectra), clock.omega(k), max(_CHUNK_VALUES // len(k), 256)
         dtype = np.result_type(self._lattice.dtype, 1j)
         axes = self._lattice.axes if self._absorbed.any() else []
         tables = [_stretch_roots(axis, omega, clock.dt).astype(dtype) for axis in axes]
@@ -147,6 +221,20 @@ def _places(lattice: Lattice, entries: np.ndarray) -> tuple[np.ndarray, np.ndarr
     which, nodes = lattice.copies(component, nodes)
     order = lattice.sampling_order(component[which], nodes)
     return which[order], component[which[order]], nodes[order]
+
+
+def _renumbered(cross: CrossTerms, entries: np.ndarray, which: np.ndarray) -> CrossTerms:
+    """The terms by the places of their entries in the order of the fields, and sorted likewise."""
+    place = np.zeros(len(entries), int)
+    place[which] = np.arange(len(which))
+    left, right = (
+        sparse.csr_array(
+            (m.data, place[np.searchsorted(entries, m.indices)], m.indptr), (m.shape[0], len(which))
+        )
+        for m in cross[:2]
+    )
+    order = np.argsort(left.indices[left.indptr[:-1]], kind="stable")
+    return CrossTerms(left[order], right[order], cross.weights.tocsc()[:, order])
 
 
 def _stretch_roots(axis: Axis, omega: np.ndarray, dt: float) -> np.ndarray:

@@ -6,7 +6,8 @@ and the models of `subcell` correct them for edge singularities, sheets and film
 into the materials that store the same energy on the fixed mesh. Last come the walls, thin wires, lumped parts
 and design regions.
 
-The result is diagonal, so the plain Yee update needs no case for any shape.
+The result is diagonal, so the plain Yee update needs no case for any shape. Only curved dielectrics add
+something to it (`interfaces`).
 """
 
 from __future__ import annotations
@@ -20,35 +21,59 @@ import shapely
 from emadj.errors import OffGridError
 from emadj.geometry.bodies import across
 from emadj.geometry.sections import sheet_planes
+from emadj.grid.coefficients.interfaces import InterfaceNodes, interface_nodes
+from emadj.grid.coefficients.planes import with_planes
 from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.cutcell.conformal import accumulate
 from emadj.grid.interface import BaseAssembly, Coefficients, Window
 from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeatures
+from emadj.grid.meshing.following import Following
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.edge_singularity import edge_gains
 from emadj.grid.subcell.films import FILM_REACH, FilmPlane
 from emadj.grid.subcell.oblique_edges import wedge_corrections
 from emadj.grid.subcell.sheets import Sheet, add_weights
 from emadj.grid.subcell.thin_parts import ThinPartModels
-from emadj.model.values import AXES
-
-_MOST_SHIFT = 0.45  # cells by which a line may follow a sheet or a wall
 
 
 class Assembly(BaseAssembly):
     """The conformal coefficients, which go smoothly to zero as metal fills a cell.
 
-    Sheets, wires and walls cannot cut a cell, so the lines of `actual` follow them. That too only changes the
-    coefficients on the fixed `mesh`.
+    The lines of `actual` follow the scene. That too only changes the coefficients on the fixed `mesh`.
     """
 
-    def __init__(self, scene: GridScene, mesh: Mesh, features: MeshFeatures | None = None) -> None:
-        super().__init__(scene, mesh, _following(scene, mesh), features)
+    def __init__(
+        self,
+        scene: GridScene,
+        mesh: Mesh,
+        features: MeshFeatures | None = None,
+        following: Following | None = None,
+        lines: Mesh | None = None,
+    ) -> None:
+        """Without `following` the lines stay at `lines`, or else at `mesh`, but for those of `planes`."""
+        self.following, self._lines = following, following.lines(scene) if following else lines or mesh
+        super().__init__(scene, mesh, with_planes(scene, self._lines), features)
 
     def perturbed(self, scene: GridScene) -> Self:
-        """The assembly of a slightly moved scene on the same mesh."""
-        return type(self)(scene, self.mesh)
+        """The assembly of a slightly changed scene on the same mesh."""
+        return type(self)(scene, self.mesh, None, self.following, self._lines)
+
+    def standing(self) -> Self:
+        """The same, but a perturbation of it leaves the lines where they are now."""
+        return type(self)(self.scene, self.mesh, self._features, None, self.actual)
+
+    def for_move(self, moved: GridScene) -> Self:
+        """Itself, or `standing` if the lines follow this move too poorly."""
+        if self.following is None or self.scene.is_algebraic:
+            return self
+        states = (self.scene, self._lines), (moved, self.following.lines(moved))
+        return self if self.following.serves(states) else self.standing()
+
+    @cached_property
+    def interfaces(self) -> InterfaceNodes | None:
+        """The series capacitors of the curved dielectric interfaces, if the scene has them."""
+        return interface_nodes(self) if self.scene.has_tensors else None
 
     @cached_property
     def sheets(self) -> list[Sheet]:
@@ -92,9 +117,8 @@ class Assembly(BaseAssembly):
             range(max(w.start - 1 - margin, 0), min(w.stop + margin, len(line) - 1))
             for w, line in zip(window, lines, strict=True)
         ]
-        cut_cells = CutCells(
-            self.scene, [line[max(c.start - 2, 0) : c.stop + 3] for c, line in zip(cells, lines, strict=True)]
-        )
+        around = [line[max(c.start - 2, 0) : c.stop + 3] for c, line in zip(cells, lines, strict=True)]
+        cut_cells = CutCells(self.scene, around, is_isotropic=self.scene.has_tensors)
         starts = cut_cells.starts([line[c.start : c.stop + 1] for c, line in zip(cells, lines, strict=True)])
         shape = (3, *(len(along) + 1 for along in cells))
         plain_shape = shape if self.sheets else (0, 0, 0, 0)
@@ -158,46 +182,3 @@ def inverse_or_zero(total: np.ndarray) -> np.ndarray:
     return np.divide(
         1, total, out=np.zeros(total.shape, total.dtype), where=(total.real > 0) & (total.real < np.inf)
     )
-
-
-def _following(scene: GridScene, mesh: Mesh) -> Mesh:
-    """The mesh with a line moved onto each wall, sheet and thin part. Raises OffGridError if none can be."""
-    for axis, nominal in enumerate(mesh.lines):
-        constraints = [
-            (side * (len(nominal) - 1), scene.domain.value[axis, side], "the domain's wall")
-            for side in range(2)
-            if not scene.is_outlet(axis, side)
-        ]
-        planes = [(p, body.label) for n, p, body in sheet_planes(scene) if n == axis]
-        planes += scene.thin_parts.planes(axis)
-        constraints += [(int(abs(nominal - p).argmin()), p, label) for p, label in planes]
-        line, owners = nominal.copy(), dict[int, str]()
-        for node, position, label in constraints:
-            if node in owners and abs(line[node] - position) > 2 * scene.tolerance:
-                raise OffGridError(
-                    f"{label} and {owners[node]} need two grid planes within one cell of {AXES[axis]}"
-                )
-            if (
-                abs(position - nominal[node])
-                > _MOST_SHIFT * np.diff(nominal)[max(node - 1, 0) : node + 1].min()
-            ):
-                raise OffGridError(f"{label} has moved too far from its grid plane along {AXES[axis]}")
-            line[node], owners[node] = position, label
-        mesh = mesh.with_line(axis, _with_neighbours(nominal, line, list(owners), scene, axis))
-    return mesh
-
-
-def _with_neighbours(
-    nominal: np.ndarray, line: np.ndarray, pinned: list[int], scene: GridScene, axis: int
-) -> np.ndarray:
-    """The cells beside a sheet or a wire move with it whole, because its corrections assume even cells."""
-    shifts, counts = np.zeros((2, len(line)))
-    inner = [node for node in pinned if 0 < node < len(line) - 1]
-    shifts[inner], counts[inner] = (line - nominal)[inner], 1
-    shifts, counts = (np.pad(values, 1)[2:] + np.pad(values, 1)[:-2] for values in (shifts, counts))
-    fixed = [
-        *pinned,
-        *(end for side in range(2) if scene.is_outlet(axis, side) for end in ((0, 1), (-1, -2))[side]),
-    ]
-    shifts[fixed] = 0
-    return line + shifts / np.maximum(counts, 1)

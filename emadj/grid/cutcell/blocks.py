@@ -26,12 +26,18 @@ class CutCells:
 
     `cuts[axis]` holds the blocks' planes, and `is_face[axis]` marks those in which a flat face lies.
     `material[i, j, k]` is a row of the material table, or for a cut block ~row of two further tables:
-    `free[row, column]`, with the columns of `profiles`, and `mixed[row, ε or μ, axis]`.
+    `free[row, column]`, with the columns of `profiles`, and `mixed[row, ε or μ, axis]`, of which `blends` has
+    the further columns.
     `media[ε or μ, material]` holds the values of whole blocks, and zero for metal.
     """
 
-    def __init__(self, scene: Scene, lines: Sequence[np.ndarray], is_rough: bool = False) -> None:
-        """With `is_rough`, the volumes that facets cut off are only estimated, which is quicker."""
+    def __init__(
+        self, scene: Scene, lines: Sequence[np.ndarray], is_rough: bool = False, is_isotropic: bool = False
+    ) -> None:
+        """With `is_rough`, the volumes that facets cut off are only estimated, which is quicker.
+
+        With `is_isotropic`, a cut block has its mean ε along every axis, to which `interfaces` adds the rest.
+        """
         self.scene, self._lines, self._is_rough = scene, lines, is_rough
         planes = [planes_of(scene.bodies, axis) for axis in range(3)]
         self.cuts = tuple(_merge(lines[a], planes[a][0], scene.tolerance) for a in range(3))
@@ -46,8 +52,11 @@ class CutCells:
         self.media = np.array([scene.permittivity(), scene.permeability()])
         self.media[:, METAL] = 0
         self.free = np.zeros((0, profiles.COLUMNS))
-        self.mixed = np.zeros((0, 2, 3), complex)
+        self.mixed = np.zeros((0, 2, profiles.MIXED), complex)
         self._paint([body for body in scene.bodies if body.flat is None], shape)
+        self.blends, self.mixed = self.mixed, self.mixed[:, :, :3].copy()
+        if is_isotropic:
+            self.mixed[:, 0] = self.blends[:, 0, profiles.MEAN, None]
 
     def snap(self, axis: int, values: np.ndarray) -> np.ndarray:
         """The places along an axis, each put on the plane of blocks that it equals but for rounding."""
@@ -67,6 +76,17 @@ class CutCells:
         is_cut = self.material < 0
         fraction[is_cut] = 1 - self.free[~self.material[is_cut], profiles.VOLUME]
         return fraction
+
+    def epsilon(self) -> np.ndarray:
+        """The mean ε′ of each block's free part, [i, j, k]."""
+        table = np.concatenate([self.media[0], self.blends[::-1, 0, profiles.MEAN]]).real
+        return table[self.material]  # a cut block's ~row counts from the end
+
+    def has_interface(self) -> np.ndarray:
+        """[i, j, k]: whether a round or slanted surface parts two dielectrics of different ε in a block."""
+        blends = abs(self.blends[:, 0])
+        is_mixed = np.append(blends[:, profiles.MEAN] * blends[:, profiles.INVERSE] > 1 + 1e-12, False)
+        return is_mixed[np.where(self.material < 0, ~self.material, -1)]
 
     def _paint(self, solids: list[Body], shape: tuple[int, ...]) -> None:
         """Set `material`, `free` and `mixed`. Boxes come first, and then the blocks of all other solids."""

@@ -183,7 +183,7 @@ def _deposit_even(
         edge = complex(epsilon.real * correction / 4, epsilon.imag * correction / 4 if epsilon.imag else 0.0)
         for p in range(2):
             reluctance[axis, i + p * (axis == 0), j + p * (axis == 1), k + p * (axis == 2)] += (
-                nu * correction / 2
+                nu * corrections[3 + axis] / 2
             )
             for q in range(2):
                 capacitance[axis, i + p * (a == 0), j + p * (a == 1) + q * (b == 1), k + q * (b == 2)] += edge
@@ -196,7 +196,7 @@ def accumulate(
     """Add every cell's volume-weighted ε and 1/μ to `out`, and to `plain` as if there were no metal.
 
     Both are pairs (capacitance, reluctance) of arrays [axis, i, j, k] over the nodes; `plain` may be empty.
-    `cut_cells` and `starts` come from `CutCells`. `corrections[axis, i, j, k]` is g for nearby edge
+    `cut_cells` and `starts` come from `CutCells`. `corrections[component, i, j, k]` is g for nearby edge
     singularities, and `varies[axis]` is 0 along an invariant axis and else 1. Returns a bound on the grid's
     highest wavenumber squared, the largest of those of the single cells, which sets the time step.
     """
@@ -218,21 +218,20 @@ def accumulate(
         if m >= 0 and count[0] * count[1] * count[2] == 1:
             epsilon, nu = (1 + 0j, 1.0) if m == METAL else (media[0, m], 1 / media[1, m].real)
             if plain[0].size:
-                _deposit_even(i, j, k, (1.0, 1.0, 1.0), epsilon * volume, nu * volume, plain)
-            cell_corrections = corrections[0, i, j, k], corrections[1, i, j, k], corrections[2, i, j, k]
+                _deposit_even(i, j, k, (1.0, 1.0, 1.0, 1.0, 1.0, 1.0), epsilon * volume, nu * volume, plain)
+            of_edges = corrections[0, i, j, k], corrections[1, i, j, k], corrections[2, i, j, k]
+            of_faces = corrections[3, i, j, k], corrections[4, i, j, k], corrections[5, i, j, k]
             _deposit_even(
                 i,
                 j,
                 k,
-                (np.inf, np.inf, np.inf) if m == METAL else cell_corrections,
+                (np.inf, np.inf, np.inf, np.inf, np.inf, np.inf) if m == METAL else of_edges + of_faces,
                 epsilon * volume,
                 nu * volume,
                 out,
             )
             if m != METAL:
-                highest = max(
-                    highest, empty * nu * max(cell_corrections) / (epsilon.real * min(cell_corrections))
-                )
+                highest = max(highest, empty * nu * max(of_faces) / (epsilon.real * min(of_edges)))
             continue
         slanted = _free_and_media(cut_cells, start, count, free, blocks)
         _average(cuts, start, count, blocks, values, weights)
@@ -243,7 +242,7 @@ def accumulate(
             _deposit(i, j, k, values, plain[0], plain[1])
         least_edge, most_face, is_open = np.inf, 0.0, False
         for column in range(VOLUME):
-            correction = corrections[column // 4 if column < FACES else (column - FACES) // 2, i, j, k]
+            correction = corrections[column // 4 if column < FACES else 3 + (column - FACES) // 2, i, j, k]
             weight, value = weights[column] * correction, values[column]
             amounts[column] = complex(value.real * weight, value.imag * weight) if weight < np.inf else np.inf
             if column < FACES:

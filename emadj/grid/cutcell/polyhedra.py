@@ -7,7 +7,7 @@ solids that cut a box, counted from the topmost, or the background below them al
 
 import numpy as np
 
-from emadj.grid.cutcell.profiles import COLUMNS, EDGES, FACES, VOLUME, across, mix
+from emadj.grid.cutcell.profiles import COLUMNS, EDGES, FACES, MIXED, VOLUME, across, mix
 from emadj.grid.cutcell.slicing import add_faces, add_volumes, clip
 from emadj.materials.table import METAL
 from emadj.support.compiled import kernel
@@ -119,7 +119,7 @@ def _level_out(free: np.ndarray) -> None:
 
 @kernel
 def measure(solids: tuple, lines: tuple, cuts: tuple, media: np.ndarray, is_rough: bool) -> tuple:
-    """The free fractions [box, column] and the mixed media [box, ε or μ, axis] of the cut boxes.
+    """The free fractions [box, column] and the mixed media [box, ε or μ, column] of the cut boxes.
 
     `solids` holds all facets and the rank of each, and `media[ε or μ, material]` is zero for metal. `cuts`
     holds the boxes, and for each the ranks of the solids that cut it and their materials, topmost first.
@@ -134,7 +134,7 @@ def measure(solids: tuple, lines: tuple, cuts: tuple, media: np.ndarray, is_roug
         np.empty((most, 2)),
         np.zeros(cutting.shape[1], np.int64),
     )
-    free, mixed = np.zeros((len(boxes), COLUMNS)), np.empty((len(boxes), 2, 3), np.complex128)
+    free, mixed = np.zeros((len(boxes), COLUMNS)), np.empty((len(boxes), 2, MIXED), np.complex128)
     layers, cell = np.empty(solids[1].max() + 1, np.int64), np.empty(3, np.int64)
     for n in range(len(boxes)):
         box, count = boxes[n].copy(), 0

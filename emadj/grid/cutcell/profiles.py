@@ -18,6 +18,9 @@ RANK, IS_CIRCLE, AXIS, MATERIAL, FIRST, LAST = range(6)
 OUTSIDE, INSIDE, CUT = range(3)
 # Columns of a cut box's free fractions: 4 edges along each axis, 2 faces normal to each, the volume.
 EDGES, FACES, VOLUME, COLUMNS = 0, 12, 18, 19
+# Columns of a cut box's mixed medium: its value along each axis, its mean, the mean of 1/|value|, and the
+# mean gradient of |value|.
+MEAN, INVERSE, GRADIENT, MIXED = 3, 4, 5, 8
 
 
 @kernel
@@ -181,7 +184,8 @@ def mix(shares: np.ndarray, values: np.ndarray, box: np.ndarray, out: np.ndarray
     It is the harmonic mean along the interface's normal n, and the arithmetic mean across it:
     1/ε = n²·⟨1/ε⟩ + (1 − n²)/⟨ε⟩ for each component of n. That is the diagonal of the subpixel smoothing of
     Farjadpour et al., "Improving accuracy by subpixel smoothing in the finite-difference time domain". The
-    normal comes from how the layers' shares differ between opposite faces.
+    normal comes from how the layers' shares differ between opposite faces. The further columns of `out` are
+    what `coefficients.interfaces` needs for the whole tensor.
     """
     volume, mean, inverse = 0.0, 0j, 0j
     normal = np.zeros(3)
@@ -199,6 +203,16 @@ def mix(shares: np.ndarray, values: np.ndarray, box: np.ndarray, out: np.ndarray
     for axis in range(3):
         weight = normal[axis] / normal.sum() if normal.sum() > 0 else 1 / 3
         out[axis] = 1 / (weight * inverse / volume + (1 - weight) * volume / mean) if volume > 0 else 1.0
+    out[MEAN], out[INVERSE:] = mean / volume if volume > 0 else 1.0, 0.0
+    level = 0.0
+    for layer in range(len(shares) if volume > 0 else 0):
+        if values[layer] != 0:
+            level += shares[layer, VOLUME] / volume * abs(values[layer])
+            out[INVERSE] += shares[layer, VOLUME] / volume / abs(values[layer])
+    for layer in range(len(shares) if volume > 0 else 0):
+        for axis in range(3 if values[layer] != 0 else 0):
+            jump = shares[layer, FACES + 2 * axis + 1] - shares[layer, FACES + 2 * axis]
+            out[GRADIENT + axis] += (abs(values[layer]) - level) * jump / (box[axis, 1] - box[axis, 0])
 
 
 @kernel
@@ -253,13 +267,13 @@ def paint_prisms(prisms: tuple, blocks: np.ndarray, ranks: np.ndarray) -> np.nda
 def measure_cuts(
     prisms: tuple, blocks: np.ndarray, ranks: np.ndarray, below: np.ndarray, media: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The free fractions [block, column] and the mixed media [block, ε or μ, axis] of the cut `blocks`.
+    """The free fractions [block, column] and the mixed media [block, ε or μ, column] of the cut `blocks`.
 
     `ranks` and `below` hold the rank and the material under the prisms that cut each block, and
     `media[ε or μ, material]` is zero for metal.
     """
     points, box, cutting = prisms[2], np.empty((3, 2)), np.empty_like(prisms[0])
-    free, mixed = np.zeros((len(blocks), COLUMNS)), np.empty((len(blocks), 2, 3), np.complex128)
+    free, mixed = np.zeros((len(blocks), COLUMNS)), np.empty((len(blocks), 2, MIXED), np.complex128)
     for n in range(len(blocks)):
         count, _ = _cutting(prisms, blocks[n], ranks[n], box, cutting)
         shares, values = np.zeros((count + 1, COLUMNS)), np.empty((2, count + 1), np.complex128)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,10 @@ class MeshConstraints(NamedTuple):
     places: tuple[tuple[float, ...], ...] = ((), (), ())  # that the mesh must reach, along each axis
     varying: tuple[str | None, ...] = (None, None, None)  # what rules out 2-D along each axis
     fills: tuple[Fill, ...] = ()
+    # Boxes [axis, low or high] that are fixed in space, so that no grid line through them may move.
+    held: tuple[np.ndarray, ...] = ()
+    # Those in which fields are driven or measured for a derivative, so that no motion at all may reach them.
+    pinned: tuple[tuple[str, np.ndarray], ...] = ()  # each with its label
 
     def zones(self, axis: int, largest: float) -> list[Zone]:
         """Cells no larger than a design region's own, and small enough for its material."""
@@ -39,7 +43,11 @@ def make_constraints(
     study = structure.study
     places: list[list[float]] = [[], [], []]
     varying: list[str | None] = [None, None, None]
-    fills = []
+    fills, held, pinned = [], [], []
+    if study.responses:  # their sources and monitors keep the ports' modes
+        for port in structure.wave_ports.values():
+            held.append(domain.copy())
+            held[-1][port.axis] = domain[port.axis, port.side]
     for source in study.drives():
         if isinstance(source, PortSource) and (face := getattr(structure.ports[source.port - 1], "face", "")):
             axis = AXES.index(face[1])  # the waveform is that of the reference plane
@@ -53,6 +61,15 @@ def make_constraints(
                 bounds = bounds_of(item, scope, domain)
                 if isinstance(item, DesignRegion):
                     fills.append(Fill(item, bounds, scope, centre))
+            held.append(bounds)
+            if (
+                getattr(item, "type", None) == "dissipation"
+            ):  # a loss is the same however its volume is mapped
+                pinned += [(label, face) for face in _faces(bounds, domain, walls)]
+            elif getattr(item, "staggered", False) or (
+                study.responses and label.startswith(("sources", "responses"))
+            ):
+                pinned.append((label, bounds))
             for axis in range(3):
                 places[axis].extend(bounds[axis])
                 if _varies(
@@ -63,7 +80,9 @@ def make_constraints(
                 ):
                     varying[axis] = label
     _require_apart(fills)
-    return MeshConstraints(tuple(map(tuple, places)), tuple(varying), tuple(fills))
+    return MeshConstraints(
+        tuple(map(tuple, places)), tuple(varying), tuple(fills), tuple(held), tuple(pinned)
+    )
 
 
 def bounds_of(item: object, scope: Scope, domain: np.ndarray) -> np.ndarray:
@@ -86,6 +105,15 @@ def bounds_of(item: object, scope: Scope, domain: np.ndarray) -> np.ndarray:
         if given:
             bounds[axis] = np.clip(given, low, high)
     return bounds
+
+
+def _faces(bounds: np.ndarray, domain: np.ndarray, walls: Sequence[Sequence[str]]) -> Iterator[np.ndarray]:
+    """The faces of a box, but for those that lie in a wall."""
+    for axis, side in np.ndindex(3, 2):
+        if bounds[axis, side] != domain[axis, side] or walls[axis][side] not in ("pec", "pmc"):
+            face = bounds.copy()
+            face[axis] = bounds[axis, side]
+            yield face
 
 
 def _varies(item: object, axis: int, spans: bool, wall: str) -> bool:

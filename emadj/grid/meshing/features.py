@@ -17,7 +17,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import shapely
 
-from emadj.geometry.bodies import METAL, Body, BoxBody, Numbers, Primitive, across
+from emadj.geometry.bodies import METAL, VACUUM, Body, BoxBody, Numbers, Primitive, across
 from emadj.geometry.outlines import SHARP_TURN, turns
 from emadj.geometry.sections import sheet_planes, sheet_region
 from emadj.grid.cutcell.blocks import CutCells
@@ -36,6 +36,8 @@ class MeshFeature(NamedTuple):
     high: float
     scale: float
     kind: str  # "edge", "rim", "curve" or "wall"
+    face: float = np.inf  # the length of the shorter face at an edge
+    is_opening: bool = False  # whether a curve is the outline of a hole through metal
 
 
 class MeshFeatures:
@@ -114,17 +116,30 @@ class MeshFeatures:
                 found.append(MeshFeature(axis, low, high, high - low, "wall"))
         return found
 
-    def vertices(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each convex corner where three flat faces meet, and the side of it that is metal (±1 by axis)."""
-        octants = list(itertools.product(range(2), repeat=3))
-        ends = np.array(self._state.shape) - 1
-        around = np.array([self._state[tuple(map(slice, o, ends + o))] for o in octants])
-        for at in np.argwhere(((around == 1).sum(axis=0) == 1) & ((around == 0).sum(axis=0) == 7)):
-            place = np.array([cuts[n + 1] for cuts, n in zip(self.cuts, at, strict=True)])
-            yield place, 2 * np.array(octants[around[:, *at].argmax()]) - 1
-
     def features(self) -> list[MeshFeature]:
         return [*self.walls(), *self._edges(), *self._rims(), *self._curves(), *self._slants()]
+
+    def faceted_rims(self) -> Iterator[MeshFeature]:
+        """The ranges, in its own plane, of each edge in which slanted facets meet a face."""
+        for axis, _, bounds in (rim for patch in self._patches for rim in patch.rims):
+            for n in across(axis):
+                yield MeshFeature(n, bounds[n, 0], bounds[n, 1], np.inf, "edge")
+
+    def curved_sheets(self) -> Iterator[tuple[int, float, float]]:
+        """The axis and range of each sheet with a round or slanted edge that a parameter moves."""
+        for body in self.scene.bodies:
+            if body.flat is not None and body.is_curved() and body.profile.derivatives:
+                bounds = np.clip(body.bounds(), self.frame[:, :1], self.frame[:, 1:])
+                yield from ((axis, bounds[axis, 0], bounds[axis, 1]) for axis in across(body.flat))
+
+    def sharp_tips(self) -> Iterator[tuple[int, float, float]]:
+        """The axis, place and angle in radians of each acute vertex of a metal polygon within the domain."""
+        for body in (body for body in self._curved_solids if body.material == METAL):
+            points, plane = body.corners().value, list(across(body.axis))
+            low, high = (self.scene.domain.value[plane] + self.scene.tolerance * np.array([2, -2])).T
+            for point, angle in zip(points, np.pi - turns(points), strict=True):
+                if angle < np.pi / 2 - SHARP_TURN and (point > low).all() and (point < high).all():
+                    yield from ((axis, place, angle) for axis, place in zip(plane, point, strict=True))
 
     def curved_walls(self) -> Iterator[tuple[Body, float]]:
         """Each curved solid that bounds metal, with the least thickness of that metal."""
@@ -227,8 +242,19 @@ class MeshFeatures:
             convex = ((corners == 1).sum(axis=0) == 1) & ((corners == 0).sum(axis=0) == 3)
             scale = np.min([least[q] for q in around], axis=0)
             for i, j in zip(*np.nonzero(np.any(convex, axis=2)), strict=True):
+                face = self._shorter_face(state[:, :, convex[i, j]], (a, b), (i, j))
                 for n, place in ((a, self.cuts[a][i + 1]), (b, self.cuts[b][j + 1])):
-                    yield MeshFeature(n, place, place, scale[i, j][convex[i, j]].min(), "edge")
+                    yield MeshFeature(n, place, place, scale[i, j][convex[i, j]].min(), "edge", face)
+
+    def _shorter_face(self, state: np.ndarray, axes: tuple[int, int], at: tuple[int, int]) -> float:
+        """Of the edge after the blocks `at`, in the cross-sections `state` [u, v, section] that have it."""
+        lengths = [np.inf]
+        for turned, axis, (i, j) in ((state, axes[0], at), (state.swapaxes(0, 1), axes[1], at[::-1])):
+            is_face = turned[:, j] + turned[:, j + 1] == 1
+            first, last = _runs(is_face)
+            sizes = self.cuts[axis][last[i : i + 2] + 1] - self.cuts[axis][first[i : i + 2]]
+            lengths += sizes[is_face[i : i + 2]].tolist()
+        return min(lengths)
 
     def _rims(self) -> Iterator[MeshFeature]:
         for normal, position, region in self._sheets:
@@ -259,15 +285,18 @@ class MeshFeatures:
             near = self._clearances(body) if body.flat is None else ()
             gaps = [(8 if is_wall else 3) * distance for distance, is_wall in near]
             scale = min([_width(body), *gaps])
+            is_opening = body.flat is None and body.material == VACUUM and scale == _width(body)
             for axis in across(body.axis):
-                yield MeshFeature(axis, bounds[axis, 0], bounds[axis, 1], scale, "curve")
+                yield MeshFeature(
+                    axis, bounds[axis, 0], bounds[axis, 1], scale, "curve", is_opening=is_opening
+                )
             if body.flat is None and not self._touches_metal(body):
                 continue
             levels = self.faces(body.axis)
             low, high = self.cut_cells.snap(body.axis, bounds[body.axis])
             levels = levels[(levels >= low) & (levels <= high)]
             for level in levels:
-                yield MeshFeature(body.axis, level, level, scale, "curve")
+                yield MeshFeature(body.axis, level, level, scale, "curve", is_opening=is_opening)
                 yield MeshFeature(body.axis, level, level, np.inf, "edge")
             if len(levels) or len(body.corners().value):
                 yield from (
@@ -279,7 +308,7 @@ class MeshFeatures:
             scale = min(patch.width, 3 * patch.gap, 8 * patch.wall)
             for axis in np.flatnonzero(patch.facing).tolist():
                 yield MeshFeature(axis, patch.bounds[axis, 0], patch.bounds[axis, 1], scale, "curve")
-            for axis, level in patch.rims:
+            for axis, level, _ in patch.rims:
                 yield MeshFeature(axis, level, level, scale, "curve")
                 yield MeshFeature(axis, level, level, np.inf, "edge")
 

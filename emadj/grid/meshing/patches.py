@@ -32,7 +32,8 @@ class SlantedPatch(NamedTuple):
     width: float  # the diameter of its tightest bend
     wall: float  # the thickness of the metal behind it
     gap: float  # the distance to the metal that it faces
-    rims: list[tuple[int, float]]  # the axes and places of faces with which it forms a convex metal edge
+    # Each convex metal edge that it forms with a face: the face's axis and place, and the edge's bounds.
+    rims: list[tuple[int, float, np.ndarray]]
 
 
 def slanted_range(body: Body, axis: int) -> np.ndarray:
@@ -138,7 +139,9 @@ def _within(scene: Scene, points: np.ndarray) -> np.ndarray:
     return ((points > low) & (points < high)).all(axis=1)
 
 
-def _rims(scene: Scene, surface: np.ndarray, bounds: np.ndarray, probe: float) -> Iterator[tuple[int, float]]:
+def _rims(
+    scene: Scene, surface: np.ndarray, bounds: np.ndarray, probe: float
+) -> Iterator[tuple[int, float, np.ndarray]]:
     for axis, upwards in enumerate(np.eye(3)):
         places, is_flat = planes_of(scene.bodies, axis)
         for level in np.unique(places[is_flat & (abs(places - np.clip(places, *bounds[axis])) < probe)]):
@@ -148,5 +151,6 @@ def _rims(scene: Scene, surface: np.ndarray, bounds: np.ndarray, probe: float) -
                 normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
                 around = [points + probe * (m * normals + n * upwards) for m in (-1, 1) for n in (-1, 1)]
                 is_convex = np.sum([scene.is_metal(own) for own in around], axis=0) == 1
-                if (is_convex & np.all([_within(scene, own) for own in around], axis=0)).any():
-                    yield axis, float(level)
+                is_convex &= np.all([_within(scene, own) for own in around], axis=0)
+                if is_convex.any():
+                    yield axis, float(level), facets.hull(ends[is_convex])

@@ -5,30 +5,59 @@ radian. Cells are smaller at edge singularities, at small features and in dielec
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from emadj.errors import CaseError
 from emadj.geometry.bodies import METAL
 from emadj.geometry.sections import sheet_edge_sides, sheet_planes
+from emadj.grid.interface import PortGuide
 from emadj.grid.meshing.features import MeshFeature, MeshFeatures
-from emadj.grid.meshing.grading import Anchor, Zone, count_cells, graded_line
+from emadj.grid.meshing.grading import GROWTH, Anchor, Zone, count_cells, graded_line
 from emadj.grid.meshing.thin_part_zones import thin_part_zones
 
-# Cells per wavelength, by the number of dimensions: a 2-D grid can afford more.
-_PER_WAVELENGTH = {2: (70, 140), 3: (36, 60)}
-_PER_WAVELENGTH_OPEN = (24, 32)  # in 3-D with open faces, where most of the grid is empty space
 _PHASE_BUDGET = {2: 5e-4, 3: 1.5e-3}  # radians that dispersion may add across the structure
-_AT_EDGES = 2.5  # cells at metal edges are this many times smaller than the largest
+# Near cutoff, an error in a guide's cutoff grows into a large one in β, of which S takes up to a half.
+_BETA_BUDGET = 3e-3
 _ACROSS = {"wall": 2.4, "edge": 6.0, "rim": 12.0, "curve": 20.0}  # cells across a feature of each kind
-# An antenna's grid is mostly empty space and its fine cells set the time step, so it is made leaner.
+# A pin far thinner than the largest cell holds a static field, and would set the time step of the whole grid.
+_ACROSS_PIN, _PIN_CELL = 10, 1 / 4
+# The rims of a round or slanted opening face each other, and their correction is only a mean.
+_ACROSS_OPENING = 30
+# Four cells under a sheet whose height varies, so that those beside its edges need not be stretched.
+_ACROSS_LIFTED = 8
+# Cells per wavelength. A slanted sheet edge is modelled to first order; these keep its derivative within 5 %.
+_AT_CURVED_SHEETS = 180
 
-_ACROSS_OPEN = {**_ACROSS, "rim": 4.0}
-_GROWTH_OPEN = 0.3
+
+class _Rules(NamedTuple):
+    """How much a kind of grid can afford."""
+
+    per_wavelength: tuple[float, float]  # the fewest and the most cells
+    at_edges: float = 2.5  # cells at metal edges are this many times smaller than the largest
+    growth: float = GROWTH
+    across: Mapping[str, float] = _ACROSS
+    # A dense dielectric holds a wave for several passes, each of which gathers dispersion.
+    in_dielectrics: float = 1.0  # cells are smaller there by its index to this power
+    resolves_details: bool = False  # whether low steps and sharp tips get finer cells
+    smallest: float = 1000  # no cell is smaller than the wavelength over this, to keep the time step usable
+
+
+_PLANE = _Rules((120, 140), growth=0.07, resolves_details=True, in_dielectrics=1.4, smallest=3000)
+# A plane grid that would take more than so many cell-steps a period, which is some seconds in all, is leaner.
+_LARGE_PLANE = _PLANE._replace(per_wavelength=(100, 140), in_dielectrics=1)
+_LEANER = ((1e8, _LARGE_PLANE), (4e8, _LARGE_PLANE._replace(smallest=1000)))
+_CLOSED = _Rules((48, 60), at_edges=2.15, growth=0.09)
+# An antenna's grid is mostly empty space and its fine cells set the time step, so it is made leaner.
+_OPEN = _Rules((24, 32), growth=0.3, across={**_ACROSS, "rim": 4.0})
+_BY_STEP = _Rules((0, 0))  # the user has chosen how fine the grid is, so nothing is added to that
+_MOST_INDEX = 50  # of a dielectric
 _PULL_BACK = 0.35  # cells, by which the rim of a sheet is moved inwards among cubes
 _THINNEST = 400  # metal thinner than the wavelength over this becomes a sheet
-_SMALLEST = 1000  # no cell is smaller than the wavelength over this, to keep the time step usable
+_CLOSEST_PLANES = 2000  # no two sheets or wires may be nearer than the wavelength over this
 _PORT_GAP = 1 / 20  # wavelengths between a structure and its port planes: room for parameters to move
 _MARGIN_CELLS = {"port": 4, "open": 2.5}
 
@@ -39,6 +68,7 @@ class Resolution:
     step: float | None
     uniform: bool
     refinement: float
+    guides: tuple[PortGuide, ...] = ()
 
     def thinnest_metal(self, mesh_features: MeshFeatures) -> float:
         if self.uniform and self.step:
@@ -47,8 +77,16 @@ class Resolution:
 
     def lines(self, mesh_features: MeshFeatures, invariant: tuple[int, ...]) -> list[np.ndarray]:
         scene = mesh_features.scene
-        largest = self.step or self._automatic_step(mesh_features, 3 - len(invariant))
-        zones = self._zones(mesh_features, largest, is_lean=not invariant and _is_open(mesh_features))
+        rules = _PLANE if invariant else _OPEN if _is_open(mesh_features) else _CLOSED
+        largest = self.step or self._automatic_step(mesh_features, rules, 3 - len(invariant))
+        if (self.step or self.uniform) and rules is not _OPEN:
+            rules = _BY_STEP
+        features = [*mesh_features.features(), *(mesh_features.faceted_rims() if rules is _CLOSED else ())]
+        zones = self._zones(mesh_features, features, largest, rules)
+        for most, leaner in _LEANER if rules is _PLANE else ():
+            if self._work(mesh_features, zones, largest, invariant) > most:
+                largest = self._automatic_step(mesh_features, leaner, 2)
+                zones = self._zones(mesh_features, features, largest, leaner)
         if self.uniform:
             if self.step is None:
                 largest = min([largest, *(zone.size for own in zones for zone in own)])
@@ -74,38 +112,67 @@ class Resolution:
                 )
             else:
                 planes = self._planes(mesh_features, axis, [*spans[axis], *sheets])
-                found.append(
-                    graded_line(planes, _anchors(mesh_features, axis), zones[axis], largest, self.refinement)
-                )
+                anchors = _anchors(mesh_features, features, axis)
+                found.append(graded_line(planes, anchors, zones[axis], largest, self.refinement))
         return found
 
-    def _automatic_step(self, mesh_features: MeshFeatures, dimensions: int) -> float:
+    def _work(
+        self, mesh_features: MeshFeatures, zones: list[list[Zone]], largest: float, invariant: tuple[int, ...]
+    ) -> float:
+        """About the cell-steps that a grid takes for each period."""
+        axes = [axis for axis in range(3) if axis not in invariant]
+        cells = math.prod(
+            count_cells(*self._span(mesh_features, n, largest), zones[n], largest) for n in axes
+        )
+        return cells * self.wavelength / min([largest, *(zone.size for n in axes for zone in zones[n])])
+
+    def _automatic_step(self, mesh_features: MeshFeatures, rules: _Rules, dimensions: int) -> float:
         """Long structures gather more dispersion, (kh)²/24 for each radian, and so get smaller cells."""
         lengths = [np.ptp(changes) for axis in range(3) if len(changes := mesh_features.changes(axis))]
         radians = 2 * np.pi * max([*lengths, self.wavelength / 8]) / self.wavelength
         wanted = 2 * np.pi / math.sqrt(24 * _PHASE_BUDGET[dimensions] / radians)
-        least, most = (
-            _PER_WAVELENGTH_OPEN
-            if dimensions == 3 and _is_open(mesh_features)
-            else _PER_WAVELENGTH[dimensions]
-        )
+        least, most = rules.per_wavelength
         return _reference_length(mesh_features, self.wavelength) / min(max(wanted, least), most)
 
-    def _zones(self, mesh_features: MeshFeatures, largest: float, is_lean: bool) -> list[list[Zone]]:
-        smallest = _reference_length(mesh_features, self.wavelength) / _SMALLEST
+    def _zones(
+        self, mesh_features: MeshFeatures, features: list[MeshFeature], largest: float, rules: _Rules
+    ) -> list[list[Zone]]:
+        smallest = _reference_length(mesh_features, self.wavelength) / rules.smallest
         zones: list[set[Zone]] = [set(), set(), set()]
-        for feature in mesh_features.features():
-            size = max(feature.scale / (_ACROSS_OPEN if is_lean else _ACROSS)[feature.kind], smallest)
+        lifted = {
+            axis for axis, _, body in sheet_planes(mesh_features.scene) if body.limits.moving()[axis].any()
+        }
+        for feature in features:
+            size = feature.scale / rules.across[feature.kind]
+            if feature.kind == "curve" and rules is _CLOSED:
+                size = feature.scale / _ACROSS_OPENING if feature.is_opening else size
+                size = max(size, min(feature.scale / _ACROSS_PIN, _PIN_CELL * largest))
+            if feature.kind == "rim" and feature.axis in lifted:
+                size = min(size, feature.scale / _ACROSS_LIFTED)
+            if rules.resolves_details and feature.face > 2 * smallest:  # a lower one is best left to fade out
+                size = min(size, feature.face / rules.across["edge"])
+            size = max(size, smallest)
             if feature.kind in ("edge", "rim"):
-                size = min(size, largest / _AT_EDGES)
+                size = min(size, largest / rules.at_edges)
             if size < largest:
                 zones[feature.axis].add(Zone(feature.low, feature.high, size))
-        for axis, zone in thin_part_zones(mesh_features.scene, largest / _AT_EDGES):
+        tips = []
+        # A parameter that opens a tip strains its singular field, the more so the sharper it is.
+        for axis, place, angle in mesh_features.sharp_tips() if rules.resolves_details else ():
+            size = min([largest, *(zone.size for zone in zones[axis] if zone.low <= place <= zone.high)])
+            tips.append((axis, Zone(place, place, max(size * angle / (np.pi / 2), smallest))))
+        for axis, zone in (*tips, *thin_part_zones(mesh_features.scene, largest / rules.at_edges)):
             zones[axis].add(zone)
+        for axis, low, high in mesh_features.curved_sheets() if self.step is None else ():
+            zones[axis].add(Zone(low, high, min(largest, self.wavelength / _AT_CURVED_SHEETS)))
         for feature in self._dielectrics(mesh_features):
-            zones[feature.axis].add(Zone(feature.low, feature.high, largest / feature.scale))
-        if is_lean:
-            zones = [{zone._replace(growth=_GROWTH_OPEN) for zone in own} for own in zones]
+            shrinking = min(feature.scale**rules.in_dielectrics, 2 * feature.scale)
+            zones[feature.axis].add(Zone(feature.low, feature.high, largest / shrinking))
+        for guide in self.guides if rules is not _BY_STEP else ():
+            size = math.sqrt(24 * _BETA_BUDGET * guide.margin) / guide.wavenumber
+            if size < largest:
+                zones[guide.axis].add(Zone(guide.low, guide.high, size))
+        zones = [{zone._replace(growth=rules.growth) for zone in own} for own in zones]
         return [
             sorted({*own, *mesh_features.scene.constraints.zones(n, largest)}) for n, own in enumerate(zones)
         ]
@@ -118,7 +185,7 @@ class Resolution:
         for body in scene.bodies:
             is_solid = body.flat is None and body.label not in sheets  # a sheet's layer is too thin for waves
             if body.material != METAL and is_solid and index[body.material] > 1:
-                if index[body.material] > _SMALLEST / 20:
+                if index[body.material] > _MOST_INDEX:
                     raise CaseError(
                         f"{body.label}: waves in its material are {index[body.material]:.0f} times shorter "
                         "than in vacuum, which no grid can follow; use pec for a good conductor, or for a "
@@ -152,7 +219,7 @@ class Resolution:
     def _planes(self, mesh_features: MeshFeatures, axis: int, places: list[float]) -> list[float]:
         planes = np.unique(mesh_features.cut_cells.snap(axis, np.array(places)))
         gaps = np.diff(planes)
-        if gaps.min() < _reference_length(mesh_features, self.wavelength) / _SMALLEST / 2:
+        if gaps.min() < _reference_length(mesh_features, self.wavelength) / _CLOSEST_PLANES:
             low, high = planes[gaps.argmin() :][:2]
             own = [label for at, label in mesh_features.scene.thin_parts.planes(axis) if low <= at <= high]
             subject = f"{own[0]}: it" if own else f"{mesh_features.labels_at(axis, low, high)}: a sheet"
@@ -172,16 +239,28 @@ def _reference_length(mesh_features: MeshFeatures, wavelength: float) -> float:
     return min(wavelength, 4 * float(np.diff(mesh_features.scene.domain.value).max()))
 
 
-def _anchors(mesh_features: MeshFeatures, axis: int) -> list[Anchor]:
-    """Moving faces go mid-cell, where their derivative is best and far from kinks; fixed ones on lines."""
+def _anchors(mesh_features: MeshFeatures, features: list[MeshFeature], axis: int) -> list[Anchor]:
+    """Metal edges go mid-cell, where the corners at which they end have the least error.
+
+    So do all moving faces, which are then far from a kink should the lines not follow them. The rest go on
+    lines.
+    """
     faces = np.union1d(mesh_features.faces(axis), mesh_features.tips(axis))
     centre = mesh_features.scene.domain.value[axis].mean()
     # A sheet's rim acts where it is pulled back to, and that is what should lie mid-cell.
     phases = 0.5 + _PULL_BACK * sheet_edge_sides(mesh_features.scene, axis, faces)
-    anchors = list(map(Anchor, faces, phases * mesh_features.is_moving(axis, faces)))
+    edges = [
+        edge.low for edge in features if edge.kind == "edge" and edge.axis == axis and edge.low == edge.high
+    ]
+    is_moving, is_edge = mesh_features.is_moving(axis, faces), np.isin(faces, edges)
+    anchors = list(map(Anchor, faces, phases * (is_moving | is_edge)))
     anchors += mesh_features.scene.constraints.anchors(axis)
+    moving = set(faces[is_moving])
     # From the middle outwards, so that a symmetric part gets a symmetric grid.
-    return sorted(anchors, key=lambda anchor: (anchor.phase == 0, abs(anchor.position - centre)))
+    return sorted(
+        anchors,
+        key=lambda anchor: (anchor.position not in moving, anchor.phase == 0, abs(anchor.position - centre)),
+    )
 
 
 def _even_line(

@@ -14,6 +14,8 @@ from emadj.grid.ports.mode_solver import CrossSection, Modes
 LossWavenumber = Callable[[np.ndarray], np.ndarray]  # the k by which a solver's scheme divides σ
 _UNCHANGED = 1e-8  # a smaller relative change of shape over the band counts as none
 _SLIGHT = 3e-2  # γ² is stationary, so it feels only the square of a small change of shape
+# At the bottom of a wider band than this, the curl of a line's shape at the top counts ever more beside k².
+_USUAL_BAND = 1.5
 
 
 class TrackedMode:
@@ -37,7 +39,8 @@ class TrackedMode:
         aside = change - voltage * np.vdot(voltage, change) / np.vdot(voltage, voltage)
         reshaping = np.linalg.norm(aside) / np.linalg.norm(change)
         # The loss of metal is itself slight, and would drown in that square.
-        keeps_shape = reshaping <= (_UNCHANGED if needs_shape or section.has_surface_impedance else _SLIGHT)
+        slight = _SLIGHT * min((_USUAL_BAND * low / high) ** 3, 1)
+        keeps_shape = reshaping <= (_UNCHANGED if needs_shape or section.has_surface_impedance else slight)
         # A shape is analytic in k; with these many nodes a band of 2:1 is followed to about 1e-8.
         order = (
             1 if keeps_shape else (3 if reshaping <= _SLIGHT else 5) + round(16 * self._half / self._middle)

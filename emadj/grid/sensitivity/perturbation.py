@@ -6,7 +6,6 @@ the case again. Central differences between the two sides then differentiate any
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
@@ -20,8 +19,9 @@ from emadj.grid.interface import BaseAssembly
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import GridScene
 
-# In cells, or as a share of a material's value. A central difference over it is good to about 1e-9.
-SMALL_MOVE = 1e-5
+# In cells, or as a share of a material's value. A central difference over it is good to about 1e-9, and
+# to a few 1e-6 at a sliver of a curved cut, whose weights bend sharply and round badly.
+SMALL_MOVE = 3e-6
 
 _Kind = TypeVar("_Kind", bound=BaseAssembly)
 
@@ -46,20 +46,12 @@ def natural_step(scene: GridScene, mesh: Mesh, name: str) -> float:
     return 1 / max(rates)
 
 
-def perturb(
-    assembly: _Kind, name: str, share: float = SMALL_MOVE, check: Callable[[GridScene], None] | None = None
-) -> tuple[float, list[_Kind]]:
-    """That share of a parameter's natural step, and the assemblies so far ahead and behind.
-
-    `check` is called with each moved scene before it is assembled.
-    """
-    step, sides = share * natural_step(assembly.scene, assembly.mesh, name), []
-    for change in (step, -step):
-        scene = assembly.scene.moved(name, change)
-        if check:
-            check(scene)
-        sides.append(assembly.perturbed(scene))
-    return step, sides
+def perturb(assembly: _Kind, name: str, share: float = SMALL_MOVE) -> tuple[float, list[_Kind]]:
+    """That share of a parameter's natural step, and the assemblies so far ahead and behind."""
+    step = share * natural_step(assembly.scene, assembly.mesh, name)
+    scenes = [assembly.scene.moved(name, change) for change in (step, -step)]
+    start = assembly.for_move(scenes[0])
+    return step, [start.perturbed(scene) for scene in scenes]
 
 
 def may_change_topology(scene: Scene, moved: Scene, mesh: Mesh, name: str, near: float) -> bool:

@@ -31,10 +31,8 @@ def bare_metal(assembly: Assembly) -> Assembly:
     """The same metal in vacuum. Its coefficients are the weights that metal puts on ε and 1/μ."""
     scene = assembly.scene
     vacuum = Numbers(np.tile([1.0, 1, 0, 0], (len(scene.materials.value), 1)))
-    return Assembly(
-        dataclasses.replace(scene, materials=vacuum, constraints=scene.constraints._replace(fills=())),
-        assembly.mesh,
-    )
+    bare = dataclasses.replace(scene, materials=vacuum, constraints=scene.constraints._replace(fills=()))
+    return assembly.standing().perturbed(bare)
 
 
 def growth_rates(assembly: Assembly, window: Window) -> np.ndarray:
@@ -61,7 +59,7 @@ def _growth(bare: Assembly, move: Move, step: float, window: Window) -> np.ndarr
     try:
         base, ahead, behind = (
             np.concatenate(assembly.sample(window)[:2]).real
-            for assembly in (bare, Assembly(move(step), bare.mesh), Assembly(move(-step), bare.mesh))
+            for assembly in (bare, bare.perturbed(move(step)), bare.perturbed(move(-step)))
         )
     except OffGridError as error:
         raise CaseError(f"its metal cannot move, because then {error}") from None

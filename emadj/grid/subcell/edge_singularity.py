@@ -22,31 +22,38 @@ from emadj.support.compiled import kernel
 # The edge of a step lower than this many cells fades out with it. Not 1, which real sizes often hit.
 _REACH = 0.93
 _LEAST_GAIN = 0.4  # overlapping corrections must not cost the time step more than this
+_SAME = 1e-9  # dielectrics that differ by less are one
 _AVERAGED_FILLS = (np.arange(4) + 0.5) / 4
 
 
 def edge_gains(
     cut_cells: CutCells, mesh: Mesh, cells: Sequence[range], wedges: tuple[np.ndarray, np.ndarray]
 ) -> np.ndarray:
-    """[axis, i, j, k] over `cells`. The layout must reach two cells beyond them where the mesh does."""
-    gains = np.ones((3, *map(len, cells)))
+    """[component of E or H, i, j, k] over `cells`. The cut cells reach two further, where the mesh does."""
+    gains, excess = np.ones((3, *map(len, cells))), np.zeros((3, *map(len, cells)))
     if not any(body.material == METAL and body.flat is None for body in cut_cells.scene.bodies):
-        return gains
+        return np.concatenate([gains, gains])
     metal = cut_cells.metal()
     places = [mesh.index(axis, cuts) - cells[axis].start for axis, cuts in enumerate(cut_cells.cuts)]
     for axis in range(3):
-        _add_straight_edges(gains, cut_cells, mesh, metal, places, axis)
+        _add_straight_edges((gains, excess), cut_cells, mesh, metal, places, axis)
     for body in cut_cells.scene.bodies:
         if body.flat is None and body.is_curved():
             for rim in _rims(cut_cells, mesh, body):
                 _add_rim(gains, cut_cells.scene, mesh, rim, cells)
     _spread(gains, wedges[0] - [[own.start] for own in cells], wedges[1])
-    return np.maximum(gains, _LEAST_GAIN)
+    return np.maximum(np.concatenate([gains + excess, gains]), _LEAST_GAIN)
 
 
 def _add_straight_edges(
-    gains: np.ndarray, cut_cells: CutCells, mesh: Mesh, metal: np.ndarray, places: list[np.ndarray], axis: int
+    out: tuple[np.ndarray, np.ndarray],
+    cut_cells: CutCells,
+    mesh: Mesh,
+    metal: np.ndarray,
+    places: list[np.ndarray],
+    axis: int,
 ) -> None:
+    """Add their γ to the first of `out`, and to the second what E needs beyond that on dielectrics."""
     a, b = across(axis)
     if not (cut_cells.is_face[a][1:-1].any() and cut_cells.is_face[b][1:-1].any()):
         return
@@ -56,14 +63,46 @@ def _add_straight_edges(
     i, j, k, high_u, high_v = found[:, :5].astype(int).T
     u, v = places[a][i], places[b][j]
     aspect = mesh.size_at(a, cut_cells.cuts[a][i]) / mesh.size_at(b, cut_cells.cuts[b][j])
-    amount = found[:, 5] * edge_strength.strength(
-        np.where(high_u, -u, u) % 1, np.where(high_v, -v, v) % 1, aspect
-    )
+    fills = np.where(high_u, -u, u) % 1, np.where(high_v, -v, v) % 1
+    amount = found[:, 5] * edge_strength.strength(*fills, aspect)
     boxes, amounts = np.empty((len(found), 3, 2)), np.zeros((len(found), 3))
     boxes[:, a], boxes[:, b] = u[:, None] + [-1, 1], v[:, None] + [-1, 1]
     boxes[:, axis] = np.column_stack([places[axis][k], places[axis][k + 1]])
     amounts[:, a] = amounts[:, b] = amount
-    _spread(gains, boxes, amounts)
+    _spread(out[0], boxes, amounts)
+    if len(found) and (epsilon := cut_cells.epsilon().transpose(a, b, axis))[turned < 1].std() > 0:
+        media = _quadrant_means(np.ascontiguousarray(epsilon), 1 - turned, (places[a], places[b]), found)
+        amount = np.zeros(len(found))
+        for n in np.flatnonzero(np.ptp(media, axis=1) > _SAME * media.max(axis=1)):
+            amount[n] = found[n, 5] * edge_strength.dielectric_excess(
+                fills[0][n], fills[1][n], aspect[n], media[n]
+            )
+        amounts[:, a] = amounts[:, b] = amount
+        _spread(out[1], boxes, amounts)
+
+
+@kernel
+def _quadrant_means(epsilon: np.ndarray, free: np.ndarray, places: tuple, edges: np.ndarray) -> np.ndarray:
+    """[edge, 3]: the mean ε of the free squares beside each edge, in the order of `solve_strength`."""
+    means = np.ones((len(edges), 3))
+    for number in range(len(edges)):
+        i, j, k, p, q = edges[number, :5].astype(np.int64)
+        for quadrant, (m, n) in enumerate(((1 - p, q), (1 - p, 1 - q), (p, 1 - q))):
+            widths, heights = _overlaps(places[0], i, m), _overlaps(places[1], j, n)
+            total = volume = 0.0
+            for u in np.flatnonzero(widths):
+                for v in np.flatnonzero(heights):
+                    volume += widths[u] * heights[v] * free[u, v, k]
+                    total += widths[u] * heights[v] * free[u, v, k] * epsilon[u, v, k]
+            means[number, quadrant] = total / volume
+    return means
+
+
+@kernel
+def _overlaps(places: np.ndarray, at: int, side: int) -> np.ndarray:
+    """The length of each block within reach of a cut, on its low or its high side."""
+    low = places[at] - _REACH * (1 - side)
+    return np.diff(np.minimum(np.maximum(places, low), low + _REACH))
 
 
 @kernel
@@ -92,9 +131,7 @@ def _find_edges(metal: np.ndarray, is_face: tuple, places: tuple, closed: np.nda
 @kernel
 def _quadrant(metal: np.ndarray, places: tuple, at: tuple, sides: tuple, closed: np.ndarray) -> float:
     """The metal fraction of a square beside the edge; beyond a pec wall all is metal."""
-    u_low, v_low = places[0][at[0]] - _REACH * (1 - sides[0]), places[1][at[1]] - _REACH * (1 - sides[1])
-    widths = np.diff(np.minimum(np.maximum(places[0], u_low), u_low + _REACH))
-    heights = np.diff(np.minimum(np.maximum(places[1], v_low), v_low + _REACH))
+    widths, heights = _overlaps(places[0], at[0], sides[0]), _overlaps(places[1], at[1], sides[1])
     free = 0.0
     for i in np.flatnonzero(widths):
         for j in np.flatnonzero(heights):

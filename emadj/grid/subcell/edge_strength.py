@@ -3,9 +3,12 @@
 The exact field near the edge is u = r^(2/3) sin(2φ/3). On the grid it leaves a residual ρ = A u, and the
 grid's own solution is u − A⁻¹ρ. Their product is the leading error of any response, so γ is chosen to
 make it vanish. `scripts/tabulate_corners.py` stores γ in the table that `strength` interpolates.
+
+Where dielectrics meet at the edge, the power of r is another, and E needs a γ of its own. That is solved for
+on the spot.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -40,26 +43,68 @@ def _coefficients() -> np.ndarray:
     return table
 
 
-def solve_strength(fill_u: float, fill_v: float, aspect: float) -> float:
-    """γ from its definition."""
+@lru_cache(maxsize=4096)
+def solve_strength(
+    fill_u: float, fill_v: float, aspect: float, epsilon: tuple[float, ...] = (1, 1, 1)
+) -> float:
+    """γ from its definition. `epsilon` fills the three free quadrants, from the face normal to u onwards."""
     # A full cell is the empty one next to it; this keeps γ exactly continuous across grid planes.
     fills, sizes = (fill_u % 1, fill_v % 1), (aspect, 1.0)
     counts = [round(_PATCH * max(sizes) / size) for size in sizes]
     nodes = [np.arange(-count, count + 1) - fill for count, fill in zip(counts, fills, strict=True)]
-    free = 1 - np.outer(*(np.clip(-line[:-1], 0, 1) for line in nodes))
     cover = np.outer(*(np.diff(np.clip(line, -1, 1)) for line in nodes))
     position = nodes[0][:, None] * aspect + 1j * nodes[1]
     angle = (np.angle(position) + np.pi / 2) % (2 * np.pi)  # from one face; the metal fills u, v < 0
-    exact = np.where(angle < 1.5 * np.pi, abs(position) ** (2 / 3) * np.sin(2 * angle / 3), 0)
+    exact = _singular_potential(abs(position), angle, epsilon)
+    # Each cell has up to four blocks, [u, v, low or high u, low or high v], as in `cutcell.conformal`.
+    widths = [np.column_stack([low := np.clip(-line[:-1], 0, 1), 1 - low]) for line in nodes]
+    media = np.array([[np.inf, epsilon[2]], [epsilon[0], epsilon[1]]])
+    blocks = np.einsum("ip,jq->ijpq", *widths) * np.isfinite(media)
+    along_u, along_v = (
+        _cell_shares(blocks, media, widths[1]),
+        _cell_shares(blocks.transpose(1, 0, 3, 2), media.T, widths[0]),
+    )
 
     def links(gain: np.ndarray) -> list[np.ndarray]:
-        weight = np.pad(np.divide(gain, free, out=np.full(free.shape, np.inf), where=free > 0), 1)
-        return [
-            (weight[1:-1, 1:] + weight[1:-1, :-1]) / (2 * aspect),
-            (weight[1:, 1:-1] + weight[:-1, 1:-1]) * aspect / 2,
-        ]
+        u, v = (np.pad(shares, ((0, 0), (0, 0), (1, 1))) for shares in (along_u * gain, along_v * gain.T))
+        return [(u[0, :, 1:] + u[1, :, :-1]) / (2 * aspect), (v[0, :, 1:] + v[1, :, :-1]).T * aspect / 2]
 
     return cancelling_strength(exact, links(1 + 0 * cover), links(1 + cover))
+
+
+def _singular_potential(radius: np.ndarray, angle: np.ndarray, epsilon: tuple[float, ...]) -> np.ndarray:
+    """r^ν·Φ(angle), where Φ vanishes on both faces, and Φ and εΦ′ pass from each quadrant to the next."""
+    first, middle, last = epsilon
+    quarter = np.arctan(np.sqrt(first * last / middle * sum(1 / value for value in epsilon)))  # νπ/2
+    potential, level, flux = np.zeros(angle.shape), 0.0, first
+    for number, value in enumerate(epsilon):
+        turn = quarter * (angle / (np.pi / 2) - number)
+        inside = (turn >= 0) & (turn < quarter)
+        potential[inside] = (level * np.cos(turn) + flux / value * np.sin(turn))[inside]
+        level, flux = (
+            level * np.cos(quarter) + flux / value * np.sin(quarter),
+            flux * np.cos(quarter) - level * value * np.sin(quarter),
+        )
+    return radius ** (2 * quarter / np.pi) * potential
+
+
+def _cell_shares(blocks: np.ndarray, media: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """[low or high edge, cell along, cell across]: ε over the free fraction, along the first axis."""
+    rows, series = blocks.sum(axis=2), (blocks / media).sum(axis=2)
+    middles = np.cumsum(across, axis=1) - across / 2
+    weights = rows * np.array([1 - middles, middles])[:, None]
+    means = (weights * np.divide(rows, series, out=np.zeros(rows.shape), where=series > 0)).sum(axis=3)
+    total = weights.sum(axis=3) * rows.sum(axis=2)
+    return np.divide(means, total, out=np.full(means.shape, np.inf), where=total > 0)
+
+
+def dielectric_excess(fill_u: float, fill_v: float, aspect: float, epsilon: np.ndarray) -> float:
+    """What E needs beyond the γ of H, with these dielectrics as for `solve_strength`."""
+    # Rounding lets edges that differ only by their last bits share one solution.
+    place = round(fill_u, 10), round(fill_v, 10), round(float(np.clip(aspect, 0.25, 4)), 10)
+    return solve_strength(*place, tuple((epsilon / epsilon.min()).round(10).tolist())) - solve_strength(
+        *place
+    )
 
 
 def cancelling_strength(exact: np.ndarray, plain: list[np.ndarray], raised: list[np.ndarray]) -> float:

@@ -184,7 +184,7 @@ def _links(scene: Scene, wedge: Body, lines: list[np.ndarray], gain: np.ndarray)
         (np.zeros(shape, complex), np.zeros(shape)),
         (np.zeros((0,) * 4, complex), np.zeros((0,) * 4)),
     )
-    gains = np.tile(gain[:, :, None], (3, 1, 1, 1))
+    gains = np.tile(gain[:, :, None], (6, 1, 1, 1))
     accumulate(cut_cells.arrays(), cut_cells.starts(lines), gains, np.array([1.0, 1.0, 0.0]), out, unused)
     return [
         out[1][1, :-1, :, 0] / np.diff(lines[0])[:, None] ** 2,

@@ -95,9 +95,8 @@ class SurfaceImpedance:
 
 
 def perfect_metal(assembly: Assembly) -> Assembly:
-    return Assembly(
-        dataclasses.replace(assembly.scene, metals=Metals(films=assembly.scene.metals.films)), assembly.mesh
-    )
+    scene = assembly.scene
+    return assembly.perturbed(dataclasses.replace(scene, metals=Metals(films=scene.metals.films)))
 
 
 def _only(scene: Scene, labels: Sequence[str]) -> Scene:

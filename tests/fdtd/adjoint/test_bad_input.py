@@ -62,7 +62,7 @@ def driven(**keys):
         (lambda: {"designs": [ENERGY]}, "expected a DesignRegion"),
         (lambda: response(type="enery"), "did you mean 'energy'"),
         (lambda: response(type="energy", **IN_METAL), r"responses\[1\]: it lies inside metal"),
-        (lambda: response(type="energy", field="Ex"), "Ex is zero there"),
+        (lambda: response(type="energy", field="Ex", z=(9, 10)), "Ex is zero there"),
         (lambda: response(type="energy", frequency=F0), "has no use for it"),
         (lambda: response(type="intensity"), "'frequency' is missing"),
         (lambda: response(type="field", field="E", frequency=F0), "unknown field 'E'"),

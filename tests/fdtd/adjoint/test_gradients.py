@@ -20,6 +20,7 @@ from emadj.fdtd.kernel.runs import Currents, Run, Sampling, ThreadPool, TimeStep
 from emadj.fdtd.monitors.context import MonitorContext
 from emadj.fdtd.objectives.quantities import Block
 from emadj.fdtd.objectives.responses import make_objective
+from emadj.solver import algebraic
 from tests.fdtd.adjoint.setups import (
     ENERGY,
     EXACT,
@@ -92,7 +93,7 @@ def test_a_substrate_that_runs_into_the_absorbers(walls):
         responses=[FieldResponse(name="up", type="flux", z=11)],
     )
     found = errors(case, steps=900)
-    assert found.pop(("up", "r")) < 10 * LIMIT  # a weak slope on a curve: 1e-6 to 3e-6, whatever the step
+    assert found.pop(("up", "r")) < 10 * LIMIT  # a weak slope on a curve, where rounding leaves up to 6e-6
     assert_exact(found, 4)
 
 
@@ -108,8 +109,9 @@ def test_faces_on_grid_planes_get_the_mean_of_their_two_slopes():
     case = guide(
         wall, a=24, length=12, frequencies=NARROW, grid=emadj.Grid(step=2, uniform=True), invariant="y"
     )
-    case = dataclasses.replace(case, sources=SHORT, responses=[ENERGY])
-    assert cut_short(case.solve, dataclasses.replace(EXACT, steps=200)).details["solves"] > 1
+    watch = emadj.Observer(name="all", frequencies=[F0])  # it keeps the lines from following
+    case = dataclasses.replace(case, sources=SHORT, responses=[ENERGY], observers=[watch])
+    assert cut_short(case.solve, algebraic(dataclasses.replace(EXACT, steps=200))).details["solves"] > 1
     assert max(errors(case, steps=200).values()) < 1e-3
 
 
@@ -186,7 +188,7 @@ def test_s_by_reversed_time_equals_s_by_the_port_runs():
         assert relative((by_b - s @ by_a) @ inverse, first.ds[name][1]) < 1e-4
 
 
-@pytest.mark.parametrize(("memory", "steps"), [(2e-3, 1203), (3e-4, 1203), (2e-3, None)])
+@pytest.mark.parametrize(("memory", "steps"), [(2e-3, 1203), (7e-4, 1203), (2e-3, None)])
 def test_checkpoints_give_the_same_gradient(memory, steps):
     """They repeat the same arithmetic; only the blocks of the sums differ."""
     case = transition(sources=SHORT if steps else [], responses=[ENERGY, EVERY_TYPE[2]])

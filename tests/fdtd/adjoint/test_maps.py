@@ -8,6 +8,7 @@ import pytest
 import emadj
 from emadj import DesignRegion, Parameter, SensitivityMap
 from emadj.parameters.units import EPS0
+from emadj.solver import algebraic
 from tests.fdtd.adjoint.setups import ENERGY, EXACT, FIELDS_ONLY, NARROW, cut_short, errors, transition
 from tests.fdtd.adjoint.test_gradients import AT_A_FREQUENCY, EVERY_TYPE, LIMIT, SHORT
 from tests.parts import DOUBLE, A, B, C, air, guide, metal, relative, slab_s, te10_gamma
@@ -66,7 +67,7 @@ def test_the_metal_map_adds_up_to_growing_the_metal(shapes, share):
     inner = SensitivityMap(
         name="map", response="S11", x=(2.4, A - 2.4), y=None if flat else (1.2, B - 1.2), z=(-9, 9)
     )
-    result = dataclasses.replace(case, maps=[inner]).solve()
+    result = dataclasses.replace(case, maps=[inner]).solve(algebraic(emadj.Settings()))
     assert relative(share * total(result.fields["map"], "metal"), result.ds["n"][:, 0, 0]) < 0.002
 
 
@@ -138,7 +139,7 @@ def test_new_densities_on_a_prepared_solver_leave_nothing_behind():
     assert (first.gradient("energy", "lens") == again.gradient("energy", "lens")).all()
 
 
-@pytest.mark.parametrize(("steps", "memory"), [(701, None), (2500, 1e-3), (None, 9e-4)])
+@pytest.mark.parametrize(("steps", "memory"), [(701, None), (2500, 1e-3), (None, 1.2e-3)])
 def test_a_thinned_record_gives_the_gradient_of_the_full_one(steps, memory):
     """Whether the pulse is cut off half way or a span ends abruptly. The filters leave about 1e-5."""
     responses = [ENERGY, EVERY_TYPE[2], *([EVERY_TYPE[4], AT_A_FREQUENCY[3]] if steps else [])]

@@ -59,7 +59,8 @@ def test_a_moving_ground_and_a_sheet_port_of_changing_width():
         z=("b", 85),
         boundary={"x": "open", "y": "open", "z": ("pec", "open")},
     )
-    errors = difference_errors(case, GAIN)[1]
+    # This gain hardly changes, so over the usual step its rounding, 5e-10, would be all of the limit.
+    errors = difference_errors(case, GAIN, longer=10)[1]
 
     assert max(errors.values()) < EXACT, errors
 

@@ -127,4 +127,5 @@ def test_a_far_field_by_differences_beside_an_observer():
     observer = emadj.Observer(name="near", x=15, y=0, z=0, frequencies=["1 GHz"])
     watched, plain = dataclasses.replace(case, observers=[observer]).solve(), case.solve()
     assert "near" in watched.fields
-    assert np.allclose(watched.pattern().derivatives["h"], plain.pattern().derivatives["h"], rtol=1e-3)
+    # The observer holds its lines, so other cells are stretched, which errs by up to (kh)²/4.
+    assert relative(watched.pattern().derivatives["h"], plain.pattern().derivatives["h"]) < 0.03

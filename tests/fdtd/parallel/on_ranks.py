@@ -40,10 +40,17 @@ def speck(**material):
     return emadj.Box(material=emadj.Material(**material), x=(16, 18), y=(4, 6), z=(8, 10))
 
 
+def bead():
+    """Its capacitors cross the borders between the ranks, and no grid lines follow its two radii."""
+    radii = emadj.Parameter("foot", 3.1), 2.2
+    return emadj.Cone(material=emadj.Material(epsilon=6), axis="y", x=12.3, z=0, y=(1.3, 9), radius=radii)
+
+
 # Each with the number of runs that must be stepped.
 CASES = {
     "mirrored across the ranks": (window(), 1),
     "all but mirrored": (window(speck(epsilon=1.002)), 2),
+    "curved, with cross terms": (guide(bead(), length=14, frequencies=BAND, grid=emadj.Grid(step=2)), 1),
     "mirrored within the ranks": (dipoles([-15, 15]), 1),
     "far field": (dipoles([0], emadj.FarField(theta=[70], phi=[0])), 1),
 }

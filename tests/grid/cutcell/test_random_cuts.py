@@ -145,7 +145,7 @@ def sums(shape, cell):
     """The capacitances [axis, corner] and reluctances [axis, side] that one cell gives, over its volume."""
     cells = cut(shape, cell)
     out, unused = ((np.zeros(size, complex), np.zeros(size)) for size in ((3, 2, 2, 2), (0, 0, 0, 0)))
-    accumulate(cells.arrays(), cells.starts(list(cell)), np.ones((3, 1, 1, 1)), np.ones(3), out, unused)
+    accumulate(cells.arrays(), cells.starts(list(cell)), np.ones((6, 1, 1, 1)), np.ones(3), out, unused)
     edges = [np.take(out[0][axis], 0, axis).ravel() for axis in range(3)]
     faces = [np.moveaxis(out[1][axis], axis, 0)[:, 0, 0] for axis in range(3)]
     return np.array(edges) / np.diff(cell).prod(), np.array(faces) / np.diff(cell).prod()

@@ -7,6 +7,8 @@ import pytest
 
 import emadj
 from emadj import Box, EmadjWarning, Frequencies, Material, Parameter, Settings
+from emadj.design.check import check
+from emadj.solver import algebraic
 from tests.parts import A, B, C, air, assert_close, guide, metal, relative, with_slopes
 from tests.reference.films import slab_s, strip_s
 
@@ -134,11 +136,24 @@ def test_a_film_of_microohms_is_pec_whatever_its_outline():
     assert abs(solved - ideal).max() < 1e-3
 
 
-def test_the_derivatives_of_a_slanted_film_on_metal_are_those_of_the_grid():
+def vane_on_metal():
     tip, ohms = Parameter("tip", 14.3), Parameter("ohms", 80)
     vane = emadj.Polygon(material=film(ohms), axis="z", z=0, points=[(3, 0), (tip, 3.1), (3, 7.2)])
-    case = guide(vane, metal(x=(0, 5.2), z=0), frequencies=Frequencies(values=[1e10]))
-    assert case.check(Settings(refinement=0.3, precision="double")).passed
+    return guide(vane, metal(x=(0, 5.2), z=0), frequencies=Frequencies(values=[1e10]))
+
+
+def test_the_derivatives_of_a_slanted_film_on_metal_are_those_of_the_grid():
+    solver = vane_on_metal().prepare(algebraic(Settings(refinement=0.3, precision="double")))
+    assert check(solver).passed
+
+
+def test_a_sheared_film_conducts_as_its_moved_outline_does():
+    """Taken as a shear of ε, the film's conductance once left this derivative 15 % off."""
+    case, step = vane_on_metal(), 1.2
+    ahead, behind = (case.solve(tip=14.3 + h).s for h in (step, -step))
+    wanted = (ahead - behind) / (2 * step)
+    found = case.solve().ds["tip"]
+    assert abs(found - wanted).max() < 0.05 * abs(wanted).max()  # new grids change S by 1e-3, of 2e-2
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,155 @@
+"""From an assembly to its Jacobian, by one method for every shape.
+
+The nodes of the grid are carried along with the surfaces, so that no edge changes its place in its cell. As
+far as they can, whole grid lines do that (`meshing/following.py`), and a difference of the coefficients
+(`cut_changes`) is then the exact derivative of the gridded response. For what lags behind the lines, a local
+velocity of the nodes (`mesh_motion`) enters by the `volume_form`. Only where no node may move is a surface
+moved through its cut cells.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emadj.errors import CaseError, warn
+from emadj.geometry.bodies import METAL, VACUUM
+from emadj.grid.coefficients.assembly import Assembly
+from emadj.grid.sensitivity.cut_changes import CutChanges, Share, load_derivatives
+from emadj.grid.sensitivity.jacobian import CrossTerms, DiagonalTerms, Jacobian, LawDerivatives
+from emadj.grid.sensitivity.mesh_motion import mesh_motion
+from emadj.grid.sensitivity.sides import NoDerivativeError, Sides, sides_to_try
+from emadj.grid.sensitivity.volume_form import VolumeForm
+
+_MOSTLY = 0.5  # of a moving surface; if the nodes carry less, the cut cells decide the derivative
+
+
+def differentiate(assembly: Assembly, names: tuple[str, ...], is_pinned: bool = False) -> Jacobian:
+    """The Jacobian of a conformal assembly. Raises CaseError for a parameter that has no derivative.
+
+    With `is_pinned` it serves the responses of a study, whose sources and monitors must not be deformed.
+    """
+    rows = _Rows(assembly, len(names))
+    thinnest = min((wall.scale for wall in assembly.mesh_features.walls()), default=np.inf)
+    one_sided, moving, deformed = {}, set(), set()
+    for row, name in enumerate(names):
+        sides, lagging, changes = _differenced(assembly, name, thinnest)
+        motion = None
+        if sides.side:
+            one_sided[name] = sides.side
+        elif not assembly.scene.is_algebraic:
+            motion = mesh_motion(assembly, sides, lagging, is_pinned)
+        if motion or sides.side:
+            moving.add(name)
+        if motion and is_pinned and motion.carried < _MOSTLY:
+            _warn_of_monitors(assembly, sides, name, lagging)
+        motion = motion if motion and motion.carried else None
+        if motion or (assembly.following and not sides.ahead.following):
+            deformed.add(name)
+        if motion is None:
+            rows.add(row, changes, lambda entries: np.ones(len(entries)))
+        else:
+            rows.add_deformed(row, name, sides, changes, VolumeForm(assembly, sides, motion))
+        rows.add_loads(row, sides)
+    jacobian = rows.jacobian(names)
+    return dataclasses.replace(
+        jacobian, sides=one_sided, moving=frozenset(moving), deformed=frozenset(deformed)
+    )
+
+
+def _warn_of_monitors(assembly: Assembly, sides: Sides, name: str, lagging: list[int]) -> None:
+    """Warn if it is a response's region that leaves moving metal to the cut cells."""
+    scene = assembly.scene
+    metal = [scene.shapes[n].bounds() for n in lagging if scene.shapes[n].material in (METAL, VACUUM)]
+    for label, box in scene.constraints.pinned:
+        reaches = any((own[:, 0] < box[:, 1]).all() and (own[:, 1] > box[:, 0]).all() for own in metal)
+        if reaches and label.startswith("responses") and np.diff(box).all():
+            if (free := mesh_motion(assembly, sides, lagging, False)) and free.carried >= _MOSTLY:
+                warn(
+                    f"parameters.{name}: it moves metal within {label}, where the grid cannot follow it, "
+                    "so the derivatives of the fields' responses by it may be far off; keep that region "
+                    "clear of the metal, or confirm them with `emadj check`"
+                )
+            return
+
+
+def _differenced(assembly: Assembly, name: str, thinnest: float) -> tuple[Sides, list[int], CutChanges]:
+    """The first pair of states between which nothing jumps, the shapes that lag, and the changes."""
+    causes = []
+    for sides in sides_to_try(assembly, name, thinnest):
+        try:
+            if isinstance(sides, NoDerivativeError):
+                raise sides
+            lagging = [n for n, body in enumerate(assembly.scene.shapes) if body.depends_on(name)]
+            if assembly.following:
+                lagging = assembly.following.lagging(
+                    [(s.scene, s.actual) for s in (sides.behind, sides.ahead)]
+                )
+            return sides, lagging, CutChanges(assembly, sides, name, lagging)
+        except NoDerivativeError as cause:
+            causes.append(cause)
+    raise CaseError(
+        f"parameters.{name}: there is no derivative at this value, because {causes[0]}; "
+        "let the shapes overlap, or write both faces with the same expression"
+    )
+
+
+@dataclass
+class _Rows:
+    """The terms of `count` parameters, as they are gathered."""
+
+    assembly: Assembly
+    count: int
+    diagonal: list[DiagonalTerms] = field(default_factory=list)
+    # Terms of entries that a move frees from metal, in groups within which they share no entry.
+    freed: list[list[DiagonalTerms]] = field(default_factory=lambda: [[]])
+    cross: list[CrossTerms] = field(default_factory=list)
+    loads: list[LawDerivatives] = field(default_factory=list)
+
+    def add(self, row: int, changes: CutChanges, share: Share) -> None:
+        """A share of the changes of the cut cells."""
+        terms, freed = changes.diagonal(row, share)
+        self.diagonal.append(terms)
+        self.cross += changes.interfaces(row, self.count, share)
+        for term in freed:
+            apart = (
+                g for g in self.freed if not any(np.isin(term.entries, other.entries).any() for other in g)
+            )
+            if (group := next(apart, None)) is None:
+                self.freed.append(group := [])
+            group.append(term)
+
+    def add_deformed(self, row: int, name: str, sides: Sides, changes: CutChanges, form: VolumeForm) -> None:
+        """The volume form in place of its share of the changes. A change of materials is no part of it."""
+        self.add(row, changes, lambda entries: 1 - form.share(entries))
+        self.diagonal.append(form.diagonal(row))
+        self.cross += form.cross(row, self.count)
+        scene = self.assembly.scene
+        if name in scene.materials.derivatives or scene.metals.changed_by(name):
+            states = [
+                self.assembly.perturbed(
+                    dataclasses.replace(scene, materials=moved.materials, metals=moved.metals)
+                )
+                for moved in (sides.ahead.scene, sides.behind.scene)
+            ]
+            refilled = Sides(sides.span, states[0], states[1], 0)
+            self.add(row, CutChanges(self.assembly, refilled, name, ()), form.share)
+
+    def add_loads(self, row: int, sides: Sides) -> None:
+        """The changes of the lumped loads."""
+        for load in load_derivatives(sides, np.arange(self.count)[:, None] == row):
+            self.loads.append(load)
+            nothing = np.zeros(len(load.entries))  # their true values, where they matter, come later
+            self.diagonal.insert(0, DiagonalTerms(row, load.entries, nothing, nothing + 1, nothing))
+
+    def jacobian(self, names: tuple[str, ...]) -> Jacobian:
+        """The sum of all terms."""
+        cross = CrossTerms.joined(self.cross)
+        groups = self.diagonal + self.freed[0], *self.freed[1:]
+        first, *further = (Jacobian.of(self.assembly, names, group) for group in groups)
+        first = first.recording(cross.entries()) if cross else first
+        return dataclasses.replace(
+            first, further=tuple(further), laws=(*first.laws, *self.loads), cross=cross
+        )

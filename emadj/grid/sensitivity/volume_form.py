@@ -1,0 +1,190 @@
+"""The volume form of a shape derivative: a motion of space, seen as a change of its materials.
+
+If a smooth velocity V carries the shapes along, the result is the old structure with ε(I − T) and μ(I − T),
+
+    T = ∇V + ∇Vᵀ − (∇·V) I
+
+(the first order of transformation optics). Where V is rigid T is zero, so the derivative never rests on the
+singular field at an edge, and converges as the response does.
+
+Each entry keeps the ε or μ that the scheme gives it, and shares its energy among its cells. The diagonal of T
+scales those shares. Its other terms pair the means of two components over each cell.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from emadj.grid.coefficients.assembly import Assembly
+from emadj.grid.coefficients.dispersion import Dispersive
+from emadj.grid.cutcell.cell_media import cell_media
+from emadj.grid.sensitivity.jacobian import (
+    BY_EPSILON,
+    BY_INDUCTION,
+    BY_MU,
+    BY_SIGMA,
+    CrossTerms,
+    DiagonalTerms,
+)
+from emadj.grid.sensitivity.mesh_motion import MeshMotion
+from emadj.grid.sensitivity.sides import Sides
+from emadj.grid.staggering import is_mid_cell
+
+_NEGLIGIBLE = (
+    1e-4  # of the largest strain; what is dropped below it adds up to less than 1e-4 of a derivative
+)
+
+
+class VolumeForm:
+    """The terms of one parameter. Within the motion's share they stand for the grid lines' motion too."""
+
+    def __init__(self, assembly: Assembly, sides: Sides, motion: MeshMotion) -> None:
+        self._assembly, self._motion, mesh, window = assembly, motion, assembly.actual, motion.window
+        self._varying = [axis for axis in range(3) if axis not in mesh.invariant]
+        spans = [slice(span.start, span.stop + (n in mesh.invariant)) for n, span in enumerate(window)]
+        lines = [line[span] for line, span in zip(mesh.lines, spans, strict=True)]
+        self._media = cell_media(assembly.scene, lines)
+        self._shares = self._cell_means(motion.share, self._varying)
+        self._gradient = np.zeros((3, 3, *self._shares.shape))  # [a, b]: ∂Va/∂xb in each cell
+        for axis in self._varying:
+            sizes = np.diff(lines[axis]).reshape(-1, *[1] * (2 - axis))
+            others = [n for n in self._varying if n != axis]
+            self._gradient[:, axis] = (
+                self._cell_means(np.diff(motion.velocity, axis=axis - 3), others) / sizes
+            )
+            shifts = (sides.ahead.actual.lines[axis] - sides.behind.actual.lines[axis])[
+                spans[axis]
+            ] / sides.span
+            self._gradient[axis, axis] += self._shares * np.diff(shifts).reshape(sizes.shape) / sizes
+        self._gradient *= abs(self._gradient) > _NEGLIGIBLE * abs(self._gradient).max()
+        sample = assembly.sample(window)
+        self._values = np.concatenate([sample.elastance, sample.permeability])
+        self._laws = Dispersive(assembly).weights(window, sample)
+        self._entries = np.ravel_multi_index(np.ix_(range(6), *window), (6, *mesh.shape))
+        volume = self._media.volume
+        self._weights = [*(volume * abs(self._media.epsilon)), *[volume / self._media.mu] * 3]  # of each cell
+        self._totals = np.maximum([self._to_entries(self._weights[c], c) for c in range(6)], 1e-300)
+        self._bulk, self._films = self._bulk_and_films()
+
+    def _bulk_and_films(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each entry's |ε| or μ without the films, and the -Im ε that films add to the edges in them."""
+        elastance, window = self._values[:3], self._motion.window
+        epsilon = np.divide(1, elastance, out=0j * elastance, where=elastance != 0)
+        films = np.zeros(epsilon.shape)
+        for sheet in (sheet for sheet in self._assembly.sheets if sheet.node in window[sheet.axis]):
+            at = (*[slice(None)] * sheet.axis, sheet.node - window[sheet.axis].start)
+            for c in sheet.plane:
+                around = self._to_entries(self._media.volume * self._media.epsilon[c], c)[at]
+                tangent = -around.imag / np.maximum(around.real, 1e-300)
+                films[c][at] = np.maximum(-epsilon[c][at].imag - tangent * abs(epsilon[c][at].real), 0)
+        return abs(np.concatenate([epsilon + 1j * films, self._values[3:]])), films
+
+    def share(self, entries: np.ndarray) -> np.ndarray:
+        """The part of the derivative at these flat entries that the volume form gives."""
+        component, *nodes = np.unravel_index(entries, (6, *self._assembly.mesh.shape))
+        places = np.array(nodes) - [[span.start] for span in self._motion.window]
+        inside = ((places >= 0) & (self._motion.share.shape > places.T).T).all(axis=0)
+        counts = np.array([self._to_entries(np.ones_like(self._shares), c) for c in range(6)])
+        means = np.array([self._to_entries(self._shares, c) for c in range(6)]) / np.maximum(counts, 1)
+        shares = np.zeros(len(entries))
+        shares[inside] = means[component[inside], *places[:, inside]]
+        return shares
+
+    def diagonal(self, row: int) -> DiagonalTerms:
+        """Each entry grows by its cells' mean of ∇·V − 2 ∂Va/∂xa."""
+        growth = np.trace(self._gradient) - 2 * np.einsum("aa...->a...", self._gradient)
+        rates = (
+            np.array([self._to_entries(self._weights[c] * growth[c % 3], c) for c in range(6)]) / self._totals
+        )
+        kept = (rates != 0) & (self._values != 0)
+        signs = np.repeat([-1, 1], 3)[:, None, None, None]  # edges hold 1/ε
+        derivatives, by_law = (signs * rates * self._values)[kept], (rates * self._laws)[kept]
+        return DiagonalTerms(row, self._entries[kept], derivatives, self._values[kept], by_law)
+
+    def cross(self, row: int, count: int) -> Iterator[CrossTerms]:
+        """The terms of shear, and those of the capacitors of curved dielectrics."""
+        epsilon, centre = self._media.epsilon.mean(axis=0), self._assembly.scene.centre_k
+        for (a, b), first in itertools.product(itertools.combinations(self._varying, 2), (0, 3)):
+            shear = -(self._gradient[a, b] + self._gradient[b, a])
+            cells = np.nonzero((shear != 0) & (self._media.volume > 0))
+            left, right = (self._cell_fields(c, cells, self._bulk[c]) for c in (first + a, first + b))
+            kept = np.flatnonzero(np.diff(left.indptr) * np.diff(right.indptr))
+            weights, phase = shear[cells][kept], (epsilon / abs(epsilon))[cells][kept]
+            kinds = {BY_EPSILON: weights * phase.real, BY_SIGMA: -centre * weights * phase.imag}
+            yield CrossTerms.of_row(left[kept], right[kept], row, count, {BY_MU: weights} if first else kinds)
+            if not first and self._films[a].any() and self._films[b].any():
+                left, right = (self._cell_fields(c, cells, self._films[c]) for c in (a, b))
+                kept = np.flatnonzero(np.diff(left.indptr) * np.diff(right.indptr))
+                weights = 2 * centre * shear[cells][kept]  # a film has two of the four edges of each mean
+                yield CrossTerms.of_row(left[kept], right[kept], row, count, {BY_SIGMA: weights})
+        if interfaces := self._assembly.interfaces:
+            # A layer in series grows with its thickness, and falls with its area.
+            window, shape = self._motion.window, self._assembly.mesh.shape
+            places = np.array(np.unravel_index(interfaces.nodes, shape)).T - [span.start for span in window]
+            kept = np.flatnonzero(((places >= 0) & (places < self._motion.share.shape)).all(axis=1))
+            sums = [
+                self._to_nodes(values, self._varying)[..., *places[kept].T]
+                for values in (self._gradient * self._media.volume, self._media.volume)
+            ]
+            gradient, normals = sums[0] / np.maximum(sums[1], 1e-300), interfaces.normals[kept]
+            rates = np.einsum("na,abn,nb->n", normals, gradient, normals) - np.trace(gradient) / 2
+            faces = interfaces.faces[kept[rates != 0]]
+            yield CrossTerms.of_row(faces, faces, row, count, {BY_INDUCTION: rates[rates != 0]})
+
+    def _cell_fields(
+        self, component: int, cells: tuple[np.ndarray, ...], material: np.ndarray
+    ) -> sparse.csr_array:
+        """[cell, flat entry]: the mean of a component, scaled so that its square is the cell's energy."""
+        mesh, window = self._assembly.mesh, self._motion.window
+        extents = [
+            (mesh.primal(n) if is_mid_cell(component, n) else mesh.dual(n))[span.start : span.stop]
+            for n, span in enumerate(window)
+        ]
+        energies = (
+            material
+            * np.einsum("i,j,k", *extents)
+            / self._totals[component]
+            * (self._totals[component] > 1e-300)
+        )
+        offsets = list(itertools.product(*(range(1 + (n in self._across(component))) for n in range(3))))
+        at = tuple(cells[n][:, None] + [offset[n] for offset in offsets] for n in range(3))
+        weights = np.sqrt(energies[at] * self._weights[component][cells][:, None] / len(offsets))
+        parts = (
+            weights.ravel(),
+            self._entries[component][at].ravel(),
+            len(offsets) * np.arange(len(weights) + 1),
+        )
+        matrix = sparse.csr_array(parts, (len(weights), 6 * int(np.prod(mesh.shape))))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _across(self, component: int) -> list[int]:
+        """The axes along which an entry lies between two cells."""
+        return [axis for axis in self._varying if not is_mid_cell(component, axis)]
+
+    def _to_entries(self, values: np.ndarray, component: int) -> np.ndarray:
+        """The sums over the cells of each entry, in an array of nodes."""
+        sums = self._to_nodes(values, self._across(component))
+        return np.pad(
+            sums,
+            [(0, count - have) for count, have in zip(self._motion.share.shape, sums.shape, strict=True)],
+        )
+
+    @staticmethod
+    def _to_nodes(values: np.ndarray, axes: list[int]) -> np.ndarray:
+        for axis in axes:
+            padded = np.moveaxis(values, axis - 3, 0)
+            padded = np.pad(padded, [(1, 1)] + [(0, 0)] * (padded.ndim - 1))
+            values = np.moveaxis(padded[1:] + padded[:-1], 0, axis - 3)
+        return values
+
+    @staticmethod
+    def _cell_means(values: np.ndarray, axes: list[int]) -> np.ndarray:
+        for axis in axes:
+            turned = np.moveaxis(values, axis - 3, 0)
+            values = np.moveaxis(turned[1:] + turned[:-1], 0, axis - 3) / 2
+        return values

@@ -16,7 +16,7 @@ sys.path.insert(
 from scripts.measured_page import Page
 
 TOPICS = (
-    "fdtd", "antennas", "shapes", "materials", "reversal", "tlm", "guides", "moments", "networks",
+    "fdtd", "parts", "antennas", "shapes", "materials", "reversal", "tlm", "guides", "moments", "networks",
     "nonlinear", "tellegen", "papers",
 )  # fmt: skip
 HEAD = """# Validation

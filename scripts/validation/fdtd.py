@@ -55,8 +55,6 @@ def study():
         f"in S and {100 * ds:.2f} % in dS. The tests hold the automatic grid to {S_LIMIT} in S and "
         f"{100 * DS_LIMIT:g} % in dS,\nand a four-cavity filter to 0.03 and 10 %.",
         convergence(FIGURES / "fdtd.png", panels),
-        "On curved metal, dS ripples by about 1 % with the curve's place in its cells, "
-        "and does not fall steadily.",
         "The estimates of `emadj run --refine`, beside the true errors of its result:",
         table(("Case", "S, estimated", "S, true", "dS, estimated", "dS, true"), map(estimate, CASES[:-1])),
     ]

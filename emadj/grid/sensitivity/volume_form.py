@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -76,7 +77,7 @@ class VolumeForm:
         epsilon = np.divide(1, elastance, out=0j * elastance, where=elastance != 0)
         films = np.zeros(epsilon.shape)
         for sheet in (sheet for sheet in self._assembly.sheets if sheet.node in window[sheet.axis]):
-            at = (*[slice(None)] * sheet.axis, sheet.node - window[sheet.axis].start)
+            at: Any = (*[slice(None)] * sheet.axis, sheet.node - window[sheet.axis].start)
             for c in sheet.plane:
                 around = self._to_entries(self._media.volume * self._media.epsilon[c], c)[at]
                 tangent = -around.imag / np.maximum(around.real, 1e-300)

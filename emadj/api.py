@@ -6,7 +6,7 @@ from emadj.case.storage import load, load_result, load_sweep, save
 from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, SolverError
 from emadj.model.catalogue import MATERIALS
 from emadj.model.design_region import DesignRegion
-from emadj.model.domain import Domain, Grid
+from emadj.model.domain import Domain, Grid, GridRegion
 from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
@@ -51,6 +51,7 @@ __all__ = [
     "Functional",
     "Goal",
     "Grid",
+    "GridRegion",
     "HarmonicBalance",
     "Load",
     "LumpedPort",

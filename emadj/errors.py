@@ -19,6 +19,10 @@ class CaseError(EmadjError, ValueError):
     """Bad input. The message names the place, the cause and, where known, the fix."""
 
 
+class TooLargeError(CaseError):
+    """The job would not fit in memory."""
+
+
 class SolverError(EmadjError, RuntimeError):
     """A solver could not produce a number that can be trusted."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields, replace
@@ -16,6 +17,18 @@ from emadj.support.progress import Progress
 
 CELL_SIDES = ("mean", "metallize", "demetallize")
 CELL_FIELDS = ("shifted", "paper")
+_FINEST = 1e-6  # of S; the ports and the rounding of every solver leave a good share of this
+
+
+def require_accuracy(accuracy: object) -> None:
+    """Refuse what no error of S can be asked to be."""
+    if not (isinstance(accuracy, numbers.Real) and 0 < float(accuracy) < 1):
+        raise CaseError(f"accuracy is an error of S between 0 and 1, such as 0.001, and not {accuracy!r}")
+    if float(accuracy) < _FINEST:
+        raise CaseError(
+            f"an accuracy of {accuracy:g} cannot be reached, since ports and rounding leave more; "
+            f"ask for {_FINEST:g} or above"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +42,8 @@ class Settings:
     precision: str | None = None  # "single" or "double"
     step: float | str | None = None  # the largest cell, in place of the case's own
     refinement: float = 1.0  # divides every cell size
+    accuracy: float | None = None  # the estimated error of S to refine or coarsen to, in place of the case's
+    estimate: bool = True  # False leaves out the second solve, and with it `Result.error`
     steps: int | None = None  # exactly this many time steps
     threads: int | None = None
     memory: float | None = None  # GB for the stored fields that derivatives need
@@ -62,6 +77,11 @@ class Settings:
             raise CaseError(f"memory must be a positive number of GB, not {self.memory!r}")
         if not 0 < self.refinement < math.inf:
             raise CaseError(f"refinement must be positive, not {self.refinement}")
+        if self.accuracy is not None:
+            if self.accuracy != math.inf:  # which any grid meets
+                require_accuracy(self.accuracy)
+            if self.steps is not None and self.accuracy != math.inf:
+                raise CaseError("an accuracy sets the grid and its time steps; leave out steps")
         if self.executor is not None and not isinstance(self.executor, Executor):
             raise CaseError(
                 f"executor must be a concurrent.futures.Executor, not {type(self.executor).__name__}; "

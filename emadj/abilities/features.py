@@ -57,12 +57,16 @@ class Feature(Enum):
     STAGGERED_RECORD = "have a staggered grid"
     DENSITIES = "have cells that may be partly filled, which maps and design regions need"
     GRID_STEP = "use the case's grid step"
+    GRID_CELLS = "have a rectangular grid, whose cells this would steer"
     UNIFORM_GRID = "have a uniform grid"
     STEP = "have a cell size"
     STEPS = "take time steps"
     SINGLE_PRECISION = "work in single precision"
     CELL_ESTIMATE = "make one-cell estimates"
     MEMORY = "store fields for its derivatives"
+
+
+_REMEDIES = {Feature.WIRE_PATH: "draw {} along an axis, or as a solid such as a polygon"}
 
 
 class Demand(NamedTuple):
@@ -105,12 +109,21 @@ def _advice(feature: Feature, demands: Sequence[Demand], solvers: Sequence[Abili
         return "leave it out, since no solver can do that"
     unmet = [[d for d in demands if d.feature not in solver.features | solver.ignored] for solver in able]
     if all(unmet):
-        place, other = unmet[0][0]
-        return f"change it, or {able[0].advice}, which however does not {other.value} ({place})"
+        return _nearest_solver(demands, solvers)
     first, *further = (solver for solver, lacks in zip(able, unmet, strict=True) if not lacks)
     return f"leave it out, or {first.advice}" + "".join(
         f"; or, if the part suits it, {solver.advice}" for solver in further[-1:]
     )
+
+
+def _nearest_solver(demands: Sequence[Demand], solvers: Sequence[Abilities]) -> str:
+    """The changes after which one solver can do the case. To name another would only lead to its refusal."""
+    unmet = [[d for d in demands if d.feature not in solver.features | solver.ignored] for solver in solvers]
+    solver, lacks = min(zip(solvers, unmet, strict=True), key=lambda pair: len(pair[1]))
+    changes = dict.fromkeys(
+        f"{_REMEDIES.get(feature, 'change or remove {}').format(place)}" for place, feature in lacks
+    )
+    return f"no solver can do the whole case, so {', '.join(changes)}, and {solver.advice}"
 
 
 def demands_of(
@@ -200,6 +213,8 @@ def _setting_demands(structure: Structure, settings: Settings) -> Iterator[tuple
     """Those of the grid's keys and of the settings."""
     asked = {
         ("grid.step", Feature.GRID_STEP): structure.grid.step is not None and settings.step is None,
+        ("grid.smallest", Feature.GRID_CELLS): structure.grid.smallest is not None,
+        ("grid.regions", Feature.GRID_CELLS): bool(structure.grid.regions),
         ("grid.uniform", Feature.UNIFORM_GRID): structure.grid.uniform,
         ("step", Feature.STEP): settings.step is not None,
         ("steps", Feature.STEPS): settings.steps is not None,

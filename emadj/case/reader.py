@@ -1,7 +1,7 @@
 """From a case file to a Case."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from emadj.case.tables.syntax import parse, tidied
 from emadj.errors import CaseError, listed, located, require_choice, warn
 from emadj.files.text import read_text
 from emadj.model.catalogue import MATERIALS
-from emadj.model.domain import Domain, Grid
+from emadj.model.domain import Domain, Grid, GridRegion
 from emadj.model.far_field import FarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage
@@ -112,7 +112,7 @@ class _CaseBuilder:
             "goals": self.many("goals", top.goals, (schema.GoalTable, Goal)),
             "constraints": self.many("constraints", top.constraints, (schema.ConstraintTable, Constraint)),
             "stages": self.many("stages", top.stages, (schema.StageTable, Stage)),
-            "grid": self.one("grid", top.grid, (schema.GridTable, Grid)),
+            "grid": self.one("grid", top.grid, (schema.GridTable, self.grid)),
             "shapes": self.many("shapes", top.shapes, shape_kinds(self.folder)),
             "loads": self.many("loads", top.loads, (schema.LoadTable, Load)),
             "elements": self.many("elements", top.elements, (schema.ElementTable, self.element)),
@@ -125,6 +125,11 @@ class _CaseBuilder:
         if self.faults:
             raise listed(self.faults)
         return case_type(title=top.title, unit=top.unit, define=top.define, **parts)
+
+    def grid(self, /, regions: Sequence[dict[str, Any]] = (), **keys: Any) -> Grid:
+        """A grid, without those of its regions that have a fault."""
+        made = self.many("grid.regions", list(regions), (schema.GridRegionTable, GridRegion))
+        return Grid(regions=list(filter(None, made)), **keys)
 
     def element(self, /, **keys: Any) -> Element:
         """An element whose file, if it has one, is looked for beside the case."""

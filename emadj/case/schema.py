@@ -83,6 +83,18 @@ class GridTable(Table):
 
     step: Number = None
     uniform: bool = False
+    smallest: Number = None
+    regions: list[dict] = []
+    accuracy: Number = None
+
+
+class GridRegionTable(Table):
+    """An entry of [[grid.regions]]."""
+
+    x: Extent = None
+    y: Extent = None
+    z: Extent = None
+    step: Number
 
 
 class PlacedTable(Table):

@@ -15,6 +15,7 @@ _BOTH = frozenset(
         Feature.WAVE_PORT,
         Feature.FIELDS,
         Feature.GRID_STEP,
+        Feature.GRID_CELLS,
         Feature.UNIFORM_GRID,
         Feature.STEP,
         Feature.TIME,

@@ -18,5 +18,5 @@ FINITE_ELEMENTS = Abilities(
             Feature.STEP,
         }
     ),
-    ignored=frozenset({Feature.GRID_STEP, Feature.UNIFORM_GRID, Feature.MEMORY}),
+    ignored=frozenset({Feature.GRID_STEP, Feature.GRID_CELLS, Feature.UNIFORM_GRID, Feature.MEMORY}),
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from emadj.grid.meshing.rules import Resolution
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.contacts import check_contacts
 from emadj.grid.subcell.oblique_edges import warn_of_needles
+from emadj.grid.topology import require_drawn_topology
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
 from emadj.parameters.dual_arrays import Numbers
@@ -34,13 +36,34 @@ class ConformalDiscretisation(Discretisation[Assembly]):
         """The coefficients at these parameter values. Raises OffGridError if this grid cannot hold them."""
         scene, features = self.scene(scope, allow_gain), self.mesh_features(scope, allow_gain)
         following, has_tensors = self._fixed
-        scene = dataclasses.replace(scene, has_tensors=has_tensors, is_algebraic=self.is_algebraic)
+        scene = dataclasses.replace(
+            scene,
+            has_tensors=has_tensors,
+            is_algebraic=self.is_algebraic,
+            half_wave=self.resolution.half_wave,
+        )
         assembly = Assembly(scene, self.mesh, features, following)
-        require_uniform_parts(features, assembly.actual)
+        require_uniform_parts(features, assembly.actual, self.resolution.half_wave)
         require_tight_walls(features, assembly.actual, _CELLS_IN_CURVED_WALL)
         assembly.require_sheets_resolved()
+        require_drawn_topology(assembly)
         _require_open_gaps(assembly)
         return assembly
+
+    def cause_of_smallest(self) -> str:
+        """What sets the smallest cell, in words."""
+        return Resolution(*self.resolution).cause_of_smallest(self.mesh_features(self.scope), self.mesh)
+
+    def with_half_wave(self, axis: int) -> Self:
+        """The same with a few cells along an axis, on which that half wave is exact all the same.
+
+        Records of the field, loss in the walls and tensors of ε would all need more cells, or other values.
+        """
+        request, has_metals = self.resolution, bool(self.scene(self.scope).metals)
+        is_steered = request.step or any(own == axis for own, _ in request.regions)
+        if self.structure.study or has_metals or self._fixed[1] or is_steered:
+            return self
+        return dataclasses.replace(self, resolution=request._replace(half_wave=axis)).resolving()
 
     @cached_property
     def _fixed(self) -> tuple[Following, bool]:

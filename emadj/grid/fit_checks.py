@@ -1,18 +1,40 @@
 """Checks that a fixed mesh can still hold a scene whose parameters have moved. They raise OffGridError."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from emadj.errors import OffGridError
 from emadj.geometry.bodies import across
-from emadj.geometry.scene import Scene
 from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeatures
+from emadj.grid.meshing.grading import Zone
 from emadj.model.values import AXES
 
+_IN_WALL = 2.1  # cells, of which one then lies whole within it
 
-def require_uniform_parts(features: MeshFeatures, mesh: Mesh) -> None:
+
+class CoarseGridError(OffGridError):
+    """The mesh is too coarse for the scene. `needs` are cells that may mend it, each with its axis.
+
+    No cell larger than `step` would do so too.
+    """
+
+    def __init__(
+        self, cause: str, needs: Sequence[tuple[int, Zone]], step: float, other_advice: str = ""
+    ) -> None:
+        digit = 10.0 ** (math.floor(math.log10(step)) - 2)
+        self.cause, self.needs, self.step = cause, tuple(needs), math.floor(step / digit + 1e-6) * digit
+        super().__init__(f"{cause}; use a step of at most {self.step:.3g}{other_advice}")
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return OffGridError, (str(self),)
+
+
+def require_uniform_parts(features: MeshFeatures, mesh: Mesh, half_wave: int | None = None) -> None:
     """Nothing may vary along an invariant axis, nor from the last two cells at an outlet onwards."""
-    for axis in mesh.invariant:
+    for axis in mesh.invariant if half_wave is None else [half_wave]:
         if label := varying_shape(features, axis):
             raise OffGridError(
                 f"{label} varies along the invariant axis {AXES[axis]}; let it span the domain"
@@ -29,18 +51,26 @@ def require_uniform_parts(features: MeshFeatures, mesh: Mesh) -> None:
 
 def require_tight_walls(features: MeshFeatures, mesh: Mesh, cells_in_curved_wall: float) -> None:
     """No metal may leak: a flat wall must fill a cell, and a curved one be so many cells thick."""
-    scene = features.scene
+    scene, thin, needs = features.scene, [], []
     for wall in features.walls():
         line = mesh.lines[wall.axis]
         if ((line >= wall.low - scene.tolerance) & (line <= wall.high + scene.tolerance)).sum() < 2:
-            raise OffGridError(too_thin(features.labels_at(*wall[:3]), wall.scale, scene))
+            thin.append((wall.scale, features.labels_at(*wall[:3])))
+            needs.append((wall.axis, Zone(wall.low, wall.high, wall.scale / _IN_WALL)))
     for body, thickness in features.curved_walls():
-        bounds = body.bounds()
-        size = max(
-            mesh.size_at(n, np.array(np.clip(bounds[n], -1e300, 1e300))).max() for n in across(body.axis)
+        bounds = np.clip(body.bounds(), -1e300, 1e300)
+        if thickness < cells_in_curved_wall * max(
+            mesh.size_at(n, bounds[n]).max() for n in across(body.axis)
+        ):
+            thin.append((thickness, body.label))
+            needs += [(n, Zone(bounds[n, 0], bounds[n, 1], thickness / _IN_WALL)) for n in across(body.axis)]
+    if thin:
+        thickness, label = min(thin)
+        cause = (
+            f"{label}: metal {thickness:.3g} {scene.unit} thick fills no whole cell, so waves would "
+            "leak through it"
         )
-        if thickness < cells_in_curved_wall * size:
-            raise OffGridError(too_thin(body.label, thickness, scene))
+        raise CoarseGridError(cause, needs, thickness / 2, ", or make it a sheet")
 
 
 def varying_range(mesh: Mesh, axis: int) -> tuple[float, float]:
@@ -55,11 +85,3 @@ def varying_shape(features: MeshFeatures, axis: int) -> str | None:
     if len(changes):
         return features.labels_at(axis, changes[0], changes[0])
     return features.scene.constraints.varying[axis]
-
-
-def too_thin(label: str, thickness: float, scene: Scene) -> str:
-    """The message for a wall that the grid cannot close."""
-    return (
-        f"{label}: metal {thickness:.3g} {scene.unit} thick fills no whole cell, so waves would leak "
-        f"through it; use a step of at most {thickness / 2:.3g}, or make it a sheet"
-    )

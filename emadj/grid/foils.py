@@ -9,7 +9,6 @@ import numpy as np
 
 from emadj.errors import CaseError, warn
 from emadj.geometry.bodies import METAL, Body
-from emadj.grid.fit_checks import too_thin
 from emadj.grid.meshing.features import MeshFeature, MeshFeatures
 from emadj.grid.scene import GridScene
 
@@ -47,7 +46,10 @@ def _foils_of(features: MeshFeatures, wall: MeshFeature) -> list[Foil]:
     members = [n for n, body in enumerate(scene.shapes) if ends[n] == [wall.low, wall.high]]
     labels = " and ".join(scene.shapes[n].label for n in members if scene.shapes[n].material == METAL)
     if not labels:
-        raise CaseError(too_thin(features.labels_at(*wall[:3]), wall.scale, scene))
+        raise CaseError(
+            f"{features.labels_at(*wall[:3])}: they leave metal {wall.scale:.3g} {scene.unit} thick, which "
+            "is too thin for the grid; make it a sheet, or a box of its own"
+        )
     for body in (scene.shapes[n] for n in members):
         for name, derivative in body.limits.derivatives.items():
             if abs(derivative[axis, 1] - derivative[axis, 0]) > 1e-12 * abs(derivative).max():

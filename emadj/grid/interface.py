@@ -22,6 +22,8 @@ from emadj.grid.fit_checks import varying_shape
 from emadj.grid.foils import Foil, find_foils, with_foils
 from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeatures
+from emadj.grid.meshing.grading import Zone
+from emadj.grid.meshing.wishes import region_zones, smallest_cell
 from emadj.grid.scene import GridScene, Shield, make_grid_scene
 from emadj.model.ports import WavePort
 from emadj.model.structure import Structure
@@ -111,7 +113,11 @@ class GridRequest(NamedTuple):
     step: float | None  # the largest cell, or None for the automatic grid
     uniform: bool
     refinement: float  # a factor on the number of cells along each axis
+    regions: tuple[tuple[int, Zone], ...] = ()  # the user's, each with its axis
+    smallest: float = 0.0  # the user's least cell
     guides: tuple[PortGuide, ...] = ()
+    needs: tuple[tuple[int, Zone], ...] = ()  # without which the metal would not hold, at any refinement
+    half_wave: int | None = None  # an axis along which every field is half a sine wave
 
 
 class _Evaluation:
@@ -146,8 +152,15 @@ class Discretisation(ABC, Generic[AssemblyT]):
         """Make the mesh for frequencies in Hz, which ascend."""
         wavenumbers = 2 * np.pi * frequency / C0 * scope.metres
         step = _step(structure, scope, settings)
-        request = GridRequest(2 * np.pi / wavenumbers[-1], step, structure.grid.uniform, settings.refinement)
         drawn = _Evaluation(_scene(structure, scope, wavenumbers, allow_gain=False))
+        request = GridRequest(
+            wavelength := 2 * np.pi / wavenumbers[-1],
+            step,
+            structure.grid.uniform,
+            settings.refinement,
+            tuple(region_zones(structure.grid, scope, drawn.scene.domain.value, wavelength)),
+            smallest_cell(structure.grid, scope, step) / min(settings.refinement, 1),
+        )
         foils = find_foils(drawn.features, cls._thinnest_metal(request, drawn.features))
         modelled = _Evaluation(with_foils(drawn.scene, foils)) if foils else drawn
         cls._check_shapes(drawn.scene, modelled.scene)
@@ -209,9 +222,18 @@ class Discretisation(ABC, Generic[AssemblyT]):
         # The number of a port's mode is no part of a scene.
         return dataclasses.replace(self, structure=structure, mesh=mesh)._remembering(evaluation)
 
-    def resolving(self, guides: Sequence[PortGuide]) -> Self:
-        """The same with cells that suit the ports' guides. It keeps its mesh if that does already."""
-        request, invariant = self.resolution._replace(guides=tuple(guides)), self.mesh.invariant
+    def cause_of_smallest(self) -> str:
+        """What sets the smallest cell, in words; nothing if this kind of grid cannot tell."""
+        return ""
+
+    def with_half_wave(self, axis: int) -> Self:
+        """The same on a grid that suits fields which are half a sine wave along an axis, if it has one."""
+        return self
+
+    def resolving(self, guides: Sequence[PortGuide] = (), needs: Sequence[tuple[int, Zone]] = ()) -> Self:
+        """The same with cells that suit the ports' guides and meet the needs. It keeps a mesh that does."""
+        request, invariant = self.resolution, self.mesh.invariant
+        request = request._replace(guides=(*request.guides, *guides), needs=(*request.needs, *needs))
         lines = self._lines(request, self.mesh_features(self.scope), invariant)
         mesh = (
             self.mesh if all(map(np.array_equal, lines, self.mesh.lines)) else Mesh(tuple(lines), invariant)

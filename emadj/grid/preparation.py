@@ -8,6 +8,7 @@ import numpy as np
 from emadj.errors import CaseError, OffGridError, warn
 from emadj.geometry.bodies import across
 from emadj.grid.coefficients.assembly import Assembly
+from emadj.grid.fit_checks import CoarseGridError
 from emadj.grid.interface import AssemblyT, BaseAssembly, Discretisation, PortGuide
 from emadj.grid.ports.wave_ports import Guide, check_band, find_guides, open_shields
 from emadj.grid.sensitivity.jacobian import Jacobian
@@ -16,6 +17,8 @@ from emadj.model.lumped import LumpedPort
 from emadj.model.ports import WavePort
 from emadj.support.memory import require_memory
 
+_MOST_TRIES = 8  # each makes the cells at a fault a third smaller
+_FINEST = 20_000  # cells in a wavelength, beyond which a run would take days unasked
 _NEAR_CUTOFF = 1.2  # times the cutoff; above it, the usual cells are small enough for a guide
 
 
@@ -27,10 +30,10 @@ def with_ports(
     Open lines get their shields, and the grid becomes 2-D if the shapes and all port modes allow it. A grid
     that would not fit in memory at `bytes_per_cell` is refused.
     """
-    assembly = _assembly(discretisation, bytes_per_cell)
+    discretisation, assembly = _fitted(discretisation, bytes_per_cell)
     if shields := open_shields(assembly, discretisation.structure.ports, discretisation.scope):
         discretisation = dataclasses.replace(discretisation, shields=shields)
-        assembly = _assembly(discretisation, bytes_per_cell)
+        discretisation, assembly = _fitted(discretisation, bytes_per_cell)
     guides = _guides(discretisation, assembly)
     check_band(guides, discretisation.wavenumbers, discretisation.scope.metres)
     start = discretisation.mesh
@@ -39,7 +42,7 @@ def with_ports(
     if not (start.invariant or discretisation.resolution.uniform):
         discretisation = _reduced(discretisation, assembly, guides)
     if discretisation.mesh is not start:
-        assembly = _assembly(discretisation, bytes_per_cell)
+        discretisation, assembly = _fitted(discretisation, bytes_per_cell)
         guides = _guides(discretisation, assembly)
     return discretisation, assembly, guides
 
@@ -47,7 +50,7 @@ def with_ports(
 def _reduced(
     discretisation: Discretisation[AssemblyT], assembly: BaseAssembly, guides: list[Guide]
 ) -> Discretisation[AssemblyT]:
-    """On a 2-D grid, if the shapes and all port modes allow it."""
+    """On a 2-D grid, or on few cells along one axis, if the shapes and all port modes allow it."""
     for axis in discretisation.uniform_axes():
         ideal = guides
         if isinstance(assembly, Assembly) and assembly.scene.metals:
@@ -56,6 +59,11 @@ def _reduced(
         numbers = [guide.number_along(axis, assembly.scene.walls[axis][0]) for guide in ideal]
         if all(numbers):
             return discretisation.invariant_along(axis, numbers)
+    top, scene = discretisation.wavenumbers[-1], assembly.scene
+    for axis in discretisation.uniform_axes() if guides else ():
+        ends = scene.domain.value[axis]
+        if scene.walls[axis][0] == "pec" and all(guide.is_half_wave(axis, ends, top) for guide in guides):
+            return discretisation.with_half_wave(axis)
     return discretisation
 
 
@@ -70,12 +78,29 @@ def _near_cutoff(guide: Guide, discretisation: Discretisation, assembly: BaseAss
                 yield PortGuide(axis, places.min(), places.max(), wavenumber, margin)
 
 
-def _assembly(discretisation: Discretisation[AssemblyT], bytes_per_cell: float) -> AssemblyT:
-    require_memory(discretisation.mesh.cells * bytes_per_cell, discretisation.mesh.cells)
-    try:
-        return discretisation.assembly(discretisation.scope)
-    except OffGridError as error:
-        raise CaseError(str(error)) from None
+def _fitted(
+    discretisation: Discretisation[AssemblyT], bytes_per_cell: float
+) -> tuple[Discretisation[AssemblyT], AssemblyT]:
+    """With its assembly, and with smaller cells wherever the metal would not hold on these."""
+    for tries_left in range(_MOST_TRIES, -1, -1):
+        require_memory(discretisation.mesh.cells * bytes_per_cell, discretisation.mesh.cells)
+        try:
+            return discretisation, discretisation.assembly(discretisation.scope)
+        except CoarseGridError as error:
+            finer, request = discretisation.resolving(needs=error.needs), discretisation.resolution
+            is_usable = finer.mesh.smallest() > min(
+                request.wavelength / _FINEST, discretisation.mesh.smallest() / 2
+            )
+            if finer.mesh is not discretisation.mesh and is_usable and tries_left:
+                discretisation = finer
+            elif request.smallest > (least := error.step / 2):  # a cell may be nearly twice the smallest
+                advice = f"lower [grid] smallest to {least:.3g}" + ", and the step too" * request.uniform
+                raise CaseError(f"{error.cause}; {advice}") from None
+            else:
+                raise CaseError(str(error)) from None
+        except OffGridError as error:
+            raise CaseError(str(error)) from None
+    raise AssertionError("the last try returns or raises")
 
 
 def _guides(discretisation: Discretisation, assembly: BaseAssembly) -> list[Guide]:

@@ -73,9 +73,8 @@ class GridScene(Scene):
     thin_parts: GridThinParts = dataclasses.field(default_factory=GridThinParts)
     constraints: MeshConstraints = dataclasses.field(default_factory=MeshConstraints)
     has_tensors: bool = False  # whether curved dielectric interfaces get their whole tensor, or its diagonal
-    is_algebraic: bool = (
-        False  # whether derivatives are those of the gridded response, even where that is rough
-    )
+    is_algebraic: bool = False  # whether derivatives are the gridded response's, even where that is rough
+    half_wave: int | None = None  # an axis of equal cells, along which every field is half a sine wave
 
 
 def make_grid_scene(

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from emadj.errors import CaseError, located, require_choice
+from emadj.errors import CaseError, brief, located, require_choice
 from emadj.model.materials import PEC, Material
-from emadj.model.values import AXES, check_extents, check_values, fold_words, is_list
+from emadj.model.values import AXES, Extent, check_extents, check_values, fold_words, is_list
 from emadj.parameters.expressions import Value
+from emadj.parameters.scope import Scope
+from emadj.solver import require_accuracy
 
 WALLS = ("pec", "pmc", "open")
 
@@ -53,12 +55,46 @@ class Domain:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GridRegion:
+    """A box in which no cell is larger than `step` along the axes that it names."""
+
+    x: Extent = None
+    y: Extent = None
+    z: Extent = None
+    step: Value
+
+    def __post_init__(self) -> None:
+        check_extents(self, *AXES)
+        check_values(self, "step")
+        if all(getattr(self, axis) is None for axis in AXES):
+            raise CaseError("it has no place; give its x, y or z, or set the step of [grid] itself")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Grid:
-    """`step` is the largest cell; `uniform` makes every cell that size."""
+    """`step` is the largest cell and `smallest` the least; `uniform` makes every cell the largest.
+
+    With an `accuracy`, the grid is refined or coarsened until the estimated error of S meets it.
+    """
 
     step: Value | None = None
     uniform: bool = False
+    smallest: Value | None = None
+    regions: Sequence[GridRegion] = ()
+    accuracy: Value | None = None
 
     def __post_init__(self) -> None:
-        if self.step is not None:
-            check_values(self, "step")
+        check_values(self, *(k for k in ("step", "smallest", "accuracy") if getattr(self, k) is not None))
+        if not (is_list(self.regions) and all(isinstance(region, GridRegion) for region in self.regions)):
+            raise CaseError(f"regions: expected a list of emadj.GridRegion, found {brief(self.regions)}")
+        object.__setattr__(self, "regions", tuple(self.regions))
+        if self.uniform and self.regions:
+            raise CaseError("regions: a uniform grid has one cell size; leave out uniform, or the regions")
+
+    def wanted_accuracy(self, scope: Scope) -> float | None:
+        """The accuracy as a number."""
+        if self.accuracy is None:
+            return None
+        with located("grid.accuracy"):
+            require_accuracy(accuracy := scope.constant(self.accuracy))
+        return accuracy

@@ -7,5 +7,5 @@ MODE_MATCHING = Abilities(
     "use mode matching (--solver modematch)",
     ("exact",),
     frozenset({Feature.BOX, Feature.POLYGON, Feature.LAYER, Feature.CLOSED_AXIS, Feature.WAVE_PORT}),
-    ignored=frozenset({Feature.GRID_STEP, Feature.UNIFORM_GRID, Feature.MEMORY}),
+    ignored=frozenset({Feature.GRID_STEP, Feature.GRID_CELLS, Feature.UNIFORM_GRID, Feature.MEMORY}),
 )

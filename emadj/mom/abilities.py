@@ -18,5 +18,5 @@ MOMENTS = Abilities(
             Feature.STEP,
         }
     ),
-    ignored=frozenset({Feature.UNIFORM_GRID, Feature.MEMORY}),
+    ignored=frozenset({Feature.GRID_CELLS, Feature.UNIFORM_GRID, Feature.MEMORY}),
 )

@@ -5,19 +5,21 @@ from contextlib import suppress
 
 import numpy as np
 
-from emadj.errors import CaseError
+from emadj.errors import TooLargeError
 from emadj.support.machine import available_memory
 
 _LARGE_BYTES = 100e6
+# A step alone leaves the fine cells at small features as they are.
+COARSEN = "use a larger step, or set [grid] smallest if small features make the cells fine"
 
 
 def require_memory(needed: float, cells: int) -> None:
     """Refuse a grid of `cells` that needs more bytes than this process can count on."""
     available = available_memory()
     if needed > 0.8 * available:  # the rest is for the system, the coefficients and the libraries
-        raise CaseError(
+        raise TooLargeError(
             f"the grid of {cells:,} cells needs at least {format_bytes(needed)}, too much for this "
-            f"machine's {format_bytes(available)}; check the unit, or use a larger step, a symmetry wall or "
+            f"machine's {format_bytes(available)}; check the unit, {COARSEN}, or use a symmetry wall or "
             "fewer frequencies"
         )
 

@@ -19,6 +19,7 @@ TLM = Abilities(
             Feature.WAVE_PORT,
             Feature.FIELDS,
             Feature.GRID_STEP,
+            Feature.GRID_CELLS,
             Feature.UNIFORM_GRID,
             Feature.STEP,
             Feature.CELL_ESTIMATE,

@@ -87,6 +87,8 @@ CLOSED = {
     "boundary at a port": closed(domain={"boundary": {"z": "pmc"}}),
     "grid step": closed(grid=emadj.Grid(step=H / 2)),
     "uniform": closed(grid=emadj.Grid(uniform=True)),
+    "smallest": closed(grid=emadj.Grid(smallest=H / 2)),
+    "regions": closed(grid=emadj.Grid(regions=[emadj.GridRegion(z=(0, H), step=H / 16)])),
     "idle parameter": closed(parameters=[Parameter("idle", 1)]),
     "observer": observed(frequencies=[F]),
     "waveform": observed(PULSE, frequencies=[F]),
@@ -136,7 +138,7 @@ def outcome(case, solver, **keys):
     with warnings.catch_warnings():
         warnings.simplefilter("error", EmadjWarning)
         try:
-            return case.solve(Settings(**{**CHOICES[solver], **coarse, **keys}))
+            return case.solve(Settings(estimate=False, **{**CHOICES[solver], **coarse, **keys}))
         except (CaseError, EmadjWarning) as message:
             return str(message)
 
@@ -179,9 +181,13 @@ def test_each_setting_acts_or_is_named(solver):
             assert_not_silent(found, plain(make, solver), key)
 
 
-def features(case, **keys):
+def demands(case, **keys):
     k = 2 * np.pi * F / 299_792_458e3
-    return {demand.feature for demand in demands_of(case._model(), case._scope(), (k, k), Settings(**keys))}
+    return demands_of(case._model(), case._scope(), (k, k), Settings(**keys))
+
+
+def features(case, **keys):
+    return {demand.feature for demand in demands(case, **keys)}
 
 
 ASKED = [(case, {}) for case in (*CLOSED.values(), *RADIATING.values(), *ONLY_ASKED)]
@@ -200,11 +206,12 @@ def test_what_a_solver_lacks_is_refused_or_warned_of_with_the_name_of_one_that_h
             message = outcome(case, solver, **keys)
             feature = next(own for own in lacking if f"does not {own.value};" in message)
             named = [other for other in able.values() if other.advice in message]
-            assert named and all(feature in other.features for other in named), message
-            if "which however" not in message:
-                assert all(features(case, **keys) <= other.features | other.ignored for other in named), (
-                    message
-                )
+            assert named, message
+            # Each is able, once what the message asks to change is changed.
+            changes = message.partition("no solver can do the whole case")[2]
+            kept = {demand.feature for demand in demands(case, **keys) if demand.place not in changes}
+            assert changes or all(feature in other.features for other in named), message
+            assert all(kept <= other.features | other.ignored for other in named), message
 
 
 def test_the_walk_meets_every_feature_and_every_key():
@@ -216,7 +223,8 @@ def test_the_walk_meets_every_feature_and_every_key():
         Study: "sources observers responses maps designs",
         Material: "epsilon mu sigma loss_tangent thickness name",
         emadj.Domain: "x y z boundary invariant material",
-        emadj.Grid: "step uniform",
+        emadj.Grid: "step uniform smallest regions accuracy",
+        emadj.GridRegion: "x y z step",
         emadj.Box: "material x y z",
         emadj.Cylinder: "material x y z axis radius",
         emadj.Polygon: "material x y z axis points",
@@ -227,7 +235,7 @@ def test_the_walk_meets_every_feature_and_every_key():
         emadj.FarField: "theta phi derivatives symmetry",
         emadj.Observer: "name x y z field frequencies time interval adjoint staggered",
         Settings: "solver method cell_side cell_field precision step refinement steps threads memory scratch "
-        "s_parameters progress executor communicator",
+        "accuracy estimate s_parameters progress executor communicator",
     }
     for kind, keys in known.items():
         assert {field.name for field in dataclasses.fields(kind)} == set(keys.split()), kind.__name__

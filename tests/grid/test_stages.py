@@ -49,7 +49,7 @@ def test_a_solve_surveys_one_scene_whatever_the_number_of_parameters(count, buil
 
 
 def test_a_staircase_is_surveyed_as_often_for_many_parameters_as_for_few(built):
-    settings = emadj.Settings(solver="tlm", refinement=0.6)
+    settings = emadj.Settings(solver="tlm", refinement=0.6, estimate=False)
     irises(1).solve(settings)
     few = dict(built)
     irises(4).solve(settings)

@@ -18,17 +18,18 @@ from typing import Self
 import numpy as np
 import shapely
 
-from emadj.errors import OffGridError
 from emadj.geometry.bodies import across
 from emadj.geometry.sections import sheet_planes
 from emadj.grid.coefficients.interfaces import InterfaceNodes, interface_nodes
 from emadj.grid.coefficients.planes import with_planes
 from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.cutcell.conformal import accumulate
+from emadj.grid.fit_checks import CoarseGridError
 from emadj.grid.interface import BaseAssembly, Coefficients, Window
 from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeatures
 from emadj.grid.meshing.following import Following
+from emadj.grid.meshing.grading import Zone
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.edge_singularity import edge_gains
 from emadj.grid.subcell.films import FILM_REACH, FilmPlane
@@ -98,19 +99,24 @@ class Assembly(BaseAssembly):
         return wedge_corrections(self.scene, self.actual)
 
     def require_sheets_resolved(self) -> None:
-        """Raise OffGridError if a part of a sheet covers no whole face."""
-        for sheet, (_, _, body) in zip(self.sheets, sheet_planes(self.scene), strict=True):
+        """Raise CoarseGridError if a part of a sheet covers no whole face."""
+        for sheet, (_, position, body) in zip(self.sheets, sheet_planes(self.scene), strict=True):
             full = sheet.coverage() > 0.999
             centres = [(self.actual.lines[n][1:] + self.actual.lines[n][:-1]) / 2 for n in sheet.plane]
             u, v = (centre[index] for centre, index in zip(centres, np.nonzero(full), strict=True))
             for part in shapely.get_parts(sheet.exposed()):
                 if part.area > 0 and not shapely.contains_xy(part, u, v).any():
-                    raise OffGridError(
+                    size, bounds = 2 * part.area / part.length / 4, np.reshape(part.bounds, (2, 2)).T
+                    needs = [(n, Zone(a, b, size)) for n, (a, b) in zip(sheet.plane, bounds, strict=True)]
+                    needs.append((sheet.axis, Zone(position, position, size)))
+                    raise CoarseGridError(
                         f"{body.label}: a part of the sheet in this plane is too narrow to cover a cell, "
-                        f"and would be lost; use a step of at most {2 * part.area / part.length / 3:.3g}"
+                        "and would be lost",
+                        needs,
+                        size,
                     )
 
-    def sample(self, window: Window) -> Coefficients:
+    def sample(self, window: Window, with_thin_parts: bool = True) -> Coefficients:
         """The coefficients at the nodes of a window. Only the cells around it are cut."""
         lines, margin = self.actual.lines, FILM_REACH * bool(self.scene.metals.films)
         cells = [
@@ -141,8 +147,18 @@ class Assembly(BaseAssembly):
         )
         elastance, permeability = (inverse_or_zero(total[inner]) for total in out)
         self._to_nominal(elastance, permeability, window)
+        if (axis := self.scene.half_wave) is not None:
+            # Differences over n cells shorten π/a by sinc(1/2n). A medium that narrows the guide undoes it.
+            narrowing = np.sinc(0.5 / (len(lines[axis]) - 1))
+            factors = np.where(np.arange(3) == axis, 1 / narrowing, narrowing)[:, None, None, None]
+            elastance, permeability, highest = (
+                elastance / factors,
+                permeability * factors,
+                highest / narrowing**2,
+            )
         self._close_walls(elastance, permeability, window)
-        self.thin_part_models.apply(window, elastance, permeability)
+        if with_thin_parts:
+            self.thin_part_models.apply(window, elastance, permeability)
         for fill in self.scene.constraints.fills:
             fill.add_to(elastance, self.mesh, window)
             highest *= fill.speed_up**2

@@ -28,10 +28,18 @@ class MeshConstraints(NamedTuple):
     # Those in which fields are driven or measured for a derivative, so that no motion at all may reach them.
     pinned: tuple[tuple[str, np.ndarray], ...] = ()  # each with its label
 
-    def zones(self, axis: int, largest: float) -> list[Zone]:
-        """Cells no larger than a design region's own, and small enough for its material."""
+    def zones(self, axis: int, largest: float, refinement: float) -> list[Zone]:
+        """Cells no larger than a design region's own at any refinement, and small enough for its material."""
         own = [(fill.cuts[axis], largest / fill.index) for fill in self.fills]
-        return [Zone(cuts[0], cuts[-1], min(size, cuts[1] - cuts[0])) for cuts, size in own]
+        return [
+            Zone(
+                cuts[0],
+                cuts[-1],
+                min(size, (cuts[1] - cuts[0]) * min(refinement, 1)),
+                cause="a design region",
+            )
+            for cuts, size in own
+        ]
 
     def anchors(self, axis: int) -> list[Anchor]:
         return [Anchor(cut, 0.0) for fill in self.fills for cut in fill.cuts[axis]]

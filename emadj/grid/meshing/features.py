@@ -12,19 +12,21 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from emadj.geometry.bodies import METAL, VACUUM, Body, BoxBody, Numbers, Primitive, across
+from emadj.geometry.bodies import METAL, VACUUM, Body, BoxBody, Numbers, across
 from emadj.geometry.outlines import SHARP_TURN, turns
 from emadj.geometry.sections import sheet_planes, sheet_region
 from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.meshing.patches import SlantedPatch, find_patches, slanted_range
+from emadj.grid.meshing.prisms import Surroundings, contrast_of, is_curved_solid, width_of
 from emadj.grid.scene import GridScene
 
 _SPLITS = np.array([0.04, 0.13, 0.29, 0.71, 0.87, 0.96])
+_UNNAMED = "the shapes"
 _MOST_SPLIT = 8  # curved bodies; more would multiply the blocks
 
 
@@ -46,13 +48,10 @@ class MeshFeatures:
     def __init__(self, scene: GridScene) -> None:
         self.scene = scene
         domain = scene.domain.value
-        outlets = np.array([[scene.is_outlet(axis, side) for side in range(2)] for axis in range(3)]) * [
-            -1,
-            1,
-        ]
-        self.frame = domain + 0.1 * np.diff(domain) * outlets
+        outlets = np.array([[scene.is_outlet(axis, side) for side in range(2)] for axis in range(3)])
+        self.frame = domain + 0.1 * np.diff(domain) * outlets * [-1, 1]
         self.cut_cells = CutCells(scene, [self._lines(axis) for axis in range(3)], is_rough=True)
-        self.cuts = self.cut_cells.cuts
+        self.cuts, self._around = self.cut_cells.cuts, Surroundings(scene, self.frame, self.cut_cells)
         self._state = np.where(self.cut_cells.material < 0, -1, self.cut_cells.material == METAL)
 
     def changes(self, axis: int) -> np.ndarray:
@@ -62,7 +61,7 @@ class MeshFeatures:
         slanted = self._slanted_along(axis).sum(axis=(1, 2)) > 0
         differs |= slanted[1:] | slanted[:-1]
         found = [self.cuts[axis][1:-1][differs]]
-        for normal, position, region in self._sheets:
+        for normal, position, region in self.sheets:
             found.append(
                 np.array([position])
                 if normal == axis
@@ -116,8 +115,9 @@ class MeshFeatures:
                 found.append(MeshFeature(axis, low, high, high - low, "wall"))
         return found
 
-    def features(self) -> list[MeshFeature]:
-        return [*self.walls(), *self._edges(), *self._rims(), *self._curves(), *self._slants()]
+    def features(self, is_lean: bool = False) -> list[MeshFeature]:
+        """With `is_lean`, narrow gaps count only where they are, and faint dielectrics count less."""
+        return [*self.walls(), *self._edges(), *self._rims(), *self._curves(is_lean), *self._slants()]
 
     def faceted_rims(self) -> Iterator[MeshFeature]:
         """The ranges, in its own plane, of each edge in which slanted facets meet a face."""
@@ -145,8 +145,8 @@ class MeshFeatures:
         """Each curved solid that bounds metal, with the least thickness of that metal."""
         for body in self._curved_solids:
             if body.material == METAL:
-                yield body, _width(body)
-            yield from ((body, distance) for distance, is_wall in self._clearances(body) if is_wall)
+                yield body, width_of(body)
+            yield from ((body, near.distance) for near in self._around.clearances(body) if near.is_wall)
         for patch in self._patches:
             parallel = int(patch.facing.argmin())
             yield BoxBody(patch.label, METAL, Numbers(patch.bounds), axis=parallel), patch.wall
@@ -157,8 +157,16 @@ class MeshFeatures:
 
         return (
             " and ".join(list(dict.fromkeys(b.label for b in self.scene.bodies if touches(b)))[:3])
-            or "the shapes"
+            or _UNNAMED
         )
+
+    def labels_near(self, axis: int, low: float, high: float) -> str:
+        """The shapes that end at either place, or else the smallest that reaches between them."""
+        if (labels := self.labels_at(axis, low, high)) != _UNNAMED:
+            return labels
+        ranges = [(body.bounds()[axis], body.label) for body in self.scene.bodies]
+        spans = [(ends[1] - ends[0], label) for ends, label in ranges if ends[0] <= high and low <= ends[1]]
+        return min(spans, default=(0, _UNNAMED))[1]
 
     def _lines(self, axis: int) -> np.ndarray:
         """The frame, and a few planes through curved bodies, so that what lies inside them is seen."""
@@ -201,14 +209,15 @@ class MeshFeatures:
         )
 
     @cached_property
-    def _sheets(self) -> list[tuple[int, float, shapely.Geometry]]:
+    def sheets(self) -> list[tuple[int, float, shapely.Geometry]]:
+        """The normal, the position and the metal of each plane that holds sheets."""
         regions = [(a, p, sheet_region(self.scene, a, p, self.frame)) for a, p, _ in sheet_planes(self.scene)]
         return [sheet for sheet in regions if not sheet[2].is_empty]
 
     @cached_property
     def _curved_solids(self) -> list[Body]:
         """The prisms among them."""
-        return [b for b in self.scene.bodies if b.flat is None and b.is_extruded() and b.is_curved()]
+        return [b for b in self.scene.bodies if is_curved_solid(b)]
 
     @cached_property
     def _faceted(self) -> list[Body]:
@@ -257,7 +266,7 @@ class MeshFeatures:
         return min(lengths)
 
     def _rims(self) -> Iterator[MeshFeature]:
-        for normal, position, region in self._sheets:
+        for normal, position, region in self.sheets:
             plane = across(normal)
             centres = [(self.cuts[n][1:] + self.cuts[n][:-1]) / 2 for n in plane]
             state = shapely.contains_xy(region, *np.meshgrid(*centres, indexing="ij")).astype(int)
@@ -273,31 +282,52 @@ class MeshFeatures:
     def _clearance_of_plane(self, axis: int, position: float) -> float:
         """Twice the distance to the nearest parallel sheet or pec wall, as for a strip and its image."""
         walls = [self.frame[axis, side] for side in range(2) if self.scene.walls[axis][side] == "pec"]
-        distances = abs(np.array([*walls, *(p for a, p, _ in self._sheets if a == axis)]) - position)
+        distances = abs(np.array([*walls, *(p for a, p, _ in self.sheets if a == axis)]) - position)
         return 2 * float(distances[distances > 2 * self.scene.tolerance].min(initial=np.inf))
 
-    def _curves(self) -> Iterator[MeshFeature]:
+    def _curves(self, is_lean: bool) -> Iterator[MeshFeature]:
+        walls = self.walls() if is_lean else []
         for body in self.scene.bodies:
             if not (body.is_extruded() and body.is_curved()):
                 continue
             bounds = np.clip(body.bounds(), self.frame[:, :1], self.frame[:, 1:])
             # A gap wants a third of the cells that a body does, and a wall an eighth.
-            near = self._clearances(body) if body.flat is None else ()
-            gaps = [(8 if is_wall else 3) * distance for distance, is_wall in near]
-            scale = min([_width(body), *gaps])
-            is_opening = body.flat is None and body.material == VACUUM and scale == _width(body)
-            for axis in across(body.axis):
-                yield MeshFeature(
-                    axis, bounds[axis, 0], bounds[axis, 1], scale, "curve", is_opening=is_opening
+            near = self._around.clearances(body) if body.flat is None else ()
+            contrast = (
+                contrast_of(self.scene, body.material)
+                if is_lean and not self._around.lines_metal(body)
+                else 1.0
+            )
+            scale = width = width_of(body) / contrast
+            for gap in near:
+                weight = (
+                    min(contrast, contrast_of(self.scene, gap.material)) ** 3
+                    if is_lean and not gap.is_wall
+                    else 1
                 )
-            if body.flat is None and not self._touches_metal(body):
+                scale = min(scale, own := (8 if gap.is_wall else 3) * gap.distance / weight)
+                for ranges in gap.narrows if is_lean and own < width else ():
+                    for axis, (low, high) in zip(across(body.axis), ranges, strict=True):
+                        yield MeshFeature(axis, low, high, own, "curve")
+            is_opening = body.flat is None and body.material == VACUUM and scale == width
+            for axis in across(body.axis):
+                whole = width if is_lean else scale
+                yield MeshFeature(
+                    axis, bounds[axis, 0], bounds[axis, 1], whole, "curve", is_opening=is_opening
+                )
+            if body.flat is None and not (
+                self._around.lines_metal(body) if is_lean else self._touches_metal(body)
+            ):
                 continue
             levels = self.faces(body.axis)
+            levels = np.setdiff1d(levels, self._around.dielectric_ends(body.axis)) if is_lean else levels
             low, high = self.cut_cells.snap(body.axis, bounds[body.axis])
             levels = levels[(levels >= low) & (levels <= high)]
             for level in levels:
                 yield MeshFeature(body.axis, level, level, scale, "curve", is_opening=is_opening)
-                yield MeshFeature(body.axis, level, level, np.inf, "edge")
+                # The rims of a hole need as many cells between them as the edges of a wall do.
+                plates = [w.scale for w in walls if w.axis == body.axis and level in (w.low, w.high)]
+                yield MeshFeature(body.axis, level, level, min(plates, default=np.inf), "edge")
             if len(levels) or len(body.corners().value):
                 yield from (
                     MeshFeature(n, bounds[n, 0], bounds[n, 1], np.inf, "edge") for n in across(body.axis)
@@ -314,47 +344,6 @@ class MeshFeatures:
 
     def _touches_metal(self, body: Body) -> bool:
         return body.material == METAL or bool(self.cut_cells.metal()[self._blocks_of(body)].any())
-
-    def _clearances(self, body: Body) -> Iterator[tuple[float, bool]]:
-        """The distance to each outline or wall that the body does not cross, and whether metal fills it."""
-        axis, plane = body.axis, list(across(body.axis))
-        own, bounds = (
-            shapely.LinearRing(_polygon(body)),
-            np.clip(body.bounds(), self.frame[:, :1], self.frame[:, 1:]),
-        )
-        others = [(shapely.box(*self.frame[plane].T.ravel()).exterior, bounds[axis].mean())]
-        for other in self.scene.bodies:
-            low, high = (
-                max(other.bounds()[axis, 0], bounds[axis, 0]),
-                min(other.bounds()[axis, 1], bounds[axis, 1]),
-            )
-            if other is not body and other.flat is None and high - low > self.scene.tolerance:
-                others.append((other.section(axis, (low + high) / 2, self.frame).boundary, (low + high) / 2))
-        for outline, level in others:
-            # Less than this is the error of a circle drawn as a polygon: the two touch.
-            if (
-                outline is not None
-                and not outline.is_empty
-                and (distance := own.distance(outline)) > 1e-3 * _width(body)
-            ):
-                middle = np.full(3, level)
-                ends = shapely.get_coordinates(shapely.shortest_line(own, outline))
-                middle[plane] = ends.mean(axis=0)
-                is_wall = bool(self.scene.is_metal(middle[None])[0])
-                # Nothing can leak through metal that reaches the domain's boundary.
-                if not is_wall or abs(ends[1, :, None] - self.frame[plane]).min() > 2 * self.scene.tolerance:
-                    yield distance, is_wall
-
-
-def _polygon(body: Body) -> np.ndarray:
-    """The profile of an extruded body, as vertices."""
-    return cast(Primitive, body.primitive(body.axis)).polygon()
-
-
-def _width(body: Body) -> float:
-    """A circle's diameter, a square's side, or twice the width of a long strip."""
-    outline = shapely.Polygon(_polygon(body))
-    return 4 * outline.area / outline.length
 
 
 def _runs(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -21,6 +21,7 @@ class Zone(NamedTuple):
     high: float
     size: float
     growth: float = GROWTH
+    cause: str = ""  # what asks for it, for people
 
 
 class Anchor(NamedTuple):
@@ -34,17 +35,45 @@ def graded_line(
     zones: Sequence[Zone],
     largest: float,
     refinement: float,
+    floors: Sequence[Zone] = (),
+    smallest: float = 0.0,
 ) -> np.ndarray:
-    """Lines through all `planes`, the outermost two being the ends. Earlier anchors take precedence."""
-    places, counts = _cell_count(min(planes), max(planes), zones, largest)
+    """Lines through all `planes`, the outermost two being the ends. Earlier anchors take precedence.
+
+    Cells are no smaller than `floors` ask, nor anywhere than `smallest` unless two planes lie closer.
+    The refinement divides neither.
+    """
+    floors = [
+        floor._replace(size=floor.size * refinement) for floor in (*floors, Zone(-np.inf, np.inf, smallest))
+    ]
+    places, counts = _cell_count(min(planes), max(planes), zones, largest, floors)
     counts *= refinement
+    sizes = np.diff(places) / np.maximum(np.diff(counts), 1e-300)
+
+    def cells_between(first: tuple[float, float], second: tuple[float, float]) -> float:
+        """The fewest that give both their phases and make no cell too large, nor any too small."""
+        half, span = (second[1] - first[1]) % 1, second[0] - first[0]
+        cells = max(math.ceil(span - half - 1e-6) + half, half or 1)
+        return cells - 1 if cells > 1 and cells > room(first, second) else cells
+
+    def room(first: tuple[float, float], second: tuple[float, float]) -> float:
+        """The most cells that keep the smallest size."""
+        if not smallest:
+            return np.inf
+        within = sizes[(counts[1:] > first[0]) & (counts[:-1] < second[0])]
+        return (second[0] - first[0]) * within.min(initial=1e300) / smallest + 1e-6
+
+    def fits(first: tuple[float, float], second: tuple[float, float]) -> bool:
+        cells = cells_between(first, second)
+        return second[0] - first[0] >= _LEAST_SQUEEZE * cells and cells <= room(first, second)
+
     marks = sorted((float(np.interp(plane, places, counts)), 0.0) for plane in planes)
     for anchor in anchors:
         mark = (float(np.interp(anchor.position, places, counts)), anchor.phase)
         at = bisect.bisect(marks, mark)
-        if 0 < at < len(marks) and _fits(marks[at - 1], mark) and _fits(mark, marks[at]):
+        if 0 < at < len(marks) and fits(marks[at - 1], mark) and fits(mark, marks[at]):
             marks.insert(at, mark)
-    indices = np.cumsum([0, *map(_cells_between, marks, marks[1:])])
+    indices = np.cumsum([0, *map(cells_between, marks, marks[1:])])
     line = np.interp(
         np.interp(np.arange(round(indices[-1]) + 1), indices, [m[0] for m in marks]), counts, places
     )
@@ -60,26 +89,23 @@ def count_cells(low: float, high: float, zones: Sequence[Zone], largest: float) 
 
 
 def _cell_count(
-    low: float, high: float, zones: Sequence[Zone], largest: float
+    low: float, high: float, zones: Sequence[Zone], largest: float, floors: Sequence[Zone] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sample places, and the number of cells wanted from the low end up to each."""
     samples = [np.linspace(low, high, 65)]
     for zone in zones:
         distances = zone.size * (_PLATEAU + (1.3 ** np.arange(30) - 1) / zone.growth)
         samples += [zone.low - distances, zone.high + distances]
+    for floor in floors:
+        distances = np.linspace(0, floor.high - floor.low, 9) if np.isfinite(floor.low) else np.zeros(1)
+        samples += [floor.low - distances, floor.high + distances]
     places = np.unique(np.clip(np.concatenate(samples), low, high))
     middles = (places[1:] + places[:-1]) / 2
     size = np.full(len(middles), largest)
     for zone in zones:
         distance = np.maximum(zone.low - middles, middles - zone.high) - _PLATEAU * zone.size
         size = np.minimum(size, zone.size + zone.growth * np.maximum(distance, 0))
+    for floor in floors:  # each fades out over its own length
+        distance = np.maximum(np.maximum(floor.low - middles, middles - floor.high), 0)
+        size = np.maximum(size, floor.size * (1 - distance / (floor.high - floor.low)))
     return places, np.concatenate([[0], np.cumsum(np.diff(places) / size)])
-
-
-def _cells_between(first: tuple[float, float], second: tuple[float, float]) -> float:
-    half = (second[1] - first[1]) % 1
-    return max(math.ceil(second[0] - first[0] - half - 1e-6) + half, half or 1)
-
-
-def _fits(first: tuple[float, float], second: tuple[float, float]) -> bool:
-    return second[0] - first[0] >= _LEAST_SQUEEZE * _cells_between(first, second)

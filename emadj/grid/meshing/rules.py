@@ -15,9 +15,14 @@ from emadj.errors import CaseError
 from emadj.geometry.bodies import METAL
 from emadj.geometry.sections import sheet_edge_sides, sheet_planes
 from emadj.grid.interface import PortGuide
+from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeature, MeshFeatures
 from emadj.grid.meshing.grading import GROWTH, Anchor, Zone, count_cells, graded_line
-from emadj.grid.meshing.thin_part_zones import thin_part_zones
+from emadj.grid.meshing.short_faces import short_face_zones
+from emadj.grid.meshing.thin_part_zones import thin_part_zones, wire_floors
+from emadj.grid.meshing.widths import width_zones
+from emadj.model.values import AXES
+from emadj.support.memory import COARSEN
 
 _PHASE_BUDGET = {2: 5e-4, 3: 1.5e-3}  # radians that dispersion may add across the structure
 # Near cutoff, an error in a guide's cutoff grows into a large one in β, of which S takes up to a half.
@@ -54,6 +59,17 @@ _CLOSED = _Rules((48, 60), at_edges=2.15, growth=0.09)
 # An antenna's grid is mostly empty space and its fine cells set the time step, so it is made leaner.
 _OPEN = _Rules((24, 32), growth=0.3, across={**_ACROSS, "rim": 4.0})
 _BY_STEP = _Rules((0, 0))  # the user has chosen how fine the grid is, so nothing is added to that
+_FEATURES = {
+    "wall": "a thin wall",
+    "edge": "an edge",
+    "rim": "a sheet edge",
+    "curve": "a curve",
+    "tip": "a tip",
+    "narrow": "a narrow strip or gap",
+    "dielectric": "the permittivity",
+}
+_IN_HALF_WAVE = 12  # cells; the wave itself is exact on any number, and the next mode within 1 %
+_BLUNT = 4  # a blunt tip's error does not fade with its width, so it may have cells this much below the least
 _MOST_INDEX = 50  # of a dielectric
 _PULL_BACK = 0.35  # cells, by which the rim of a sheet is moved inwards among cubes
 _THINNEST = 400  # metal thinner than the wavelength over this becomes a sheet
@@ -68,20 +84,53 @@ class Resolution:
     step: float | None
     uniform: bool
     refinement: float
+    regions: tuple[tuple[int, Zone], ...] = ()
+    smallest: float = 0.0
     guides: tuple[PortGuide, ...] = ()
+    needs: tuple[tuple[int, Zone], ...] = ()
+    half_wave: int | None = None
 
     def thinnest_metal(self, mesh_features: MeshFeatures) -> float:
         if self.uniform and self.step:
             return self.step / 4
         return _reference_length(mesh_features, self.wavelength) / _THINNEST
 
-    def lines(self, mesh_features: MeshFeatures, invariant: tuple[int, ...]) -> list[np.ndarray]:
-        scene = mesh_features.scene
+    def cause_of_smallest(self, mesh_features: MeshFeatures, mesh: Mesh) -> str:
+        """What sets the smallest cell of a mesh that was made by these rules, and where."""
+        axis = min(
+            (n for n in range(3) if n not in mesh.invariant), key=lambda n: np.diff(mesh.lines[n]).min()
+        )
+        line = mesh.lines[axis]
+        low, high = line[np.diff(line).argmin() :][:2]
+        _, largest, zones = self._wishes(mesh_features, mesh.invariant)
+        near = [
+            zone
+            for zone in zones[axis]
+            if zone.low - 3 * zone.size <= high and low <= zone.high + 3 * zone.size
+        ]
+        zone = min(near, key=lambda zone: zone.size, default=Zone(low, high, largest))
+        if high - low < 0.55 * zone.size / self.refinement:  # less than anchors leave
+            cause = "two sheets, wires or walls that lie so close"
+        elif high - low < 1.6 * self.smallest:
+            cause = "grid.smallest"
+        elif zone.size >= largest:
+            return "the step" if self.step else "the wavelength"
+        elif zone.cause in _FEATURES:
+            cause = f"{_FEATURES[zone.cause]} of {mesh_features.labels_near(axis, zone.low, zone.high)}"
+        else:
+            cause = zone.cause
+        return f"{cause}, at {AXES[axis]} = {(low + high) / 2:.4g}"
+
+    def _wishes(
+        self, mesh_features: MeshFeatures, invariant: tuple[int, ...]
+    ) -> tuple[list[MeshFeature], float, list[list[Zone]]]:
+        """The features, the largest cell and the zones of each axis, all before the refinement."""
         rules = _PLANE if invariant else _OPEN if _is_open(mesh_features) else _CLOSED
         largest = self.step or self._automatic_step(mesh_features, rules, 3 - len(invariant))
         if (self.step or self.uniform) and rules is not _OPEN:
             rules = _BY_STEP
-        features = [*mesh_features.features(), *(mesh_features.faceted_rims() if rules is _CLOSED else ())]
+        features = mesh_features.features(is_lean=not invariant)
+        features += mesh_features.faceted_rims() if rules is _CLOSED else ()
         zones = self._zones(mesh_features, features, largest, rules)
         for most, leaner in _LEANER if rules is _PLANE else ():
             if self._work(mesh_features, zones, largest, invariant) > most:
@@ -90,22 +139,36 @@ class Resolution:
         if self.uniform:
             if self.step is None:
                 largest = min([largest, *(zone.size for own in zones for zone in own)])
-            zones = [[], [], []]
+            return features, max(largest, self.smallest * self.refinement), [[], [], []]
+        for axis, zone in self.regions:
+            zones[axis].append(zone)
+        for axis, zone in self.needs:
+            zones[axis].append(zone._replace(size=zone.size * self.refinement, cause=zone.cause or "narrow"))
+        return features, largest, zones
+
+    def lines(self, mesh_features: MeshFeatures, invariant: tuple[int, ...]) -> list[np.ndarray]:
+        """The grid lines along each axis."""
+        scene = mesh_features.scene
+        features, largest, zones = self._wishes(mesh_features, invariant)
+        if self.smallest:
+            least = self.smallest * self.refinement
+            largest = max(largest, least)
+            zones = [[zone._replace(size=max(zone.size, least)) for zone in own] for own in zones]
         spans = [self._span(mesh_features, axis, largest / self.refinement) for axis in range(3)]
         counts = [
             1 if n in invariant else count_cells(*spans[n], zones[n], largest) * self.refinement
             for n in range(3)
         ]
         if max(counts) > 1e6:
-            raise CaseError(
-                f"the grid would have {math.prod(counts):.3g} cells, far too many; use a larger step"
-            )
+            raise CaseError(f"the grid would have {math.prod(counts):.3g} cells, far too many; {COARSEN}")
         found = []
         for axis in range(3):
             sheets = [position for normal, position, _ in sheet_planes(scene) if normal == axis]
             sheets += [position for position, _ in scene.thin_parts.planes(axis)]
             if axis in invariant:
                 found.append(scene.domain.value[axis].copy())
+            elif axis == self.half_wave:
+                found.append(np.linspace(spans[axis][0], spans[axis][1], _IN_HALF_WAVE + 1))
             elif self.uniform:
                 found.append(
                     _even_line(scene.domain.value[axis], spans[axis], sheets, largest / self.refinement)
@@ -113,7 +176,15 @@ class Resolution:
             else:
                 planes = self._planes(mesh_features, axis, [*spans[axis], *sheets])
                 anchors = _anchors(mesh_features, features, axis)
-                found.append(graded_line(planes, anchors, zones[axis], largest, self.refinement))
+                sizing = anchors, zones[axis], largest, self.refinement
+                line = graded_line(planes, *sizing, smallest=self.smallest)
+                if floors := wire_floors(scene, axis, line, largest):
+                    ends = [(end, floor.size) for floor in floors for end in (floor.low, floor.high)]
+                    for end, size in ends:
+                        if planes[0] < end < max(planes) and abs(np.subtract(planes, end)).min() > size / 2:
+                            planes.append(end)
+                    line = graded_line(planes, *sizing, floors, self.smallest)
+                found.append(line)
         return found
 
     def _work(
@@ -155,26 +226,32 @@ class Resolution:
             if feature.kind in ("edge", "rim"):
                 size = min(size, largest / rules.at_edges)
             if size < largest:
-                zones[feature.axis].add(Zone(feature.low, feature.high, size))
+                zones[feature.axis].add(Zone(feature.low, feature.high, size, cause=feature.kind))
         tips = []
         # A parameter that opens a tip strains its singular field, the more so the sharper it is.
         for axis, place, angle in mesh_features.sharp_tips() if rules.resolves_details else ():
             size = min([largest, *(zone.size for zone in zones[axis] if zone.low <= place <= zone.high)])
-            tips.append((axis, Zone(place, place, max(size * angle / (np.pi / 2), smallest))))
+            tips.append((axis, Zone(place, place, max(size * angle / (np.pi / 2), smallest), cause="tip")))
+        if rules.resolves_details:
+            tips += short_face_zones(mesh_features.scene, largest / rules.at_edges, smallest / _BLUNT)
         for axis, zone in (*tips, *thin_part_zones(mesh_features.scene, largest / rules.at_edges)):
             zones[axis].add(zone)
         for axis, low, high in mesh_features.curved_sheets() if self.step is None else ():
-            zones[axis].add(Zone(low, high, min(largest, self.wavelength / _AT_CURVED_SHEETS)))
+            zones[axis].add(Zone(low, high, min(largest, self.wavelength / _AT_CURVED_SHEETS), cause="curve"))
+        for sheet in mesh_features.sheets:
+            for axis, zone in width_zones(*sheet, largest, smallest):
+                zones[axis].add(zone._replace(cause="narrow"))
         for feature in self._dielectrics(mesh_features):
             shrinking = min(feature.scale**rules.in_dielectrics, 2 * feature.scale)
-            zones[feature.axis].add(Zone(feature.low, feature.high, largest / shrinking))
+            zones[feature.axis].add(Zone(feature.low, feature.high, largest / shrinking, cause="dielectric"))
         for guide in self.guides if rules is not _BY_STEP else ():
             size = math.sqrt(24 * _BETA_BUDGET * guide.margin) / guide.wavenumber
             if size < largest:
-                zones[guide.axis].add(Zone(guide.low, guide.high, size))
+                zones[guide.axis].add(Zone(guide.low, guide.high, size, cause="a port near its cutoff"))
         zones = [{zone._replace(growth=rules.growth) for zone in own} for own in zones]
         return [
-            sorted({*own, *mesh_features.scene.constraints.zones(n, largest)}) for n, own in enumerate(zones)
+            sorted({*own, *mesh_features.scene.constraints.zones(n, largest, self.refinement)})
+            for n, own in enumerate(zones)
         ]
 
     def _dielectrics(self, mesh_features: MeshFeatures) -> list[MeshFeature]:

@@ -11,6 +11,8 @@ from emadj.geometry.thin_parts import ThinPart
 from emadj.grid.meshing.grading import Zone
 
 _LEAST_RADII = 2.5  # in a cell across a wire
+# The model ends at 1.36 radii. Cells that other things make finer than the first get the second.
+_FEWEST_RADII, _FLOOR_RADII = 1.5, 1.8
 _CELLS_APART = 3  # between a wire and the metal that it runs beside
 _ALONG = {True: 4, False: 1}  # cells along a wire, and along a gap
 _ACROSS_GAP = 4
@@ -21,14 +23,28 @@ def thin_part_zones(scene: Scene, fine: float) -> Iterator[tuple[int, Zone]]:
     for part in scene.thin_parts.parts:
         limits = part.limits.value
         along = min(fine, (np.ptp(limits[part.axis]) or np.inf) / _ALONG[part.is_wire])
-        yield from ((part.axis, Zone(end, end, along)) for end in limits[part.axis])
+        yield from ((part.axis, Zone(end, end, along, cause=part.label)) for end in limits[part.axis])
         for axis in across(part.axis):
             size = min(fine, np.ptp(limits[axis]) / _ACROSS_GAP or np.inf)
             if part.radius:
                 size = max(
                     min(size, _clearance(scene, part) / _CELLS_APART), _LEAST_RADII * part.radius.value.item()
                 )
-            yield axis, Zone(limits[axis, 0], limits[axis, 1], size)
+            yield axis, Zone(limits[axis, 0], limits[axis, 1], size, cause=part.label)
+
+
+def wire_floors(scene: Scene, axis: int, line: np.ndarray, largest: float) -> list[Zone]:
+    """The least cells beside each wire for whose model those of `line` are too small, up to the largest."""
+    floors = []
+    for part in scene.thin_parts.parts:
+        if part.radius and part.axis != axis and _FEWEST_RADII * part.radius.value.item() <= largest:
+            place, radius = part.end(0)[axis], part.radius.value.item()
+            node = abs(line - place).argmin()
+            if np.diff(line[max(node - 1, 0) : node + 2]).min() < _FEWEST_RADII * radius:
+                floors.append(
+                    Zone(place - _FLOOR_RADII * radius, place + _FLOOR_RADII * radius, _FLOOR_RADII * radius)
+                )
+    return floors
 
 
 def _clearance(scene: Scene, part: ThinPart) -> float:

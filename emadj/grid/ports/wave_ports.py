@@ -10,12 +10,13 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from emadj.errors import CaseError, located, warn
+from emadj.errors import CaseError, OffGridError, located, warn
 from emadj.geometry.bodies import across
 from emadj.geometry.scene import Scene
 from emadj.geometry.shaping import length_range, ranges_of
@@ -24,13 +25,14 @@ from emadj.grid.interface import BaseAssembly
 from emadj.grid.ports.conductors import conductor_currents
 from emadj.grid.ports.mode_solver import CrossSection, Modes
 from emadj.grid.ports.mode_tracking import LossWavenumber, TrackedMode, propagation
-from emadj.grid.scene import Shield
+from emadj.grid.scene import GridScene, Shield
 from emadj.model.lumped import LumpedPort
 from emadj.model.ports import WavePort
 from emadj.model.values import AXES
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import C0, ETA0, format_frequency
 
+_CLEAR = 1.02  # times the top of the band; few cells lower the cutoff of a higher mode by half of this margin
 _MOST_ON_SHIELD = 0.15  # the impedance falls by about the square of this share
 
 
@@ -49,6 +51,21 @@ class Guide:
         """The port's mode counted among those of the 2-D problem between two such walls; 0 if it is none."""
         uniform = [self._is_uniform(n, axis, wall) for n in range(self.port.mode)]
         return sum(uniform) if uniform[-1] else 0
+
+    def is_half_wave(self, axis: int, ends: np.ndarray, k: float) -> bool:
+        """Whether the mode is half a sine wave between the `ends` of an axis, and no other is near k."""
+        cutoffs = self.modes.cutoffs
+        if self.port.mode > 1 or len(cutoffs) < 2 or cutoffs[1] < _CLEAR * k:
+            return False
+        is_across = self.section.components != axis
+        field = (self.modes.voltages[:, 0] / self.section.lengths)[is_across]
+        places = self.section.positions[is_across, across(self.port.axis).index(axis)]
+        if not field.any():
+            return False
+        heights = field / np.sin(np.pi * (places - ends[0]) / (ends[1] - ends[0]))
+        rows = np.delete(self.section.nodes, axis, 1)[is_across]
+        _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        return bool(abs(heights - heights[first][group.ravel()]).max() < 0.02 * abs(heights).max())
 
     def _is_uniform(self, number: int, axis: int, wall: str) -> bool:
         field = self.modes.voltages[:, number] / self.section.lengths
@@ -292,15 +309,24 @@ def make_terminals(
             if not any("open" in pair for pair in assembly.scene.walls):
                 a, b = across(port.axis)
                 # This stands for the real guide, so it is conformal whatever the kind of grid.
-                section = _opening(
-                    Assembly(assembly.scene, assembly.actual.bisected(a).bisected(b)), port, scope
-                )
-                modes = section.modes(band[1], top_loss, port.mode)
-                finer = TrackedMode(section, modes, port.mode - 1, band, k_loss, needs_shape=False)
+                halved = Assembly(_at_face(assembly.scene, port), assembly.actual.bisected(a).bisected(b))
+                with suppress(OffGridError):  # a wire that is too thick for half the cells keeps the whole
+                    section = _opening(halved, port, scope)
+                    modes = section.modes(band[1], top_loss, port.mode)
+                    finer = TrackedMode(section, modes, port.mode - 1, band, k_loss, needs_shape=False)
         else:
             branch, finer = twin.branch, twin._finer
         terminals.append(Terminal(guide, branch, finer, assembly))
     return terminals
+
+
+def _at_face(scene: GridScene, port: WavePort) -> GridScene:
+    """Without the wires and lumped parts that lie clear of a port's face."""
+    face, thin_parts = scene.domain.value[port.axis, port.side], scene.thin_parts
+    parts = [
+        p for p in thin_parts.parts if abs(p.limits.value[port.axis, port.side] - face) <= thin_parts.near
+    ]
+    return dataclasses.replace(scene, thin_parts=dataclasses.replace(thin_parts, parts=tuple(parts)))
 
 
 def _same_opening(guide: Guide, port: WavePort, section: CrossSection) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 from emadj.errors import CaseError, warn
 from emadj.geometry.bodies import METAL, VACUUM
 from emadj.grid.coefficients.assembly import Assembly
+from emadj.grid.meshing.short_faces import warn_of_short_faces
 from emadj.grid.sensitivity.cut_changes import CutChanges, Share, load_derivatives
 from emadj.grid.sensitivity.jacobian import CrossTerms, DiagonalTerms, Jacobian, LawDerivatives
 from emadj.grid.sensitivity.mesh_motion import mesh_motion
@@ -37,6 +38,7 @@ def differentiate(assembly: Assembly, names: tuple[str, ...], is_pinned: bool = 
     for row, name in enumerate(names):
         sides, lagging, changes = _differenced(assembly, name, thinnest)
         motion = None
+        warn_of_short_faces(assembly.scene, assembly.actual, name)
         if sides.side:
             one_sided[name] = sides.side
         elif not assembly.scene.is_algebraic:

@@ -49,6 +49,11 @@ def staircase_lines(
     is_lean = not invariant and _is_open(scene)
     largest = request.step or reference / _per_wavelength(request, features, 3 - len(invariant), is_lean)
     refinements = _refinements(features, largest, reference / _SMALLEST, is_lean)
+    for axis, zone in request.regions:
+        refinements[axis].append(FineStretch(zone.low, zone.high, zone.size, _GROWTH))
+    least = request.smallest * request.refinement
+    largest = max(largest, least)
+    refinements = [[own._replace(size=max(own.size, least)) for own in along] for along in refinements]
     if request.uniform:
         if request.step is None:
             largest = min([largest, *(stretch.size for along in refinements for stretch in along)])

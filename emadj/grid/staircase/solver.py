@@ -30,6 +30,7 @@ from emadj.parameters.scope import Scope
 from emadj.results.result import Result
 from emadj.solver import Settings
 
+_ORDER = 4 / 3  # of the error at a metal edge without any correction
 _DIRECTIONS = {1: "forward", -1: "backward"}
 
 
@@ -79,7 +80,11 @@ class StaircaseSolver:
         details["seconds"] = time.perf_counter() - start
         is_estimate = moves and self.backend.perturbed_field != "solved"
         numerics = dataclasses.replace(
-            result._numerics, simulated=simulated, is_one_cell_estimate=is_estimate
+            result._numerics,
+            simulated=simulated,
+            is_one_cell_estimate=is_estimate,
+            order=_ORDER,
+            lines=self.discretisation.mesh.lines,
         )
         return dataclasses.replace(
             result, method="cell" if moves else "exact", details=details, _numerics=numerics

@@ -50,10 +50,10 @@ class _ThinWires:
         widths = [float(mesh.size_at(n, part.end(0)[n])) for n in plane]
         weights = wire_radius.radial_weights(np.array(widths[0]), np.array(widths[1]), radius)
         if weights.max() > wire_radius.MOST_WEIGHT:
+            remedy = "make it a cylinder" if part.is_wire else f"give it a radius of {min(widths) / 2.5:.2g}"
             raise OffGridError(
                 f"{part.label}: a radius of {radius:.3g} {self._scene.unit} is too thick for a thin wire in "
-                f"cells {min(widths):.3g} wide; make it a cylinder, or use a step of at least "
-                f"{2.5 * radius:.3g}"
+                f"cells {min(widths):.3g} wide; {remedy}, or use a step of at least {2.5 * radius:.3g}"
             )
         (first, low_share, low_factor), (last, high_share, high_factor) = (
             self._end(part, side, widths) for side in range(2)

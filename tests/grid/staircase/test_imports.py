@@ -14,8 +14,8 @@ SHARED = (
     "sensitivity/perturbation.py",
     "sensitivity/jacobian.py",
 )
-# These only say where things are.
-ALLOWED = {"MeshFeature", "MeshFeatures", "bounds_of"}
+# These only say where things are, and what the user wishes.
+ALLOWED = {"MeshFeature", "MeshFeatures", "bounds_of", "Zone", "region_zones", "smallest_cell"}
 
 
 def borrowed(source):

@@ -17,8 +17,9 @@ def test_the_readme_shows_the_real_output(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["run", str(ROOT / "cases" / "iris.toml")]) == 0
     shown, printed = table((ROOT / "README.md").read_text("utf-8")), table(capsys.readouterr().out)
-    assert shown.shape == (9, 7)
-    assert np.allclose(shown, printed, rtol=0.01)  # the last digit may round the other way
+    assert shown.shape == (9, 8)
+    # The last digit may round the other way. That of the error is its second.
+    assert np.allclose(shown, printed, rtol=[0.01] * 5 + [0.1, 0.01, 0.01])
 
 
 def test_links_between_pages_lead_somewhere():
@@ -27,7 +28,7 @@ def test_links_between_pages_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
-@pytest.mark.parametrize("page", ["waveguides.md", "antennas.md", "scale.md"])
+@pytest.mark.parametrize("page", ["waveguides.md", "accuracy.md", "antennas.md", "scale.md"])
 def test_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(page)

@@ -24,6 +24,7 @@ from emadj.errors import CaseError
 from emadj.model.goals import Stage
 from emadj.results.result import Result
 from emadj.solver import Settings, Solver, algebraic
+from emadj.support.progress import announcements
 
 if TYPE_CHECKING:
     from emadj.network.analysis import Analysis
@@ -36,22 +37,22 @@ class Case(Description):
     """Everything that a case file says. Parameters that the model uses need not be listed."""
 
     def solve(self, settings: Settings | None = None, /, **values: float | str) -> Result:
-        """The responses and all their derivatives, on a grid made for these values."""
-        return self.with_values(**values).prepare(settings).solve()
+        """The responses and all their derivatives with their estimated errors, on a grid for these values."""
+        return solving.solve(self.with_values(**values), settings or Settings())
 
     def prepare(self, settings: Settings | None = None) -> Solver:
-        """A solver that keeps one grid while the parameters change."""
+        """A solver that keeps one grid while the parameters change. It estimates no error."""
         return solving.prepare(self, settings or Settings())
 
     def analyze(self, settings: Settings | None = None, /, **values: float | str) -> Analysis:
         """A network in depth: single responses, Hessians, and the voltages and waves at its elements."""
         if not self._is_network():
             raise CaseError("only a network can be analysed by element; use solve for a structure")
-        return self.with_values(**values)._network_solver(settings or Settings()).analyze()
+        return self.with_values(**values)._network_solver(self._settled(settings)).analyze()
 
     def check(self, settings: Settings | None = None) -> Check:
         """The derivatives beside differences of the responses, and those of FDTD beside the physics too."""
-        settings = settings or Settings()
+        settings = replace(self._settled(settings), estimate=False)
         solver = self._solver(settings)
         if isinstance(solver, Stepping):
             return check_cells(LabelledSolver(self, solver), solver)
@@ -67,7 +68,7 @@ class Case(Description):
 
     def refine(self, settings: Settings | None = None) -> Refinement:
         """The result on a finer grid, with an estimate of the error that the grid leaves in it."""
-        return refine(self.prepare, settings or Settings())
+        return refine(self.prepare, self._settled(settings))
 
     def optimize(
         self,
@@ -84,19 +85,19 @@ class Case(Description):
         Each evaluation is stored in the folder `journal`, from which `resume` goes on, and shown to `watch`.
         """
         chosen = stages or self.stages or [Stage()]
-        return designing.optimize(self, settings or Settings(), chosen, evaluations, journal, resume, watch)
+        return designing.optimize(self, self._settled(settings), chosen, evaluations, journal, resume, watch)
 
     def objective(
         self, settings: Settings | None = None, *, p: float = 32, vary: Sequence[str] | None = None
     ) -> Objective:
         """The goals as a function with its gradient, for `scipy.optimize.minimize(..., jac=True)`."""
-        return Objective(designing.make_problem(self, settings or Settings()), p, vary)
+        return Objective(designing.make_problem(self, self._settled(settings)), p, vary)
 
     def estimate_yield(
         self, settings: Settings | None = None, *, samples: int = SAMPLES, seed: int = 0, checks: int = CHECKS
     ) -> Yield:
         """The spread and yield within the tolerances, with `checks` of the samples solved in full."""
-        return designing.find_yield(self, settings or Settings(), samples, seed, checks)
+        return designing.find_yield(self, self._settled(settings), samples, seed, checks)
 
     def sweep(
         self,
@@ -112,7 +113,7 @@ class Case(Description):
 
         Each point is stored in the folder `journal`, from which `resume` goes on, and shown to `watch`.
         """
-        return sweeping.sweep(self, settings or Settings(), grid, table, journal, resume, watch)
+        return sweeping.sweep(self, self._settled(settings), grid, table, journal, resume, watch)
 
     def show(self, path: str | os.PathLike[str], settings: Settings | None = None) -> dict[str, int | str]:
         """Draw the model into an image file, and return what a run would take. Solves nothing."""
@@ -122,7 +123,15 @@ class Case(Description):
             return preview_network(self._network_solver(settings or Settings()), self.title, Path(path))
         from emadj.case.preview import preview
 
-        return preview(self._solver(settings or Settings()), self.title, Path(path))
+        settings = settings or Settings()
+        with announcements(None):
+            facts = preview(self._solver(settings), self.title, Path(path))
+        if settings.accuracy or self.grid.accuracy:
+            facts["accuracy"] = "a run refines or coarsens this grid to meet it"
+        return facts
+
+    def _settled(self, settings: Settings | None) -> Settings:
+        return solving.settled(self, settings or Settings())
 
     def _solver(self, settings: Settings) -> Solver:
         return solving.solver_for(self, settings)

@@ -15,8 +15,10 @@ import numpy as np
 from emadj.case.description import CaseT, Description
 from emadj.case.fingerprint import fingerprint
 from emadj.case.physical_limits import physical_limits
+from emadj.case.refining import estimated
 from emadj.case.rewrite import moved_to, rewritten
 from emadj.case.solving import network_solver_for, solver_for
+from emadj.design.error_control.caveat import excesses, too_coarse
 from emadj.design.optimum import Optimum
 from emadj.design.physical import LEAST_CLEARANCE
 from emadj.design.problem import Evaluator, Problem
@@ -105,7 +107,11 @@ def optimize(
         result, caveats, confirmed = evaluator.as_run(best)
     values = problem.region.values(best.design)
     moved = moved_to(case, values)
-    for caveat in dict.fromkeys([*caveats, *problem.region.physical.faults(best.design)]):
+    result = dataclasses.replace(result, title=case.title, unit=case.unit, case=rewritten(moved))
+    with warnings_held() as doubts:
+        result = estimated(result, settings, lambda ratio: problem.prepare(values, 1 / ratio).solve(values))
+    doubts += [too_coarse(result, "")] if excesses(result) else []
+    for caveat in dict.fromkeys([*caveats, *doubts, *problem.region.physical.faults(best.design)]):
         if caveat not in evaluator.warned:
             warn(f"at the optimum, {caveat}")
     stops: dict[str, str] = {}
@@ -125,7 +131,7 @@ def optimize(
         settled=search.settled,
         confirmed=confirmed,
         history=tuple(search.history),
-        result=dataclasses.replace(result, title=case.title, unit=case.unit, case=rewritten(moved)),
+        result=result,
         _problem=problem,
         _before=search.start.readings,
         _after=best.readings,

@@ -69,6 +69,7 @@ def preview(solver: Solver, title: str, path: Path) -> Facts:
     facts = {
         "grid": f"{' x '.join(str(len(line) - 1) for line in mesh.lines)}, {len(varying)}-D",
         "cell size": f"{min(sizes):.3g} to {max(sizes):.3g} {unit}",
+        **({"smallest cell set by": cause} if (cause := solver.discretisation.cause_of_smallest()) else {}),
         **forecast,
         "memory": format_bytes(int(forecast["memory"])),
     }

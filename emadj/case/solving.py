@@ -5,8 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
+from emadj.case import refining
 from emadj.case.description import Description
 from emadj.case.solvers import make_solver
 from emadj.errors import CaseError
@@ -23,13 +25,31 @@ if TYPE_CHECKING:
 _BYTES_AN_ENTRY = 2 * 2 * 16  # complex S and ∂S/∂f, and a copy of each as they are written
 
 
+def solve(case: Description, settings: Settings) -> Result:
+    """The result of a case, with its estimated error."""
+    return refining.solve(case, settings, partial(_labelled, case))
+
+
+def settled(case: Description, settings: Settings) -> Settings:
+    """The settings with their accuracy, or the case's, turned into a refinement that meets it."""
+    return refining.settled(case, settings, partial(_labelled, case))
+
+
+def _labelled(case: Description, variant: Description, settings: Settings) -> Solver:
+    """The solver of a case with another grid, whose results carry the text of the case itself."""
+    return LabelledSolver(case, solver_for(variant, settings))
+
+
 def prepare(case: Description, settings: Settings) -> Solver:
     """The solver of a case, whose results carry the case's title, unit and text."""
-    return LabelledSolver(case, solver_for(case, settings))
+    return LabelledSolver(case, solver_for(case, settled(case, settings)))
 
 
 def solver_for(case: Description, settings: Settings) -> Solver:
-    """The solver that the settings name, or else the one that suits the case. Its results are unmarked."""
+    """The solver that the settings name, or else the one that suits the case.
+
+    Its results are unmarked. Its grid is that of the settings' refinement, whatever their accuracy.
+    """
     scope, model = case._scope(), case._model()
     scope.warn_of_starts_outside_bounds()
     if isinstance(model, Network):

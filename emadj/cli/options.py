@@ -13,6 +13,7 @@ from emadj.cli.cluster import connected
 from emadj.errors import CaseError, located
 from emadj.files.atomic import require_writable
 from emadj.solver import CELL_FIELDS, CELL_SIDES, Settings
+from emadj.support.progress import announcements
 
 
 def add_case_options(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +22,8 @@ def add_case_options(parser: argparse.ArgumentParser) -> None:
     add("case", type=Path, metavar="CASE", help="a case file (TOML)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter or defined name")
     add("--step", metavar="LENGTH", help="the largest cell of the grid")
+    add("--accuracy", type=float, metavar="ERROR", help="refine or coarsen the grid to this error of S")
+    add("--no-estimate", dest="estimate", action="store_false", help="leave out the estimate of the error")
     add("--solver", help="by default, the one that suits the case")
     add(
         "--method",
@@ -88,7 +91,7 @@ def output_path(arguments: argparse.Namespace, ending: str, suffixes: tuple[str,
 def chosen_settings(arguments: argparse.Namespace) -> Settings:
     """The settings that the options give, without progress, scratch folder, executor or ranks."""
     names = ("solver", "method", "cell_side", "cell_field", "precision", "step", "steps", "threads", "memory")
-    return Settings(**{name: getattr(arguments, name) for name in names})
+    return Settings(**{name: getattr(arguments, name) for name in (*names, "accuracy", "estimate")})
 
 
 @contextmanager
@@ -111,6 +114,13 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
             bar.last_print_n = 0
         bar.update(done - bar.n)
 
+    said: set[str] = set()
+
+    def say(topic: str, message: str) -> None:
+        if topic not in said:  # a search or a sweep makes many grids of about one size
+            said.add(topic)
+            print("\r\033[K" * sys.stderr.isatty() + message, file=sys.stderr)
+
     # Frames wait beside the result, since the system's own folder may be small, or be memory.
     output = getattr(arguments, "output", None)
     scratch = str(output.parent if output else Path())
@@ -124,6 +134,7 @@ def solving(arguments: argparse.Namespace) -> Iterator[Settings]:
         bar,
         located(str(arguments.case)),
         _compilation_notice(arguments.quiet),
+        announcements(None if arguments.quiet else say),
     ):
         yield dataclasses.replace(settings, executor=executor)
 

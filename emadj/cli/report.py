@@ -1,6 +1,7 @@
 """Results as text and as JSON."""
 
 import argparse
+import dataclasses
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +13,7 @@ from emadj.cli.field_report import field_notes
 from emadj.cli.match_report import has_match, match_data, match_notes
 from emadj.cli.signal_report import signal_data, signal_tables
 from emadj.errors import warnings_ignored
-from emadj.results.display import TextTable, heading, number_table, s_table, sweep_table
+from emadj.results.display import TextTable, error_note, heading, number_table, s_table, sweep_table
 from emadj.results.labels import printable
 from emadj.results.result import Result
 
@@ -43,6 +44,7 @@ def result_data(result: Result) -> dict[str, Any]:
     return {
         **{name: getattr(result, name) for name in names},
         **{name: dict(getattr(result, name)) for name in ("parameters", "ds", "details")},
+        **({"error": dataclasses.asdict(result.error)} if result.error else {}),
         **antenna_data(result),
         **({"match": match_data(result)} if has_match(result) else {}),
         **signal_data(result),
@@ -66,4 +68,4 @@ def result_text(result: Result) -> str:
     if result.numbers():
         parts.append(number_table(result).text())
     parts += ["\n".join(notes)] if (notes := field_notes(result)) else []
-    return "\n\n".join([heading(result), *parts])
+    return "\n\n".join([heading(result), *parts, *error_note(result)])

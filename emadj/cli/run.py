@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `emadj run`."""
     options.add_case_options(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="PATH.h5", help="the other files go beside it")
-    parser.add_argument("--refine", action="store_true", help="repeat on a finer grid and estimate the error")
+    parser.add_argument("--refine", action="store_true", help="repeat on a finer grid, and give that result")
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -33,26 +33,15 @@ def execute(arguments: argparse.Namespace) -> int:
         arguments.world = None
     arguments.quiet |= is_helper
     output = Path() if is_helper else options.output_path(arguments, ".h5", (".h5", ".hdf5"))
-    notes = []
     with options.solving(arguments) as settings:
-        if arguments.refine:
-            refinement = case.refine(settings)
-            result = refinement.result
-            errors = [f"dS/d{name} {100 * error:.2g} %" for name, error in refinement.ds_errors.items()]
-            errors = [f"S {refinement.s_error:.2g}", *errors] if result.s.size else []
-            errors += [] if refinement.gain_error is None else [f"gain {refinement.gain_error:.2g} dB"]
-            errors += [f"{name} {100 * error:.2g} %" for name, error in refinement.response_errors.items()]
-            notes.append(f"estimated error: {', '.join(errors)}")
-        else:
-            result = case.solve(settings)
+        result = case.refine(settings).result if arguments.refine else case.solve(settings)
     if is_helper:
         return 0
     if arguments.scheduler and result.solver not in ("fdtd", "tlm", "network"):
         warn(f"--scheduler: it had no effect, since one run by {result.solver} is not shared; a sweep's are")
     paths = write_set(output, partial(_write, result))
-    notes.append(f"wrote {', '.join(map(str, paths))}")
     data = {**report.result_data(result), "files": list(map(str, paths))}
-    report.emit(arguments, "\n".join([report.result_text(result), *notes]), data)
+    report.emit(arguments, f"{report.result_text(result)}\nwrote {', '.join(map(str, paths))}", data)
     return 0 if result.converged else 1
 
 

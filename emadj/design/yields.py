@@ -17,16 +17,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emadj.design.error_control.estimate import COARSER
 from emadj.design.excess import Excess, Weighting, weigh
 from emadj.design.learning import CHECKS as CHECKS
 from emadj.design.learning import LARGEST_ROUND, MODEL_SHIFT, Learnt, Range, learn
 from emadj.design.problem import Evaluation, Evaluator, Problem
-from emadj.design.refine import FACTOR, SHARE
 from emadj.design.spread import Spread, spread
 from emadj.design.surrogate import Surrogate, stacked_values
 from emadj.design.tolerances import Tolerances
 from emadj.errors import CaseError, EmadjError, warn
 from emadj.model.goals import require_count
+from emadj.results.numerics import Numerics
 from emadj.solver import Progress
 from emadj.support.workers import outcomes
 
@@ -192,10 +193,11 @@ class _MonteCarlo:
     def of_grid(self, value: float) -> tuple[float | None, Range | None]:
         """The grid's error in the nominal margin, and the range of yields that this allows.
 
-        The error is estimated as `refine` does it, from a coarser grid if there is one.
+        The error is estimated as that of a result is, from a coarser grid if there is one.
         """
         design, subjects = self.nominal.design, stacked_values(self.nominal)
-        for refinement, factor in ((1 / FACTOR, SHARE), (FACTOR, 1 + SHARE)):
+        share = 1 / (COARSER**Numerics.order - 1)
+        for refinement, factor in ((1 / COARSER, share), (COARSER, 1 + share)):
             other = Evaluator(self.problem, None, refinement).attempt(design, design, derivatives=False)
             if not other.failure:
                 error = factor * (subjects - stacked_values(other))
@@ -207,7 +209,7 @@ class _MonteCarlo:
         if max(max(yields) - value, value - min(yields)) > GRID_SHIFT:
             warn(
                 f"the grid's error could put the yield anywhere from {100 * min(yields):.0f} to "
-                f"{100 * max(yields):.0f} %; a smaller step narrows that"
+                f"{100 * max(yields):.0f} %; a smaller --accuracy narrows that"
             )
         margin, *moved = self.limits.margins(np.array([subjects, subjects + error, subjects - error]))
         return float(abs(np.array(moved) - margin).max()), (min(yields), max(yields))

@@ -67,7 +67,7 @@ class PortSolve:
             *(references.renormalised(k, *side) for k, side in zip(runs.sides, sides, strict=True))
         )
         per_hertz = system.setup.band[1] / frequency[-1]
-        details, numerics = _facts(system, runs.step)
+        details, numerics = _facts(system, runs.step, len(runs.recording.runs), rule.residual())
         result = Result(
             frequency=frequency,
             s=s[0],
@@ -92,7 +92,7 @@ class PortSolve:
 
 def without_ports(system: DiscreteSystem, frequency: np.ndarray, names: Sequence[str], steps: int) -> Result:
     """A result with an empty S, for a study that is solved without port runs."""
-    s, (details, numerics) = np.zeros((len(frequency), 0, 0), complex), _facts(system, steps)
+    s, (details, numerics) = np.zeros((len(frequency), 0, 0), complex), _facts(system, steps, 1, 0.0)
     return Result(
         frequency=frequency,
         s=s,
@@ -130,7 +130,9 @@ def _with_summed_derivatives(responses: Sequence[Response]) -> Response:
     return dataclasses.replace(responses[0], derivatives=derivatives)  # type: ignore[arg-type]
 
 
-def _facts(system: DiscreteSystem, steps: int) -> tuple[dict[str, int | float | str], Numerics]:
+def _facts(
+    system: DiscreteSystem, steps: int, runs: int, residual: float
+) -> tuple[dict[str, int | float | str], Numerics]:
     """How a system was solved: for people, and for other code."""
     setup, seconds = system.setup, system.clock.dt * system.scope.metres / C0
     cells, precision = setup.lattice.cells, setup.precision
@@ -142,5 +144,13 @@ def _facts(system: DiscreteSystem, steps: int) -> tuple[dict[str, int | float | 
         "precision": precision,
     }
     return details, Numerics(
-        precision=precision, cells=cells, is_refinable=True, steps=steps, time_step=seconds
+        precision=precision,
+        cells=cells,
+        is_refinable=True,
+        steps=steps,
+        time_step=seconds,
+        residual=max(residual, setup.boundary_error),
+        lines=setup.discretisation.mesh.lines,
+        memory=setup.memory(),
+        seconds=setup.seconds(steps, runs),
     )

@@ -15,7 +15,7 @@ import numpy as np
 
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.coefficients import CoefficientRows, UpdateCoefficients
-from emadj.fdtd.kernel.cpml import Cpml, design_cpml
+from emadj.fdtd.kernel.cpml import ECHO, Cpml, design_cpml
 from emadj.fdtd.kernel.lattice import Lattice
 from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
 from emadj.fdtd.parallel.ranks import Ranks
@@ -41,6 +41,7 @@ _NEAR_CUTOFF = 0.03  # |γ|/k; a mode closer to its cutoff neither travels nor d
 _SHIELDED = 10
 _RECORD_BYTES = 256e6  # the default budget for the records of all runs
 _INDEX_BYTES = 100  # what stays in memory of an entry whose record is on disk: its place and its weights
+_CELL_STEPS_A_SECOND = 4e8  # of one AVX2 core in single precision, with cut cells and monitors
 _FIXED_MARGIN = 1.005  # a fixed time step may use half of the stability margin
 
 
@@ -134,6 +135,18 @@ class Setup:
         """Bytes for the port runs, with so many entries recorded for derivatives."""
         record = _INDEX_BYTES * recorded if self.is_filed(recorded, self._runs) else self._record(recorded)
         return int(self._share * self._runs * (self.lattice.state_bytes() + record))
+
+    def seconds(self, steps: int, runs: int) -> float:
+        """The time that so many steps of so many runs take on a usual machine."""
+        rate = _CELL_STEPS_A_SECOND * 4 / self.lattice.dtype.itemsize * self.settings.thread_count() ** 0.8
+        return self.lattice.cells * steps * runs / rate
+
+    @property
+    def boundary_error(self) -> float:
+        """What the faces leave in S on any grid. The port runs remove the echoes of the ports' own modes."""
+        if self.discretisation.shields:
+            return _SHIELDED * ECHO
+        return ECHO * any("open" in walls for walls in self.assembly.scene.walls)
 
     def is_filed(self, recorded: int, runs: int) -> bool:
         """Whether the records go to disk. Runs on workers must bring back many samples at once."""

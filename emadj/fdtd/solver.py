@@ -22,6 +22,7 @@ from threadpoolctl import ThreadpoolController
 from emadj.fdtd.adjoint.study import FieldStudy, forecast_study
 from emadj.fdtd.adjoint.study_checks import explicit_only, require_solvable
 from emadj.fdtd.farfield.patterns import FarFieldRoute, far_field_route, with_differences
+from emadj.fdtd.forecast import announce_cost, forecast
 from emadj.fdtd.linearisation import ExactLinearisation, Linearisation
 from emadj.fdtd.port_results import PortSolve, summed, without_ports
 from emadj.fdtd.setup import DesignPoint, DiscreteSystem, Setup
@@ -37,9 +38,11 @@ from emadj.parameters.units import C0
 from emadj.results.result import Result
 from emadj.solver import Settings
 from emadj.support.memory import require_memory, return_freed_memory
+from emadj.support.progress import format_duration
 
 # The matrix products here are small; spare BLAS threads would only spin beside the kernel's.
 _BLAS = ThreadpoolController()
+_QUICK_CELLS = 200_000  # up to here, the whole set-up of a solve takes a second or two
 _MOST_SHRINKING = 5  # of a difference step, for the sake of a response of the fields
 
 
@@ -61,6 +64,7 @@ def make_fdtd_solver(
         settings = dataclasses.replace(settings, threads=threads)
     if structure.far_field:
         require_enclosed(setup.assembly.scene, structure.far_field.symmetry)
+    announce_cost(setup)
     return FdtdSolver(setup, scope, frequency, settings)
 
 
@@ -98,14 +102,8 @@ class FdtdSolver:
         jacobian = self._jacobian(point, linearisation, is_pinned)
         study = FieldStudy(point, self.settings, linearisation, self.pinned_to) if structure.study else None
         facts = self._facts(point, jacobian)
-        if (
-            study
-            and jacobian
-            and is_pinned
-            and jacobian.deformed
-            and structure.ports
-            and self.settings.s_parameters
-        ):
+        wants_s = bool(structure.ports) and self.settings.s_parameters
+        if study and jacobian and jacobian.deformed and is_pinned and wants_s:
             # The study's sources and monitors must stay as they are, but they need not hold back dS.
             study.run_all((self.system(point, part), part) for part in jacobian.parts())
             jacobian = self._jacobian(point, linearisation)
@@ -118,6 +116,9 @@ class FdtdSolver:
         if self.setup.subdomain:
             self.setup.subdomain.ranks.each("the end of a solve")
         result = study.with_run_facts(summed(parts)) if study else summed(parts)
+        facts["is_plane"] = (
+            bool(self.discretisation.mesh.invariant) or self.discretisation.resolution.half_wave is not None
+        )
         result = dataclasses.replace(result, _numerics=dataclasses.replace(result._numerics, **facts))
         if result.ds and far_field_route(self.discretisation) is FarFieldRoute.DIFFERENCES:
             result = with_differences(result, self.pinned(result), len(parts))
@@ -153,13 +154,20 @@ class FdtdSolver:
 
     def forecast_at(self, point: DesignPoint, linearisation: Linearisation) -> dict[str, int | str]:
         """The same for coefficients on this grid."""
-        setup, jacobian = self.setup, self._jacobian(point, linearisation)
-        dt = self.system(point, jacobian).clock.dt
+        setup = self.setup
+        if setup.lattice.cells > _QUICK_CELLS:
+            cost = forecast(setup)
+        else:  # this also finds the faults that a run would
+            jacobian = self._jacobian(point, linearisation)
+            cost = forecast(
+                setup, self.system(point, jacobian).clock.dt, len(jacobian.entries) if jacobian else 0
+            )
         facts: dict[str, int | str] = {
             "cells": setup.lattice.cells,
-            "time step": f"{dt * point.scope.metres / C0 * 1e12:.3g} ps",
-            "steps": self.settings.steps or f"about {2 * setup.pulse.steps(dt):,}, or more if the part rings",
-            "memory": setup.memory(len(jacobian.entries) if jacobian else 0),
+            "time step": f"{cost.time_step * point.scope.metres / C0 * 1e12:.3g} ps",
+            "steps": self.settings.steps or f"about {cost.steps:,}, or more if the part rings",
+            "memory": cost.memory,
+            "time": f"about {format_duration(cost.seconds)}",
         }
         if self.discretisation.structure.study.drives():
             facts |= forecast_study(self.system(point, None), point, self.settings)
@@ -196,8 +204,7 @@ class FdtdSolver:
         return_freed_memory(self.setup.memory())
         return jacobian
 
-    @staticmethod
-    def _facts(point: DesignPoint, jacobian: Jacobian | None) -> dict[str, Any]:
+    def _facts(self, point: DesignPoint, jacobian: Jacobian | None) -> dict[str, Any]:
         """What `Numerics` holds of the derivatives. Warns of those that are one-sided."""
         if jacobian is None:
             return {}
@@ -212,6 +219,7 @@ class FdtdSolver:
             "dimensions": tuple(dimensions),
             "deformed": tuple(sorted(jacobian.deformed)),
             "sides": jacobian.sides,
+            "memory": self.setup.memory(len(jacobian.entries)),
         }
 
     def _solve_part(

@@ -31,6 +31,7 @@ _TITLE = "the finite-element solver"
 _CELLS_PER_WAVELENGTH = 10
 _LEAST_CELLS_PER_WAVELENGTH = 4  # cubic elements then lose 2e-4 radians in each wavelength
 _LEAST_PHASE = 1e-5  # radians across a port; rounding then leaves about 1e-4 in dS/df
+_ORDER = 3  # cubic elements give up to 6, and metal edges less
 _STUB_DECAY = 12.0  # nepers there and back, for the first mode that an outlet leaves out
 
 
@@ -100,7 +101,7 @@ class FemSolver:
             **({"sweep error": float(sweep.error)} if self._is_pade else {}),
             "seconds": time.perf_counter() - start,
         }
-        numerics = Numerics(cells=len(self._mesh.materials), is_refinable=True)
+        numerics = Numerics(cells=len(self._mesh.materials), is_refinable=True, order=_ORDER)
         return dataclasses.replace(frame.result(s, "fem", derivatives, details), _numerics=numerics)
 
     def pinned(self, result: Result) -> FemSolver:

@@ -13,6 +13,7 @@ from emadj.files.field_groups import append_fields, fill_fields, lay_out_fields,
 from emadj.files.hdf5_access import reading, require_plain, writing
 from emadj.files.signal_groups import read_signals, write_signals
 from emadj.parameters.expressions import NAME
+from emadj.results.error import ErrorEstimate
 from emadj.results.fields import SPACE
 from emadj.results.pattern import Pattern, WireCurrents
 from emadj.results.response import Response
@@ -72,6 +73,8 @@ def _fill_all_but_fields(file: h5py.File, result: Result) -> None:
         _add_scale(group, "axis", np.array(SPACE, dtype=h5py.string_dtype()), "1")
         _add(group, "ends", wires.ends, ["wires/segment", "wires/end", "wires/axis"], result.unit)
         _add(group, "current", wires.current, [*_BY_PORT, "wires/segment", "wires/end"], "A")
+    if result.error is not None:
+        _write_error(file.create_group("error"), result, result.error)
     file.create_group("details", track_order=True).attrs.update(result.details)
     for number, (name, response) in enumerate(result.responses.items(), 1):
         # Names are the user's text, so they go in an attribute and never in a path.
@@ -85,6 +88,38 @@ def _fill_all_but_fields(file: h5py.File, result: Result) -> None:
         _add_response(group, "value", "derivative", response, scales)
     lay_out_fields(file, result)
     write_signals(file, result.signals)
+
+
+def _write_error(group: h5py.Group, result: Result, error: ErrorEstimate) -> None:
+    """Write the estimated errors. NaN stands for that of a derivative which the result does not hold."""
+
+    def by_parameter(errors: Mapping[str, float]) -> list[float]:
+        return [errors.get(name, np.nan) for name in result.parameters]
+
+    _add(group, "s", error.s, ["frequency"], "1")
+    _add(group, "ds", np.array(by_parameter(error.ds), float), ["parameter"], "relative")
+    if error.gain is not None:
+        _add(group, "gain", error.gain, ["frequency"], "dB")
+    if error.responses:
+        names = np.array(list(map(_storable, error.responses)), dtype=h5py.string_dtype())
+        _add_scale(group, "response", names, "1")
+        _add(group, "responses", np.array(list(error.responses.values())), ["error/response"], "relative")
+        rows = np.array([by_parameter(error.dresponses.get(name, {})) for name in error.responses], float)
+        _add(group, "dresponses", rows.T, ["parameter", "error/response"], "relative")
+
+
+def _read_error(group: h5py.Group, names: list[str]) -> ErrorEstimate:
+    def by_parameter(errors: np.ndarray) -> dict[str, float]:
+        return {n: own for n, own in zip(names, errors.astype(float).tolist(), strict=True) if own == own}
+
+    keys = list(group["response"].asstr()[:]) if "response" in group else []
+    return ErrorEstimate(
+        s=group["s"][:].astype(float),
+        ds=by_parameter(group["ds"][:]),
+        responses={key: float(group["responses"][n]) for n, key in enumerate(keys)},
+        dresponses={key: by_parameter(group["dresponses"][()][:, n]) for n, key in enumerate(keys)},
+        gain=group["gain"][:].astype(float) if "gain" in group else None,
+    )
 
 
 def _storable(text: str) -> str:
@@ -154,6 +189,8 @@ def _consistent(result: Result) -> Result:
         raise ValueError("the shapes of /frequency and /s do not agree")
     if result.s_slope is not None and result.s_slope.value.shape != result.s.shape:
         raise ValueError("the shapes of /s and /s_slope do not agree")
+    if (error := result.error) and any(a is not None and a.shape != (count,) for a in (error.s, error.gain)):
+        raise ValueError("the shapes of /frequency and /error do not agree")
     labels = (*(getattr(result, label) for label in _LABELS), *result.responses)
     if not all(isinstance(label, str) for label in labels):
         raise ValueError("a label or a name is not text")
@@ -185,6 +222,7 @@ def _read(file: h5py.File) -> Result:
             groups[key].attrs["name"]: _read_response(groups[key], "value", "derivative", names)
             for key in sorted(groups, key=int)
         },
+        error=_read_error(file["error"], names) if "error" in file else None,
         details=_python_values(file["details"].attrs),
         signals=read_signals(file),
         **read_fields(file),

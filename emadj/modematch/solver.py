@@ -24,6 +24,7 @@ from emadj.results.result import Result
 from emadj.solver import Settings
 
 _TITLE = "mode matching"
+_ORDER, _LEFT = 3, 2.4  # of the truncation error, and the last change over what this order leaves
 _SAME_DERIVATIVE = 0.03  # between the derivatives on the two sides of a coincidence of faces
 _NOTABLE, _TRUSTED = 2e-3, 5e-3  # truncation errors; the second is what the grids promise
 
@@ -73,7 +74,9 @@ class ModeMatchSolver:
             "seconds": time.perf_counter() - start,
         }
         result = frame.result(s, "modematch", derivatives, details)
-        return dataclasses.replace(result, converged=choice.error <= _TRUSTED)
+        # Its search has compared two truncations already, and may end at the same one from a coarser start.
+        numerics = dataclasses.replace(result._numerics, order=_ORDER, residual=choice.error / _LEFT)
+        return dataclasses.replace(result, converged=choice.error <= _TRUSTED, _numerics=numerics)
 
     def pinned(self, result: Result) -> ModeMatchSolver:
         """A solver that keeps the truncation that serves at the values of `result`."""

@@ -131,7 +131,7 @@ class MomSolver:
             far_field=pattern,
             currents=WireCurrents(equations.segments.images[0] / scope.metres, np.moveaxis(current, -1, 1)),
             details={**self._sizes(), "precision": "double", "seconds": time.perf_counter() - start},
-            _numerics=Numerics(is_refinable=True),
+            _numerics=Numerics(is_refinable=True, order=1),
         )
 
     def pinned(self, result: Result) -> MomSolver:

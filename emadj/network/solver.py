@@ -14,7 +14,7 @@ from emadj.network.analysis import Analysis, checked_values, frequency_derivativ
 from emadj.network.circuit import Circuit
 from emadj.network.system import System, accumulate
 from emadj.results.names import is_s_entry, split_response
-from emadj.results.numerics import Numerics
+from emadj.results.numerics import Numerics, of_blocks
 from emadj.results.response import Response
 from emadj.results.result import Result, WavePorts
 from emadj.solver import Solver
@@ -56,14 +56,7 @@ class NetworkSolver:
         for name in list(totals):
             total = totals.pop(name)
             ds[name], mixed[name] = _by_frequency(plain(total)), _by_frequency(frequency_derivative(total))
-        is_single = any(block._numerics.precision == "single" for block in blocks)
-        cells = sum(block._numerics.cells for block in blocks)
-        numerics = Numerics(
-            precision="single" if is_single else "double",
-            cells=cells,
-            is_refinable=cells > 0,
-            deformed=tuple(system.values) if any(block._numerics.deformed for block in blocks) else (),
-        )
+        numerics = of_blocks([block._numerics for block in blocks], tuple(system.values))
         return Result(
             frequency=self.frequency,
             s=_by_frequency(plain(s)),

@@ -11,6 +11,7 @@ from emadj.errors import warnings_ignored
 from emadj.parameters.units import frequency_unit
 from emadj.plot.figures import new_figure
 from emadj.plot.steps import ParameterStep, parameter_steps
+from emadj.results.error import per_cent
 from emadj.results.names import s_name
 from emadj.results.result import Result
 
@@ -37,6 +38,8 @@ def response_figure(result: Result, kinds: Mapping[str, str] | None = None) -> F
         with warnings_ignored():  # an exact null leaves a gap in the curve
             level, phase = result.response(f"db({entry})"), result.response(f"phase({entry})")
         column[0].plot(frequency, level.value, color="black", marker=marker)
+        if result.error is not None:
+            draw_error_band(column[0], frequency, level.value, result.error.s)
         column[0].set_ylabel(f"{entry} (dB)")
         for panel, response in zip(column[1:], (level, phase), strict=False):
             for name in shown:
@@ -46,11 +49,26 @@ def response_figure(result: Result, kinds: Mapping[str, str] | None = None) -> F
     for panel in axes.flat:
         panel.grid(alpha=0.3)
     if shown:
-        labels = [f" {steps[name].label}" for name in shown]  # a legend drops what starts with _
+        errors = (
+            {name: f" (error {per_cent(own)})" for name, own in result.error.ds.items()}
+            if result.error
+            else {}
+        )
+        labels = [f" {steps[n].label}{errors.get(n, '')}" for n in shown]  # a legend drops what starts with _
         left.legend(axes[1, 0].lines, labels, title="for a rise of", loc="outside right center")
     if right:
         _draw_outputs(right[0].subplots(), result, outputs)
     return figure
+
+
+def draw_error_band(panel: Axes, frequency: np.ndarray, level: np.ndarray, error: np.ndarray) -> None:
+    """Shade the levels in dB that an error of S allows. The panel keeps the range of its curve."""
+    size, (bottom, top) = 10 ** (level / 20), panel.get_ylim()
+    low, high = (20 * np.log10(np.maximum(size + sign * error, 1e-15)) for sign in (-1, 1))
+    label = f"estimated error, up to {error.max():.2g}"
+    panel.fill_between(frequency, low, high, color="grey", alpha=0.35, linewidth=0, label=label)
+    panel.set_ylim(bottom, top)
+    panel.legend(fontsize="small", frameon=False)
 
 
 def _draw_outputs(panel: Axes, result: Result, outputs: list[str]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emadj.results.error import ErrorEstimate
 from emadj.results.fields import Densities, Field
 from emadj.results.pattern import Pattern, WireCurrents
 from emadj.results.response import Response
@@ -36,6 +37,7 @@ class ResultData:
     fields: Mapping[str, Field] = field(default_factory=dict)  # of observers and maps
     designs: Mapping[str, Densities] = field(default_factory=dict)
     signals: Mapping[str, Signal] = field(default_factory=dict)  # of a driven circuit
+    error: ErrorEstimate | None = None  # how wrong the numbers may be, where a field solver gave them
     details: Mapping[str, int | float | str] = field(default_factory=dict)  # cells, steps, seconds, ...
     title: str = ""
     unit: str = "m"

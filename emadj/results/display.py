@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from emadj.errors import warnings_ignored
 from emadj.parameters.units import frequency_unit
 from emadj.results.data import ResultData
+from emadj.results.error import per_cent
 from emadj.results.labels import one_line
 from emadj.results.lookup import named_response
 from emadj.results.names import s_name
@@ -63,12 +64,38 @@ def _tables(result: ResultData) -> list[TextTable]:
 
 
 def _contents(result: ResultData) -> list[str]:
-    """A line that names what the result holds beside the tables, if there is anything."""
+    """Lines with the estimated errors, and with what the result holds beside the tables."""
     arrays = [name for name, response in result.responses.items() if np.ndim(response.value)]
     named = {"responses": arrays, "fields": result.fields, "signals": result.signals}
     parts = [f"{key} {one_line(', '.join(names), 60)}" for key, names in named.items() if names]
     parts += [key for key in ("far_field", "currents") if getattr(result, key) is not None]
-    return [f"also holds: {'; '.join(parts)}"] if parts else []
+    return [*error_note(result), *[f"also holds: {'; '.join(parts)}"] * bool(parts)]
+
+
+def error_note(result: ResultData) -> list[str]:
+    """A line with the estimated errors, if the result has them. Of many parameters, it has the strongest."""
+    if (error := result.error) is None:
+        return []
+    shown = _strongest(result)[:_MAX_PARAMETER_ROWS]
+
+    def of_derivatives(key: str, errors: Mapping[str, float]) -> list[str]:
+        return [f"d{key}/d{name} {per_cent(own)}" for name, own in errors.items() if name in shown]
+
+    parts = [f"S {error.s.max():.2g}", *of_derivatives("S", error.ds)] if result.s.size else []
+    if error.gain is not None:
+        parts += [
+            f"gain {error.gain.max():.2g} dB",
+            *of_derivatives("gain", error.dresponses.get("gain", {})),
+        ]
+    for key in (key for key in ("Zline", "epsilon_eff", *result.responses) if key in error.responses):
+        parts.append(f"{key} {per_cent(error.responses[key])}")
+        parts += of_derivatives(key, error.dresponses.get(key, {})) if key in result.responses else []
+    return [f"estimated error: {', '.join(parts)}"]
+
+
+def _strongest(result: ResultData) -> list[str]:
+    """The parameters, from the one that moves S most."""
+    return sorted(result.ds, key=lambda p: -abs(result.ds[p]).max(initial=0) * abs(result.parameters[p] or 1))
 
 
 def heading(result: ResultData) -> str:
@@ -93,6 +120,8 @@ def s_table(result: ResultData) -> TextTable:
     for name in names:
         columns[f"{name} dB"] = (quietly(f"db({name})").value, ".2f")
         columns[f"{name} deg"] = (quietly(f"phase({name})").value, ".1f")
+    if result.error is not None:
+        columns["S error"] = (result.error.s, ".1e")
     if count > _MAX_ENTRIES:  # of many outputs, the one that takes the most power
         outputs = abs(result.s[:, 1:, 0])
         columns["to port"] = (outputs.argmax(axis=1) + 2, "d")
@@ -112,8 +141,7 @@ def sweep_table(
     """
     unit, size = frequency_unit(result.frequency[-1])
     columns = {unit: (result.frequency / size, ".4f"), **given}
-    largest = sorted(result.ds, key=lambda p: -abs(result.ds[p]).max() * abs(result.parameters[p] or 1))
-    shown = [p for p in response.derivatives if p in largest[:_MAX_PARAMETER_COLUMNS]]
+    shown = [p for p in response.derivatives if p in _strongest(result)[:_MAX_PARAMETER_COLUMNS]]
     columns.update({f"d/d{p}": (response.derivatives[p], ".4g") for p in shown})
     picked = np.unique(np.linspace(0, len(result.frequency) - 1, _MAX_ROWS).round().astype(int))
     rows = [[format(values[i], style) for values, style in columns.values()] for i in picked]

@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from emadj.errors import CaseError
+from emadj.errors import CaseError, TooLargeError
 from emadj.grid.interface import Discretisation
 from emadj.grid.ports.wave_ports import Guide, find_guides, make_terminals
 from emadj.grid.preparation import with_ports
@@ -136,7 +136,7 @@ class TlmBackend:
             solver="tlm",
             responses={response.name: responses[response.name] for response in wanted.responses},
             fields=study.fields(outcomes) if study else {},
-            _numerics=Numerics(cells=self._cells, is_refinable=True),
+            _numerics=Numerics(cells=self._cells, is_refinable=True, memory=self._bytes),
             details={
                 **self._sizes(),
                 "dimensions": 3 - len(self.discretisation.mesh.invariant),
@@ -182,7 +182,7 @@ def _require_factorable(shape: Sequence[int], dimensions: int) -> int:
     unknowns = cells * dimensions * (dimensions - 1)
     needed = entries * _BYTES_PER_ENTRY[dimensions] + unknowns * _BYTES_PER_UNKNOWN
     if entries > _MOST_ENTRIES or needed > _MEMORY_SHARE * available_memory():
-        raise CaseError(
+        raise TooLargeError(
             f"the TLM system of {cells:,} cells and {unknowns:,} unknowns is too large to factor: it would "
             f"take about {format_bytes(needed)} for each frequency; use FDTD (--solver fdtd), or a larger "
             "step or a symmetry wall"

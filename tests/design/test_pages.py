@@ -35,7 +35,7 @@ def widths(monkeypatch):
     return seen
 
 
-COARSE = {"refinement": 0.4, "threads": 1}
+COARSE = {"refinement": 0.4, "threads": 1, "estimate": False}
 
 
 def test_derivatives_through_field_and_circuit_agree_with_differences(tuned_iris):

@@ -102,7 +102,7 @@ def test_order_of_convergence():
     """The edge corrections lift S from order 4/3 to 2; a slope may lose up to one order of that."""
     s, ds = reference("iris")
     factors = np.array([0.45, 0.7, 1.0, 1.5])
-    results = [sample("iris").solve(emadj.Settings(refinement=factor)) for factor in factors]
+    results = [sample("iris").solve(emadj.Settings(refinement=own, estimate=False)) for own in factors]
 
     def order(errors):
         return -np.polyfit(np.log(factors), np.log(errors), 1)[0]

@@ -13,7 +13,7 @@ FDTD = Path(emadj.__file__).parent / "fdtd"
 # What code outside the kernel may import from each of its modules.
 INTERFACE = {
     "coefficients": {"CoefficientRows", "UpdateCoefficients", "conductivities"},
-    "cpml": {"Cpml", "design_cpml"},
+    "cpml": {"ECHO", "Cpml", "design_cpml"},
     "cpml_transpose": {"CpmlStretch"},
     "entries": {"Entries", "FieldReader", "Probes"},
     "lattice": {"IS_MID_CELL", "Axis", "Lattice"},

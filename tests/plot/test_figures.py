@@ -20,7 +20,7 @@ def texts_of(draw, monkeypatch):
 
 
 def test_the_lengths_of_the_iris_share_one_step(monkeypatch):
-    result = sample("iris").solve(emadj.Settings(solver="modematch"))
+    result = sample("iris").solve(emadj.Settings(solver="modematch", estimate=False))
     assert {"w by 0.1 mm", "t by 0.1 mm"} <= set(texts_of(lambda: emadj.save(result, "a.png"), monkeypatch))
 
 

@@ -11,6 +11,7 @@ from tests.geometry.references import horn_gain
 from tests.parts import DS_LIMIT, ROOT, S_LIMIT, A, B, reference, sample
 
 pytestmark = pytest.mark.reference
+DOUBT = {"s": 3e-4, "ds": 0.003}  # what a reference cannot tell, unless it says more
 FOLDER = ROOT / "tests" / "reference"
 PACKAGED = ["iris", "iris_on_grid", "thin_iris", "capacitive_iris", "post", "slab", "window", "filter"]
 
@@ -30,6 +31,9 @@ def test_s_and_its_derivatives(name):
     least = stored(name).get("weak", 0) * max(map(np.linalg.norm, ds.values()))
     errors = {p: np.linalg.norm(result.ds[p] - ds[p]) / max(np.linalg.norm(ds[p]), least) for p in ds}
     assert max(errors.values()) <= limits["ds"], errors
+    doubt = DOUBT | stored(name).get("doubt", {})
+    assert abs(result.s - s).max() <= 2 * (result.error.s.max() + doubt["s"])
+    assert [p for p in ds if errors[p] > 2 * (result.error.ds[p] + doubt["ds"])] == []
 
 
 @pytest.mark.parametrize("name", ["patch", "yagi", "lowpass"])

@@ -186,7 +186,7 @@ def test_two_modes_of_one_guide_and_a_part_filled_guide_conserve_power():
     case = plane(metal(x=(0, 12 * H), z=(0, 4 * H)), frequencies=band, ports=ports)
     result = case.solve(TLM)
     assert_lossless(result.s)
-    assert abs(result.s - case.solve().s).max() < 0.02  # the staircase's error, as for the iris
+    assert abs(result.s - case.prepare().solve().s).max() < 0.02  # the staircase's error, as for the iris
     band = emadj.Frequencies(values=["8 GHz", "10 GHz"])
     filled = plane(Box(material=Material(epsilon=2), x=(0, 12 * H)), *iris(), frequencies=band)
     result = filled.solve(TLM)

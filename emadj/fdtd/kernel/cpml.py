@@ -28,6 +28,7 @@ import numpy as np
 _GROWTH = 0.42  # logarithm of the ratio of neighbouring cells, once under way
 _RAMP = 3.0  # cells over which growth and loss set in
 _DECAY = 4.5  # nepers, one way, for the least damped wave
+ECHO = float(np.exp(-2 * _DECAY))  # what comes back of it
 _FEWEST_CELLS, _MOST_CELLS = 6, 32
 
 

@@ -39,6 +39,10 @@ class PortStoppingRule:
         name, change = self._worst
         return f"{name} was still changing{f' by {change:.1g}' if change < math.inf else ''}; {self._cause}"
 
+    def residual(self) -> float:
+        """What S may have left to add: its last change, or a tenth of that of dS."""
+        return self._excesses[-1][1] * self._limits[_S] if self._excesses else 0.0
+
     def checks(self) -> Iterator[int]:
         """Time steps that grow geometrically from the end of the pulse."""
         system, steps = self._runs.system, self._steps

@@ -54,7 +54,7 @@ def test_errors_fall_with_the_cells(family):
                 relative(*(np.array([r.ds[p] for p in judge.ds]) for r in (result, judge))),
             ]
         )
-        for result in (case.solve(emadj.Settings(refinement=factor)) for factor in (0.3, 0.75))
+        for result in (case.prepare(emadj.Settings(refinement=factor)).solve() for factor in (0.3, 0.75))
     )
     assert (coarse / fine > 2.5).all(), coarse / fine
 

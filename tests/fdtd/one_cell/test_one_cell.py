@@ -167,7 +167,7 @@ def test_rounding_is_reported_through_a_formula_and_for_a_fixed_face():
     with pytest.warns(EmadjWarning) as caught:
         result = plane(metal(x=(0, Parameter("root", 2.4) ** 2), z=(0, 2)), frequencies=ONE).solve(TLM)
     assert result.details["simulated root"] ** 2 == pytest.approx(12 * H)
-    assert "shapes[1]: z = 2 is simulated at 1.905" in str(caught[-1].message)
+    assert any("shapes[1]: z = 2 is simulated at 1.905" in str(own.message) for own in caught)
 
 
 @on_both

@@ -14,7 +14,7 @@ from tests.parts import ROOT, reference, relative, sample
 
 TITLE = "Whole jobs"
 PROGRAMS = ("openEMS",)
-SETTINGS = emadj.Settings(threads=THREADS)
+SETTINGS = emadj.Settings(threads=THREADS, estimate=False)  # openEMS gives none
 LADDERS = {
     "window": (0.3, 0.2, 0.15, 0.12, 0.1, 0.07),
     "patch": (4, 3, 2, 1.5, 1, 0.75, 0.5),

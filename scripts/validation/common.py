@@ -9,6 +9,7 @@ from scripts.measured_page import DOCS
 from tests.parts import reference, relative, sample
 
 FIGURES = DOCS / "figures"
+ESTIMATED = ("Error of S", "Estimated", "Error of each dS/dp (estimated), %")
 
 
 def tiny(error: float) -> str:
@@ -23,13 +24,22 @@ def errors(result, s, ds) -> tuple[float, dict[str, float]]:
     return abs(result.s - s).max(), {name: relative(result.ds[name], ds[name]) for name in ds}
 
 
+def estimated(result, s, ds) -> tuple[str, str, str]:
+    """Cells of a table: the error of S, its estimate, and the error of each derivative with its estimate."""
+    of_s, of_ds = errors(result, s, ds)
+    pairs = (f"{name} {100 * own:.2f} ({100 * result.error.ds[name]:.2f})" for name, own in of_ds.items())
+    return f"{of_s:.4f}" if of_s > 1e-4 else tiny(of_s), f"{result.error.s.max():.4f}", ", ".join(pairs)
+
+
 def worst(check) -> float:
     return max(row.error for row in check.comparisons)
 
 
 def refined(name, settings, factors):
     """A sample's results at several refinements, and its reference."""
-    results = [sample(name).solve(dataclasses.replace(settings, refinement=own)) for own in factors]
+    results = [
+        sample(name).solve(dataclasses.replace(settings, refinement=own, estimate=False)) for own in factors
+    ]
     return results, reference(name)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import emadj
 from scripts.measured_page import table
-from scripts.validation.common import FIGURES, convergence, errors, per_cent, refined, tiny, worst
+from scripts.validation.common import ESTIMATED, FIGURES, convergence, errors, estimated, refined, tiny, worst
 from tests.parts import DS_LIMIT, S_LIMIT, C, air, guide, metal, reference, sample, with_slopes
 from tests.reference import hplane
 
@@ -15,15 +15,8 @@ IRISES = 16
 
 
 def accuracy(name):
-    s, ds = errors(sample(name).solve(), *reference(name))
     check = sample(name).check(emadj.Settings(precision="double", refinement=0.5))
-    return name, f"{s:.4f}", per_cent(ds), tiny(worst(check))
-
-
-def estimate(name):
-    found = sample(name).refine()
-    s, ds = errors(found.result, *reference(name))
-    return name, f"{found.s_error:.4f}", f"{s:.4f}", per_cent(found.ds_errors), per_cent(ds)
+    return name, *estimated(sample(name).solve(), *reference(name)), tiny(worst(check))
 
 
 def random_iris(rng):
@@ -48,13 +41,12 @@ def study():
     ]
     return [
         "The references are mode matching, a method of auxiliary sources for `post`, and the closed form\n"
-        "for `slab`. The first two columns use the default settings. The last is the worst derivative\n"
-        "against differences, in double precision on a fixed grid with cells twice as large.",
-        table(("Case", "Error of S", "Error of each dS/dp", "Against differences"), map(accuracy, CASES)),
+        "for `slab`. The errors are those with the default settings. The last column is the worst\n"
+        "derivative against differences, in double precision on a fixed grid with cells twice as large.",
+        table(("Case", *ESTIMATED, "Against differences"), map(accuracy, CASES)),
         f"Over {IRISES} seeded random irises, in guides from 3 to 110 mm wide, the worst errors are {s:.4f}\n"
         f"in S and {100 * ds:.2f} % in dS. The tests hold the automatic grid to {S_LIMIT} in S and "
-        f"{100 * DS_LIMIT:g} % in dS,\nand a four-cavity filter to 0.03 and 10 %.",
+        f"{100 * DS_LIMIT:g} % in dS,\nand a four-cavity filter to 0.03 and 10 %. "
+        "The figure is of results without extrapolation.",
         convergence(FIGURES / "fdtd.png", panels),
-        "The estimates of `emadj run --refine`, beside the true errors of its result:",
-        table(("Case", "S, estimated", "S, true", "dS, estimated", "dS, true"), map(estimate, CASES[:-1])),
     ]

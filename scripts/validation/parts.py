@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 import emadj
 from scripts.measured_page import table
-from scripts.validation.common import FIGURES, convergence, errors, per_cent
+from scripts.validation.common import ESTIMATED, FIGURES, convergence, estimated
 from tests.fdtd.derivatives import parts
 from tests.parts import ROOT, reference, sample
 
@@ -49,18 +49,17 @@ def rod_resonance():
 
 
 def row(name, result, wanted):
-    s, ds = errors(result, *wanted)
-    return name, f"{s:.4f}", per_cent(ds)
+    return name, *estimated(result, *wanted)
 
 
 def panel(title, case):
     judge = case.solve(emadj.Settings(solver="fem", refinement=2))
-    results = [case.solve(emadj.Settings(refinement=factor)) for factor in FACTORS]
+    results = [case.solve(emadj.Settings(refinement=factor, estimate=False)) for factor in FACTORS]
     return title, "refinement", FACTORS, (results, (judge.s, judge.ds))
 
 
 def study():
-    heads = ("Part", "Error of S", "Error of each dS/dp")
+    heads = ("Part", *ESTIMATED)
     solid = [
         row(name, emadj.load(FOLDER / "cases" / f"{name}.toml").solve(), reference(name)) for name in SOLID
     ]
@@ -79,6 +78,6 @@ def study():
         "a uniform grid, with an edge on one of its lines.",
         table(heads, plane),
         f"A rod of ε = 38 resonates within {100 * rod_resonance():.3f} % of its frequency by finite "
-        "elements. The orders in this figure are fitted over its four grids:",
+        "elements. The orders in this figure are fitted over its four grids, without extrapolation:",
         convergence(FIGURES / "parts.png", panels),
     ]

@@ -123,9 +123,8 @@ def _simulated(result: Result, name: str) -> float:
 
 
 def _are_rounded_apart(result: Result, other: Result) -> bool:
-    return not np.allclose(
-        *([_simulated(own, name) for name in result.ds] for own in (result, other)), atol=0
-    )
+    first, second = ([_simulated(own, name) for name in result.ds] for own in (result, other))
+    return not np.allclose(first, second, atol=0)
 
 
 def _true_ratio(first: Numerics, second: Numerics, ratio: float) -> float:

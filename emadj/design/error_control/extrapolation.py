@@ -15,7 +15,7 @@ from emadj.results.result import Result
 
 _GROWTH = (0.78, 1.3)  # of r², between which the growth of the change must lie
 _MOST_ASIDE = 0.3  # of the coarser change, that may point another way
-_MOST_CHANGE = 0.02  # of S; its square is what extrapolation may add to the power that leaves the ports
+_MOST_CHANGE = 0.05  # of S; extrapolation may add about its square to the power that leaves the ports
 # Of the estimated error. On random parts, nine in ten extrapolations left less than this.
 _LEFT = 0.4
 

@@ -18,7 +18,8 @@ class Numerics:
     order: float = 1.5
     residual: float = 0.0  # the error of S that the ports and the end of the solve leave, on any grid
     lines: tuple[np.ndarray, ...] = ()  # of a rectangular grid
-    is_plane: bool = False  # whether it is a conformal grid that is fine along two axes alone
+    is_conformal: bool = False  # whether that grid has cut cells, which are of second order
+    is_plane: bool = False  # whether it is fine along two axes alone
     memory: int = 0  # bytes, where the solver can tell
     seconds: float = 0.0  # that its time steps take on a usual machine
     # The adaptive choices, which a pinned solver repeats so that differences are clean.

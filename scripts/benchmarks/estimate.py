@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scripts.benchmarks.common import ROUNDS, output, ratio
+from scripts.benchmarks.common import output, ratio
 from scripts.measured_page import table
 from tests.parts import ROOT
 
@@ -26,10 +26,7 @@ def processor_time(case, *options):
 def study():
     processor_time(CASES[0])  # compiles the kernels
     times = np.array(
-        [
-            [(processor_time(own), processor_time(own, "--no-estimate")) for _ in range(ROUNDS)]
-            for own in CASES
-        ]
+        [[(processor_time(own), processor_time(own, "--no-estimate")) for _ in range(2)] for own in CASES]
     )
     named = [*zip((case.stem for case in CASES), times, strict=True), ("all", times.sum(axis=0))]
     return [

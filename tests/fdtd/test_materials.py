@@ -49,6 +49,7 @@ def test_a_port_filled_with_a_lossy_dielectric_carries_its_wave():
 
 
 @pytest.mark.parametrize("drawn", [False, True])
+@pytest.mark.estimate  # which extrapolates these
 def test_copper_wr90_has_its_textbook_attenuation(drawn):
     """Faint slabs make the grid cover the guide, so that the loss is stepped and not only carried."""
     copper = Material(sigma=Parameter("sigma", lossy.COPPER))

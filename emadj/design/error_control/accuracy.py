@@ -101,7 +101,7 @@ def is_worth_refining(result: Result) -> bool:
     No rule of meshing foresees a sharp resonance, or a derivative in which two strong terms cancel.
     """
     numerics, error = result._numerics, result.error
-    if not (error and result.s.size and numerics.is_plane and numerics.steps):
+    if not (error and result.s.size and numerics.is_conformal and numerics.is_plane and numerics.steps):
         return False
     names = notable(result, Response(result.s, result.ds), False, _REACH)
     misses = error.s.max() > _PROMISED_S or any(error.ds[name] > _PROMISED_DS for name in names)

@@ -172,3 +172,22 @@ def test_a_file_keeps_all_of_it(name, settings, tmp_path):
 
 def test_a_file_of_the_first_release_has_none():
     assert emadj.load_result(FIXTURES / "guide.h5").error is None
+
+
+def test_extrapolation_keeps_a_lossless_part_lossless_and_reciprocal():
+    case, coarse = (
+        sample("filter", frequencies=emadj.Frequencies("9.2 GHz", "9.6 GHz", 4)),
+        Settings(refinement=0.6),
+    )
+    result, plain = case.solve(coarse), case.prepare(coarse).solve()
+
+    def faults(own):
+        gains = [own.s.conj().mT @ ds for ds in own.ds.values()]
+        return [
+            abs(own.s.conj().mT @ own.s - np.eye(2)).max(),
+            max(abs(gain + gain.conj().mT).max() for gain in gains),
+            abs(own.s - own.s.mT).max(),
+        ]
+
+    assert "extrapolated" in result.details
+    assert (np.array(faults(result)) < 2 * np.array(faults(plain)) + 1e-6).all()

@@ -16,10 +16,32 @@ from emadj.model.materials import PEC, VACUUM, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
-from emadj.model.shapes import Box, Cone, Cylinder, Polygon, Sphere, Stl, Taper, Wire
+from emadj.model.shapes import (
+    Box,
+    CoaxialLine,
+    CoaxialProbe,
+    Cone,
+    Curve,
+    Cylinder,
+    Loft,
+    Polygon,
+    RectangularGuide,
+    Repeat,
+    Revolve,
+    RoundGuide,
+    Sphere,
+    Spline,
+    Step,
+    Stl,
+    Stretch,
+    Taper,
+    Trace,
+    Transform,
+    Wire,
+)
 from emadj.model.sources import CurrentSource, PortSource, Waveform
 from emadj.parameters.functions import cos, exp, log, sin, sqrt, tan
-from emadj.parameters.scope import Parameter
+from emadj.parameters.scope import Parameter, parameter_array
 from emadj.results.fields import Field, Samples
 from emadj.results.response import Response
 from emadj.results.result import Result
@@ -35,9 +57,12 @@ __all__ = [
     "CaseError",
     "CircuitPort",
     "CircuitResponse",
+    "CoaxialLine",
+    "CoaxialProbe",
     "Cone",
     "Constraint",
     "CurrentSource",
+    "Curve",
     "Cylinder",
     "DesignRegion",
     "Domain",
@@ -54,6 +79,7 @@ __all__ = [
     "GridRegion",
     "HarmonicBalance",
     "Load",
+    "Loft",
     "LumpedPort",
     "Material",
     "Observer",
@@ -61,16 +87,25 @@ __all__ = [
     "Parameter",
     "Polygon",
     "PortSource",
+    "RectangularGuide",
+    "Repeat",
     "Response",
     "Result",
+    "Revolve",
+    "RoundGuide",
     "Samples",
     "SensitivityMap",
     "Settings",
     "SolverError",
     "Sphere",
+    "Spline",
     "Stage",
+    "Step",
     "Stl",
+    "Stretch",
     "Taper",
+    "Trace",
+    "Transform",
     "Transient",
     "WavePort",
     "Waveform",
@@ -83,6 +118,7 @@ __all__ = [
     "load_result",
     "load_sweep",
     "log",
+    "parameter_array",
     "reaction",
     "reaction_sensitivities",
     "save",

@@ -27,6 +27,7 @@ TOPICS = (
     "network",
     "nonlinear",
     "growth",
+    "drawing",
 )
 HEAD = """# Performance
 

@@ -13,6 +13,7 @@ FIXTURES = ROOT / "tests" / "release" / "fixtures"
 C = 299_792_458e3  # mm/s
 A, B = 22.86, 10.16  # WR-90
 X_BAND = emadj.Frequencies("8.4 GHz", "12.4 GHz", 9)
+ONE_FREQUENCY = emadj.Frequencies(values=["10 GHz"])
 THROUGH = (emadj.WavePort(face="-z"), emadj.WavePort(face="+z"))
 DOUBLE = emadj.Settings(precision="double")
 # The accuracy that the automatic grid promises.

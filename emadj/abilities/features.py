@@ -10,7 +10,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+
 from emadj.errors import CaseError, located, require_choice, warn
+from emadj.geometry.drawing import can_draw
+from emadj.geometry.wires import thin_pieces
 from emadj.materials.conductors import is_conductor, material_properties, sheet_conductor
 from emadj.model.materials import PEC, Material
 from emadj.model.observers import FieldResponse
@@ -26,7 +30,7 @@ USE_FDTD = "use FDTD (--solver fdtd)"
 
 
 class Feature(Enum):
-    """Each value ends the sentence "The solver does not ...". A shape's member is named for its type."""
+    """Each value ends the sentence "The solver does not ..."."""
 
     BOX = "model a box"
     CYLINDER = "model a cylinder"
@@ -34,9 +38,10 @@ class Feature(Enum):
     SPHERE = "model a sphere"
     CONE = "model a cone"
     TAPER = "model a taper"
-    STL = "model an STL solid"
+    SOLID = "model a swept or imported solid"  # a solver that does judges it by its bodies
     WIRE = "model thin wires"
-    WIRE_PATH = "model a wire that is given by points"
+    WIRE_PATH = "model a wire that is given by points, or is turned"
+    THIN_SLANTED_WIRE = "model a wire that leaves the axes and is too thin to be a solid on its grid"
     LOSSY_METAL = "model metal with loss"
     LOSSY_WALLS = "model walls of metal with loss"
     FILM = "model a resistive film"
@@ -66,7 +71,10 @@ class Feature(Enum):
     MEMORY = "store fields for its derivatives"
 
 
-_REMEDIES = {Feature.WIRE_PATH: "draw {} along an axis, or as a solid such as a polygon"}
+_THINNEST_ROD = 1 / 500  # wavelengths in its radius, which is two of the smallest automatic cells
+_NAMED_SHAPES = {
+    name: Feature[name.upper()] for name in ("box", "cylinder", "polygon", "sphere", "cone", "taper")
+}
 
 
 class Demand(NamedTuple):
@@ -120,10 +128,8 @@ def _nearest_solver(demands: Sequence[Demand], solvers: Sequence[Abilities]) -> 
     """The changes after which one solver can do the case. To name another would only lead to its refusal."""
     unmet = [[d for d in demands if d.feature not in solver.features | solver.ignored] for solver in solvers]
     solver, lacks = min(zip(solvers, unmet, strict=True), key=lambda pair: len(pair[1]))
-    changes = dict.fromkeys(
-        f"{_REMEDIES.get(feature, 'change or remove {}').format(place)}" for place, feature in lacks
-    )
-    return f"no solver can do the whole case, so {', '.join(changes)}, and {solver.advice}"
+    places = " and ".join(dict.fromkeys(place for place, _ in lacks))
+    return f"no solver can do the whole case, so change or remove {places}, and {solver.advice}"
 
 
 def demands_of(
@@ -142,10 +148,9 @@ def _part_demands(
     structure: Structure, scope: Scope, band: tuple[float, float]
 ) -> Iterator[tuple[str, Feature]]:
     """Those of the shapes, ports, loads, walls and far field."""
-    for number, shape in enumerate(structure.shapes, 1):
-        label = f"shapes[{number}]"
+    for label, shape in structure.drawn(scope):
         with located(label):
-            yield label, _shape_feature(shape)
+            yield label, _shape_feature(shape, scope, band[1])
             yield from ((label, feature) for feature in _material_features(shape, scope, band))
     for key in ("ports", "loads"):
         for number, item in enumerate(getattr(structure, key), 1):
@@ -165,12 +170,17 @@ def _part_demands(
         yield "far_field", Feature.FAR_FIELD
 
 
-def _shape_feature(shape: Shape) -> Feature:
-    if isinstance(shape, Wire) and shape.points:
-        return Feature.WIRE_PATH
-    if (name := getattr(shape, "type", "").upper()) not in Feature.__members__:
-        raise CaseError(f"no solver models a shape of the class {type(shape).__name__}")
-    return Feature[name]
+def _shape_feature(shape: Shape, scope: Scope, wavenumber: float) -> Feature:
+    if not isinstance(shape, Wire):
+        if not can_draw(shape):
+            raise CaseError(f"no solver models a shape of the class {type(shape).__name__}")
+        return _NAMED_SHAPES.get(shape.type, Feature.SOLID)
+    if shape.within:
+        return Feature.SOLID
+    if thin_pieces(shape, scope, np.tile([-1.0, 1.0], (3, 1))) is not None:
+        return Feature.WIRE_PATH if shape.points else Feature.WIRE
+    is_thin = scope.evaluate(shape.radius, "length").value < _THINNEST_ROD * 2 * np.pi / wavenumber
+    return Feature.THIN_SLANTED_WIRE if is_thin else Feature.WIRE_PATH
 
 
 def _material_features(shape: Shape, scope: Scope, band: tuple[float, float]) -> list[Feature]:

@@ -8,12 +8,14 @@ import numpy as np
 import shapely
 
 from emadj.geometry.bodies import METAL, Body
+from emadj.geometry.drawing import frame_around
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import solid_region
 from emadj.geometry.shaping import ranges_of
 from emadj.geometry.wire_overlaps import Stretch, overlapping, without_overlaps
+from emadj.geometry.wires import wire_paths
 from emadj.model.materials import PEC
-from emadj.model.shapes import Wire
+from emadj.model.shapes import Shape, Wire
 from emadj.model.structure import Structure
 from emadj.parameters.scope import Scope
 
@@ -27,35 +29,42 @@ def hidden_shapes(structure: Structure, scene: Scene) -> Iterator[str]:
     bounds = np.array([body.bounds() for body in bodies]).reshape(-1, 3, 2)
     bounds = np.clip(bounds, scene.domain.value[:, :1], scene.domain.value[:, 1:])
     shapes = {f"shapes[{number}]": shape for number, shape in enumerate(structure.shapes, 1)}
+    caveats: dict[str, str | None] = {}  # a shape has no effect only if none of its bodies has any
     for number, body in enumerate(bodies):
         shape = shapes[body.label]
-        if shape.is_sheet and body.flat is None:  # the layer of a sheet, which is judged as that sheet
-            continue
-        gaps = np.maximum(bounds[:, :, 0], bounds[number, :, 0]) - np.minimum(
-            bounds[:, :, 1], bounds[number, :, 1]
-        )
-        near = np.flatnonzero((gaps <= 2 * scene.tolerance).all(axis=1))
-        later = [bodies[n] for n in near if n > number]
-        if _is_covered(body, later, bounds[number], scene):
-            yield f"{body.label}: it has no effect, since later shapes replace all of it; list it after them"
-        elif body.flat is None:
-            continue
-        elif body.material == METAL:
-            if shape.material != PEC and _lies_on_metal(body, [bodies[n] for n in near], scene):
-                yield (
-                    f"{body.label}: its loss has no effect, since the sheet lies on or in solid metal or a "
-                    "pec wall; give the material to that solid, or to the domain"
-                )
-        elif shape.material.thickness is None and not _cuts(
-            body, [bodies[n] for n in near if n < number], scene
-        ):
-            yield (
-                f"{body.label}: it has no effect, since this sheet has no thickness and cuts no metal "
-                "sheet; give its material a thickness, or draw it with a range on every axis"
-            )
+        # The layer of a sheet is judged as that sheet.
+        if caveats.get(body.label, "") is not None and not (shape.is_sheet and body.flat is None):
+            gaps = np.maximum(bounds[:, :, 0], bounds[number, :, 0])
+            gaps -= np.minimum(bounds[:, :, 1], bounds[number, :, 1])
+            near = np.flatnonzero((gaps <= 2 * scene.tolerance).all(axis=1))
+            around = [bodies[n] for n in near if n < number], [bodies[n] for n in near if n > number]
+            caveats[body.label] = _caveat(shape, body, *around, bounds[number], scene)
+    yield from (f"{label}: {caveat}" for label, caveat in caveats.items() if caveat)
     for part in (part for part in scene.thin_parts.parts if part.is_wire):
         if scene.is_metal(np.linspace(part.end(0), part.end(1), 257)[1:-1]).all():
             yield f"{part.label}: it has no effect, since the wire lies within solid metal; move or remove it"
+
+
+def _caveat(
+    shape: Shape, body: Body, earlier: Sequence[Body], later: Sequence[Body], bounds: np.ndarray, scene: Scene
+) -> str | None:
+    """Why a body has no effect among those that touch it, if it has none."""
+    if _is_covered(body, later, bounds, scene):
+        return "it has no effect, since later shapes replace all of it; list it after them"
+    if body.flat is None:
+        return None
+    if body.material == METAL:
+        if shape.material != PEC and _lies_on_metal(body, [*earlier, *later], scene):
+            return (
+                "its loss has no effect, since the sheet lies on or in solid metal or a pec wall; give the "
+                "material to that solid, or to the domain"
+            )
+    elif shape.material.thickness is None and not _cuts(body, earlier, scene):
+        return (
+            "it has no effect, since this sheet has no thickness and cuts no metal sheet; give its material "
+            "a thickness, or draw it with a range on every axis"
+        )
+    return None
 
 
 def _is_covered(body: Body, later: Sequence[Body], bounds: np.ndarray, scene: Scene) -> bool:
@@ -123,17 +132,11 @@ def repeated_wires(structure: Structure, scope: Scope) -> Iterator[str]:
     stretches, numbers = [], []
     for number, wire in enumerate(structure.shapes, 1):
         if isinstance(wire, Wire):
-            if wire.points:
-                points = np.array(
-                    [[scope.evaluate(x, "length").value for x in point] for point in wire.points]
-                )
-            else:
-                points = np.clip(
-                    np.transpose([[e.value for e in row] for row in ranges_of(wire, scope)]), *domain.T
-                )
             radius = scope.evaluate(wire.radius, "length").value
-            stretches += [Stretch(np.array(ends), radius, wire.material) for ends in pairwise(points)]
-            numbers += [number] * (len(points) - 1)
+            for path in wire_paths(wire, scope, frame_around(domain)):
+                points = path.value if wire.points or wire.transform else np.clip(path.value, *domain.T)
+                stretches += [Stretch(np.array(ends), radius, wire.material) for ends in pairwise(points)]
+                numbers += [number] * (len(points) - 1)
     same, groups = 1e-9 * float(np.diff(domain).max()), defaultdict(list)
     for group in overlapping(stretches, same):
         for number in {numbers[n] for n in group}:

@@ -20,7 +20,7 @@ from emadj.design.refine import Refinement, refine
 from emadj.design.search import Trial
 from emadj.design.sweep import Sweep
 from emadj.design.yields import CHECKS, SAMPLES, Yield
-from emadj.errors import CaseError
+from emadj.errors import CaseError, require_choice
 from emadj.model.goals import Stage
 from emadj.results.result import Result
 from emadj.solver import Settings, Solver, algebraic
@@ -115,8 +115,21 @@ class Case(Description):
         """
         return sweeping.sweep(self, self._settled(settings), grid, table, journal, resume, watch)
 
-    def show(self, path: str | os.PathLike[str], settings: Settings | None = None) -> dict[str, int | str]:
-        """Draw the model into an image file, and return what a run would take. Solves nothing."""
+    def export(self, path: str | os.PathLike[str], *, wall: float | str | None = None) -> list[Path]:
+        """Write the solids as .step or .stl, and return the files. `wall` adds metal behind the pec faces."""
+        from emadj.case.exporting import export
+
+        return export(self, Path(path), wall)
+
+    def show(
+        self, path: str | os.PathLike[str], settings: Settings | None = None, *, parameter: str | None = None
+    ) -> dict[str, int | str]:
+        """Draw the model into an image file, and return what a run would take. Solves nothing.
+
+        The faces that `parameter` moves are marked.
+        """
+        if parameter is not None:
+            require_choice("parameter", parameter, [own.name for own in self.parameters])
         if self._is_network():
             from emadj.case.networks import preview_network
 
@@ -125,7 +138,7 @@ class Case(Description):
 
         settings = settings or Settings()
         with announcements(None):
-            facts = preview(self._solver(settings), self.title, Path(path))
+            facts = preview(self._solver(settings), self.title, Path(path), parameter)
         if settings.accuracy or self.grid.accuracy:
             facts["accuracy"] = "a run refines or coarsens this grid to meet it"
         return facts

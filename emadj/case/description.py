@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self, TypeVar, cast
 
 from emadj.case.writer import case_text
-from emadj.errors import CaseError, require_choice, warn
+from emadj.errors import CaseError, located, require_choice, warn
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
@@ -20,7 +20,7 @@ from emadj.model.lumped import Load, LumpedPort
 from emadj.model.network import CircuitPort, Element, Network, real_constants
 from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
-from emadj.model.shapes import Shape
+from emadj.model.shapes import Shape, StandardPart
 from emadj.model.sources import Source
 from emadj.model.structure import Structure
 from emadj.model.study import KINDS, Study
@@ -131,10 +131,20 @@ class Description:
             raise CaseError(
                 "domain: it is missing; give its x, y and z ranges, or [[elements]] for a network"
             )
-        ports = cast("tuple[WavePort | LumpedPort, ...]", tuple(self.ports))
+        ports = cast("tuple[WavePort | LumpedPort, ...]", self._all_ports())
         study = self._study()
         shapes = (*self.shapes, *(design.box() for design in study.designs))
         return Structure(self.domain, shapes, ports, self.grid, study, tuple(self.loads), self.far_field)
+
+    def _all_ports(self) -> tuple[WavePort | LumpedPort | CircuitPort, ...]:
+        """The listed ports, and then those that the standard parts bring."""
+        ports, parts = [*self.ports], [n for n, s in enumerate(self.shapes) if isinstance(s, StandardPart)]
+        for number in parts if self.domain else ():
+            with located(f"shapes[{number + 1}]"):
+                ports += cast(StandardPart, self.shapes[number]).ports(
+                    cast(Domain, self.domain), self._scope()
+                )
+        return tuple(ports)
 
     def _study(self) -> Study:
         """The sources, observers, field responses, maps and design regions."""

@@ -42,11 +42,13 @@ def make_problem(case: Description, settings: Settings) -> Problem:
         _require_all(key, getattr(case, key), kind)
     scope = case._scope()
     frequency = case.frequencies.hertz(scope)
-    targets = make_targets(case.goals, scope, frequency, len(case.ports))
+    targets = make_targets(case.goals, scope, frequency, len(case._all_ports()))
     if not case._is_network():  # there, and among a structure's own responses, a name is the user's
         named = {response.name for response in case.responses}
         built_in = [target for target in targets if target.subject not in named]
-        if (far_field := far_field_for(built_in, case.far_field, scope, len(case.ports))) != case.far_field:
+        if (
+            far_field := far_field_for(built_in, case.far_field, scope, len(case._all_ports()))
+        ) != case.far_field:
             case = dataclasses.replace(case, far_field=far_field)
     if len(wider := with_band_edges(frequency, targets)) > len(frequency):
         case = dataclasses.replace(case, frequencies=Frequencies(values=wider.tolist()))

@@ -18,7 +18,8 @@ from emadj.errors import CaseError, warnings_held
 from emadj.model.lumped import Lumped
 from emadj.model.materials import Material
 from emadj.model.network import Element
-from emadj.model.shapes import Cone, Cylinder, Polygon, Shape, Sphere, Stl, Taper, Wire
+from emadj.model.shapes import Cone, Cylinder, Imported, Polygon, Shape, Sphere, Taper, Trace, Wire
+from emadj.model.shapes.curves import Curve, given_points
 from emadj.model.values import AXES, ends, is_list
 from emadj.network.equations import TYPES
 from emadj.network.formulas import HERTZ, Formula, Names, Point, constant, variable
@@ -169,11 +170,15 @@ class _Collector:
         yield from self._ranges(label, item)
         for radius in ends(getattr(item, "radius", None)):
             yield from self._above(f"{label}: radius vanishes", radius, 0, LEAST_SIZE)
-        for factor in item.factors if isinstance(item, Stl) else ():
+        for factor in item.factors if isinstance(item, Imported) else ():
             yield from self._above(f"{label}: scale vanishes", factor, 0, LEAST_SIZE)
-        if isinstance(item, Polygon):
+        for key in ("width", "size", "wall", "corner_radius"):
+            given: Any = getattr(item, key, None)
+            for size in given if is_list(given) else [given]:
+                yield from self._above(f"{label}: {key} vanishes", size, 0, LEAST_SIZE)
+        if isinstance(item, Polygon) and not any(isinstance(own, Curve) for own in item.points):
             # By the shoelace formula. Of its two signs, that which is negative at the start is dropped.
-            points = [[self._formula(value) for value in point] for point in item.points]
+            points = [[self._formula(value) for value in point] for point in given_points(item.points)]
             sums = [constant(0.0), constant(0.0)]
             for (a, b), side in itertools.product(itertools.pairwise([*points, points[0]]), (0, 1)):
                 sums[side] = _combined(sums[side], "+", _combined(a[side], "*", b[1 - side]))
@@ -192,16 +197,18 @@ class _Collector:
     def _coordinates(self, item: Shape | Lumped, axis: str) -> list[Value | Formula]:
         """The coordinates of an item's faces, corners or outermost points along an axis."""
         given: list[Value | Formula] = [*ends(getattr(item, axis))]
+        if isinstance(item, Shape) and (item.is_placed or getattr(item, "stretch", None)):
+            return []  # its numbers do not say where it is
         if isinstance(item, Taper):
             return [*given, *ends(getattr(item, f"{axis}_end"))]
         if isinstance(item, Wire) and item.points:
-            return [point[AXES.index(axis)] for point in item.points]
-        if isinstance(item, Polygon) and axis != item.axis:
-            return [
-                point[[other for other in AXES if other != item.axis].index(axis)] for point in item.points
-            ]
-        if isinstance(item, Stl):
+            return [point[AXES.index(axis)] for point in given_points(item.points)]
+        if isinstance(item, Polygon | Trace) and axis != item.axis:
+            column = [other for other in AXES if other != item.axis].index(axis)
+            return [point[column] for point in given_points(item.points)]
+        if isinstance(item, Imported):
             factor, extent = self._formula(item.factors[AXES.index(axis)]), item.facets[..., AXES.index(axis)]
+            extent = extent * item.unit(self.names.scope.metres)
             origin = self._formula(given[0] if given else 0)
             return [_combined(origin, "+", factor.scaled(end)) for end in (extent.min(), extent.max())]
         if isinstance(item, Sphere) or (isinstance(item, Cylinder | Cone) and axis != item.axis):

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from emadj.errors import CaseError
+from emadj.errors import CaseError, warn
 from emadj.geometry.scene import Scene
 from emadj.grid.interface import BaseAssembly, Discretisation
 from emadj.grid.staircase.solver import StaircaseSolver
@@ -15,7 +15,7 @@ from emadj.model.ports import WavePort
 from emadj.parameters.scope import Scope
 from emadj.plot.cells import cells_figure
 from emadj.plot.figures import save_figure
-from emadj.plot.geometry import geometry_figure, scene_figure
+from emadj.plot.geometry import scene_figure
 from emadj.plot.wires import wires_figure
 from emadj.solver import Solver
 from emadj.support.memory import format_bytes
@@ -51,12 +51,14 @@ class _OnGrid(Protocol):
     def forecast(self) -> Facts: ...
 
 
-def preview(solver: Solver, title: str, path: Path) -> Facts:
+def preview(solver: Solver, title: str, path: Path, parameter: str | None = None) -> Facts:
     """Draw what the solver makes of the structure into `path`, and return what a run would take."""
     if isinstance(solver, _OfScene):
         scene, ports, facts = solver.outline()
-        save_figure(scene_figure(scene, ports, title), path)
+        save_figure(scene_figure(scene, ports, title, parameter=parameter), path)
         return dict(facts)
+    if parameter and isinstance(solver, _OfWires | StaircaseSolver):
+        warn("parameter: this solver's figure marks no faces; use FDTD (--solver fdtd) to see them")
     if isinstance(solver, _OfWires):
         save_figure(wires_figure(*solver.layout(), solver.scope.unit, title), path)
         return dict(solver.forecast())
@@ -80,5 +82,5 @@ def preview(solver: Solver, title: str, path: Path) -> Facts:
             cells_figure(assembly, list(structure.wave_ports.values()), title, solver.cell_steps), path
         )
     else:
-        save_figure(geometry_figure(assembly, structure.ports, title), path)
+        save_figure(scene_figure(assembly.scene, structure.ports, title, mesh, parameter=parameter), path)
     return facts

@@ -24,6 +24,7 @@ from emadj.model.lumped import Load, LumpedPort
 from emadj.model.materials import BUILT_IN, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.ports import WavePort
+from emadj.model.shapes import imported_shapes
 from emadj.network.equations import TYPES
 from emadj.parameters.expressions import NAME
 from emadj.parameters.scope import Parameter
@@ -55,8 +56,8 @@ def read_case(path: str | os.PathLike[str], case_type: type[CaseT]) -> CaseT:
     for name in unused["materials"]:
         warn(f"{Path(path).name}: materials.{name}: nothing is made of it; use it, or leave it out")
     object.__setattr__(case, "_unused", frozenset(unused["define"]))
-    # A result keeps the case's text, and has to find an STL file from any folder.
-    object.__setattr__(case, "_origin" if any(s.type == "stl" for s in case.shapes) else "_source", text)
+    # A result keeps the case's text, and has to find an imported file from any folder.
+    object.__setattr__(case, "_origin" if any(imported_shapes(case.shapes)) else "_source", text)
     object.__setattr__(case, "_path", Path(path).resolve())
     return case
 
@@ -156,6 +157,9 @@ class _CaseBuilder:
                 arguments = schema.validate(keys, table).given()
                 for key in arguments.keys() & {"material", "background"}:
                     arguments[key] = self.material(arguments[key])
+                if "within" in arguments:
+                    bound = {"material": "vacuum", **arguments["within"]}  # which plays no part
+                    arguments["within"] = self.one(f"{place}: within", bound, kind)
                 return make(**arguments)
         except CaseError as error:
             self.faults.append(str(error))

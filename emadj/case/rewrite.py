@@ -9,9 +9,9 @@ from typing import Any
 
 from emadj.case.description import CaseT, Description
 from emadj.model.paths import path_from
-from emadj.model.shapes import Stl
+from emadj.model.shapes import Imported, Shape
 from emadj.parameters.expressions import Quantity, Value, expression
-from emadj.parameters.scope import Scope
+from emadj.parameters.scope import Scope, member_names
 from emadj.parameters.units import RADIANS
 
 _DIGITS = 12
@@ -55,20 +55,31 @@ def rewritten(case: Description, folder: Path | None = None) -> str:
         return dataclasses.replace(case, elements=elements).to_toml()
     document = tomlkit.parse(text)
     parameters, define = _entry(document, "parameters"), _entry(document, "define")
-    for parameter in case.parameters:
-        if isinstance(table := parameters[parameter.name], Mapping):
-            _put(table, _spelling(table, "value"), parameter.value)
+    values = {parameter.name: parameter.value for parameter in case.parameters}
+    for name in list(parameters):
+        if not isinstance(table := parameters[name], Mapping):
+            _put(parameters, name, values[name])
+        elif array := _entry(table, "values"):
+            for number, member in enumerate(member_names(name, len(array))):
+                _put(array, number, values[member])
         else:
-            _put(parameters, parameter.name, parameter.value)
+            _put(table, _spelling(table, "value"), values[name])
     for name, value in case.define.items():
         _put(define, name, value)
     for element, table in zip(elements, _entry(document, "elements"), strict=True):
         if "file" in element.values:
             _put(table, _spelling(table, "file"), element.values["file"])
     for shape, table in zip(case.shapes, _entry(document, "shapes"), strict=True):
-        if isinstance(shape, Stl) and folder and not Path(_entry(table, "file")).is_absolute():
-            _put(table, _spelling(table, "file"), path_from(folder, Path(shape.file)))
+        _repoint(shape, table, folder)
     return tomlkit.dumps(document)
+
+
+def _repoint(shape: Shape, table: Any, folder: Path | None) -> None:
+    """Name the files of a shape as a case in `folder` must."""
+    if isinstance(shape, Imported) and folder and not Path(_entry(table, "file")).is_absolute():
+        _put(table, _spelling(table, "file"), path_from(folder, Path(shape.file)))
+    if shape.within:
+        _repoint(shape.within, _entry(table, "within"), folder)
 
 
 def _spelling(table: Any, key: str) -> str:
@@ -81,6 +92,6 @@ def _entry(table: Any, key: str) -> Any:
     return table.get(_spelling(table, key), [])
 
 
-def _put(table: Any, key: str, value: Value) -> None:
+def _put(table: Any, key: str | int, value: Value) -> None:
     if table[key] != value:
         table[key] = float(value) if isinstance(value, float | int) else str(value)

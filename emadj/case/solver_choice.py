@@ -1,10 +1,9 @@
 """Which solver a structure goes to, and whether that one can do all that the case and its settings ask."""
 
-from emadj.abilities.features import demands_of, require_able
+from emadj.abilities.features import Feature, demands_of, require_able
 from emadj.errors import require_choice
 from emadj.fdtd.abilities import FDTD, FDTD_ON_CELLS
 from emadj.fem.abilities import FINITE_ELEMENTS
-from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
 from emadj.modematch.abilities import MODE_MATCHING
 from emadj.mom.abilities import MOMENTS
@@ -18,9 +17,13 @@ SOLVERS = (FDTD, FDTD_ON_CELLS, TLM, MOMENTS, FINITE_ELEMENTS, MODE_MATCHING)  #
 
 def able_solver(model: Structure, scope: Scope, band: tuple[float, float], settings: Settings) -> str:
     """The name of the solver to use. `band` holds the lowest wavenumber and the central one."""
-    has_paths = any(isinstance(shape, Wire) and shape.points for shape in model.shapes)
-    name = settings.solver or ("mom" if has_paths else "fdtd")
+    demands = demands_of(model, scope, band, settings)
+    features = {demand.feature for demand in demands}
+    # On a grid, a slanted wire is a solid, which needs fine cells and can hold no port.
+    has_paths = features & {Feature.WIRE_PATH, Feature.THIN_SLANTED_WIRE}
+    suits_moments = has_paths and features <= MOMENTS.features | MOMENTS.ignored
+    name = settings.solver or ("mom" if suits_moments else "fdtd")
     require_choice("solver for a structure", name, _BY_NAME)
     chosen = FDTD_ON_CELLS if (name, settings.method) == ("fdtd", "cell") else _BY_NAME[name]
-    require_able(chosen, SOLVERS, demands_of(model, scope, band, settings), settings.method)
+    require_able(chosen, SOLVERS, demands, settings.method)
     return name

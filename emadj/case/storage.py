@@ -67,7 +67,7 @@ def save(item: Result | Case | Optimum[Case] | Yield | Sweep, path: str | os.Pat
         _save_sweep(item, path)
     elif isinstance(item, Case):
         if suffix != ".toml":
-            raise CaseError(f"cannot write {path}: a case is saved as .toml")
+            raise CaseError(f"cannot write {path}: a case is saved as .toml; case.export writes its solids")
         with replacing(path) as scratch:
             scratch.write_text(rewritten(item, path.absolute().parent), encoding="utf-8")
     elif not isinstance(item, Result):

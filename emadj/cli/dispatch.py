@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from emadj.cli import check, example, optimize, plot, ranks, run, show, sweep, yield_
+from emadj.cli import check, example, export, optimize, plot, ranks, run, show, sweep, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
 from emadj.results.labels import printable
 
-COMMANDS = (run, check, sweep, optimize, yield_, show, plot, example)
+COMMANDS = (run, check, sweep, optimize, yield_, show, plot, export, example)
 
 
 def execute(words: Sequence[str] | None = None) -> int:

@@ -55,7 +55,7 @@ def search(
 ) -> tuple[Optimum[Case], list[Path]]:
     """Run the search and write its files. Returns the optimum and their paths."""
     inputs = {arguments.case.resolve(), *block_files(case)}
-    for path in _files(output, inputs, len(case.ports)):
+    for path in _files(output, inputs, len(case._all_ports())):
         require_writable(path)
         if path.resolve() in inputs:
             raise CaseError(f"cannot write {path}: the case reads it; choose another name with -o")
@@ -68,7 +68,9 @@ def search(
     except KeyboardInterrupt:
         print("the same command with --resume goes on from here", file=sys.stderr)
         raise
-    return optimum, write_set(output, lambda path: saved(optimum, _files(path, inputs, len(case.ports))))
+    return optimum, write_set(
+        output, lambda path: saved(optimum, _files(path, inputs, len(case._all_ports())))
+    )
 
 
 def _files(output: Path, inputs: set[Path], ports: int) -> list[Path]:

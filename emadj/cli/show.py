@@ -12,6 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `emadj show`."""
     options.add_case_options(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="PATH.png", help="default: NAME-geometry.png")
+    parser.add_argument("--parameter", metavar="NAME", help="mark the faces that this parameter moves")
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -24,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     def draw(path: Path) -> list[Path]:
         with options.solving(arguments) as settings:
-            facts.update(case.show(path, settings))
+            facts.update(case.show(path, settings, parameter=arguments.parameter))
         return [path]
 
     (output,) = write_set(output, draw)

@@ -10,7 +10,7 @@ _BOTH = frozenset(
         Feature.SPHERE,
         Feature.CONE,
         Feature.TAPER,
-        Feature.STL,
+        Feature.SOLID,
         Feature.CLOSED_AXIS,
         Feature.WAVE_PORT,
         Feature.FIELDS,
@@ -32,6 +32,7 @@ _BOTH = frozenset(
 _EXACT_ONLY = frozenset(
     {
         Feature.WIRE,
+        Feature.WIRE_PATH,
         Feature.LOSSY_METAL,
         Feature.LOSSY_WALLS,
         Feature.FILM,

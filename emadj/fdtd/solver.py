@@ -26,7 +26,7 @@ from emadj.fdtd.forecast import announce_cost, forecast
 from emadj.fdtd.linearisation import ExactLinearisation, Linearisation
 from emadj.fdtd.port_results import PortSolve, summed, without_ports
 from emadj.fdtd.setup import DesignPoint, DiscreteSystem, Setup
-from emadj.grid.discretisation import discretise
+from emadj.grid.discretisation import ConformalDiscretisation, discretise
 from emadj.grid.huygens_box import require_enclosed
 from emadj.grid.interface import BaseAssembly, Discretisation
 from emadj.grid.preparation import warn_of_sides
@@ -116,6 +116,7 @@ class FdtdSolver:
         if self.setup.subdomain:
             self.setup.subdomain.ranks.each("the end of a solve")
         result = study.with_run_facts(summed(parts)) if study else summed(parts)
+        facts["is_conformal"] = isinstance(self.discretisation, ConformalDiscretisation)
         facts["is_plane"] = (
             bool(self.discretisation.mesh.invariant) or self.discretisation.resolution.half_wave is not None
         )

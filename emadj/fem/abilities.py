@@ -12,6 +12,7 @@ FINITE_ELEMENTS = Abilities(
             Feature.BOX,
             Feature.CYLINDER,
             Feature.POLYGON,
+            Feature.SOLID,
             Feature.LAYER,
             Feature.CLOSED_AXIS,
             Feature.WAVE_PORT,

@@ -1,5 +1,7 @@
 """Plane outlines, as arrays [vertex, 2] or as segments [segment, end, 2]."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import shapely
 
@@ -28,3 +30,27 @@ def subdivided(segments: np.ndarray, spacing: float) -> tuple[np.ndarray, np.nda
     along = (np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment] + 0.5) / counts[segment]
     centres = segments[segment, 0] + along[:, None] * sides[segment]
     return segment, centres, sides[segment] / lengths[segment, None], lengths[segment] / counts[segment]
+
+
+def smooth_runs(points: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
+    """A closed outline as its straight sides and its curves, each with whether it is an arc of a circle.
+
+    A curve has at least six short sides. It ends at a sharp vertex, at a side of another length, and where an
+    arc ends.
+    """
+    lengths, bends = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1), turns(points)
+    is_even = np.isclose(lengths, np.roll(lengths, 1), 1e-7, 0)
+    # Within an arc, sides and turns are all equal.
+    is_in_arc = is_even & (bends > 1e-9)
+    is_in_arc &= np.isclose(bends, np.roll(bends, 1), 1e-6, 0) | np.isclose(
+        bends, np.roll(bends, -1), 1e-6, 0
+    )
+    is_end = (bends > SHARP_TURN) | (abs(np.log(lengths / np.roll(lengths, 1))) > 1)
+    is_end |= ~is_in_arc & (np.roll(is_in_arc, 1) | np.roll(is_in_arc, -1))
+    starts = np.flatnonzero(is_end) if is_end.any() else np.zeros(1, int)
+    for first, last in zip(starts, [*starts[1:], starts[0] + len(points)], strict=True):
+        run = np.arange(first, last + 1) % len(points)
+        if len(run) > 6 and bends[run[1:-1]].max() > 1e-9:
+            yield points[run], bool(is_in_arc[run[1:-1]].all() and np.ptp(bends[run[1:-1]]) < 1e-6)
+        else:
+            yield from ((points[run[n : n + 2]], False) for n in range(len(run) - 1))

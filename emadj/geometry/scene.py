@@ -16,9 +16,11 @@ from typing import Self
 import numpy as np
 
 from emadj.errors import CaseError, located, warn
-from emadj.geometry.bodies import ENDLESS, METAL, VACUUM, Body, BoxBody, Numbers
-from emadj.geometry.shaping import make_body, ranges_of, thickened
+from emadj.geometry.bodies import ENDLESS, METAL, VACUUM, Body, BoxBody, Numbers, planes_of
+from emadj.geometry.drawing import frame_around, placed_bodies
+from emadj.geometry.shaping import ranges_of, thickened
 from emadj.geometry.thin_parts import ThinParts, make_thin_parts
+from emadj.geometry.wires import thin_pieces
 from emadj.materials.conductors import WALLS, least_extent
 from emadj.materials.table import Materials, MaterialsBuilder
 from emadj.model.shapes import Shape, Wire
@@ -60,6 +62,26 @@ class Scene(Materials):
         )
         return (*parts, *self._port_walls())
 
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """[body, axis, low or high] of `bodies`."""
+        return np.reshape([body.bounds() for body in self.bodies], (-1, 3, 2))
+
+    @cached_property
+    def planes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """`planes_of` its bodies, for each axis."""
+        return [planes_of(self.bodies, axis) for axis in range(3)]
+
+    @cached_property
+    def has_facets(self) -> bool:
+        """Whether a solid is no extrusion."""
+        return any(body.flat is None and not body.is_extruded() for body in self.bodies)
+
+    def bodies_near(self, box: np.ndarray) -> list[Body]:
+        """Those whose bounds touch a box [axis, low or high], in their order."""
+        touches = (self.bounds[:, :, 0] <= box[:, 1]) & (self.bounds[:, :, 1] >= box[:, 0])
+        return [self.bodies[n] for n in np.flatnonzero(touches.all(axis=1))]
+
     def shapes_inside(self) -> list[Body]:
         """The shapes that reach into the domain, as they are drawn."""
         return [body for body in self.shapes if body.meets(self.domain.value, self.tolerance)]
@@ -71,7 +93,9 @@ class Scene(Materials):
     def is_metal(self, points: np.ndarray) -> np.ndarray:
         """Whether each of `points` [n, 3] lies in solid metal."""
         in_metal = np.zeros(len(points), bool)
-        for body in self.bodies:
+        for body in self.bodies_near(
+            np.column_stack([points.min(0, initial=np.inf), points.max(0, initial=-np.inf)])
+        ):
             in_metal[body.contains(points)] = body.material == METAL
         return in_metal
 
@@ -120,14 +144,15 @@ def make_scene(
         if sides.max() / _MOST_ASPECT > sides.min() > 0:
             raise CaseError(f"its sides run from {sides.min():g} to {sides.max():g}; check their units")
         require_near_origin(domain.value)
-    used = [*(shape.material for shape in structure.shapes), structure.domain.material]
+    drawn, frame = structure.drawn(scope), frame_around(domain.value)
+    used = [*(shape.material for _, shape in drawn), structure.domain.material]
     materials = MaterialsBuilder(used, scope, centre, half_band, allow_gain)
     with located(WALLS):
         materials.add_metal(WALLS, structure.domain.material, None)
     shapes: list[Body] = []
-    for number, shape in enumerate(structure.shapes, 1):
-        with located(label := f"shapes[{number}]"):
-            shapes += _bodies_of(shape, label, materials, scope)
+    for label, shape in drawn:
+        with located(label):
+            shapes += _bodies_of(shape, label, materials, scope, frame)
     scene = Scene(
         domain=domain,
         walls=_walls(structure),
@@ -140,26 +165,30 @@ def make_scene(
         half_band=half_band,
     )
     materials.warn_of_large_tangents()
-    for body in shapes:
-        if not body.meets(domain.value, scene.tolerance):
-            warn(f"{body.label} lies outside the domain and has no effect")
+    shown = {body.label for body in scene.shapes_inside()}
+    for label in dict.fromkeys(body.label for body in shapes if body.label not in shown):
+        warn(f"{label} lies outside the domain and has no effect")
     return scene
 
 
-def _bodies_of(shape: Shape, label: str, materials: MaterialsBuilder, scope: Scope) -> list[Body]:
-    """None for a wire, two for a sheet within a dielectric layer, and else one. Its metal is recorded."""
+def _bodies_of(
+    shape: Shape, label: str, materials: MaterialsBuilder, scope: Scope, frame: np.ndarray
+) -> list[Body]:
+    """None for a thin wire; a sheet within a dielectric layer has that too. Its metal is recorded."""
     if isinstance(shape, Wire):
         materials.add_metal(label, shape.material, abs(scope.evaluate(shape.radius, "length").value) or None)
-        return []
-    body = make_body(shape, label, METAL, scope)
-    if body.flat is not None:
+        is_thin = thin_pieces(shape, scope, frame) is not None
+        return [] if is_thin else placed_bodies(shape, label, METAL, scope, frame)
+    bodies = placed_bodies(shape, label, METAL, scope, frame)
+    if shape.is_sheet:
         row, layer = materials.add_sheet(label, shape.material)
-        sheet = dataclasses.replace(body, material=row)
-        return [thickened(body, *layer), sheet] if layer else [sheet]
+        layers = [thickened(body, *layer) for body in bodies] if layer else []
+        return layers + [dataclasses.replace(body, material=row) for body in bodies]
     if materials.is_metal(shape.material):
-        materials.add_metal(label, shape.material, least_extent(body.bounds()))
-        return [body]
-    return [dataclasses.replace(body, material=materials.row(shape.material))]
+        materials.add_metal(label, shape.material, least_extent(bodies[0].bounds()))
+        return bodies
+    row = materials.row(shape.material)
+    return [dataclasses.replace(body, material=row) for body in bodies]
 
 
 def require_near_origin(domain: np.ndarray) -> None:

@@ -3,6 +3,7 @@
 The bodies are painted in order by boolean operations. `frame` is a finite box that bounds the result.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,27 +27,25 @@ def sheet_planes(scene: Scene) -> list[tuple[int, float, Body]]:
 
 def sheet_region(scene: Scene, axis: int, position: float, frame: np.ndarray) -> shapely.Geometry:
     """The sheet metal in a plane, after painting. A solid that only touches the plane removes none."""
-    region, near = shapely.MultiPolygon(), 2 * scene.tolerance
+    near, layers = 2 * scene.tolerance, []
     for body in scene.bodies:
         low, high = body.bounds()[axis]
         pierces = body.flat is None and body.material != METAL and low + near < position < high - near
         if pierces or (body.flat == axis and abs(low - position) <= near):
-            region = _painted(region, body.section(axis, position, frame), body.material == METAL, near)
-    return region
+            layers.append((body.section(axis, position, frame), body.material == METAL))
+    return _region_of(layers, near)
 
 
 def solid_region(
     scene: Scene, axis: int, level: float, frame: np.ndarray, material: int = METAL
 ) -> shapely.Geometry:
     """The part of a plane that solids of one material fill."""
-    region = shapely.MultiPolygon()
-    for body in scene.bodies:
-        low, high = body.bounds()[axis]
-        if body.flat is None and low < level < high:
-            region = _painted(
-                region, body.section(axis, level, frame), body.material == material, 2 * scene.tolerance
-            )
-    return region
+    layers = [
+        (body.section(axis, level, frame), body.material == material)
+        for body in scene.bodies
+        if body.flat is None and body.bounds()[axis, 0] < level < body.bounds()[axis, 1]
+    ]
+    return _region_of(layers, 2 * scene.tolerance)
 
 
 def material_regions(scene: Scene, axis: int, level: float) -> dict[int, shapely.Geometry]:
@@ -100,6 +99,21 @@ def polygons(geometry: shapely.Geometry) -> shapely.Geometry:
     return shapely.MultiPolygon(
         [part for part in shapely.get_parts(shapely.get_parts(geometry)) if part.area > 0]
     )
+
+
+def _region_of(layers: list[tuple[shapely.Geometry, bool]], near: float) -> shapely.Geometry:
+    """What is left once each section is added or taken away, in turn."""
+    region = shapely.MultiPolygon()
+    for adds, run in itertools.groupby(layers, lambda layer: layer[1]):
+        sections = np.array([section for section, _ in run], object)
+        # Those that touch no other of their run, as the copies in an array, go in at once.
+        first, second = shapely.STRtree(sections).query(
+            shapely.buffer(shapely.envelope(sections), near, quad_segs=1)
+        )
+        is_alone = ~np.isin(np.arange(len(sections)), first[first != second])
+        for section in (polygons(shapely.geometrycollections(sections[is_alone])), *sections[~is_alone]):
+            region = region if section.is_empty else _painted(region, section, adds, near)
+    return region
 
 
 def _painted(

@@ -1,6 +1,6 @@
 """From the model's shapes to bodies: each expression is evaluated, with its derivatives by the parameters.
 
-Each class of shape registers one function with `make_body`. A shape that has none is refused.
+Each class of shape registers one function with `make_bodies`. A shape that has none is refused.
 """
 
 from __future__ import annotations
@@ -15,8 +15,10 @@ import shapely
 from emadj.errors import CaseError, located
 from emadj.geometry import facets
 from emadj.geometry.bodies import Body, BoxBody, CylinderBody, FacetedBody, Numbers, PrismBody, across
-from emadj.model.shapes import Box, Cone, Cylinder, Polygon, Shape, Sphere, Stl, Taper
-from emadj.model.values import AXES, Extent, ends
+from emadj.geometry.curves import chain_of, rounded
+from emadj.geometry.regions import enclosed, with_holes
+from emadj.model.shapes import Box, Cone, Cylinder, Polygon, Shape, Sphere, Taper, Trace
+from emadj.model.values import AXES, Extent, ends, is_list
 from emadj.parameters.duals import Dual
 from emadj.parameters.scope import Scope, positive
 
@@ -45,59 +47,67 @@ def ranges_of(owner: object, scope: Scope) -> Ranges:
 
 
 @singledispatch
-def make_body(shape: Shape, label: str, material: int, scope: Scope) -> Body:
-    """The body of a shape at the values of `scope`. `material` is a row of the scene's material table."""
+def make_bodies(shape: Shape, label: str, material: int, scope: Scope) -> list[Body]:
+    """The bodies of a shape, before it is placed. `material` is a row of the scene's material table."""
     raise CaseError(f"no body is known for a shape of the class {type(shape).__name__}")
 
 
-@make_body.register
-def _box(shape: Box, label: str, material: int, scope: Scope) -> Body:
+@make_bodies.register
+def _box(shape: Box, label: str, material: int, scope: Scope) -> list[Body]:
     ranges = ranges_of(shape, scope)
     flat = next((axis for axis in range(3) if _is_single(ranges[axis])), None)
-    return BoxBody(label, material, Numbers.of(ranges), flat=flat)
+    if shape.corner_radius is not None:
+        with located("corner_radius"):
+            axis, radius = AXES.index(str(shape.axis)), scope.evaluate(shape.corner_radius, "length")
+            corners = Numbers.of([ranges[n] for n in across(axis)]).through(facets.corners)
+            if (outline := rounded(corners, [radius] * 4)) is not corners:
+                return [PrismBody(label, material, _limits_along(axis, ranges, scope), axis, outline, flat)]
+    return [BoxBody(label, material, Numbers.of(ranges), flat=flat)]
 
 
-@make_body.register
-def _cylinder(shape: Cylinder, label: str, material: int, scope: Scope) -> Body:
+@make_bodies.register
+def _cylinder(shape: Cylinder, label: str, material: int, scope: Scope) -> list[Body]:
     ranges, axis = ranges_of(shape, scope), AXES.index(shape.axis)
     radius = positive("radius", shape.radius, "length", scope)
     profile = Numbers.of([[ranges[other][0] for other in across(axis)], [radius, radius]])
     flat = axis if _is_single(ranges[axis]) else None
-    return CylinderBody(label, material, _limits_along(axis, ranges, scope), axis, profile, flat)
+    return [CylinderBody(label, material, _limits_along(axis, ranges, scope), axis, profile, flat)]
 
 
-@make_body.register
-def _polygon(shape: Polygon, label: str, material: int, scope: Scope) -> Body:
-    ranges, axis = ranges_of(shape, scope), AXES.index(shape.axis)
+@make_bodies.register
+def _polygon(shape: Polygon, label: str, material: int, scope: Scope) -> list[Body]:
+    outline, holes = chain_of(shape.points, scope, True, shape.corner_radius).points, []
+    for number, hole in enumerate(shape.holes or (), 1):
+        with located(f"holes[{number}]"):
+            radius = None if is_list(shape.corner_radius) else shape.corner_radius
+            holes.append(chain_of(hole, scope, True, radius).points)
     with located("points"):
-        profile = _outline([[scope.evaluate(value, "length") for value in point] for point in shape.points])
-    flat = axis if _is_single(ranges[axis]) else None
-    return PrismBody(label, material, _limits_along(axis, ranges, scope), axis, profile, flat)
+        enclosed(outline)
+    return prisms(shape, label, material, scope, with_holes(outline, holes))
+
+
+def prisms(
+    shape: Polygon | Trace, label: str, material: int, scope: Scope, outlines: list[Numbers]
+) -> list[Body]:
+    """Over these outlines, with the shape's extent on its axis."""
+    ranges, axis = ranges_of(shape, scope), AXES.index(shape.axis)
+    limits, flat = _limits_along(axis, ranges, scope), axis if _is_single(ranges[axis]) else None
+    return [PrismBody(label, material, limits, axis, outline, flat) for outline in outlines]
 
 
 # The facets of the following shapes are linear in their dimensions, so the same map gives their derivatives.
 
 
-@make_body.register
-def _sphere(shape: Sphere, label: str, material: int, scope: Scope) -> Body:
+@make_bodies.register
+def _sphere(shape: Sphere, label: str, material: int, scope: Scope) -> list[Body]:
     centre = _origin(ranges_of(shape, scope))
     sizes = Numbers.of([centre, [positive("radius", shape.radius, "length", scope)] * 3])
-    return FacetedBody.of(
-        label, material, sizes.through(lambda rows: rows[0] + rows[1] * facets.unit_sphere())
-    )
+    surface = sizes.through(lambda rows: rows[0] + rows[1] * facets.unit_sphere())
+    return [FacetedBody.of(label, material, surface)]
 
 
-@make_body.register
-def _stl(shape: Stl, label: str, material: int, scope: Scope) -> Body:
-    origin = _origin(ranges_of(shape, scope))
-    sizes = Numbers.of(
-        [origin, [positive("scale", factor, "plain number", scope) for factor in shape.factors]]
-    )
-    return FacetedBody.of(label, material, sizes.through(lambda rows: rows[0] + rows[1] * shape.facets))
-
-
-@make_body.register
-def _cone(shape: Cone, label: str, material: int, scope: Scope) -> Body:
+@make_bodies.register
+def _cone(shape: Cone, label: str, material: int, scope: Scope) -> list[Body]:
     ranges, axis = ranges_of(shape, scope), AXES.index(shape.axis)
     sizes = Numbers.of([ranges[axis], [_origin(ranges)[n] for n in across(axis)], _radii(shape, scope)])
 
@@ -105,11 +115,11 @@ def _cone(shape: Cone, label: str, material: int, scope: Scope) -> Body:
         levels, centre, radii = rows
         return facets.lofted(axis, levels, centre + radii[:, None, None] * facets.unit_ring())
 
-    return FacetedBody.of(label, material, sizes.through(surface))
+    return [FacetedBody.of(label, material, sizes.through(surface))]
 
 
-@make_body.register
-def _taper(shape: Taper, label: str, material: int, scope: Scope) -> Body:
+@make_bodies.register
+def _taper(shape: Taper, label: str, material: int, scope: Scope) -> list[Body]:
     ranges, axis = ranges_of(shape, scope), AXES.index(shape.axis)
     if len(shape.flared) == 1:
         return _wedge(shape, label, material, ranges, scope)
@@ -119,7 +129,12 @@ def _taper(shape: Taper, label: str, material: int, scope: Scope) -> Body:
     def surface(rows: np.ndarray) -> np.ndarray:
         return facets.lofted(axis, rows[0], np.array([facets.corners(rows[1:3]), facets.corners(rows[3:])]))
 
-    return FacetedBody.of(label, material, sizes.through(surface))
+    return [FacetedBody.of(label, material, sizes.through(surface))]
+
+
+def origin_of(shape: Shape, scope: Scope) -> Numbers:
+    """[axis]: the low end on each axis, and 0 on one that is left out."""
+    return Numbers.of([_origin(ranges_of(shape, scope))])[0]
 
 
 def thickened(sheet: Body, material: int, thickness: Dual) -> Body:
@@ -161,14 +176,14 @@ def _far_range(shape: Taper, axis: int, scope: Scope) -> list[Dual]:
         return length_range(getattr(shape, key), scope)
 
 
-def _wedge(shape: Taper, label: str, material: int, ranges: Ranges, scope: Scope) -> Body:
+def _wedge(shape: Taper, label: str, material: int, ranges: Ranges, scope: Scope) -> list[Body]:
     """A taper that flares in one plane is a prism, which may span the domain and allows a 2-D grid."""
     along, flared = AXES.index(shape.axis), AXES.index(shape.flared[0])
     (start, end), first, last = ranges[along], ranges[flared], _far_range(shape, flared, scope)
     points = [[start, first[0]], [end, last[0]], [end, last[1]], [start, first[1]]]
     outline = _outline([point[:: 1 if along < flared else -1] for point in points])
     axis = 3 - along - flared
-    return PrismBody(label, material, _limits_along(axis, ranges, scope), axis, outline)
+    return [PrismBody(label, material, _limits_along(axis, ranges, scope), axis, outline)]
 
 
 def _outline(points: list[list[Dual]]) -> Numbers:

@@ -14,8 +14,10 @@ import numpy as np
 
 from emadj.errors import CaseError, located
 from emadj.geometry.bodies import Numbers, across
+from emadj.geometry.drawing import frame_around
 from emadj.geometry.shaping import ranges_of
 from emadj.geometry.wire_overlaps import Stretch, without_overlaps
+from emadj.geometry.wires import thin_pieces
 from emadj.model.lumped import Load, Lumped, LumpedPort
 from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
@@ -96,8 +98,9 @@ def make_thin_parts(structure: Structure, scope: Scope, domain: Numbers) -> Thin
         for number, item in enumerate(getattr(structure, key), 1):
             if isinstance(item, Wire | Lumped):
                 with located(label := f"{key}[{number}]"):
-                    parts.append(_inside(_thin_part(item, label, scope), domain, near))
-                    if structure.domain.invariant:
+                    own = _thin_parts(item, label, scope, domain.value)
+                    parts += [_inside(part, domain, near) for part in own]
+                    if own and structure.domain.invariant:
                         raise CaseError("wires and lumped parts need three dimensions; remove invariant")
     wires = _each_once([part for part in parts if part.is_wire], near)
     parts = wires + [part for part in parts if not part.is_wire]
@@ -138,14 +141,15 @@ def _each_once(wires: list[ThinPart], near: float) -> list[ThinPart]:
     return merged
 
 
-def _thin_part(item: Wire | Lumped, label: str, scope: Scope) -> ThinPart:
-    """One wire, port or load, with its R, L and C scaled to c = η = 1 and the case's unit of length."""
-    limits = Numbers.of(ranges_of(item, scope))
+def _thin_parts(item: Wire | Lumped, label: str, scope: Scope, domain: np.ndarray) -> list[ThinPart]:
+    """The pieces of a wire; or a port or load, with R, L and C scaled to c = η = 1 and the case's unit."""
     radius = (
         None if item.radius is None else Numbers.of([[_positive(scope, "radius", item.radius, "length")]])
     )
     if isinstance(item, Wire):
-        return ThinPart(label, item, item.along, limits, radius)
+        pieces = thin_pieces(item, scope, frame_around(domain)) or []
+        return [ThinPart(label, item, axis, limits, radius) for axis, limits in pieces]
+    limits = Numbers.of(ranges_of(item, scope))
     scales = {"resistance": 1 / ETA0, "inductance": C0 / ETA0, "capacitance": C0 * ETA0}
     values = [Dual(0.0, {})] * 3
     if isinstance(item, LumpedPort):
@@ -153,7 +157,7 @@ def _thin_part(item: Wire | Lumped, label: str, scope: Scope) -> ThinPart:
     for n, (key, scale) in enumerate(scales.items()):
         if isinstance(item, Load) and (given := getattr(item, key)) is not None:
             values[n] = _positive(scope, key, given, key, scale / (scope.metres if n else 1))
-    return ThinPart(label, item, item.axis, limits, radius, Numbers.of([values]))
+    return [ThinPart(label, item, item.axis, limits, radius, Numbers.of([values]))]
 
 
 def _positive(scope: Scope, key: str, given: Value, kind: str, scale: float = 1.0) -> Dual:

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,19 @@ class Mesh:
         """The number of cells in all."""
         return math.prod(len(line) - 1 for line in self.lines)
 
+    @cached_property
+    def sizes(self) -> list[np.ndarray]:
+        """Those of the cells along each axis."""
+        return [np.diff(line) for line in self.lines]
+
+    @cached_property
+    def _middles(self) -> list[np.ndarray]:
+        return [(line[1:] + line[:-1]) / 2 for line in self.lines]
+
+    @cached_property
+    def _numbers(self) -> list[np.ndarray]:
+        return [np.arange(float(len(line))) for line in self.lines]
+
     def primal(self, axis: int) -> np.ndarray:
         """The length of the edge that starts at each node; the last node repeats its neighbour's."""
         steps = np.diff(self.lines[axis])
@@ -45,16 +59,15 @@ class Mesh:
 
     def smallest(self) -> float:
         """The shortest side of any cell."""
-        return min(float(np.diff(line).min()) for line in self.lines)
+        return min(float(sizes.min()) for sizes in self.sizes)
 
     def index(self, axis: int, positions: np.ndarray) -> np.ndarray:
         """Positions counted in cells."""
-        return np.interp(positions, self.lines[axis], np.arange(len(self.lines[axis])))
+        return np.interp(positions, self.lines[axis], self._numbers[axis])
 
     def size_at(self, axis: int, positions: np.ndarray) -> np.ndarray:
         """The cell size, interpolated so that it does not jump at the lines."""
-        line = self.lines[axis]
-        return np.interp(positions, (line[1:] + line[:-1]) / 2, np.diff(line))
+        return np.interp(positions, self._middles[axis], self.sizes[axis])
 
     def windows(self, regions: Iterable[np.ndarray], reach: int) -> Iterator[list[range]]:
         """Boxes of nodes that hold these bounds and `reach` cells around them, in slabs of a bounded size."""
@@ -66,9 +79,12 @@ class Mesh:
                 boxes = [kept for kept in boxes if kept is not other]
             boxes.append(box)
         for box in boxes:
-            depth = max(_SLAB_CELLS // _volume(box[1:]), 1)
-            for start in range(box[0, 0], box[0, 1], depth):
-                yield [range(start, min(start + depth, box[0, 1])), range(*box[1]), range(*box[2])]
+            axis = int(np.diff(box).argmax())
+            depth = max(_SLAB_CELLS // _volume(np.delete(box, axis, 0)), 1)
+            for start in range(box[axis, 0], box[axis, 1], depth):
+                window = [range(*ends) for ends in box]
+                window[axis] = range(start, min(start + depth, box[axis, 1]))
+                yield window
 
     def box_around(self, bounds: np.ndarray, reach: int) -> np.ndarray:
         """[axis, start or stop]: the nodes within `reach` cells of these bounds."""

@@ -165,29 +165,31 @@ class _Plane:
         image[::2, ::2] = ndimage.binary_dilation(image)[::2, ::2]
         return image
 
-    def _within(self, part: shapely.Geometry) -> np.ndarray:
-        """The gridded conductor of each node that lies in a drawn one, and else 0."""
+    def _box_around(self, part: shapely.Geometry, margin: int) -> tuple[slice, ...]:
+        """The nodes within its bounds, and so many more each way."""
         low, high = np.reshape(part.bounds, (2, 2)) + 3 * self._touch * np.array([[-1], [1]])
-        box = tuple(slice(*np.searchsorted(line, [low[n], high[n]])) for n, line in enumerate(self._lines))
-        grown, numbers = part.buffer(3 * self._touch, quad_segs=1), np.zeros_like(self._conductors)
-        shapely.prepare(grown)
-        numbers[box] = self._conductors[box] * shapely.contains_xy(
-            grown, *np.moveaxis(self._nodes[box], -1, 0)
-        )
-        return numbers
+        ends = (np.searchsorted(line, [low[n], high[n]]) for n, line in enumerate(self._lines))
+        return tuple(slice(max(first - margin, 0), last + margin) for first, last in ends)
+
+    def _within(self, part: shapely.Geometry, box: tuple[slice, ...]) -> np.ndarray:
+        """In a box of nodes: the gridded conductor of each that lies in a drawn one, and else 0."""
+        shapely.prepare(grown := part.buffer(3 * self._touch, quad_segs=1))
+        return self._conductors[box] * shapely.contains_xy(grown, *np.moveaxis(self._nodes[box], -1, 0))
 
     def _of_conductor(self, part: shapely.Polygon) -> Iterator[Fault]:
-        counts = np.bincount(self._within(part).ravel(), minlength=2)[1:]
+        box = self._box_around(part, 4 * _REACH)
+        counts = np.bincount(self._within(part, box).ravel(), minlength=2)[1:]
         rings = [self._outline(ring) for ring in shapely.get_rings(part)]
         if not counts.any():
             if len(points := np.concatenate([points[is_seen] for points, is_seen, _ in rings])):
                 yield "a piece of metal is lost", points
             return
-        is_main = self._conductors == 1 + counts.argmax()
-        from_main = ndimage.distance_transform_edt(~is_main)
+        main = 1 + counts.argmax()
+        distances = ndimage.distance_transform_edt(self._conductors[box] != main)
         for points, is_seen, is_tip in rings:
             at = self._nearest(points)
-            is_far = is_seen & (from_main[at] > _REACH + self._pull_back(points))
+            from_main = distances[at[0] - box[0].start, at[1] - box[1].start]
+            is_far = is_seen & (from_main > _REACH + self._pull_back(points))
             runs = ndimage.label(is_far)[0]
             if is_far[0] and is_far[-1]:
                 runs[runs == runs[-1]] = runs[0]
@@ -196,15 +198,13 @@ class _Plane:
                 # Past a tip's thin end there is nothing, and past a break there is metal again.
                 if not (is_tip & own).any() or self._is_near_bulk[at][own].any():
                     near = ndimage.binary_dilation(own, iterations=4 * _REACH) & is_seen
-                    is_weak = near & (
-                        ~self._is_near_bulk[at] | (abs(from_main[at] - _REACH / 2) < _REACH / 2)
-                    )
+                    is_weak = near & (~self._is_near_bulk[at] | (abs(from_main - _REACH / 2) < _REACH / 2))
                     yield "the metal falls apart", points[is_weak if is_weak.any() else own]
-        for label, nodes in self._terminals():
+        for label, nodes in self._terminals:
             points = self._nodes[nodes]
             if (
                 shapely.dwithin(part, shapely.points(points), 3 * self._touch).any()
-                and not is_main[nodes].any()
+                and main not in self._conductors[nodes]
             ):
                 yield f"{label} does not touch its metal", points
 
@@ -234,7 +234,8 @@ class _Plane:
         sizes = np.minimum(*(mesh.size_at(n, points[:, c]) for c, n in enumerate(across(self._axis))))
         return np.hypot(1, mesh.size_at(self._axis, np.array(self._level)) / sizes) / 2
 
-    def _terminals(self) -> Iterator[tuple[str, tuple[np.ndarray, ...]]]:
+    @cached_property
+    def _terminals(self) -> list[tuple[str, tuple[np.ndarray, ...]]]:
         """The nodes in this plane at which each end of a port, a load or a wire lies."""
         assembly, plane = self._assembly, list(across(self._axis))
         ends = []
@@ -244,16 +245,16 @@ class _Plane:
             ends += [(gap.part.label, gap.nodes[first == first.max()] + along)]
         for wire in (part for part in assembly.scene.thin_parts.parts if part.is_wire):
             ends += [(wire.label, node_of(assembly.actual, wire.end(side))[None]) for side in range(2)]
-        for label, nodes in ends:
-            if len(nodes := nodes[nodes[:, self._axis] == self._node]):
-                yield label, tuple(nodes[:, plane].T)
+        ends = [(label, nodes[nodes[:, self._axis] == self._node]) for label, nodes in ends]
+        return [(label, tuple(nodes[:, plane].T)) for label, nodes in ends if len(nodes)]
 
     def _shorts(self) -> Iterator[Fault]:
         """Gridded conductors that lie in two drawn ones."""
         parts = shapely.get_parts(self._thickened)
         owners = np.zeros(self._conductors.shape, int)
         for number, part in enumerate(parts if len(parts) > 1 else (), 1):
-            owners[self._within(part) > 0] = number
+            box = self._box_around(part, 0)
+            owners[box][self._within(part, box) > 0] = number
         for axis, edges in enumerate((self._image[1::2, ::2], self._image[::2, 1::2])):
             low, high = (np.delete(owners, end, axis) for end in (-1, 0))
             if (is_short := edges & (low != high) & (low > 0) & (high > 0)).any():
@@ -268,7 +269,8 @@ class _Plane:
         owners = np.zeros(middles[0].shape, int)
         for number, part in enumerate(parts, 1):
             shapely.prepare(part)
-            owners[shapely.contains_xy(part, *middles)] = number
+            box = self._box_around(part, 1)
+            owners[box][shapely.contains_xy(part, middles[0][box], middles[1][box])] = number
         openings = ndimage.label(~self._image)[0][1::2, 1::2]
         pairs = np.unique(np.stack([openings, owners])[:, owners > 0], axis=1)
         for opening in np.flatnonzero(np.bincount(pairs[0]) > 1):

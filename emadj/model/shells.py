@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 _SAMPLES = 24  # facets of a shell at which it is tested for lying within others
 _NUDGE = 1e-4  # of a facet's size: from the facet to a point beside it
@@ -108,3 +109,15 @@ def _winding(facets: np.ndarray, points: np.ndarray) -> np.ndarray:
         below = la * lb * lc + (a * b).sum(axis=1) * lc + (b * c).sum(axis=1) * la + (c * a).sum(axis=1) * lb
         angles.append(np.arctan2((a * np.cross(b, c)).sum(axis=1), below).sum())
     return np.rint(np.array(angles) / (2 * np.pi))
+
+
+def welded(corners: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices and the faces of triangles, with corners that differ only by rounding made one."""
+    vertices, numbers = np.unique(corners.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
+    pairs = KDTree(vertices).query_pairs(1e-8 * size, output_type="ndarray")
+    links = sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(vertices),) * 2)
+    _, first, groups = np.unique(
+        csgraph.connected_components(links, directed=False)[1], return_index=True, return_inverse=True
+    )
+    faces = groups[numbers.reshape(-1, 3)]
+    return vertices[first], faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]

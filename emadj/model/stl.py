@@ -39,7 +39,7 @@ def _solid(name: str, corners: np.ndarray) -> np.ndarray:
     faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
     if not len(faces):
         raise flat
-    _require_closed(name, vertices, *shells.edges_of(faces))
+    require_closed(name, vertices, *shells.edges_of(faces))
     facets = vertices[shells.outwards(vertices, faces)]
     if shells.volume(facets) <= 1e-12 * np.ptp(vertices, axis=0).max() ** 3:
         raise flat
@@ -54,7 +54,7 @@ def _as_drawn(corners: np.ndarray) -> np.ndarray:
     return corners.astype(float).round(_DIGITS - 1 - math.floor(math.log10(reach))) + 0.0
 
 
-def _require_closed(
+def require_closed(
     name: str, vertices: np.ndarray, pairs: np.ndarray, edges: np.ndarray, ways: np.ndarray
 ) -> None:
     """Refuse a surface in which an edge is not run through as often one way as the other."""

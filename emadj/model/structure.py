@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from emadj.errors import CaseError
+from emadj.errors import CaseError, located
 from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
 from emadj.model.lumped import Load, LumpedPort
 from emadj.model.ports import WavePort
-from emadj.model.shapes import Shape
+from emadj.model.shapes import NO_MATERIAL, Shape, StandardPart
 from emadj.model.study import Study
+from emadj.parameters.scope import Scope
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Structure:
                 if not isinstance(item, kinds):
                     names = " or ".join(kind.__name__ for kind in kinds)
                     raise CaseError(f"{key}[{number}]: expected a {names}, found {item!r}")
+                if isinstance(item, Shape) and item.material is NO_MATERIAL:
+                    raise CaseError(f"{key}[{number}]: it has no material; give it one, such as emadj.PEC")
         if not isinstance(self.far_field, FarField | None):
             raise CaseError(f"far_field: expected emadj.FarField(theta=, phi=), found {self.far_field!r}")
         if not (self.ports or self.study.sources):
@@ -44,3 +47,16 @@ class Structure:
     def wave_ports(self) -> dict[int, WavePort]:
         """The wave ports by their number among all ports, from 1."""
         return {n: port for n, port in enumerate(self.ports, 1) if isinstance(port, WavePort)}
+
+    def drawn(self, scope: Scope) -> list[tuple[str, Shape]]:
+        """The shapes with their labels, in the order of painting, and with standard parts as their pieces."""
+        first: list[tuple[str, Shape]] = []
+        shapes: list[tuple[str, Shape]] = []
+        for number, shape in enumerate(self.shapes, 1):
+            with located(label := f"shapes[{number}]"):
+                if isinstance(shape, StandardPart):
+                    first.append((label, shape.housing(scope)))
+                    shapes += [(label, piece) for piece in shape.pieces(scope)]
+                else:
+                    shapes.append((label, shape))
+        return first + shapes

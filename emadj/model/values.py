@@ -1,15 +1,17 @@
 """Checks and conversions of the numbers and ranges that model objects are given."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from emadj.errors import CaseError, brief, located
+from emadj.errors import CaseError, brief, located, suggestion
 from emadj.parameters.expressions import Value, expression
 
 AXES = ("x", "y", "z")
 Extent: TypeAlias = Value | Sequence[Value] | None  # a range, a single number, or all of the domain
+_Table = TypeVar("_Table")
 
 
 def is_list(value: object) -> bool:
@@ -67,3 +69,38 @@ def check_extents(owner: object, *keys: str, ranges_only: bool = False) -> None:
                 expression(value)
         if len(values) == 2:
             object.__setattr__(owner, key, values)
+
+
+def check_point(owner: object, *keys: str) -> None:
+    """Check that each of these keys holds [x, y, z] or nothing, and store it as a tuple."""
+    for key in (key for key in keys if getattr(owner, key) is not None):
+        with located(key):
+            if not is_list(point := getattr(owner, key)) or len(point) != 3:
+                raise CaseError(f"expected three numbers, [x, y, z], found {brief(point)}")
+            for coordinate in point:
+                expression(coordinate)
+        object.__setattr__(owner, key, tuple(point))
+
+
+def check_tables(owner: object, key: str, kind: type) -> None:
+    """Store what a key holds as a tuple of `kind`. It may be one or a list, of objects or of their tables."""
+    if (given := getattr(owner, key)) is not None:
+        made = []
+        for number, item in enumerate(given if is_list(given) else [given], 1):
+            with located(f"{key}[{number}]" if is_list(given) else key):
+                made.append(item if isinstance(item, kind) else from_table(kind, item))
+        object.__setattr__(owner, key, tuple(made))
+
+
+def from_table(kind: type[_Table], table: Any) -> _Table:
+    """The dataclass whose fields are the keys of a table, in any letter case."""
+    fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    if not isinstance(table, Mapping):
+        raise CaseError(f"expected a table with keys among {', '.join(fields)}, found {brief(table)}")
+    keys = {str(key).lower(): value for key, value in table.items()}
+    for key in sorted(keys.keys() - fields.keys()):
+        raise CaseError(f"unknown key '{key}'{suggestion(key, fields)}")
+    for name, field in fields.items():
+        if field.default is dataclasses.MISSING and name not in keys:
+            raise CaseError(f"the key '{name}' is missing")
+    return kind(**keys)

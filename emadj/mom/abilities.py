@@ -10,6 +10,7 @@ MOMENTS = Abilities(
         {
             Feature.WIRE,
             Feature.WIRE_PATH,
+            Feature.THIN_SLANTED_WIRE,
             Feature.LOSSY_METAL,
             Feature.LUMPED_PORT,
             Feature.LOAD,

@@ -14,6 +14,7 @@ from emadj.abilities.features import USE_FDTD
 from emadj.errors import CaseError, located
 from emadj.geometry.scene import require_near_origin
 from emadj.geometry.wire_overlaps import Stretch, without_overlaps
+from emadj.geometry.wires import wire_paths
 from emadj.model.lumped import Load, Lumped, LumpedPort
 from emadj.model.materials import PEC, Material
 from emadj.model.shapes import Wire
@@ -203,21 +204,23 @@ class _Reader:
     def wires(self, label: str, shape: Wire) -> list[StraightWire]:
         """The straight pieces of one shape."""
         with located(label):
-            points = (
-                [self.coordinates(tuple(p)) for p in shape.points] if shape.points else self.corners(shape)
-            )
+            if not shape.points:
+                self.corners(shape)  # which refuses a wire without ends
+            paths = wire_paths(shape, self.scope, np.zeros((3, 2)))
+            for name, derivative in (pair for path in paths for pair in path.derivatives.items()):
+                self.speeds[name] = max(self.speeds[name], abs(derivative).max() * self.scope.metres)
             radius, resistivity, mu = self.positive(shape, "radius", "length"), 0.0, 1.0
             if shape.material != PEC:
                 with located("material: a wire is of metal"):
                     resistivity = 1 / self.positive(shape.material, "sigma", None)
                     mu = self.positive(shape.material, "mu", None)
-        if len(points) == 2:
-            return [StraightWire(label, points[0], points[1], radius, resistivity, mu)]
-        return [
-            StraightWire(f"{label} (points {n} to {n + 1})", start, end, radius, resistivity, mu)
-            for n, (start, end) in enumerate(itertools.pairwise(points), 1)
-            if (start != end).any() or not np.ptp(points, axis=0).any()  # a repeated point adds nothing
-        ]
+        wires = []
+        for points in (path.value * self.scope.metres for path in paths):
+            for n, (start, end) in enumerate(itertools.pairwise(points), 1):
+                name = label if len(points) == 2 else f"{label} (points {n} to {n + 1})"
+                if (start != end).any() or not np.ptp(points, axis=0).any():  # a repeated point adds nothing
+                    wires.append(StraightWire(name, start, end, radius, resistivity, mu))
+        return wires
 
     def feed(self, label: str, item: Lumped) -> WireFeed:
         """A port or a load as a feed."""

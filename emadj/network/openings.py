@@ -1,10 +1,12 @@
 """The size of the guide at each wave port of a structure, where its case shows that plainly."""
 
 from emadj.model.ports import WavePort
+from emadj.model.shapes import Box, Cylinder, Polygon, Wire
 from emadj.model.structure import Structure
 from emadj.model.values import AXES, ends
 from emadj.parameters.scope import Scope
 
+_BY_RANGES = (Box, Cylinder, Polygon, Wire)
 Opening = tuple[float, ...] | None  # two sides in metres, or None if they are not known
 
 
@@ -27,6 +29,11 @@ def _opening(structure: Structure, port: WavePort, scope: Scope) -> Opening:
     low, high = span(domain, axis)
     for shape in structure.shapes:
         extent = span(shape, axis)
-        if not extent or (extent[-1] >= high if port.side else extent[0] <= low):
+        if (
+            not extent
+            or shape.is_placed
+            or not isinstance(shape, _BY_RANGES)
+            or (extent[-1] >= high if port.side else extent[0] <= low)
+        ):
             return None
     return tuple((span(domain, other)[1] - span(domain, other)[0]) * scope.metres for other in across)

@@ -6,7 +6,7 @@ import dataclasses
 import graphlib
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from emadj.errors import CaseError, located, require_choice, suggestion, warn
 from emadj.parameters.dimensions import POWERS, Dimension, Doubt, Powers, with_article
@@ -68,6 +68,20 @@ class Parameter(Expression):
     def __repr__(self) -> str:
         options = "".join(f", {key}={value!r}" for key, value in self.options().items())
         return f"Parameter({self.name!r}, {self.value!r}{options})"
+
+
+def parameter_array(
+    name: str, values: Sequence[float | str], **options: float | str | None
+) -> list[Parameter]:
+    """A parameter for each value, named name_1, name_2 and so on, all with these bounds and spreads."""
+    members = zip(member_names(name, len(values)), values, strict=True)
+    return [Parameter(member, value, **options) for member, value in members]
+
+
+def member_names(name: str, count: int) -> list[str]:
+    """Those of the parameters of an array."""
+    _check_name(name)
+    return [f"{name}_{number}" for number in range(1, count + 1)]
 
 
 class Scope:
@@ -171,6 +185,15 @@ class Scope:
             name = next(iter(dual.derivatives))
             raise CaseError(f"'{value}' may not depend on the parameter '{name}'; use a name under [define]")
         return dual.value
+
+    def count(self, value: Value, most: int) -> int:
+        """The value of an expression that counts something, from 1 to `most`."""
+        number = self.constant(value, "plain number")
+        if abs(number - round(number)) > 1e-9 or number < 0.5:
+            raise CaseError(f"it must be a whole number from 1 up, but is {number:g}")
+        if number > most:
+            raise CaseError(f"{number:,.0f} is more than the limit of {most:,}")
+        return round(number)
 
     def bounds(self, name: str) -> tuple[float, float]:
         """The min and max of a parameter, in the unit of its value; infinite where none is given."""
@@ -322,6 +345,8 @@ def positive(key: str, value: Value, kind: str, scope: Scope) -> Dual:
 
 def name_hint(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name, with the likeliest known one."""
+    if f"{name}_1" in (known := list(known)):
+        return f"; an array stands only in a point of an outline, and its members are {name}_1 and so on"
     if name in ("c", "C0", "c_0"):
         return f"; the speed of light is {LIGHT}"
     return suggestion(name, [*known, *(GUIDE_SIDES if name.lower().startswith("wr") else ())])

@@ -11,16 +11,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
+from emadj.errors import CaseError, warn
 from emadj.geometry.bodies import METAL, VACUUM, across
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import material_regions, sheet_traces
 from emadj.model.ports import WavePort
 from emadj.model.values import AXES
+from emadj.plot.colours import MOVED, PORT, colour_of
 from emadj.plot.figures import new_figure
 
-_METAL_COLOUR, _PORT_COLOUR = "#b5651d", "#d62728"
-_DIELECTRIC_COLOURS = ("#8ecae6", "#95d5b2", "#cdb4db", "#ffe066", "#adb5bd")
-_THIN_PART_COLOURS = {"shapes": "#6b3410", "ports": _PORT_COLOUR, "loads": "#6a4c93"}
+_THIN_PART_COLOURS = {"shapes": "#6b3410", "ports": PORT, "loads": "#6a4c93"}
+_NUDGE = 1e-5  # of the domain, by which the fastest face is moved to see which ones do
+_VIEW_WIDTH = 6  # inches
 _WALL_STYLES: dict[str, Any] = {"pec": "-", "pmc": "--", "open": ":"}
 
 
@@ -54,18 +56,35 @@ def geometry_figure(assembly: GriddedScene, ports: Sequence[Any], title: str, be
 
 
 def scene_figure(
-    scene: Scene, ports: Sequence[Any], title: str, mesh: GridLines | None = None, below: float = 0
+    scene: Scene,
+    ports: Sequence[Any],
+    title: str,
+    mesh: GridLines | None = None,
+    below: float = 0,
+    parameter: str | None = None,
 ) -> Figure:
-    """A cut normal to each axis, through the part; only the plane itself for a 2-D grid.
+    """A cut normal to each axis, through the part, or only the plane of a 2-D grid; and a view beside them.
 
-    `below` is the height in inches of a second subfigure, which is left empty.
+    `below` is the height in inches of a second subfigure, which is left empty and takes the view's place. The
+    faces that `parameter` moves are marked.
     """
-    normals = (mesh and mesh.invariant) or (1, 0, 2)
+    from emadj.plot.perspective import draw_perspective
+
+    normals, moved = (mesh and mesh.invariant) or (1, 0, 2), _nudged(scene, parameter)
     sizes = np.diff(scene.domain.value).ravel()
     shapes = [np.clip(np.divide(*sizes[list(_drawn_axes(scene, normal))]), 0.5, 3) for normal in normals]
     height = 1.2 + sum(min(7 / shape, 4) + 0.6 for shape in shapes)
-    whole = new_figure(title or "Geometry", 9, height + below)
-    parts: Any = whole.subfigures(2, height_ratios=[height, below]) if below else [whole]
+    if below:
+        whole = new_figure(title or "Geometry", 9, height + below)
+        parts: Any = whole.subfigures(2, height_ratios=[height, below])
+    else:
+        whole = new_figure(title or "Geometry", 8 + _VIEW_WIDTH, height)
+        parts = whole.subfigures(1, 2, width_ratios=[8, _VIEW_WIDTH])
+        try:
+            draw_perspective(parts[1].subplots(), scene, ports, moved)
+        except CaseError as error:
+            parts[1].clear()
+            parts[1].text(0.5, 0.5, f"no view of this part:\n{error}", ha="center", wrap=True)
     figure = parts[0]
     ratios = [min(7 / shape, 4) for shape in shapes]
     for panel, normal in zip(
@@ -75,14 +94,53 @@ def scene_figure(
         draw_cut(panel, scene, normal, level, (right, up), filled=True)
         if mesh:
             spans = [line[[0, -1]] for line in mesh.lines]
-            panel.vlines(mesh.lines[right], *spans[up], color="black", linewidth=0.3, alpha=0.4)
-            panel.hlines(mesh.lines[up], *spans[right], color="black", linewidth=0.3, alpha=0.4)
+            alpha = min(0.4, 80 / len(mesh.lines[right]))  # or a fine grid would hide the part
+            panel.vlines(mesh.lines[right], *spans[up], color="black", linewidth=0.3, alpha=alpha)
+            panel.hlines(mesh.lines[up], *spans[right], color="black", linewidth=0.3, alpha=alpha)
         _draw_thin_parts(panel, scene, (right, up))
         _draw_faces(panel, scene, ports, (right, up))
-        panel.set_title(f"{AXES[normal]} = {level:.4g} {scene.unit}", fontsize="medium")
+        if moved:
+            _draw_moves(panel, scene, moved, normal, level, (right, up))
+        is_from_above = (up - right) % 3 == 1
+        if normal == 2 and not is_from_above:  # a board that is seen from below looks mirrored
+            panel.invert_yaxis()
+        side = f"{'+' if is_from_above or normal == 2 else '−'}{AXES[normal]}"
+        panel.set_title(f"{AXES[normal]} = {level:.4g} {scene.unit}, seen from {side}", fontsize="medium")
         panel.set(xlabel=f"{AXES[right]} ({scene.unit})", ylabel=f"{AXES[up]} ({scene.unit})", aspect="equal")
-    figure.legend(handles=_legend(scene), loc="outside lower center", ncols=5, frameon=False)
+    marks = [Patch(color=MOVED, label=f"moved by {parameter}")] if moved else []
+    figure.legend(handles=[*_legend(scene), *marks], loc="outside lower center", ncols=5, frameon=False)
     return whole
+
+
+def _nudged(scene: Scene, parameter: str | None) -> Scene | None:
+    """The scene after a tiny change of a parameter, if that moves a face."""
+    if parameter is None:
+        return None
+    numbers = [scene.domain, *(own for body in scene.shapes for own in (body.limits, body.profile))]
+    speeds = [abs(own.derivatives[parameter]).max() for own in numbers if parameter in own.derivatives]
+    if not speeds:
+        warn(f"parameters.{parameter}: it moves no face of a solid or a sheet, so none is marked")
+        return None
+    return scene.moved(parameter, _NUDGE * np.diff(scene.domain.value).max() / max(speeds))
+
+
+def _draw_moves(
+    panel: Axes, scene: Scene, moved: Scene, normal: int, level: float, axes: tuple[int, int]
+) -> None:
+    """Mark the pieces of each outline that lie elsewhere in the moved scene."""
+    size, order = np.diff(scene.domain.value).max(), [across(normal).index(axis) for axis in axes]
+    # A sheet that is lifted takes the plane of its cut with it.
+    pairs = zip(scene.shapes, moved.shapes, strict=True)
+    lifted = (
+        b.limits.value[normal, 0] for a, b in pairs if a.flat == normal and a.limits.value[normal, 0] == level
+    )
+    after = material_regions(moved, normal, next(lifted, level))
+    for material, region in material_regions(scene, normal, level).items():
+        if not (region.is_empty or after[material].is_empty):
+            still = after[material].boundary.buffer(0.01 * _NUDGE * size, quad_segs=1)
+            for line in shapely.get_parts(shapely.line_merge(shapely.difference(region.boundary, still))):
+                if line.length > 3 * _NUDGE * size:
+                    panel.plot(*shapely.get_coordinates(line)[:, order].T, color=MOVED, linewidth=3)
 
 
 def draw_cut(
@@ -98,12 +156,12 @@ def draw_cut(
             path = Path.make_compound_path(
                 *(Path(shapely.get_coordinates(r)[:, order], closed=True) for r in rings)
             )
-            face = _colour(material) if filled or material == METAL else "none"
+            face = colour_of(material) if filled or material == METAL else "none"
             panel.add_patch(
                 PathPatch(path, facecolor=face, edgecolor="none" if filled else "black", linewidth=0.8)
             )
     for trace in sheet_traces(scene, normal, level):
-        panel.plot(*trace[:, order].T, color=_METAL_COLOUR, linewidth=2.5, solid_capstyle="butt")
+        panel.plot(*trace[:, order].T, color=colour_of(METAL), linewidth=2.5, solid_capstyle="butt")
 
 
 def telling_level(scene: Scene, normal: int) -> float:
@@ -149,7 +207,7 @@ def _draw_faces(panel: Axes, scene: Scene, ports: Sequence[WavePort], axes: tupl
         for side, wall in enumerate(scene.walls[axis]):
             ends = scene.domain.value[list(axes)].copy()
             ends[place] = scene.domain.value[axis, side]
-            colour = _PORT_COLOUR if wall == "port" else "black"
+            colour = PORT if wall == "port" else "black"
             panel.plot(*ends, _WALL_STYLES.get(wall, "-"), color=colour, linewidth=2)
             numbers = [
                 str(n)
@@ -169,20 +227,14 @@ def _draw_faces(panel: Axes, scene: Scene, ports: Sequence[WavePort], axes: tupl
                 )
 
 
-def _colour(material: int) -> str:
-    return (
-        _METAL_COLOUR if material == METAL else _DIELECTRIC_COLOURS[(material - 2) % len(_DIELECTRIC_COLOURS)]
-    )
-
-
 def _legend(scene: Scene) -> list[Patch | Line2D]:
     handles: list[Patch | Line2D] = []
     is_cropped = not any("open" in pair for pair in scene.walls)
     for material in sorted({body.material for body in scene.shapes} - {VACUUM})[:6]:
         label = "metal" if material == METAL else f"ε = {scene.materials.value[material, 0]:.3g}"
-        handles.append(Patch(color=_colour(material), label=label))
+        handles.append(Patch(color=colour_of(material), label=label))
     for wall in dict.fromkeys(wall for pair in scene.walls for wall in pair):
-        colour = _PORT_COLOUR if wall == "port" else "black"
+        colour = PORT if wall == "port" else "black"
         handles.append(Line2D([], [], linestyle=_WALL_STYLES.get(wall, "-"), color=colour, label=wall))
     for kind, label in (("shapes", "wire"), ("ports", "lumped port"), ("loads", "load")):
         if any(part.label.startswith(kind) for part in scene.thin_parts.parts):

@@ -3,13 +3,15 @@
 from emadj.errors import CaseError
 
 CASE_BYTES = 50_000_000
-DATA_BYTES = 250_000_000  # of a Touchstone or STL file
+DATA_BYTES = 250_000_000  # of a Touchstone, STL or STEP file
 EXPRESSION_LENGTH = 100_000
 EXPRESSION_DEPTH = 100
 RESPONSE_LENGTH = 1_000
 BLOCK_DEPTH = 30
 ELEMENTS = 100_000  # with those of every block
-SHAPES = 10_000
+SHAPES = 10_000  # and as many copies of one
+FACETS = 2_000_000  # of a STEP file, and of the copies of a shape
+CURVE_SIDES = 10_000
 PARAMETERS = 10_000
 PORTS = 1_000
 FREQUENCIES = 1_000_000

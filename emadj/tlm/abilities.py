@@ -14,7 +14,7 @@ TLM = Abilities(
             Feature.SPHERE,
             Feature.CONE,
             Feature.TAPER,
-            Feature.STL,
+            Feature.SOLID,
             Feature.CLOSED_AXIS,
             Feature.WAVE_PORT,
             Feature.FIELDS,

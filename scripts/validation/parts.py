@@ -77,7 +77,7 @@ def study():
         "Those in `tests/reference/faults` are judged by emadj's finite elements or mode matching. Two have "
         "a uniform grid, with an edge on one of its lines.",
         table(heads, plane),
-        f"A rod of ε = 38 resonates within {100 * rod_resonance():.3f} % of its frequency by finite "
-        "elements. The orders in this figure are fitted over its four grids, without extrapolation:",
+        f"A rod of ε = 38 resonates within {max(100 * rod_resonance(), 0.001):.3f} % of its frequency by "
+        "finite elements. The orders in this figure are fitted over its four grids, without extrapolation:",
         convergence(FIGURES / "parts.png", panels),
     ]

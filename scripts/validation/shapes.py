@@ -1,20 +1,24 @@
-"""Spheres, cones, tapers, STL solids and the horn beside independent methods."""
+"""Shapes of every kind, and the horn, beside independent methods."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+import emadj
 from scripts.measured_page import table
 from scripts.validation.common import errors, per_cent
 from tests.geometry import references, samples
-from tests.parts import A, B, sample
+from tests.geometry.redrawn import CASES, REDRAWN
+from tests.parts import A, B, reference, sample
 
-TITLE = "Spheres, cones, tapers and imported solids"
+TITLE = "Shapes"
+DRAWN = ("rounded_window", "twist", "spline_taper")
 
 
-def row(label, case, reference):
-    s, ds = errors(case.solve(), *reference())
+def row(label, case, wanted):
+    s, ds = errors(case.solve(), *wanted())
     return label, f"{s:.4f}", per_cent(ds)
 
 
@@ -39,9 +43,16 @@ def study():
             row("cone", *samples.cone(48, 80)),
             row("taper", *samples.taper(10, 40)),
         ]
+        drawn = [(name, emadj.load(CASES / f"{name}.toml"), name) for name in DRAWN]
+        for way, redraw in REDRAWN.items():
+            name, case = redraw(Path(folder))
+            drawn.append((f"{name} {way}", case, name))
+        others = [row(label, case, partial(reference, name)) for label, case, name in drawn]
     return [
         "FDTD with the default settings. The spheres stand in an array, beside the Mie series. The cone "
         "and the taper are funnels that end in a sharp rim, beside mode matching on fine stairs.",
         table(("Part", "Error of S", "Error of each dS/dp"), rows),
+        "These are judged by curved edge elements of order 4 (NGSolve).",
+        table(("Part", "Error of S", "Error of each dS/dp"), others),
         horn(),
     ]

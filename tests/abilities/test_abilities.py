@@ -12,7 +12,6 @@ import emadj
 from emadj import PEC, Box, CaseError, EmadjWarning, Material, Parameter, Settings
 from emadj.abilities.features import Abilities, Demand, Feature, demands_of, require_able
 from emadj.case.solver_choice import SOLVERS
-from emadj.model.shapes import Shape
 from emadj.model.structure import Structure
 from emadj.model.study import Study
 from tests.parts import A, air, guide, metal
@@ -80,6 +79,10 @@ CLOSED = {
     "polygon": closed(
         emadj.Polygon(material=PEC, axis="y", points=[(0, -H), (3 * H, -H), (3 * H, 0), (0, 0)])
     ),
+    "corner radius": closed(metal(x=(2 * H, 6 * H), z=(-6 * H, -2 * H), corner_radius=2 * H, axis="y")),
+    "transform": closed(slab=dataclasses.replace(SLAB, transform={"move": (0, 0, H)})),
+    "repeat": closed(slab=dataclasses.replace(SLAB, repeat={"count": 2, "move": (0, 0, 4 * H)})),
+    "within": closed(slab=dataclasses.replace(SLAB, within=Box(z=(H, 3 * H)))),
     "outside": closed(metal(z=(90, 99))),
     "hidden": dataclasses.replace(closed(), shapes=[metal(x=(H, 3 * H), z=(0, H)), SLAB]),
     "walls": closed(domain={"material": COPPER}),
@@ -108,10 +111,12 @@ SETTINGS = {"step": H / 3, "steps": 700, "refinement": 0.8, "s_parameters": Fals
 # What these do in the solvers that have them is tested elsewhere; here, that the others refuse them.
 ONLY_ASKED = [
     closed(emadj.Sphere(y=2 * H, **ROUND)),
+    closed(emadj.Trace(material=PEC, axis="y", width=H, points=[(0, -4 * H), (4 * H, -4 * H)])),
     closed(emadj.Cone(material=PEC, axis="y", x=9, y=(0, 4), z=-5, radius=(2, 1))),
     closed(emadj.Taper(material=PEC, axis="z", z=(-9, -4), y=(0, 1), y_end=(0, 3))),
     closed(ports=[emadj.WavePort(face="-z", impedance=50)]),
     radiating(emadj.Wire(material=PEC, radius=0.05, points=[(0, 0, -7), (0, 0, 7)])),
+    radiating(emadj.Wire(material=PEC, radius=0.05, points=[(0, -1, -7), (0, 1, 7)])),
     radiating(ports=[emadj.LumpedPort(x=(0, 1), y=0, z=(0, 1), direction="z")]),
     observed(time=(0, "1 ns")),
     observed(frequencies=[F], staggered=True),
@@ -214,10 +219,12 @@ def test_what_a_solver_lacks_is_refused_or_warned_of_with_the_name_of_one_that_h
             assert all(kept <= other.features | other.ignored for other in named), message
 
 
+PLACED = "material x y z transform repeat within"
+
+
 def test_the_walk_meets_every_feature_and_every_key():
     """A new key fails here until it is listed, which is the time to give it a Feature or a warning."""
-    assert set().union(*(features(case, **keys) for case, keys in ASKED)) == set(Feature) - {Feature.STL}
-    assert {shape.type.upper() for shape in Shape.__subclasses__()} <= Feature.__members__.keys()
+    assert set().union(*(features(case, **keys) for case, keys in ASKED)) == set(Feature)
     known = {
         Structure: "domain shapes ports grid study loads far_field",
         Study: "sources observers responses maps designs",
@@ -225,10 +232,10 @@ def test_the_walk_meets_every_feature_and_every_key():
         emadj.Domain: "x y z boundary invariant material",
         emadj.Grid: "step uniform smallest regions accuracy",
         emadj.GridRegion: "x y z step",
-        emadj.Box: "material x y z",
-        emadj.Cylinder: "material x y z axis radius",
-        emadj.Polygon: "material x y z axis points",
-        emadj.Wire: "material x y z radius points",
+        emadj.Box: f"{PLACED} corner_radius axis",
+        emadj.Cylinder: f"{PLACED} axis radius",
+        emadj.Polygon: f"{PLACED} axis points holes corner_radius",
+        emadj.Wire: f"{PLACED} radius points",
         emadj.WavePort: "face mode x y z impedance",
         emadj.LumpedPort: "x y z direction radius impedance",
         emadj.Load: "x y z direction radius resistance inductance capacitance connection",

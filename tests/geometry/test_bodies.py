@@ -13,7 +13,7 @@ import emadj
 from emadj import PEC, CaseError, Parameter
 from emadj.geometry import bodies, facets
 from emadj.geometry.bodies import METAL, Body, Numbers, across
-from emadj.geometry.shaping import make_body
+from emadj.geometry.shaping import make_bodies
 from emadj.model.shapes import Shape
 
 SIZE = Parameter("size", 2)
@@ -53,7 +53,7 @@ def case_with(shape):
 
 def body_of(name):
     shape = SHAPES[name][0]
-    return make_body(shape, name, METAL, case_with(shape)._scope())
+    return make_bodies(shape, name, METAL, case_with(shape)._scope())[0]
 
 
 def volume(body):
@@ -154,7 +154,7 @@ def test_its_faces_corners_and_round_ends(name, faces, corners, is_round):
 
 def test_a_faceted_body_has_its_sharp_edges_along_the_axes_as_creases():
     shape = emadj.Taper(material=PEC, axis="z", z=(0, 2), x=(0, 3), y=(0, 3), x_end=(1, 2), y_end=(1, 2))
-    creases = make_body(shape, "", METAL, case_with(shape)._scope()).creases()
+    creases = make_bodies(shape, "", METAL, case_with(shape)._scope())[0].creases()
     assert sorted(np.ptp(creases, axis=1).max(axis=1)) == [1] * 4 + [3] * 4
 
 
@@ -183,7 +183,7 @@ def test_a_shape_that_nothing_builds_is_refused():
 
     case = case_with(shape := Torus(material=PEC, x=(0, 1), y=(0, 1), z=(0, 1)))
     with pytest.raises(CaseError, match=r"no body is known .* Torus"):
-        make_body(shape, "", METAL, case._scope())
+        make_bodies(shape, "", METAL, case._scope())
     with pytest.raises(CaseError, match=r"shapes\[1\]: no solver models .* Torus"):
         case.solve()
 

@@ -107,12 +107,7 @@ def test_a_smallest_cell_makes_room_where_a_step_cannot(monkeypatch):
     assert refusal(dataclasses.replace(case, grid=Grid(smallest=0.12)), Settings(step=2)) is None
 
 
-@pytest.mark.parametrize("solver", ["fdtd", "mom", "tlm"])
+@pytest.mark.parametrize("solver", ["mom", "tlm", "fem"])
 def test_no_solver_sends_a_case_to_one_that_sends_it_back(solver):
-    case = emadj.load(ROOT / "tests" / "reference" / "faults" / "tilted_screw.toml")
-    message = refusal(case, Settings(solver=solver))
-    assert re.search(r"draw shapes\[3\] along an axis, or as a solid.*--solver fdtd", message)
-    bar = emadj.Polygon(
-        material=PEC, axis="z", z=(-1, 1), points=[(3.3, 4.7), (4.7, 3.3), (10, 8.6), (8.6, 10)]
-    )
-    assert refusal(dataclasses.replace(case, shapes=[*case.shapes[:2], bar]), Settings(solver="fdtd")) is None
+    case, settings = emadj.load(ROOT / "tests/reference/faults/tilted_screw.toml"), Settings(solver=solver)
+    assert refusal(*followed(case, settings, refusal(case, settings))) is None

@@ -217,7 +217,7 @@ def test_a_wire_given_by_points_chooses_this_solver_and_survives_a_file(tmp_path
     emadj.save(result, tmp_path / "v.h5")
     assert result.solver == "mom"
     assert np.array_equal(emadj.load_result(tmp_path / "v.h5").currents.current, result.currents.current)
-    with pytest.raises(emadj.CaseError, match=r"FDTD does not model a wire that is given by points.*mom"):
+    with pytest.raises(emadj.CaseError, match=r"FDTD does not model a wire that leaves the axes.*mom"):
         case.solve(emadj.Settings(solver="fdtd"))
 
 
@@ -244,7 +244,8 @@ REFUSED = {
     ),
     "too thick for a wire": lambda: dipole(radius=7),
     "radius: it must be positive": lambda: dipole(radius=0),
-    "half of its length": lambda: antenna(ROD, wire((9, 0, 0), (9, 0, 0))),
+    "half of its length": lambda: antenna(ROD, wire((9, 0, 0), (9, 0, 0.01))),
+    "all lie in one place": lambda: antenna(ROD, wire((9, 0, 0), (9, 0, 0))),
     "runs inside or against": lambda: antenna(ROD, wire((0.1, 0, 20), (0.1, 0, 90))),
     "lies on no wire": lambda: dipole(ports=[gap(5)]),
     "picks no single wire": lambda: dipole(ports=[gap(direction="x")]),

@@ -109,7 +109,7 @@ def test_a_refusal_names_its_limit(answers, line, words):
     status, said = answers[line]
     assert status == 2
     assert re.search(words, said), said
-    assert len(said) < 10_000
+    assert len(said) < 12_000  # fifty lines, of which each may list all types of shapes
 
 
 def test_arithmetic_in_python_cannot_double_without_end():

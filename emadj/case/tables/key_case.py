@@ -7,7 +7,7 @@ from emadj.errors import CaseError, located
 
 _NAMED = ("parameters", "define", "materials")  # their keys are the user's names
 _OF_EVERY_ELEMENT = ("type", "nodes", "name", "file")
-_DEPTH = 4  # as of responses[1].target.type; what lies deeper is refused later
+_DEPTH = 8  # as of shapes[1].within.within.type; what lies deeper is refused later
 
 
 def with_lower_keys(tables: dict[str, Any]) -> dict[str, Any]:

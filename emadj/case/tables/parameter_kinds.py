@@ -12,7 +12,11 @@ from emadj.parameters.dimensions import POWERS, Doubt
 from emadj.parameters.scope import Parameter, Scope
 from emadj.results.result import Result
 
-_LENGTH_KEYS = ("x", "y", "z", "x_end", "y_end", "z_end", "radius", "points", "thickness")
+_LENGTH_KEYS = (
+    *("x", "y", "z", "x_end", "y_end", "z_end", "radius", "points", "thickness", "corner_radius", "holes"),
+    *("points_end", "width", "size", "wall", "tip", "spline", "move", "about", "at"),
+    *("transform", "repeat", "within", "stretch"),
+)
 _USES_TRIED = 8  # of each parameter
 
 
@@ -48,7 +52,7 @@ def _lengths(tables: dict[str, Any]) -> Iterator[str]:
     """The expressions under all keys that are lengths."""
     placed = [table for key in ("shapes", "ports", "loads", "sources") for table in tables.get(key, [])]
     for table in (tables.get("domain", {}), *tables.get("materials", {}).values(), *placed):
-        yield from _texts([table.get(key) for key in _LENGTH_KEYS])
+        yield from _texts(table)
     for table in tables.get("elements", []):
         if element := TYPES.get(table["type"].lower()):
             yield from _texts([v for key, v in table.items() if element.kinds.get(key.lower()) == "length"])
@@ -60,3 +64,5 @@ def _texts(value: object) -> Iterator[str]:
     elif isinstance(value, list):
         for part in value:
             yield from _texts(part)
+    elif isinstance(value, dict):
+        yield from _texts([value.get(key) for key in _LENGTH_KEYS])

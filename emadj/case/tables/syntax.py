@@ -4,6 +4,7 @@ import re
 import tomllib
 from typing import Any
 
+from emadj.case.tables.arrays import without_arrays
 from emadj.case.tables.key_case import with_lower_keys
 from emadj.errors import CaseError
 
@@ -38,7 +39,7 @@ def tidied(text: str) -> str:
 
 
 def parse(text: str) -> dict[str, Any]:
-    """The tables of a case file's text, with their keys in lower case and the format's version checked."""
+    """The tables of a case file, with keys in lower case, arrays written out and the version checked."""
     if deep := _DEEP_KEY.search(text):
         line = text.count("\n", 0, deep.start()) + 1
         raise CaseError(f"line {line}: its key is nested too deep")
@@ -59,7 +60,7 @@ def parse(text: str) -> dict[str, Any]:
             f"it is a case of format version {version}, but this emadj reads up to version {FORMAT_VERSION}; "
             "install a newer emadj"
         )
-    return tables
+    return without_arrays(tables)
 
 
 def _quoted_line(text: str, message: str) -> str:

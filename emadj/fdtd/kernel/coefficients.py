@@ -41,6 +41,7 @@ class CoefficientRows:
         outer, shape = lattice.order[0], assembly.mesh.shape
         depth = max(_CELLS_AT_ONCE * shape[outer] // int(np.prod(shape)), 4)
         origin = lattice.axes[outer].origin
+        levels = _levels(jacobian, shape, outer)
         for start in range(0, shape[outer], depth):
             if not ((origin >= start) & (origin < start + depth)).any():
                 continue  # it lies in another rank's subdomain
@@ -56,7 +57,8 @@ class CoefficientRows:
                 fastest = (1 + relaxation.constant * shares.max(initial=0)) ** -0.5
             highest = max(highest, sample.highest * fastest)
             if jacobian is not None:
-                _open_metal(values, window, jacobian, shape)
+                inside = np.flatnonzero((levels >= window[outer].start) & (levels < window[outer].stop))
+                _open_metal(values, window, jacobian.entries[inside], jacobian.values[inside], shape)
             planes = self._arranged(values, weights, assembly.scene.centre_k)
             for i in np.flatnonzero(
                 (origin.max(axis=0) >= start) & (origin.max(axis=0) < window[outer].stop)
@@ -210,11 +212,16 @@ def _rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.ldexp(np.round(mantissa * 2.0**44), exponent - 44)
 
 
-def _open_metal(values: np.ndarray, window: list[range], jacobian: Jacobian, shape: tuple[int, ...]) -> None:
+def _levels(jacobian: Jacobian | None, shape: tuple[int, ...], axis: int) -> np.ndarray:
+    """The node along an axis of each of the Jacobian's entries."""
+    entries = np.empty(0, int) if jacobian is None else jacobian.entries
+    return (entries // int(np.prod(shape[axis + 1 :])) % shape[axis]).astype(np.min_scalar_type(shape[axis]))
+
+
+def _open_metal(
+    values: np.ndarray, window: list[range], entries: np.ndarray, given: np.ndarray, shape: tuple[int, ...]
+) -> None:
     """Give metal entries that a parameter touches the Jacobian's values, so that they hold a field."""
-    component, *nodes = np.unravel_index(jacobian.entries, (6, *shape))
-    inside = np.all(
-        [(n >= span.start) & (n < span.stop) for n, span in zip(nodes, window, strict=True)], axis=0
-    )
-    at = (component[inside], *(n[inside] - span.start for n, span in zip(nodes, window, strict=True)))
-    values[at] = np.where(values[at] == 0, jacobian.values[inside], values[at])
+    component, *nodes = np.unravel_index(entries, (6, *shape))
+    at = (component, *(n - span.start for n, span in zip(nodes, window, strict=True)))
+    values[at] = np.where(values[at] == 0, given, values[at])

@@ -3,7 +3,7 @@
 Code outside this package builds bodies of a kind, but never asks which kind a body is.
 """
 
-from emadj.geometry.bodies.body import ENDLESS, Body, Primitive, across
+from emadj.geometry.bodies.body import ENDLESS, Body, Primitive, across, planes_of
 from emadj.geometry.bodies.box import BoxBody
 from emadj.geometry.bodies.cylinder import CylinderBody
 from emadj.geometry.bodies.faceted import FacetedBody
@@ -23,4 +23,5 @@ __all__ = [
     "Primitive",
     "PrismBody",
     "across",
+    "planes_of",
 ]

@@ -249,3 +249,14 @@ def no_planes() -> tuple[np.ndarray, np.ndarray]:
 def no_outline() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What `Body.curved_outline` returns for a body without one."""
     return np.empty((0, 2)), np.empty((0, 2)), np.empty(0)
+
+
+def planes_of(bodies: Sequence[Body], axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where the bodies begin, end or turn along an axis, and which of those places are flat faces."""
+    places: list[float] = []
+    flat: list[bool] = []
+    for body in bodies:
+        inner, is_flat = body.profile_planes(axis)
+        places.extend((*body.limits.value[axis], *inner))
+        flat.extend((True, True, *is_flat))
+    return np.array(places, float), np.array(flat, bool)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -45,9 +46,14 @@ class ExtrudedBody(Body):
 
     def bounds(self) -> np.ndarray:
         """Its limits, narrowed to the profile."""
+        return self._bounds
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
         bounds, plane, points = self.limits.value.copy(), list(across(self.axis)), self._extent()
         bounds[plane, 0] = np.maximum(bounds[plane, 0], points.min(axis=0))
         bounds[plane, 1] = np.minimum(bounds[plane, 1], points.max(axis=0))
+        bounds.flags.writeable = False
         return bounds
 
     def is_uniform_along(self, axis: int) -> bool:

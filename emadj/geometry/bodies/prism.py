@@ -1,5 +1,7 @@
 """A prism over a polygon, or a polygonal sheet."""
 
+from functools import cached_property
+
 import numpy as np
 import shapely
 
@@ -16,7 +18,7 @@ class PrismBody(ExtrudedBody):
 
     def is_curved(self) -> bool:
         """Whether any side is slanted."""
-        return not self._level_sides().any(axis=1).all()
+        return not self._level_sides.any(axis=1).all()
 
     def profile_planes(self, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """Its bounds, its sharp vertices, and the ends of the sides that are nearly normal to the axis."""
@@ -27,7 +29,7 @@ class PrismBody(ExtrudedBody):
         kept = is_level | np.roll(is_level, 1) | (turns(points) > SHARP_TURN)
         return (
             np.concatenate([self.bounds()[axis], points[kept, column]]),
-            np.concatenate([[False, False], self._level_sides()[kept, column]]),
+            np.concatenate([[False, False], self._level_sides[kept, column]]),
         )
 
     def round_ends(self, axis: int) -> np.ndarray:
@@ -42,7 +44,7 @@ class PrismBody(ExtrudedBody):
         """Pieces of its slanted sides."""
         points = self.profile.value
         segments = np.stack([points, np.roll(points, -1, axis=0)], axis=1)
-        return subdivided(segments[~self._level_sides().any(axis=1)], spacing)[1:]
+        return subdivided(segments[~self._level_sides.any(axis=1)], spacing)[1:]
 
     def profile_axes(self) -> np.ndarray:
         """The two axes across it, for each vertex."""
@@ -50,7 +52,7 @@ class PrismBody(ExtrudedBody):
 
     def on_face(self) -> np.ndarray:
         """The constant coordinate at both ends of each side that is normal to an axis."""
-        is_level = self._level_sides()
+        is_level = self._level_sides
         return is_level | np.roll(is_level, 1, axis=0)
 
     def shift(self, slants: float, faces: np.ndarray | float = 0.0) -> np.ndarray:
@@ -60,7 +62,7 @@ class PrismBody(ExtrudedBody):
             return change
         sides = self._sides()
         normals = sides[:, ::-1] * [1, -1] / np.linalg.norm(sides, axis=1, keepdims=True)
-        amounts = slants * ~self._level_sides().any(axis=1)
+        amounts = slants * ~self._level_sides.any(axis=1)
         meeting = np.stack([normals, np.roll(normals, 1, axis=0)], axis=1)
         return change + np.einsum("vcs,sv->vc", np.linalg.pinv(meeting, 1e-9), [amounts, np.roll(amounts, 1)])
 
@@ -68,7 +70,7 @@ class PrismBody(ExtrudedBody):
         """The chains of slanted sides between its sharp vertices."""
         if axis == self.axis:
             return []
-        is_slanted, count = np.logical_and.reduce(~self._level_sides(), axis=1), len(self.profile.value)
+        is_slanted, count = np.logical_and.reduce(~self._level_sides, axis=1), len(self.profile.value)
         starts = np.flatnonzero(
             (turns(self.profile.value) > SHARP_TURN) | ~is_slanted | ~np.roll(is_slanted, 1)
         )
@@ -79,11 +81,16 @@ class PrismBody(ExtrudedBody):
     def _sides(self) -> np.ndarray:
         return np.roll(self.profile.value, -1, axis=0) - self.profile.value
 
+    @cached_property
     def _level_sides(self) -> np.ndarray:
         """[side, u or v]: whether that coordinate is constant along the side, for any parameters."""
-        is_level = np.ones(self.profile.value.shape, bool)
-        for points in (self.profile.value, *self.profile.derivatives.values()):
-            is_level &= abs(np.roll(points, -1, axis=0) - points) <= 1e-12 * abs(points).max()
+        is_level = abs(self._sides()) <= 1e-12 * abs(self.profile.value).max()
+        sides, columns = np.nonzero(is_level)
+        here = 2 * sides + columns
+        following = (here + 2) % is_level.size
+        for rates in self.profile.derivatives.values() if len(here) else ():
+            if (change := rates.take(following) - rates.take(here)).any():
+                is_level[sides, columns] &= abs(change) <= 1e-12 * abs(rates).max()
         return is_level
 
     def _primitive(self) -> Primitive:

@@ -13,7 +13,7 @@ from typing import cast
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.geometry.bodies import METAL, VACUUM, Body, Primitive, across
+from emadj.geometry.bodies import METAL, VACUUM, Body, Primitive, across, planes_of
 from emadj.geometry.rays import contains_lattice
 from emadj.geometry.scene import Scene
 from emadj.grid.cutcell import polyhedra, profiles
@@ -39,7 +39,7 @@ class CutCells:
         With `is_isotropic`, a cut block has its mean ε along every axis, to which `interfaces` adds the rest.
         """
         self.scene, self._lines, self._is_rough = scene, lines, is_rough
-        planes = [planes_of(scene.bodies, axis) for axis in range(3)]
+        planes = scene.planes
         self.cuts = tuple(_merge(lines[a], planes[a][0], scene.tolerance) for a in range(3))
         self.is_face = tuple(
             np.isin(self.cuts[a], self.snap(a, planes[a][0][planes[a][1]])) for a in range(3)
@@ -53,7 +53,8 @@ class CutCells:
         self.media[:, METAL] = 0
         self.free = np.zeros((0, profiles.COLUMNS))
         self.mixed = np.zeros((0, 2, profiles.MIXED), complex)
-        self._paint([body for body in scene.bodies if body.flat is None], shape)
+        box = np.array([line[[0, -1]] for line in lines])
+        self._paint([body for body in scene.bodies_near(box) if body.flat is None], shape)
         self.blends, self.mixed = self.mixed, self.mixed[:, :, :3].copy()
         if is_isotropic:
             self.mixed[:, 0] = self.blends[:, 0, profiles.MEAN, None]
@@ -109,7 +110,7 @@ class CutCells:
             self.material = by_rank[ranks]
             return
         # One model for all the curved solids of a scene, so that nothing jumps where two of them meet.
-        if any(body.primitive(body.axis) is None for body in solids):
+        if self.scene.has_facets:
             self._paint_facets({n + 1: (solids[n], spans[n]) for n in prisms}, ranks, by_rank)
             return
         packed = self._pack(solids, prisms, spans)
@@ -149,7 +150,10 @@ class CutCells:
             rows = np.searchsorted(blocks, cut_blocks[rank])
             cutting[rows, counts[rows]] = rank
             counts[rows] += 1
-            pieces = np.stack([self._pieces(solids[rank][0], n)[at[n][rows]] for n in range(3)], axis=1)
+            body, span = solids[rank]
+            pieces = np.stack(
+                [self._pieces([body], n, span[[n]])[at[n][rows] - span[n, 0]] for n in range(3)], 1
+            )
             boxes[rows] = np.clip(boxes[rows], pieces[:, :, :1], pieces[:, :, 1:])
         materials = by_rank[np.where(cutting < 0, ranks[at][:, None], cutting)]
         owners = np.repeat(list(surfaces), [len(surface) for surface in surfaces.values()])
@@ -164,14 +168,14 @@ class CutCells:
 
     def _classify(self, body: Body, surface: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For the blocks of its span: whether the middle of their piece is inside, and whether it is cut."""
-        pieces = [self._pieces(body, axis)[slice(*span[axis])] for axis in range(3)]
+        pieces = [self._pieces([body], axis, span[[axis]]) for axis in range(3)]
         lines = tuple(np.unique(ends) for ends in pieces)
         at = np.ix_(*(np.searchsorted(line, ends[:, 0]) for line, ends in zip(lines, pieces, strict=True)))
         is_inside = contains_lattice(surface, *((line[1:] + line[:-1]) / 2 for line in lines))
         return is_inside[at], polyhedra.cut_cells(surface, lines)[at]
 
     def _pack(self, solids: list[Body], prisms: list[int], spans: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The circles and polygons as `profiles` takes them: table, spans, points and pieces."""
+        """The circles and polygons as `profiles` takes them: table, spans, points, pieces and tiles."""
         table, points, count = [], [], 0
         for n in prisms:
             body = solids[n]
@@ -183,25 +187,37 @@ class CutCells:
             table.append((n + 1, is_circle, body.axis, body.material, count, count + len(outline)))
             points.append(outline)
             count += len(outline)
-        pieces = np.array([[self._pieces(solids[n], axis) for axis in range(3)] for n in prisms])
-        return np.array(table, np.int64), spans[prisms], np.concatenate(points), pieces
+        bodies, own = [solids[n] for n in prisms], spans[prisms]
+        pieces, sizes = [self._pieces(bodies, n, own[:, n]) for n in range(3)], np.diff(own)[..., 0].T
+        starts = (np.cumsum(sizes).reshape(sizes.shape) - sizes).T - own[:, :, 0]
+        tiles = profiles.by_tiles(own, np.array([len(cuts) - 1 for cuts in self.cuts]))
+        return (
+            np.array(table, np.int64),
+            own,
+            np.concatenate(points),
+            np.concatenate(pieces),
+            starts.copy(),
+            *tiles,
+        )
 
-    def _pieces(self, body: Body, axis: int) -> np.ndarray:
-        """For each block, the ends of the interval around it that only the lines and this body cut."""
-        cuts = _merge(self._lines[axis], self.snap(axis, planes_of([body], axis)[0]), self.scene.tolerance)
-        after = np.searchsorted(cuts, self.cuts[axis][:-1], "right")
-        return np.resize(np.column_stack([cuts[after - 1], cuts[after]]), (max(map(len, self.cuts)), 2))
-
-
-def planes_of(bodies: Sequence[Body], axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where the bodies begin, end or turn along an axis, and which of those places are flat faces."""
-    places: list[float] = []
-    flat: list[bool] = []
-    for body in bodies:
-        inner, is_flat = body.profile_planes(axis)
-        places.extend((*body.limits.value[axis], *inner))
-        flat.extend((True, True, *is_flat))
-    return np.array(places, float), np.array(flat, bool)
+    def _pieces(self, bodies: Sequence[Body], axis: int, spans: np.ndarray) -> np.ndarray:
+        """For the blocks of each body's span in turn: the interval around each that only lines and it cut."""
+        cuts, sizes = self.cuts[axis], spans[:, 1] - spans[:, 0]
+        places = [np.append(planes_of([body], axis)[0], cuts[[0, -1]]) for body in bodies]
+        offsets = len(cuts) * np.arange(len(bodies))  # which keep the planes of the bodies apart in one list
+        planes = np.searchsorted(cuts, self.snap(axis, np.clip(np.concatenate(places), *cuts[[0, -1]])))
+        planes = np.sort(planes + np.repeat(offsets, list(map(len, places))))
+        blocks = np.arange(sizes.sum()) + np.repeat(spans[:, 1] - np.cumsum(sizes), sizes)
+        offsets, lines = np.repeat(offsets, sizes), np.searchsorted(cuts, self.snap(axis, self._lines[axis]))
+        own, cell = (
+            np.searchsorted(planes, blocks + offsets, "right"),
+            np.searchsorted(lines, blocks, "right"),
+        )
+        low, high = (
+            np.maximum(planes[own - 1] - offsets, lines[cell - 1]),
+            np.minimum(planes[own] - offsets, lines[cell]),
+        )
+        return np.column_stack([cuts[low], cuts[high]])
 
 
 def snapped(values: np.ndarray, targets: np.ndarray, tolerance: float) -> np.ndarray:

@@ -4,9 +4,10 @@ The free length of each edge comes from its exact crossings with the profiles. A
 from those lengths, as if the cut were plane. A layer is one of the prisms that cut a box, counted from the
 topmost, or the background below them all.
 
-`prisms` is the tuple (table, spans, points, pieces). A row of the table describes one prism: its rank in
-painting order, whether it is a circle, its axis, its material and its slice of `points`, which are those of
-a `Primitive`. `spans[prism, axis]` is its range of blocks, and `_cutting` explains `pieces`.
+`prisms` is the tuple (table, spans, points, pieces, starts, tiles, members). A row of the table describes one
+prism: its rank in painting order, whether it is a circle, its axis, its material and its slice of `points`,
+which are those of a `Primitive`. `spans[prism, axis]` is its range of blocks. `_cutting` explains `pieces`
+and `starts`, and `by_tiles` the last two.
 """
 
 import numpy as np
@@ -21,6 +22,7 @@ EDGES, FACES, VOLUME, COLUMNS = 0, 12, 18, 19
 # Columns of a cut box's mixed medium: its value along each axis, its mean, the mean of 1/|value|, and the
 # mean gradient of |value|.
 MEAN, INVERSE, GRADIENT, MIXED = 3, 4, 5, 8
+_TILE = 32  # blocks along each axis
 
 
 @kernel
@@ -215,26 +217,40 @@ def mix(shares: np.ndarray, values: np.ndarray, box: np.ndarray, out: np.ndarray
             out[GRADIENT + axis] += (abs(values[layer]) - level) * jump / (box[axis, 1] - box[axis, 0])
 
 
+def by_tiles(spans: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The prisms that reach each tile of blocks, as [i, j, k, first or last] places in a list of them."""
+    numbers = np.arange(np.prod(counts := -(-shape // _TILE))).reshape(counts)
+    reached = [
+        numbers[tuple(slice(low // _TILE, -(-high // _TILE)) for low, high in own)].ravel() for own in spans
+    ]
+    tiles, prisms = np.concatenate(reached), np.repeat(np.arange(len(spans)), list(map(len, reached)))
+    order = np.argsort(tiles, kind="stable")
+    return np.searchsorted(tiles[order], numbers[..., None] + [0, 1]), prisms[order]
+
+
 @kernel
 def _cutting(
     prisms: tuple, block: np.ndarray, rank: int, box: np.ndarray, out: np.ndarray
 ) -> tuple[int, int]:
     """Put the prisms that cut a block in `out`, topmost first; return their count and the rank below them.
 
-    A prism is judged on its piece of the cell, `pieces[prism, axis, block]`, and not on the block. So
+    A prism is judged on its piece of the cell, `pieces[starts[prism, axis] + block]`, not on the block. So
     the planes of other bodies, which split blocks far from those bodies, do not change its model.
     `box` becomes what the pieces of the cutting prisms have in common.
     """
-    table, spans, points, pieces = prisms
+    table, spans, points, pieces, starts, tiles, members = prisms
+    first, last = tiles[block[0] // _TILE, block[1] // _TILE, block[2] // _TILE]
     piece, centre, count = np.empty((3, 2)), np.empty(3), 0
     box[:, 0], box[:, 1] = -np.inf, np.inf
-    for n in range(len(table) - 1, -1, -1):
+    for n in members[first:last][::-1]:
         if table[n, RANK] < rank:
             break
         within = True
         for axis in range(3):
             within &= spans[n, axis, 0] <= block[axis] < spans[n, axis, 1]
-            piece[axis, 0], piece[axis, 1] = pieces[n, axis, block[axis], 0], pieces[n, axis, block[axis], 1]
+        for axis in range(3 if within else 0):
+            at = starts[n, axis] + block[axis]
+            piece[axis, 0], piece[axis, 1] = pieces[at, 0], pieces[at, 1]
             centre[axis] = (piece[axis, 0] + piece[axis, 1]) / 2
         state = _classify(table[n], points, piece, centre) if within else OUTSIDE
         if state == INSIDE:

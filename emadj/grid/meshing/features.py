@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -287,6 +287,12 @@ class MeshFeatures:
 
     def _curves(self, is_lean: bool) -> Iterator[MeshFeature]:
         walls = self.walls() if is_lean else []
+
+        @cache
+        def levels_along(axis: int) -> np.ndarray:
+            faces = self.faces(axis)
+            return np.setdiff1d(faces, self._around.dielectric_ends(axis)) if is_lean else faces
+
         for body in self.scene.bodies:
             if not (body.is_extruded() and body.is_curved()):
                 continue
@@ -319,8 +325,7 @@ class MeshFeatures:
                 self._around.lines_metal(body) if is_lean else self._touches_metal(body)
             ):
                 continue
-            levels = self.faces(body.axis)
-            levels = np.setdiff1d(levels, self._around.dielectric_ends(body.axis)) if is_lean else levels
+            levels = levels_along(body.axis)
             low, high = self.cut_cells.snap(body.axis, bounds[body.axis])
             levels = levels[(levels >= low) & (levels <= high)]
             for level in levels:

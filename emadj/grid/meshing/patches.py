@@ -14,7 +14,6 @@ from emadj.geometry import facets
 from emadj.geometry.bodies import METAL, Body, BoxBody
 from emadj.geometry.rays import nearest_hits
 from emadj.geometry.scene import Scene
-from emadj.grid.cutcell.blocks import planes_of
 
 _RAYS = 600
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])  # of points that fill a square evenly
@@ -143,7 +142,7 @@ def _rims(
     scene: Scene, surface: np.ndarray, bounds: np.ndarray, probe: float
 ) -> Iterator[tuple[int, float, np.ndarray]]:
     for axis, upwards in enumerate(np.eye(3)):
-        places, is_flat = planes_of(scene.bodies, axis)
+        places, is_flat = scene.planes[axis]
         for level in np.unique(places[is_flat & (abs(places - np.clip(places, *bounds[axis])) < probe)]):
             for offset in (-1e-3 * probe, 1e-3 * probe):
                 ends = facets.cut(surface, axis, level + offset)[1]

@@ -6,10 +6,11 @@ from typing import NamedTuple, cast
 import numpy as np
 import shapely
 
-from emadj.geometry.bodies import METAL, VACUUM, Body, Primitive, across
+from emadj.geometry.bodies import METAL, VACUUM, Body, Primitive, across, planes_of
 from emadj.geometry.scene import Scene
-from emadj.grid.cutcell.blocks import CutCells, planes_of
+from emadj.grid.cutcell.blocks import CutCells
 
+_NEIGHBOURS = 4  # that are looked at, beside those whose bounds touch; further ones leave wider gaps
 _FULL_CONTRAST = 4 / 3  # of the index over 1, from which a dielectric scatters as strongly as metal
 
 
@@ -46,6 +47,7 @@ class Surroundings:
 
     def __init__(self, scene: Scene, frame: np.ndarray, cut_cells: CutCells) -> None:
         self._scene, self._frame, self._cut_cells = scene, frame, cut_cells
+        self._clearances: dict[int, list[Clearance]] = {}  # by the body's id
 
     def lines_metal(self, body: Body) -> bool:
         """Whether it is metal, or metal lies against its outline or against an end of it."""
@@ -70,8 +72,13 @@ class Surroundings:
         snap = self._cut_cells.snap
         return np.setdiff1d(snap(axis, np.concatenate(free)), snap(axis, np.concatenate(others)))
 
-    def clearances(self, body: Body) -> Iterator[Clearance]:
-        """To each outline or wall that the body does not cross."""
+    def clearances(self, body: Body) -> list[Clearance]:
+        """To each outline or wall nearby that one of the scene's bodies does not cross."""
+        if id(body) not in self._clearances:
+            self._clearances[id(body)] = list(self._measured(body))
+        return self._clearances[id(body)]
+
+    def _measured(self, body: Body) -> Iterator[Clearance]:
         own, plane = shapely.LinearRing(_polygon(body)), list(across(body.axis))
         for outline, level, material in self._outlines_beside(body):
             # Less than this is the error of a circle drawn as a polygon: the two touch.
@@ -92,7 +99,11 @@ class Surroundings:
         axis, frame = body.axis, self._frame
         ends = np.clip(body.bounds()[axis], *frame[axis])
         yield shapely.box(*frame[list(across(axis))].T.ravel()).exterior, ends.mean(), METAL
-        for other in self._scene.bodies:
+        bounds, own = self._scene.bounds, body.bounds()
+        gaps = np.maximum(bounds[:, :, 0], own[:, 0]) - np.minimum(bounds[:, :, 1], own[:, 1])
+        distances = np.where(gaps[:, axis] < 0, np.linalg.norm(np.maximum(gaps, 0), axis=1), np.inf)
+        count = min((distances == 0).sum() + _NEIGHBOURS, len(distances))
+        for other in (self._scene.bodies[n] for n in np.sort(np.argpartition(distances, count - 1)[:count])):
             low, high = max(other.bounds()[axis, 0], ends[0]), min(other.bounds()[axis, 1], ends[1])
             if other is not body and other.flat is None and high - low > self._scene.tolerance:
                 yield other.section(axis, (low + high) / 2, frame).boundary, (low + high) / 2, other.material

@@ -350,7 +350,10 @@ def _closed_guides(
     if not chosen.any():
         raise CaseError(f"metal covers the face {port.face} there, so no guide meets it")
     guides = section.guides()
-    return section, guides, np.setdiff1d(guides[chosen], guides[leaking])
+    closed = np.setdiff1d(guides[chosen], guides[leaking])
+    # Ranges around a round guide also take in corners of what lies outside its wall.
+    held = [number for number in closed if chosen[guides == number].mean() > 0.5]
+    return section, guides, np.array(held) if held else closed
 
 
 def _opening(assembly: BaseAssembly, port: WavePort, scope: Scope) -> CrossSection:

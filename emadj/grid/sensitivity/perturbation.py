@@ -11,9 +11,8 @@ from typing import TypeVar
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.geometry.bodies import Body
+from emadj.geometry.bodies import Body, planes_of
 from emadj.geometry.scene import Scene
-from emadj.grid.cutcell.blocks import planes_of
 from emadj.grid.fit_checks import varying_range
 from emadj.grid.interface import BaseAssembly
 from emadj.grid.mesh import Mesh

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import OffGridError
-from emadj.geometry.bodies import METAL, VACUUM
+from emadj.geometry.bodies import METAL, VACUUM, planes_of
 from emadj.geometry.scene import Scene
 from emadj.grid.coefficients.assembly import Assembly
-from emadj.grid.cutcell.blocks import planes_of
 from emadj.grid.fit_checks import require_uniform_parts
 from emadj.grid.meshing.features import MeshFeatures
 from emadj.grid.sensitivity.perturbation import SMALL_MOVE, may_change_topology, natural_step
@@ -23,7 +22,7 @@ from emadj.grid.sensitivity.perturbation import SMALL_MOVE, may_change_topology,
 _SKIN = 10 * SMALL_MOVE  # cells; a wall this thin is an artefact of the move
 _MOST_APPROACH = 5 * SMALL_MOVE  # cells; two circles near each other by their centres and radii: 4 moves
 _KINK = 1e-3  # of the volume that a move sweeps; a smooth one differs between its sides by 1e-5
-_OFF_CENTRE = 0.382  # of a block: a place at which no tangent or tip of a regular shape lies
+_OFF_CENTRE = (0.382, 0.293, 0.449)  # of a block: a place on no diagonal, tangent or tip of a regular shape
 
 
 class NoDerivativeError(Exception):
@@ -89,7 +88,7 @@ def _sweeps(scenes: Sequence[Scene], name: str, near: float) -> tuple[bool, floa
         places = [frames[:, axis].ravel(), *(planes_of(scene.shapes, axis)[0] for scene in scenes)]
         line = np.unique(np.clip(np.concatenate(places), low, max(low, high)))
         cuts.append(line[np.diff(line, prepend=-np.inf) > 2 * scenes[0].tolerance])
-    points = [line[:-1] + _OFF_CENTRE * np.diff(line) for line in cuts]
+    points = [line[:-1] + share * np.diff(line) for line, share in zip(cuts, _OFF_CENTRE, strict=True)]
     volumes = np.einsum("i,j,k", *map(np.diff, cuts)).ravel()
     # What is thin along two axes is of second order.
     volumes *= (

@@ -13,7 +13,6 @@ from emadj.geometry.bodies import VACUUM, Body, across
 from emadj.geometry.outlines import SHARP_TURN, turns
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_planes, sheet_region
-from emadj.grid.cutcell.blocks import planes_of
 
 # How far to either side of a surface its materials are looked up. A flat face is exact, so a share of a cell
 # that is well above a small move will do. Facets stray from a round surface by 2e-4 of its size.
@@ -77,7 +76,7 @@ def _chosen(found: SurfacePoints, which: np.ndarray) -> SurfacePoints:
 
 def _lattice(scene: Scene, line: np.ndarray, axis: int) -> np.ndarray:
     """Two places in each block, so that no face is missed, however narrow."""
-    places, is_flat = planes_of(scene.bodies, axis)
+    places, is_flat = scene.planes[axis]
     cuts = np.union1d(line, np.clip(places[is_flat], line[0], line[-1]))
     cuts = cuts[np.diff(cuts, prepend=-np.inf) > 2 * scene.tolerance]
     return (cuts[:-1, None] + np.diff(cuts)[:, None] * _QUARTERS).ravel()
@@ -93,13 +92,18 @@ def _ranges(places: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.n
 def _on_facets(surface: np.ndarray, after: np.ndarray, lattice: Sequence[np.ndarray]) -> SurfacePoints:
     """Where the lines of the lattice meet each facet, along the axis that it faces most."""
     normals, parts = facets.unit_normals(surface), []
-    facing = abs(normals).argmax(axis=1)
+    facing, ends = abs(normals).argmax(axis=1), np.array([places[[0, -1]] for places in lattice])
+    # The lattice lies a quarter of a block within its box.
+    margins = np.array([places[[1, -1]] - places[[0, -2]] for places in lattice]) * [-1, 1]
+    is_near = (
+        (surface.max(axis=1) >= (ends + margins)[:, 0]) & (surface.min(axis=1) <= (ends + margins)[:, 1])
+    ).all(axis=1)
     for axis in range(3):
         a, b = across(axis)
-        own = np.flatnonzero((facing == axis) & normals.any(axis=1))
+        own = np.flatnonzero((facing == axis) & normals.any(axis=1) & is_near)
         which, i = _ranges(lattice[a], surface[own, :, a].min(axis=1), surface[own, :, a].max(axis=1))
         own = own[which]
-        which, j = _ranges(lattice[b], surface[own, :, b].min(axis=1), surface[own, :, b].max(axis=1))
+        which, j = _ranges(lattice[b], *_chords(surface[own][:, :, [a, b]], lattice[a][i]))
         own, at = own[which], lattice[a][i[which]] + 1j * lattice[b][j]
         corners = surface[own][:, :, a] + 1j * surface[own][:, :, b] - at[:, None]
         areas = (np.roll(corners, -1, axis=1).conj() * np.roll(corners, 1, axis=1)).imag
@@ -109,6 +113,21 @@ def _on_facets(surface: np.ndarray, after: np.ndarray, lattice: Sequence[np.ndar
         points, moves = (np.einsum("nc,nca->na", shares, part[own]) for part in (surface, after - surface))
         parts.append((points, normals[own], (moves * normals[own]).sum(axis=1)))
     return SurfacePoints(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _chords(triangles: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest v of each triangle [n, corner, u or v] at its own u, and a little more."""
+    sides = np.roll(triangles, -1, axis=1) - triangles
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = (places[:, None] - triangles[..., 0]) / sides[..., 0]
+        crossings = np.where(
+            (shares >= 0) & (shares <= 1), triangles[..., 1] + shares * sides[..., 1], np.nan
+        )
+    low, high = triangles[..., 1].min(axis=1), triangles[..., 1].max(axis=1)
+    slack = 1e-9 * (high - low)
+    return np.fmax(np.fmin.reduce(crossings, 1) - slack, low), np.fmin(
+        np.fmax.reduce(crossings, 1) + slack, high
+    )
 
 
 def _on_vertices(

@@ -37,7 +37,7 @@ def edge_gains(
     places = [mesh.index(axis, cuts) - cells[axis].start for axis, cuts in enumerate(cut_cells.cuts)]
     for axis in range(3):
         _add_straight_edges((gains, excess), cut_cells, mesh, metal, places, axis)
-    for body in cut_cells.scene.bodies:
+    for body in cut_cells.scene.bodies_near(np.array([cuts[[0, -1]] for cuts in cut_cells.cuts])):
         if body.flat is None and body.is_curved():
             for rim in _rims(cut_cells, mesh, body):
                 _add_rim(gains, cut_cells.scene, mesh, rim, cells)
@@ -174,8 +174,8 @@ def _rims(cut_cells: CutCells, mesh: Mesh, body: Body) -> Iterator[_Rim]:
     for axis in [body.axis] if body.is_extruded() else range(3):
         low, high = body.bounds()[axis] + [-near, near]
         levels = cut_cells.cuts[axis][1:-1][cut_cells.is_face[axis][1:-1]]
-        spacing = 0.47 * min(np.diff(mesh.lines[n]).min() for n in across(axis))
         for level in levels[(levels >= low) & (levels <= high)]:
+            spacing = 0.47 * min(mesh.sizes[n].min() for n in across(axis))
             if body.is_extruded():
                 yield _Rim(axis, level, *body.curved_outline(spacing))
             else:

@@ -16,7 +16,7 @@ from emadj.geometry.bodies import ENDLESS, METAL, Body, Numbers, PrismBody, acro
 from emadj.geometry.outlines import SHARP_TURN, turns
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import solid_region
-from emadj.grid.cutcell.blocks import CutCells, planes_of, snapped
+from emadj.grid.cutcell.blocks import CutCells, snapped
 from emadj.grid.cutcell.conformal import accumulate
 from emadj.grid.mesh import Mesh
 from emadj.grid.subcell import edge_strength
@@ -31,7 +31,7 @@ def wedge_corrections(scene: Scene, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]
     boxes, amounts = [], []
     for axis in _axes_of_edges(scene):
         plane, ends = list(across(axis)), mesh.lines[axis][[0, -1]]
-        levels = np.unique(np.clip([*ends, *planes_of(scene.bodies, axis)[0]], *ends))
+        levels = np.unique(np.clip([*ends, *scene.planes[axis][0]], *ends))
         known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
         for low, high in pairwise(levels):
             for wedge in _wedges(scene, mesh, axis, (low + high) / 2):
@@ -106,9 +106,7 @@ def _wedges(scene: Scene, mesh: Mesh, axis: int, level: float) -> Iterator[np.nd
         list(across(axis)),
         2 * scene.tolerance,
     )
-    faces = [
-        np.sort([np.inf, *places[is_flat]]) for places, is_flat in (planes_of(scene.bodies, n) for n in plane)
-    ]
+    faces = [np.sort([np.inf, *places[is_flat]]) for places, is_flat in (scene.planes[n] for n in plane)]
     oblique = _oblique_outline(scene, axis, level)
     for part in shapely.get_parts(solid_region(scene, axis, level, frame).simplify(near)):
         for number, ring in enumerate(shapely.get_rings(part)):

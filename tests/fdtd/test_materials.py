@@ -152,6 +152,7 @@ def lossy_parts():
 
 
 @pytest.mark.filterwarnings("ignore:.*a moving corner")  # that is about accuracy; this is about exactness
+@pytest.mark.reference
 def test_derivatives_of_s_are_exact():
     found = errors(lossy_parts(), DOUBLE, threads=1)
     assert len(found) == 12 and max(found.values()) < EXACT, found

@@ -201,6 +201,7 @@ def test_a_result_with_a_functional_can_be_drawn(tmp_path):
     assert imread(tmp_path / "own.png").std() > 0.05
 
 
+@pytest.mark.reference
 def test_the_packaged_case_passes_its_check(capsys):
     case = ROOT / "cases" / "transmitted_energy.toml"
     assert main(["check", str(case), "--precision", "double", "--step", "2.5", "--json"]) == 0

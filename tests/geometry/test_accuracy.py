@@ -21,6 +21,7 @@ def test_a_metal_sphere_scatters_as_the_mie_series_says(is_imported, tmp_path):
 @pytest.mark.parametrize(
     ("sample", "size", "refinement"), [(samples.cone, (24, 40), 0.5), (samples.taper, (10, 24), 1)]
 )
+@pytest.mark.reference
 def test_a_funnel_agrees_with_mode_matching(sample, size, refinement):
     """The derivative by the flare's length is what is left of two large terms at the sharp rim.
 

@@ -109,6 +109,7 @@ def test_a_round_guide_has_a_port_for_each_mode_at_each_end():
     assert abs(result.s[:, 2:, :2] - passage[:, None, None] * np.eye(2)).max() < 0.005
 
 
+@pytest.mark.reference
 def test_a_coaxial_line_has_its_impedance_however_it_is_drawn():
     line = emadj.CoaxialLine(axis="z", x=0, y=0, radius=(0.87, 2), wall=0.5)
     tube = emadj.load(ROOT / "tests" / "reference" / "faults" / "tube_coax.toml")

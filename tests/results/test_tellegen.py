@@ -126,6 +126,7 @@ def test_the_hidden_block_is_found_from_the_data_of_mode_matching():
     assert optimum.met and optimum.values == pytest.approx(truth, rel=0.01)
 
 
+@pytest.mark.reference
 def test_the_manual_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page("tellegen.md")

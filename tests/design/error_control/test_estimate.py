@@ -25,6 +25,7 @@ def ratios(result, s, ds, doubt=1e-4):
 
 
 @pytest.mark.parametrize("refinement", [0.25, 0.5])
+@pytest.mark.reference
 def test_on_random_parts_beside_finite_elements(refinement):
     found = []
     for family in (parts.pad, parts.twins, parts.turned, parts.turned_dielectric, parts.rod):

@@ -67,6 +67,7 @@ def judged_by(kind):
 
 
 @pytest.mark.parametrize("kind", ["finite elements", "fresh grids"])
+@pytest.mark.reference
 def test_check_catches_what_differences_on_one_grid_cannot(kind, monkeypatch):
     case = judged_by(kind)
     right = case.check(COARSE)

@@ -30,6 +30,7 @@ def te10_impedance(frequency):
     return ETA0 * 2 * np.pi * frequency / C0 / (1e3 * te10_gamma(frequency).imag)
 
 
+@pytest.mark.reference
 def test_energies_behind_a_lossy_slab():
     """By Parseval, each is an integral over the pulse's spectrum of a closed form in S."""
     values, width = {"d": 7.3, "eps": 2.55, "sigma": 0.2}, 0.2e-9

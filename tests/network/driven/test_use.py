@@ -31,6 +31,7 @@ def clipper(*elements, **keys):
     return network([*elements, DIODE], [CircuitPort("a", power=0), "b"], [1e9], **keys)
 
 
+@pytest.mark.reference
 def test_the_page_of_the_manual():
     run_page("nonlinear.md")
 

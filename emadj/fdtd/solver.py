@@ -21,7 +21,7 @@ from threadpoolctl import ThreadpoolController
 
 from emadj.fdtd.adjoint.study import FieldStudy, forecast_study
 from emadj.fdtd.adjoint.study_checks import explicit_only, require_solvable
-from emadj.fdtd.farfield.patterns import FarFieldRoute, far_field_route, with_differences
+from emadj.fdtd.farfield.patterns import needs_differences, with_differences
 from emadj.fdtd.forecast import announce_cost, forecast
 from emadj.fdtd.linearisation import ExactLinearisation, Linearisation
 from emadj.fdtd.port_results import PortSolve, summed, without_ports
@@ -121,7 +121,7 @@ class FdtdSolver:
             bool(self.discretisation.mesh.invariant) or self.discretisation.resolution.half_wave is not None
         )
         result = dataclasses.replace(result, _numerics=dataclasses.replace(result._numerics, **facts))
-        if result.ds and far_field_route(self.discretisation) is FarFieldRoute.DIFFERENCES:
+        if needs_differences(result, self.discretisation):
             result = with_differences(result, self.pinned(result), len(parts))
         return study.completed(result) if study else result
 

@@ -22,7 +22,11 @@ _RESPONSE_KEYS = {
     "waveform": (("field", "target"), ("amplitude", "time", *AXES)),
     "outgoing": (("port", "frequency"), ()),
     "incoming": (("port", "frequency"), ()),
+    "reflected": ((), ()),
+    "transmitted": ((), ("port",)),
+    "lost": ((), ()),
 }
+PULSE_SHARES = ("reflected", "transmitted", "lost")
 
 
 def components_of(field: str | Sequence[str]) -> tuple[int, ...]:

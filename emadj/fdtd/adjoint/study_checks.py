@@ -9,7 +9,7 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.fdtd.setup import DiscreteSystem
-from emadj.model.observers import Functional
+from emadj.model.observers import PULSE_SHARES, Functional
 from emadj.model.structure import Structure
 from emadj.model.study import Study
 from emadj.parameters.expressions import Expression
@@ -25,14 +25,13 @@ def require_solvable(structure: Structure, settings: Settings) -> None:
     """Refuse what FDTD cannot do together: maps, and responses of waves, know only a port's own wave."""
     study, has_s = structure.study, bool(structure.ports) and settings.s_parameters
     has_maps = bool(study.maps or study.designs)
+    has_waves = any(getattr(r, "port", None) or r.type in PULSE_SHARES for r in study.responses)
     if has_maps and structure.far_field:
         raise CaseError(
             "far_field: a run for maps or designs does not model the far field; remove it, or them"
         )
     for number, port in structure.wave_ports.items():
-        if port.impedance is not None and (
-            has_maps or any(getattr(r, "port", None) for r in study.responses)
-        ):
+        if port.impedance is not None and (has_maps or has_waves):
             run = "a run for maps or designs" if has_maps else "a response of a port's wave"
             raise CaseError(
                 f"ports[{number}].impedance: {run} does not model renormalised wave ports; remove it, or "
@@ -75,6 +74,8 @@ def _used(item: Any, scope: Scope) -> Iterator[str]:
 def require_fixed_feeds(system: DiscreteSystem, study: Study) -> None:
     """A lumped port may move with its grid planes, but its source and monitor must keep their weights."""
     used = {getattr(item, "port", None) for item in (*study.drives(), *study.responses)}
+    if any(response.type in PULSE_SHARES for response in study.responses):
+        used = set(range(1, len(system.port_sources) + 1))
     parts = {part.label: part for part in system.assembly.scene.thin_parts.parts}
     for number, port in enumerate(system.port_sources, 1):
         if number in used and port.terminal is None:

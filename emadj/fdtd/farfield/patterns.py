@@ -43,6 +43,12 @@ def far_field_route(discretisation: Discretisation) -> FarFieldRoute:
     return FarFieldRoute.ADJOINT
 
 
+def needs_differences(result: Result, discretisation: Discretisation) -> bool:
+    """Whether the far field of a result is still without the derivatives that the case asks for."""
+    is_wanted = bool(result.ds) and far_field_route(discretisation) is not FarFieldRoute.NONE
+    return is_wanted and result.far_field is not None and not result.far_field.field.derivatives
+
+
 def is_lossless(structure: Structure) -> bool:
     """Whether all power that the ports accept is radiated."""
     materials = [structure.domain.material, *(shape.material for shape in structure.shapes)]

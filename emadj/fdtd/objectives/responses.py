@@ -16,6 +16,7 @@ from emadj.errors import CaseError, located
 from emadj.fdtd.kernel.coefficients import conductivities
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.monitors.context import MonitorContext
+from emadj.fdtd.objectives.pulse_shares import PulseShare
 from emadj.fdtd.objectives.quadratic import Quadratic
 from emadj.fdtd.objectives.quantities import History, ObjectiveQuantity, ObjectiveValue, Spectral
 from emadj.fdtd.sources.waveforms import make_signal
@@ -23,7 +24,7 @@ from emadj.fdtd.timeline import CENTRED, ELECTRIC
 from emadj.grid.coefficients.dispersion import laws_at
 from emadj.grid.regions import GridRegion, flux_pairs
 from emadj.grid.staggering import FIELD_UNITS, SQUARED_UNITS, TO_SI
-from emadj.model.observers import FieldResponse, components_of
+from emadj.model.observers import PULSE_SHARES, FieldResponse, components_of
 from emadj.parameters.units import ETA0
 
 
@@ -35,6 +36,8 @@ def make_objective(
     `varied` are the mesh's entries whose σ may be differentiated, and `budget` is the memory for a record, in
     bytes.
     """
+    if response.type in PULSE_SHARES:
+        return PulseShare(response, context, budget)
     if response.type in ("energy", "intensity"):
         return _squared_field(response, context)
     if response.type == "flux":

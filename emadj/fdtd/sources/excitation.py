@@ -46,7 +46,7 @@ class Excitation:
     def __init__(
         self, system: DiscreteSystem, sources: Sequence[Source], region_of: Callable[[object], GridRegion]
     ) -> None:
-        self._system, self._sources, self._drives, dt = system, sources, [], system.clock.dt
+        self._system, self.sources, self._drives, dt = system, sources, [], system.clock.dt
         for number, source in enumerate(sources, 1):
             with located(f"sources[{number}]"):
                 self._drives.append(self._drive(source, region_of))
@@ -94,13 +94,26 @@ class Excitation:
 
     def incoming(self, port: int, k: np.ndarray) -> complex:
         """The phasor of the wave that the sources send into a port, at one wavenumber."""
-        clock, total = self._system.clock, np.zeros(1, complex)
-        for source, drive in zip(self._sources, self._drives, strict=True):
+        return complex((self.sent(port, k) / self.spectrum(k))[0])
+
+    def sent(self, port: int, k: np.ndarray) -> np.ndarray:
+        """The spectrum [k] of the wave that the sources send into a port."""
+        clock, total = self._system.clock, np.zeros(len(k), complex)
+        for source, drive in zip(self.sources, self._drives, strict=True):
             if isinstance(source, PortSource) and source.port == port:
                 total += self._system.scope.constant(source.amplitude) * drive.signal.spectrum(
                     clock.omega(k), clock.dt
                 )
-        return complex((total / self.spectrum(k))[0])
+        return total
+
+    def share_in_band(self) -> float:
+        """The least share of any waveform's energy that lies within the case's band."""
+        shares = []
+        for drive in self._drives:
+            rates, sizes = drive.signal.sizes(self._system.clock.dt)
+            energy = np.cumsum(sizes**2)
+            shares.append(np.ptp(np.interp(self._system.setup.band, rates, energy)) / energy[-1])
+        return float(min(shares))
 
     def _drive(self, source: Source, region_of: Callable[[object], GridRegion]) -> _SourceDrive:
         system = self._system

@@ -12,7 +12,7 @@ from emadj.grid.coefficients.density import Fill
 from emadj.grid.meshing.grading import Anchor, Zone
 from emadj.grid.staggering import alive_along
 from emadj.model.design_region import DesignRegion
-from emadj.model.observers import SensitivityMap
+from emadj.model.observers import PULSE_SHARES, SensitivityMap
 from emadj.model.sources import CurrentSource, PortSource
 from emadj.model.structure import Structure
 from emadj.model.values import AXES, ends
@@ -64,7 +64,7 @@ def make_constraints(
         for port in structure.wave_ports.values():
             places[port.axis].append(domain[port.axis, port.side])
     for label, item in study.labelled("sources", "observers", "responses", "maps", "designs"):
-        if getattr(item, "port", None) is None:
+        if getattr(item, "port", None) is None and getattr(item, "type", None) not in PULSE_SHARES:
             with located(label):
                 bounds = bounds_of(item, scope, domain)
                 if isinstance(item, DesignRegion):

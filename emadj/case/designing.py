@@ -19,21 +19,27 @@ from emadj.case.refining import estimated
 from emadj.case.rewrite import moved_to, rewritten
 from emadj.case.solving import network_solver_for, solver_for
 from emadj.design.error_control.caveat import excesses, too_coarse
+from emadj.design.manufacture import Manufacture, ShapeLimit
 from emadj.design.optimum import Optimum
 from emadj.design.physical import LEAST_CLEARANCE
 from emadj.design.problem import Evaluator, Problem
 from emadj.design.region import Region
 from emadj.design.search import Search, Trial
 from emadj.design.spread import worst_margin
-from emadj.design.targets import far_field_for, make_targets, with_band_edges
+from emadj.design.targets import Target, far_field_requests, make_targets, used_names, with_band_edges
 from emadj.design.yields import Workers, Yield, estimate_yield
-from emadj.errors import CaseError, warn, warnings_held
+from emadj.errors import CaseError, located, warn, warnings_held
+from emadj.model.far_field import AimedFarField
 from emadj.model.frequencies import Frequencies
 from emadj.model.goals import Constraint, Goal, Stage, require_count
+from emadj.model.structure import Structure
 from emadj.model.values import is_list
+from emadj.parameters.units import C0
 from emadj.solver import Selective, Settings, Solver
 
 _CHEAP_SIZE = 10_000  # elements times frequencies; such a circuit is solved within some tens of milliseconds
+_FEW_DIRECTIONS = 2  # of a far field; to leave out one of so few would not pay for the last, whole solve
+Prepare = Callable[[Mapping[str, float], float], Solver]
 
 
 def make_problem(case: Description, settings: Settings) -> Problem:
@@ -42,14 +48,8 @@ def make_problem(case: Description, settings: Settings) -> Problem:
         _require_all(key, getattr(case, key), kind)
     scope = case._scope()
     frequency = case.frequencies.hertz(scope)
-    targets = make_targets(case.goals, scope, frequency, len(case._all_ports()))
-    if not case._is_network():  # there, and among a structure's own responses, a name is the user's
-        named = {response.name for response in case.responses}
-        built_in = [target for target in targets if target.subject not in named]
-        if (
-            far_field := far_field_for(built_in, case.far_field, scope, len(case._all_ports()))
-        ) != case.far_field:
-            case = dataclasses.replace(case, far_field=far_field)
+    named = {response.name for response in case.responses}
+    targets = make_targets(case.goals, scope, frequency, len(case._all_ports()), named)
     if len(wider := with_band_edges(frequency, targets)) > len(frequency):
         case = dataclasses.replace(case, frequencies=Frequencies(values=wider.tolist()))
     on_grid, is_cheap = set(scope.parameters), False
@@ -59,10 +59,65 @@ def make_problem(case: Description, settings: Settings) -> Problem:
         on_grid = {name for part, _ in blocks for name in part.parameters}
         is_linear = isinstance(solver, Selective) and not any(p.large_signal for p in solver.circuit.parts)
         is_cheap = is_linear and not blocks and len(solver.circuit.parts) * len(wider) <= _CHEAP_SIZE
-    region = Region(scope, case.constraints, physical_limits(case, wider))
-    prepare = functools.partial(_prepare, case, settings)
+    region = Region(scope, case.constraints, physical_limits(case, wider), _manufacture(case, wider))
+    prepare, whole = _solvers(case, settings, targets)
     cost: Literal["cheap", "moderate"] = "cheap" if is_cheap else "moderate"
-    return Problem(targets, region, wider, prepare, np.isin(region.names, list(on_grid)), cost)
+    return Problem(targets, region, wider, prepare, np.isin(region.names, list(on_grid)), cost, whole)
+
+
+def _manufacture(case: Description, frequency: np.ndarray) -> Manufacture | None:
+    """The shapes of a structure, with the limits on them."""
+    scope, model, limits = case._scope(), case._model(), []
+    for number, constraint in enumerate(case.constraints, 1):
+        if constraint.type is None or constraint.min is None:
+            continue
+        with located(place := f"constraints[{number}]"):
+            if not isinstance(model, Structure):
+                raise CaseError(
+                    f"a network has no shapes, and so no {constraint.type}; limit its parameters instead"
+                )
+            if (last := max(constraint.shapes or [0])) > len(case.shapes):
+                raise CaseError(f"shapes: there is no shape {last}; the case has {len(case.shapes)}")
+            if (least := scope.constant(constraint.min, "length")) <= 0:
+                raise CaseError(f"min must be positive, not {least:g}")
+            labels = tuple(f"shapes[{n}]" for n in constraint.shapes or ())
+            limits.append(ShapeLimit(place, constraint.type, least, labels or None))
+    centre = np.pi * (frequency[0] + frequency[-1]) / C0 * scope.metres
+    return (
+        Manufacture(model, scope, centre, limits)
+        if isinstance(model, Structure) and scope.parameters
+        else None
+    )
+
+
+def _solvers(
+    case: Description, settings: Settings, targets: Sequence[Target]
+) -> tuple[Prepare, Prepare | None]:
+    """What makes the solver of a search, and that of its result if the first leaves something out."""
+    scope, named, lean, lean_settings = case._scope(), {own.name for own in case.responses}, case, settings
+    if case._is_network():  # there, any name may be the user's
+        return functools.partial(_prepare, case, settings), None
+    requests = far_field_requests(targets, far := case.far_field, scope, len(case._all_ports()), named)
+    if far and requests:
+        if far.derivatives != "all":
+            far = dataclasses.replace(far, derivatives=min(request.derivatives for request in requests))
+        lean = case = dataclasses.replace(case, far_field=far)
+        if len(far.theta) * len(far.phi) > _FEW_DIRECTIONS:
+            keys = {**vars(far), "derivatives": "all", "requests": requests}
+            lean = dataclasses.replace(case, far_field=AimedFarField(**keys))
+    # The port runs give S, and the responses at a frequency.
+    in_time = {own.name for own in case.responses if getattr(own, "frequency", None) is None}
+    is_alone = not (far or case.maps or case.designs) and settings.s_parameters and bool(case._all_ports())
+    if (
+        is_alone
+        and in_time == named
+        and used_names(targets, named) <= {*in_time, *scope.parameters, *scope.define}
+    ):
+        lean_settings = dataclasses.replace(settings, s_parameters=not named)
+    is_lean = lean is not case or lean_settings != settings
+    return functools.partial(_prepare, lean, lean_settings), functools.partial(
+        _prepare, case, settings
+    ) if is_lean else None
 
 
 def _prepare(case: Description, settings: Settings, values: Mapping[str, float], refinement: float) -> Solver:
@@ -111,12 +166,12 @@ def optimize(
     moved = moved_to(case, values)
     result = dataclasses.replace(result, title=case.title, unit=case.unit, case=rewritten(moved))
     with warnings_held() as doubts:
-        result = estimated(result, settings, lambda ratio: problem.prepare(values, 1 / ratio).solve(values))
+        result = estimated(result, settings, lambda ratio: evaluator.run_at(values, 1 / ratio))
     doubts += [too_coarse(result, "")] if excesses(result) else []
     for caveat in dict.fromkeys([*caveats, *doubts, *problem.region.physical.faults(best.design)]):
         if caveat not in evaluator.warned:
             warn(f"at the optimum, {caveat}")
-    stops: dict[str, str] = {}
+    stops = dict(search.stops)
     for limit, names in problem.region.physical.reached(best.design, search.ever_free):
         stops.setdefault(", ".join(names), limit.fault)
         if limit.kept == LEAST_CLEARANCE:
@@ -138,6 +193,7 @@ def optimize(
         _before=search.start.readings,
         _after=best.readings,
         _stops=stops,
+        _shortfall=search.shortfall,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from emadj.case.tables.parameter_kinds import parameter_kinds
 from emadj.errors import CaseError, located, require_choice, warnings_ignored
+from emadj.geometry.scene import Scene, make_scene
 from emadj.model.structure import Structure
 from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Scope
@@ -18,7 +19,8 @@ from emadj.results.antenna import is_antenna
 from emadj.results.result import Result
 
 FIGURES = (".png", ".svg", ".pdf")
-CHARTS = ("smith", "cuts", "pattern", "current", "ranking")
+_SHEET = ("smith", "cuts", "pattern", "current", "ranking")
+CHARTS = (*_SHEET, "gradient")
 
 
 def draw_chart(
@@ -32,9 +34,10 @@ def draw_chart(
 ) -> None:
     """Draw one of CHARTS, or "all" that the result can give, into an image file.
 
-    By default `frequency` is that of an antenna's best match, or else the middle one. `response` is ranked.
+    By default `frequency` is that of an antenna's best match, or else the middle one. `response` is that
+    of the ranking or the gradient.
     """
-    from emadj.plot.charts import chart_figure
+    from emadj.plot.charts import chart_figure, gradient_figure
     from emadj.plot.figures import save_figure
 
     _require_figure(path)
@@ -42,13 +45,27 @@ def draw_chart(
     if port not in range(1, max(result.s.shape[1], 1) + 1):
         raise CaseError(f"there is no port {port}: the result has {result.s.shape[1]}")
     if response is not None:
-        if chart not in ("ranking", "all"):
-            raise CaseError(f"the chart '{chart}' takes no response; only the ranking does")
+        if chart not in ("ranking", "gradient", "all"):
+            raise CaseError(f"the chart '{chart}' takes no response; only the ranking and the gradient do")
         result.response(response)
     index = _frequency_index(result, frequency, port - 1)
     with warnings_ignored():  # a null leaves a gap
-        figure = chart_figure(result, CHARTS if chart == "all" else [chart], port - 1, index, response)
+        if chart == "gradient":
+            figure = gradient_figure(result, _scene_of(result), port - 1, index, response)
+        else:
+            figure = chart_figure(result, _SHEET if chart == "all" else [chart], port - 1, index, response)
     save_figure(figure, Path(path))
+
+
+def _scene_of(result: Result) -> Scene:
+    """The geometry that the text of a result's case describes."""
+    from emadj.case.reader import read_geometry
+
+    with located("the case in the result"), warnings_ignored():  # they were given when it was solved
+        case = read_geometry(result.case) if result.case and result.solver != "network" else None
+        if case is None:
+            raise CaseError("it describes no shapes")
+        return make_scene(cast(Structure, case._model()), case._scope(), 1.0)
 
 
 def _frequency_index(result: Result, frequency: Value | None, port: int) -> int:
@@ -76,8 +93,6 @@ def draw_field(
 
     The quantity "J" is the current on the flat metal within a record of H.
     """
-    from emadj.case.reader import read_geometry
-    from emadj.geometry.scene import make_scene
     from emadj.plot.fields import field_figure
     from emadj.plot.figures import save_figure
     from emadj.plot.surface_current import current_figure
@@ -89,9 +104,7 @@ def draw_field(
         require_choice("axis", axis, result.fields[name].coordinates)
         with located(axis):
             place[axis] = Scope((), {}, result.unit).constant(value, axis if len(axis) > 1 else "length")
-    with located("the case in the result"), warnings_ignored():  # they were given when it was solved
-        case = read_geometry(result.case)
-        scene = make_scene(cast(Structure, case._model()), case._scope(), 1.0)
+    scene = _scene_of(result)
     title = f"{result.title}: {name}" if result.title else name
     if quantity == "J":
         is_2d = result.details.get("dimensions") == 2

@@ -214,14 +214,21 @@ class GoalTable(Table):
     min: Any = None
     max: Any = None
     weight: Number = None
+    resolution: Any = None
 
 
 class ConstraintTable(Table):
     """An entry of [[constraints]]."""
 
-    value: Number
+    value: Number = None
     min: Number = None
     max: Number = None
+    type: str | None = None
+    shapes: list[Whole] | None = None
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the file sets, with the type, which is an argument here."""
+        return {**super().given(), "type": self.type}
 
 
 class StageTable(Table):
@@ -231,6 +238,7 @@ class StageTable(Table):
     p: Any = None
     vary: Any = None
     evaluations: Whole | None = None
+    smooth: bool = True
 
 
 class CaseTable(Table):

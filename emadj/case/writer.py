@@ -35,7 +35,7 @@ def case_text(case: Any) -> str:
 
 def _table(item: Any, materials: dict[str, Material]) -> dict[str, Any]:
     """The fields of a model object that differ from their defaults. Its materials join `materials`."""
-    table = {"type": item.type} if hasattr(item, "type") else {}
+    table = {"type": item.type} if getattr(item, "type", None) else {}
     for field in dataclasses.fields(item):
         value = getattr(item, field.name)
         if field.init and value is not None and (is_list(value) or value != field.default):

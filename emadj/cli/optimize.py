@@ -151,7 +151,7 @@ def optimum_text(optimum: Optimum[Case]) -> str:
     for names, fault in optimum._stops.items():
         parts[-1] += f"\nthe search stopped at a physical limit of {names}: any further, and {fault}"
     if not optimum.settled:
-        parts[-1] += "\nthe limit on evaluations ended the search; more of them may improve the design"
+        parts[-1] += f"\n{optimum._shortfall}"
     return "\n\n".join(parts)
 
 

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--chart", type=str.lower, choices=(*CHARTS, "all"), help="draw only this chart, at one frequency")
     add("--port", type=int, metavar="N", help="the driven port of a chart (default: 1)")
-    add("--response", metavar="NAME", help="what the ranking is of, such as 'db(S21)'")
+    add("--response", metavar="NAME", help="what the ranking or the gradient is of, such as 'db(S21)'")
     add(
         "--at",
         action="append",

@@ -24,7 +24,7 @@ class Optimum(Generic[CaseT]):
     margin: float
     unit: str
     goals: tuple[Margin, ...]
-    settled: bool  # False if the limit on evaluations ended the search
+    settled: bool  # False if the limit on evaluations, or designs that could not be solved, ended the search
     confirmed: bool  # False if the design could not be solved on a grid of its own
     history: tuple[Trial, ...] = field(repr=False)
     result: Result = field(repr=False)
@@ -32,6 +32,7 @@ class Optimum(Generic[CaseT]):
     _before: Sequence[Reading] = field(repr=False)
     _after: Sequence[Reading] = field(repr=False)
     _stops: Mapping[str, str] = field(repr=False)  # for parameters at a physical limit, the fault beyond it
+    _shortfall: str = field(repr=False)  # why it has not settled
 
     @property
     def met(self) -> bool:

@@ -40,6 +40,8 @@ class Problem:
     prepare: Callable[[Mapping[str, float], float], Solver]  # a grid for these values, at this refinement
     on_grid: np.ndarray  # for each parameter, whether a grid depends on it
     cost: Literal["cheap", "moderate", "dear"] = "moderate"  # of a solve, by its kind and size
+    # Where `prepare` leaves out what no goal needs, the same with all that a result must hold.
+    prepare_whole: Callable[[Mapping[str, float], float], Solver] | None = None
 
     def is_dear(self, evaluation: Evaluation) -> bool:
         """Whether thousands of solves are out of reach, as they are on any grid of cells."""
@@ -194,7 +196,7 @@ class Evaluator:
         whole = result.s.size or not isinstance(self.solver(anchor), Selective)
         seconds = time.perf_counter() - start
         evaluation = Evaluation(design, anchor, cell, readings, "", seconds, result._numerics.cells > 0)
-        if not (whole and self.is_fresh(evaluation)):
+        if not (whole and self.is_fresh(evaluation)) or problem.prepare_whole:
             return evaluation
         return dataclasses.replace(evaluation, result=result, caveats=tuple(caveats))
 
@@ -205,16 +207,24 @@ class Evaluator:
         """
         values, result = self.problem.region.values(evaluation.design), evaluation.result
         caveats, succeeds = list(evaluation.caveats), self.is_fresh(evaluation)
-        if not evaluation.gridded:
+        if not evaluation.gridded or self.problem.prepare_whole:
             with warnings_held() as caveats:
                 try:
-                    run = self.problem.prepare(values, self.refinement).solve(values)
-                    result, succeeds = result or run, run.converged
+                    run = self.run_at(values, self.refinement)
+                    result, succeeds = result or run, run.converged and (succeeds or not evaluation.gridded)
                 except (CaseError, SolverError) as error:
                     caveats.append(f"a run of this design fails: {error}")
                     succeeds = False
+        if result is None and self.problem.prepare_whole:
+            with caveats_known():
+                anchor = self.problem.region.values(evaluation.anchor)
+                result = self.problem.prepare_whole(anchor, self.refinement).solve(values)
         with caveats_known():
             return result or self.solver(evaluation.anchor).solve(values), caveats, succeeds
+
+    def run_at(self, values: Mapping[str, float], refinement: float) -> Result:
+        """The whole result of a design on a grid of its own."""
+        return (self.problem.prepare_whole or self.problem.prepare)(values, refinement).solve(values)
 
     def solver(self, anchor: np.ndarray) -> Solver:
         """The solver on the mesh that is made for `anchor`."""
@@ -246,6 +256,7 @@ class Evaluator:
         if not grid.is_used and np.array_equal(design, anchor):
             grid.caveats += caveats
         grid.is_used = True
+        result = dataclasses.replace(result, unit=self.problem.region.scope.unit)
         return result, list(dict.fromkeys(grid.caveats + caveats))
 
     def _recorded(self, design: np.ndarray, evaluate: Callable[[], Evaluation]) -> Evaluation:

@@ -5,28 +5,39 @@ from __future__ import annotations
 import fnmatch
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from emadj.design.manufacture import Manufacture, Walls
 from emadj.design.physical import Physical, PhysicalLimit
 from emadj.design.targets import limits_of
 from emadj.errors import CaseError, located, suggestion, warn
 from emadj.model.goals import Constraint
+from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Scope
 
 _ROUNDING = 1e-9  # of a bound, or of the terms of a constraint, that a design may lie beyond it
+_MOST_REPAIRS = 8  # rounds of walls against a start that breaks a limit on the shapes
 
 
 class Region:
     """The designs that are allowed. A design is an array of all parameters, in the case's order and units."""
 
     def __init__(
-        self, scope: Scope, constraints: Sequence[Constraint], limits: Sequence[PhysicalLimit] = ()
+        self,
+        scope: Scope,
+        constraints: Sequence[Constraint],
+        limits: Sequence[PhysicalLimit] = (),
+        shapes: Manufacture | None = None,
     ) -> None:
         if not scope.parameters:
             raise CaseError("parameters: there are none; put the numbers that may change under [parameters]")
-        self.scope, self.constraints = scope, constraints
+        # Those on the shapes are `shapes`'s to keep.
+        self._places = [f"constraints[{n}]" for n, own in enumerate(constraints, 1) if own.type is None]
+        constraints = [own for own in constraints if own.type is None]
+        self.scope, self.constraints, self.shapes = scope, constraints, shapes
+        self._expressions = [cast(Value, own.value) for own in constraints]
         self.names = list(scope.parameters)
         self.start = np.array([scope.values[name] for name in self.names])
         self.given_low, self.given_high = given = np.array([scope.bounds(name) for name in self.names]).T
@@ -36,9 +47,9 @@ class Region:
         self._limits, self._sizes = np.zeros((len(constraints), 2)), np.ones(len(constraints))
         typical = self.values(np.where(np.isfinite(self.span), self.span, self.start))
         for index, constraint in enumerate(constraints):
-            with located(f"constraints[{index + 1}]"):
+            with located(self._places[index]):
                 self._limits[index] = ends = limits_of(constraint, scope)
-                dual = scope.evaluate(constraint.value)
+                dual = scope.evaluate(self._expressions[index])
                 if not dual.derivatives:
                     raise CaseError(f"'{constraint.value}' holds no parameter, so no search can change it")
                 for limit in (constraint.min, constraint.max):
@@ -79,11 +90,11 @@ class Region:
                 f"parameters.{parameter.name}: its value, {parameter.value}, is {side} its own "
                 f"{key} = {getattr(parameter, key)}, so the search starts from that bound"
             )
-        if not (broken := self.broken(start)):
+        if not (broken := self.broken(start) or self._unmade(start, free)):
             self._warn_of_idle_constraints(free)
             return start
         moved = self._nearest(start, free)
-        if self.broken(moved):
+        if self.broken(moved) or self._unmade(moved, free):
             raise CaseError(
                 f"{broken}: no design near the start keeps it, the bounds, the other constraints and the "
                 "physical limits"
@@ -101,7 +112,9 @@ class Region:
             return fault
         values = self._evaluate(design)[0]
         beyond = np.maximum(self._limits[:, 0] - values, values - self._limits[:, 1]) / self._sizes
-        return next((f"constraints[{n}]" for n, excess in enumerate(beyond, 1) if excess > _ROUNDING), "")
+        return next(
+            (place for place, excess in zip(self._places, beyond, strict=True) if excess > _ROUNDING), ""
+        )
 
     def bounds(self, origin: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """[low, high] of each x, for designs origin + directions @ x. Each x moves one parameter."""
@@ -124,7 +137,7 @@ class Region:
 
         moved = {self.names[index] for index in np.flatnonzero(directions.any(axis=1))}
         live = np.array(
-            [bool(moved & self.scope.evaluate(c.value).derivatives.keys()) for c in self.constraints], bool
+            [bool(moved & self.scope.evaluate(own).derivatives.keys()) for own in self._expressions], bool
         )
         equal = self._limits[:, 0] == self._limits[:, 1]
         conditions = self.physical.conditions(origin, directions)
@@ -135,18 +148,22 @@ class Region:
             conditions.append(condition("ineq", rows, 1.0 - 2 * sides, self._limits[rows, sides]))
         return conditions
 
+    def _unmade(self, design: np.ndarray, free: np.ndarray) -> str:
+        """The first limit on the shapes that a design breaks."""
+        return self.shapes.broken(design, free) if self.shapes and self.shapes.limits else ""
+
     def _warn_of_idle_constraints(self, free: np.ndarray) -> None:
-        for number, constraint in enumerate(self.constraints, 1):
-            held = self.scope.evaluate(constraint.value).derivatives
+        for place in self.shapes.idle_limits(self.start, free) if self.shapes else ():
+            warn(f"{place} has no effect, since what the search varies changes no such size")
+        for place, own in zip(self._places, self._expressions, strict=True):
+            held = self.scope.evaluate(own).derivatives
             if not any(self.names[index] in held for index in free):
-                warn(
-                    f"constraints[{number}] has no effect, since the search varies none of {', '.join(held)}"
-                )
+                warn(f"{place} has no effect, since the search varies none of {', '.join(held)}")
 
     def _evaluate(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values [constraint] at a design, and their Jacobian [constraint, parameter]."""
         scope = self.scope.at(self.values(design))
-        duals = [scope.evaluate(constraint.value) for constraint in self.constraints]
+        duals = [scope.evaluate(own) for own in self._expressions]
         derivatives = [[dual.derivatives.get(name, 0.0) for name in self.names] for dual in duals]
         return np.array([dual.value for dual in duals]), np.array(derivatives)
 
@@ -156,13 +173,21 @@ class Region:
 
         span = np.where(np.isfinite(self.span), self.span, abs(start))
         directions = np.diag(np.where(span > 0, span, 1.0))[:, free]
-        solution = minimize(
-            lambda x: (x @ x / 2, x),
-            np.zeros(len(free)),
-            jac=True,
-            method="SLSQP",
-            bounds=self.bounds(start, directions),
-            constraints=self.conditions(start, directions),
-            options={"ftol": 1e-14},
-        )
-        return np.clip(start + directions @ solution.x, self.low, self.high)
+        design, walls = start, Walls.none(len(start))
+        for _ in range(_MOST_REPAIRS):
+            if self.shapes and self.shapes.limits and not self.shapes.fault(design):
+                walls += self.shapes.walls(design, free)
+            solution = minimize(
+                lambda x: (x @ x / 2, x),
+                np.zeros(len(free)),
+                jac=True,
+                method="SLSQP",
+                bounds=self.bounds(start, directions),
+                constraints=self.conditions(start, directions)
+                + walls.conditions(start, directions, math.inf),
+                options={"ftol": 1e-14},
+            )
+            design = np.clip(start + directions @ solution.x, self.low, self.high)
+            if not self._unmade(design, free):
+                break
+        return design

@@ -17,20 +17,24 @@ import numpy as np
 from emadj.design.centring import Centring
 from emadj.design.curvature import Curvature
 from emadj.design.excess import Excess, weigh
+from emadj.design.manufacture import Walls
 from emadj.design.merits import LeastPth, Merit, Minimax
 from emadj.design.problem import Evaluation, Evaluator
+from emadj.design.resolution import Resolution
 from emadj.design.tolerances import Tolerances
-from emadj.design.trust import FIRST_RADIUS, Scales, TrustRegion, next_radius
+from emadj.design.trust import FIRST_RADIUS, Proposal, Scales, TrustRegion, next_radius
 from emadj.errors import located, warn
 from emadj.model.goals import Stage
 
-# A promised gain below this share of the response is not worth a solve. A grid's own error is larger
-# than the first; the second leaves a minimax optimum good to about seven digits.
-_SETTLED_ON_GRID, _SETTLED = 3e-3, 1e-10
+# Without a grid, a promised gain below this share of the response is not worth a solve. It leaves a minimax
+# optimum good to about seven digits.
+_SETTLED = 1e-10
 _SETTLED_ON_THE_WAY = 1e-3  # for a search that only prepares the next
+_SETTLED_AT_A_STOP = 1e-4  # where a shape can no longer be drawn, which is found only to about this
 _EVALUATIONS_ON_GRID, _EVALUATIONS = 40, 300
 _SMALLEST_RADIUS = 1e-9
 _FAINT = 0.01  # far from a resonance, this share of such a gain still shows the way
+_MOST_FAILURES = 8  # in a row, by when a step is some ten thousand times shorter than the first
 _FRESH_GRIDS_IF_MET, _FRESH_GRIDS = 2, 4
 
 
@@ -61,7 +65,10 @@ class Search:
         self.evaluator, self.problem, self.watch = evaluator, evaluator.problem, watch
         self.limit = limit or math.inf
         self.history: list[Trial] = []
-        self.settled = True
+        self.shortfall = ""  # why the search ended before it had settled
+        self.stops: Mapping[str, str] = {}  # as in the last `Proposal`
+        self._failures: list[str] = []  # of the trials since the radius last served a step
+        self._walls: tuple[Evaluation | None, Walls] = None, Walls.none(0)  # of the shapes, with their design
         self._stages = []
         for number, stage in enumerate(stages, 1):
             with located(f"stages[{number}]" if stage.vary else "parameters"):
@@ -69,19 +76,26 @@ class Search:
             if stage.method == "yield":
                 Tolerances.of(self.problem.region.scope)  # refuses a case without any, before a solve
         self._prober: Evaluator | None = None
-        self._label, self._free = "", self._stages[0][1]
+        self._label, self._free, self._is_smooth = "", self._stages[0][1], True
         self._scales, self._radius = Scales(self.problem.region), FIRST_RADIUS
         self.ever_free = np.unique(np.concatenate([free for _, free in self._stages]))
         self._first_design = self.problem.region.feasible_start(self.ever_free)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the search ended because no step promised enough."""
+        return not self.shortfall
 
     def run(self) -> Evaluation:
         """The best design. It is on a grid of its own unless that grid cannot be solved."""
         self.start = self.here = self.evaluator.first(self._first_design)
         self.weighting = weigh(self.problem.targets, self.start.readings)
         self._curvature = Curvature(self.model(self.start))
+        self._resolution = Resolution(self.problem.targets, self.weighting, self.model(self.start))
+        self._learn(self.start)
         self._note(self.start, "start")
         for number, (stage, free) in enumerate(self._stages, 1):
-            self._free = free
+            self._free, self._is_smooth, self._walls = free, stage.smooth, (None, self._walls[1])
             rounds = self._rounds(stage)
             for turn, (label, make_merit) in enumerate(rounds, 1):
                 merit, self._label = make_merit(), label
@@ -90,6 +104,8 @@ class Search:
                     self._centre(merit, stage.evaluations, last)
                 else:
                     self._descend(merit, stage.evaluations, last)
+        for target in self._resolution.unmoved():
+            warn(f"{target.place}: no parameter that the search varies moves {target.response}")
         return self._confirmed(merit, stage.evaluations)
 
     def model(self, evaluation: Evaluation) -> Excess:
@@ -131,28 +147,63 @@ class Search:
     def _descend(self, merit: Merit, evaluations: int | None, last: bool) -> None:
         """Take trust-region steps until they promise too little or the evaluations are spent."""
         on_grid = self.here.gridded and self.problem.on_grid[self._free].any()
-        enough = _SETTLED_ON_GRID if on_grid else _SETTLED if last else _SETTLED_ON_THE_WAY
+        exact = None if on_grid else _SETTLED if last else _SETTLED_ON_THE_WAY
         allowed = evaluations or (_EVALUATIONS_ON_GRID if on_grid else _EVALUATIONS)
         # The last evaluation is kept for a fresh grid.
         end = min(
             self.evaluator.count + allowed, self.limit - (self.here.gridded and any(self.problem.on_grid))
         )
-        self.settled, self._radius = True, max(self._radius, FIRST_RADIUS / 8)
-        tried, enough = set(), max(enough, merit.resolution)
-        while self._radius > _SMALLEST_RADIUS:
+        self.shortfall, self._radius, self._failures = "", max(self._radius, FIRST_RADIUS / 8), []
+        tried = set()
+        while self._radius > _SMALLEST_RADIUS and len(self._failures) < _MOST_FAILURES:
+            enough = max(self._resolution.enough(self.model(self.here), exact), merit.resolution)
             step = self._trust_region(merit, self._radius).best(enough)
+            self.stops = step.stops
+            enough = max(enough, _SETTLED_AT_A_STOP) if step.stops else enough
             if step.gain <= enough * (_FAINT if self._is_far(step.length) else 1):
+                if self._failures and step.length > 0.9:
+                    break
                 if not (last and self._leaves_saddle(merit, end, enough)):
                     return
             elif math.isnan(step.gain) or step.design.tobytes() in tried:
                 self._radius /= 2
             elif self.evaluator.count >= end:
-                self.settled = False
+                self.shortfall = (
+                    "the limit on evaluations ended the search; more of them may improve the design"
+                )
                 return
             else:
                 tried.add(step.design.tobytes())
-                agreement = self._try(merit, step.design) / step.gain
-                self._radius = next_radius(self._radius, self._radius * step.length, agreement)
+                self._step(merit, step)
+        if self._failures:
+            self.shortfall = (
+                f"the search has NOT SETTLED, since no longer step can be solved: {self._failures[-1]}"
+            )
+
+    def _step(self, merit: Merit, step: Proposal) -> None:
+        """Try a step, and suit the trust region to how that went."""
+        origin = self.here.design
+        agreement, failure = (
+            self._try(merit, step.design) / step.gain,
+            self.history[-1].outcome.partition("failed: ")[2],
+        )
+        culprits = [
+            n for n, name in enumerate(self.problem.region.names) if failure.startswith(f"parameters.{name}:")
+        ]
+        if culprits and (move := (step.design - origin)[culprits[0]]):
+            # The other parameters need not hold back for the one that the solver names.
+            normal = -np.sign(move) * np.eye(len(origin))[culprits]
+            wall = Walls(normal, normal @ origin - abs(move) / 4, (failure,))
+            self._walls = self.here, self._walls[1] + wall
+            self._failures.append(failure)
+            return
+        radius, self._radius = self._radius, next_radius(self._radius, self._radius * step.length, agreement)
+        if failure:
+            self._failures.append(failure)
+        elif self._radius < radius or step.length < 0.9:  # now the model limits the step, and no failure
+            self._failures = []
+        else:
+            self._failures = self._failures[-1:]
 
     def _is_far(self, length: float) -> bool:
         """Whether a goal is missed, and only an untested radius holds the step back."""
@@ -162,7 +213,23 @@ class Search:
         # Whatever the radius, there is room for two parameters to move by a cell.
         reach = np.maximum(radius * self._scales.update(self.here), 1.5 * self.here.cell)
         model = self._curvature.added_to(self.model(self.here))
-        return TrustRegion(merit, self.problem.region, self.here, model, np.diag(reach)[:, self._free])
+        design, directions, shapes = (
+            self.here.design,
+            np.diag(reach)[:, self._free],
+            self.problem.region.shapes,
+        )
+        if self._walls[0] is not self.here:
+            self._walls = self.here, shapes.walls(design, self._free) if shapes else Walls.none(len(design))
+        is_smooth = self._is_smooth and not self.here.cell.any()
+        roughness = shapes.roughness(design, directions) if shapes and is_smooth else directions[:0]
+        return TrustRegion(
+            merit, self.problem.region, self.here, model, directions, self._walls[1], roughness
+        )
+
+    def _learn(self, evaluation: Evaluation) -> None:
+        self._resolution.learn(
+            self.model(evaluation), np.diag(self._scales.update(self.here))[:, self.ever_free]
+        )
 
     def _leaves_saddle(self, merit: Merit, end: float, enough: float) -> bool:
         """Before giving up on a goal, try where the derivatives vanish. Returns whether that gained."""
@@ -179,6 +246,7 @@ class Search:
         trial, gain = self.evaluator.trial(design, self.here.anchor), -math.inf
         if not trial.failure:
             before, after = self.model(self.here), self.model(trial)
+            self._learn(trial)
             gain = merit.gain(merit.actual(before), merit.actual(after))
             if (step := trial.design - self.here.design).any():
                 self._curvature.learn(before, after, step, self._scales.update(self.here))

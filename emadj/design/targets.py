@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +15,12 @@ from emadj.model.goals import Constraint, Goal, split_limit
 from emadj.model.values import ends
 from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Scope
-from emadj.parameters.units import RADIANS, format_frequency
+from emadj.parameters.units import LENGTH_UNITS, RADIANS, format_frequency
 from emadj.results.antenna import Request, port_quantity
+from emadj.results.expression import names_in
 from emadj.results.forms import in_form
-from emadj.results.names import is_s_entry, s_index, split_response
+from emadj.results.lookup import named_response
+from emadj.results.names import is_name, is_s_entry, s_index, split_response
 from emadj.results.response import Response
 from emadj.results.result import Result
 
@@ -26,6 +28,7 @@ from emadj.results.result import Result
 _COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", "vswr")
 _SAME_FREQUENCY = 1e-9
 _KINDS = {"": "", "dB": "dB", "dBi": "dB", "dBm": "dB", "deg": "deg", "s": "time", "ohm": "resistance"}
+_KINDS |= dict.fromkeys(LENGTH_UNITS, "length")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +59,19 @@ class Target:
     high: float
     weight: float
     kinds: tuple[str, ...] = ()  # what the units of its limits show them to be
+    resolution: float | None = None
+    parts: Request | None = None  # in place of the subject, where the response is the worst of many
+    scope: Scope | None = None  # for the defined names in an expression
 
     def read(self, result: Result, parameters: Sequence[str]) -> Reading:
         """The subject at the points of the band, with its derivatives by these parameters."""
         with located(self.place):
-            plain = result.responses.get(self.subject) or result.response(self.subject)
+            within = None if self.band is None else _within(result.frequency, *self.band)
+            plain = (
+                self.parts.response(result)
+                if self.parts
+                else named_response(result, self.subject, within, self.scope)
+            )
             if self.form is None and np.iscomplexobj(plain.value):
                 name = self.subject
                 raise CaseError(f"{name} is complex and cannot have a limit; use db({name}) or another form")
@@ -75,14 +86,18 @@ class Target:
             raise SolverError(
                 f"{self.place}: {self.subject} or its derivative is not finite in the goal's band"
             )
-        whole = self.formed(np.asarray(plain.value), plain.unit)
+        with located(self.place):
+            whole = self.formed(np.asarray(plain.value), plain.unit)
         kind = _KINDS.get(whole.unit)
         # Of a response in some other unit, it is only known that it is neither in decibels nor an angle.
         fitting = {kind} if kind is not None else set(self.kinds) - ({"dB", "deg"} - {whole.unit[:2]})
         if set(self.kinds) - fitting:
             actual = f"is in {whole.unit}" if whole.unit else "has no unit"
             raise CaseError(f"{self.place}: {self.response} {actual}, so the unit of its limit does not fit")
-        return Reading(value, by_parameter, frequency[inside], whole.value, whole.unit)
+        sweep = whole.value
+        if self.parts:
+            sweep = sweep.min(axis=1) if math.isfinite(self.low) else sweep.max(axis=1)
+        return Reading(value, by_parameter, frequency[inside], sweep, whole.unit)
 
     def formed(self, subject: np.ndarray, unit: str = "") -> Response:
         """The response, from values of its subject."""
@@ -124,16 +139,20 @@ class Target:
         return np.full(shape, np.nan)
 
 
-def make_targets(goals: Sequence[Goal], scope: Scope, frequency: np.ndarray, ports: int) -> list[Target]:
-    """The goals in numbers, checked against the case's frequencies in Hz and its count of ports."""
+def make_targets(
+    goals: Sequence[Goal], scope: Scope, frequency: np.ndarray, ports: int, own_names: Collection[str] = ()
+) -> list[Target]:
+    """The goals in numbers, checked against the case's frequencies in Hz, ports and named responses."""
     if not goals:
         raise CaseError("goals: there are none; add [[goals]] with a response, and min or max")
     targets = []
     for number, goal in enumerate(goals, 1):
         with located(place := f"goals[{number}]"):
             form, subject = split_response(goal.response)
-            if is_s_entry(subject):  # other names are known only after a solve
-                s_index(subject, ports)
+            if not (names := _names(subject, own_names)):
+                raise CaseError(f"'{goal.response}' holds no response and no parameter, so nothing moves it")
+            for name in filter(is_s_entry, names):  # other names are known only after a solve
+                s_index(name, ports)
             if form not in _COMPLEX_FORMS:
                 form, subject = None, goal.response.strip()
             low, high = limits_of(goal, scope)
@@ -144,29 +163,73 @@ def make_targets(goals: Sequence[Goal], scope: Scope, frequency: np.ndarray, por
             if form == "vswr" and high < 1:
                 raise CaseError(f"max = {high:g}, but a standing-wave ratio is never below 1")
             _warn_of_idle_limits(place, form, subject, low, high)
-            band = _band(goal, scope, frequency)
-        written = [split_limit(limit) for limit in (goal.min, goal.max) if limit is not None]
+            band, resolution = _band(goal, scope, frequency), _resolution(goal, scope)
+            parts = None if form or subject in own_names else _parts(subject, low, high)
+            form = "insertion_loss" if parts and parts.quantity == "xpd" else form
+        written = [split_limit(limit) for limit in (goal.min, goal.max, goal.resolution) if limit is not None]
         kinds = tuple(kind for number, unit in written if (kind := unit or scope.evaluate(number).kind))
         kinds = tuple("deg" if kind == RADIANS else kind for kind in kinds)
-        targets.append(Target(place, goal.response, form, subject, band, low, high, weight, kinds))
+        targets.append(
+            Target(
+                place, goal.response, form, subject, band, low, high, weight, kinds, resolution, parts, scope
+            )
+        )
     return targets
 
 
-def far_field_for(
-    targets: Sequence[Target], far_field: FarField | None, scope: Scope, ports: int
-) -> FarField | None:
-    """The far field with the derivatives that the targets need. One that it cannot serve is refused."""
+def _names(subject: str, own_names: Collection[str]) -> list[str]:
+    """The names that a subject is, or holds."""
+    return [subject] if subject in own_names or is_name(subject) else names_in(subject)
+
+
+def _parts(subject: str, low: float, high: float) -> Request | None:
+    """A limit on the worst of many holds for each. A model that knows all trades none for another."""
+    request = Request.parse(subject) if is_name(subject) else None
+    unlimited = {"xpd": high, "side_lobe_level": low}.get(request.quantity) if request else None
+    return (
+        replace(request, in_parts=True)
+        if request and unlimited is not None and math.isinf(unlimited)
+        else None
+    )
+
+
+def _resolution(goal: Goal, scope: Scope) -> float | None:
+    if goal.resolution is None:
+        return None
+    with located("resolution"):
+        if (resolution := _limit(goal.resolution, scope)) <= 0:
+            raise CaseError(f"it must be positive, not {resolution:g}")
+    return resolution
+
+
+def used_names(targets: Sequence[Target], own_names: Collection[str]) -> set[str]:
+    """All names that the goals use."""
+    return {name for target in targets for name in _names(target.subject, own_names)}
+
+
+def far_field_requests(
+    targets: Sequence[Target],
+    far_field: FarField | None,
+    scope: Scope,
+    ports: int,
+    own_names: Collection[str],
+) -> list[Request]:
+    """What the targets ask of the far field. One that it cannot serve is refused."""
+    requests = []
     for target in targets:
         with located(target.place):
-            port_quantity(target.subject, ports)
-            if not (request := Request.parse(target.subject)):
-                continue
-            if far_field is None:
-                raise CaseError(f"{request.quantity} needs a far field; add [far_field] with theta and phi")
-            request.directions(*far_field.degrees(scope), ports)
-        if far_field.derivatives != "all":
-            far_field = replace(far_field, derivatives=request.derivatives)
-    return far_field
+            for name in (name for name in _names(target.subject, own_names) if name not in own_names):
+                port_quantity(name, ports)
+                is_constant = far_field is None and name in (*scope.parameters, *scope.define)
+                if is_constant or not (request := target.parts or Request.parse(name)):
+                    continue
+                if far_field is None:
+                    raise CaseError(
+                        f"{request.quantity} needs a far field; add [far_field] with theta and phi"
+                    )
+                request.directions(*far_field.degrees(scope), ports)
+                requests.append(request)
+    return list(dict.fromkeys(requests))
 
 
 def _warn_of_idle_limits(place: str, form: str | None, subject: str, low: float, high: float) -> None:
@@ -185,15 +248,18 @@ def limits_of(owner: Goal | Constraint, scope: Scope) -> tuple[float, float]:
     """The min and max of a goal or a constraint, infinite where not given. A goal's angles are in degrees."""
 
     def number(limit: Value) -> float:
-        bare = split_limit(limit)[0] if isinstance(owner, Goal) else limit
-        is_angle = isinstance(owner, Goal) and scope.evaluate(bare).kind == RADIANS
-        return scope.constant(bare, "angle" if is_angle else None)
+        return _limit(limit, scope) if isinstance(owner, Goal) else scope.constant(limit)
 
     low = -math.inf if owner.min is None else number(owner.min)
     high = math.inf if owner.max is None else number(owner.max)
     if low > high:
         raise CaseError(f"min = {low:g} is above max = {high:g}; swap them")
     return low, high
+
+
+def _limit(limit: Value, scope: Scope) -> float:
+    bare = split_limit(limit)[0]
+    return scope.constant(bare, "angle" if scope.evaluate(bare).kind == RADIANS else None)
 
 
 def with_band_edges(frequency: np.ndarray, targets: Sequence[Target]) -> np.ndarray:

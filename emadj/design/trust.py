@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from emadj.design.excess import NEPER, Excess
+from emadj.design.manufacture import Walls
 from emadj.design.merits import Merit, StepLimits
 from emadj.design.problem import Evaluation
 from emadj.design.region import Region
@@ -24,6 +25,7 @@ FIRST_RADIUS = 0.5
 _LARGEST_RADIUS = 8.0
 _REACH = 0.25  # of its range or size: the most that a parameter moves in a region of radius 1
 _HALVINGS = 20
+_ROUNDS = 6  # of walls against the shapes' limits, after which a step is only shortened
 _FINEST_CELL = 1e-3  # of the radius: a least step below this, as of a material's value, is continuous
 _SHARES = (1e-2, 1e-4)
 _LEVEL = 1e-3  # a derivative this small, beside the largest, counts as none
@@ -36,6 +38,9 @@ class Proposal:
     design: np.ndarray
     length: float  # in the units of the radius
     gain: float  # as the model predicts it
+    stops: Mapping[str, str] = field(
+        default_factory=dict
+    )  # for parameters, why a shape cannot be drawn further on
 
 
 class Scales:
@@ -79,6 +84,8 @@ class TrustRegion:
     here: Evaluation
     model: Excess
     directions: np.ndarray
+    walls: Walls
+    roughness: np.ndarray  # [row, variable]; its product with a step adds to the step's length
 
     def best(self, enough: float) -> Proposal:
         """The best design of the model. A null far smaller than the ball is found only in a smaller one."""
@@ -114,8 +121,8 @@ class TrustRegion:
         predicted, bounds = self.merit.predicted(self.model, self.directions), self._bounds
         try:
             conditions = self.region.conditions(self.here.design, self.directions)
-            limits = StepLimits(np.clip(bounds, -1, 1), conditions)
-            step = self._settled(self.merit.step(self.model, self.directions, limits), predicted)
+            step, limits, walls = self._within_walls(StepLimits(np.clip(bounds, -1, 1), conditions))
+            step = self._settled(step, predicted)
             cell = self.here.cell @ (self.directions > 0) / self.directions.max(axis=0)
             if (stepped := cell > _FINEST_CELL).any():
                 step = _whole_cells(step, cell * stepped, bounds, predicted, self._allows)
@@ -125,11 +132,40 @@ class TrustRegion:
         except CaseError:  # a constraint has no value somewhere in the ball
             return Proposal(self.here.design, 0.5, np.nan)
         gain = self.merit.gain(predicted(0 * step), predicted(step))
-        return Proposal(self._design(step), float(np.linalg.norm(step)), gain)
+        return Proposal(self._design(step), self._length(step), gain, self._stops(walls, step))
+
+    def _within_walls(self, given: StepLimits) -> tuple[np.ndarray, StepLimits, Walls]:
+        """The best step, once it has been given walls against each shape that it could not make."""
+        walls, shapes, origin = self.walls, self.region.shapes, self.here.design
+        square = np.eye(len(given.bounds)) + self.roughness.T @ self.roughness
+        smooth = {
+            "type": "ineq",
+            "fun": lambda x: [1 - x @ square @ x],
+            "jac": lambda x: -2 * (x @ square)[None],
+        }
+        for _ in range(_ROUNDS):
+            conditions = given.conditions + walls.conditions(origin, self.directions)
+            limits = StepLimits(given.bounds, conditions + [smooth] * bool(len(self.roughness)))
+            step = self.merit.step(self.model, self.directions, limits)
+            if not (more := shapes and shapes.obstacle(origin, self._design(step), self.directions)):
+                break
+            walls += more
+        return step, limits, walls
+
+    def _length(self, step: np.ndarray) -> float:
+        return float(np.hypot(np.linalg.norm(step), np.linalg.norm(self.roughness @ step)))
+
+    def _stops(self, walls: Walls, step: np.ndarray) -> dict[str, str]:
+        stops: dict[str, str] = {}
+        for n in np.flatnonzero(walls.rooms(self._design(step), self.directions) < _LEVEL):
+            effects = abs(walls.normals[n]) * self.directions.max(axis=1)
+            names = ", ".join(np.array(self.region.names)[effects > 0.1 * effects.max()])
+            stops |= {names: walls.faults[n]} if walls.faults[n] else {}
+        return stops
 
     def _settled(self, step: np.ndarray, predicted: Callable[[np.ndarray], float]) -> np.ndarray:
         """The step, halved until it is allowed and gains: an unfinished inner search may overshoot."""
-        step, start = np.clip(step / max(1, np.linalg.norm(step)), *self._bounds.T), predicted(0 * step)
+        step, start = np.clip(step / max(1, self._length(step)), *self._bounds.T), predicted(0 * step)
         shorter = (step / 2**n for n in range(_HALVINGS))
         return next((s for s in shorter if predicted(s) < start and self._allows(s)), 0 * step)
 
@@ -141,8 +177,10 @@ class TrustRegion:
         )
 
     def _allows(self, step: np.ndarray) -> bool:
+        design, shapes = self.here.design + self.directions @ step, self.region.shapes
         try:
-            return not self.region.broken(self.here.design + self.directions @ step)
+            free = np.flatnonzero(self.directions.any(axis=1))
+            return not (self.region.broken(design) or (shapes and shapes.broken(design, free)))
         except CaseError:  # a constraint has no value there
             return False
 

@@ -137,6 +137,9 @@ def _write_pattern(group: h5py.Group, result: Result, pattern: Pattern) -> None:
     _add_scale(group, "component", np.array(["theta", "phi"], dtype=h5py.string_dtype()), "1")
     _add_response(group, "field", "dfield", pattern.field, [*_BY_DIRECTION, "far_field/component"])
     _add_response(group, "radiated", "dradiated", pattern.radiated, _BY_PORT)
+    if pattern.mirrors is not None:
+        _add_scale(group, "axis", np.array(SPACE, dtype=h5py.string_dtype()), "1")
+        _add_response(group, "mirrors", "dmirrors", pattern.mirrors, ["far_field/axis"])
     _add_response(group, "gain", "dgain", result.pattern("gain"), _BY_DIRECTION)
     if "dgain" in group:
         group["dgain"].attrs["units"] = "dB per unit of the parameter"
@@ -152,6 +155,7 @@ def _read_pattern(group: h5py.Group, names: list[str]) -> Pattern:
         field=_read_response(group, "field", "dfield", names),
         radiated=_read_response(group, "radiated", "dradiated", names),
         both_polarisations=bool(group.attrs["both_polarisations"]),
+        mirrors=_read_response(group, "mirrors", "dmirrors", names) if "mirrors" in group else None,
     )
 
 

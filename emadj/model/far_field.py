@@ -10,6 +10,7 @@ from emadj.model.ports import FACES
 from emadj.model.values import fold_words, is_list
 from emadj.parameters.expressions import Value, expression
 from emadj.parameters.scope import Scope
+from emadj.results.antenna import Request
 from emadj.support.limits import DIRECTIONS, require_at_most
 
 
@@ -49,3 +50,10 @@ class FarField:
         with located("far_field"):
             theta, phi = ([scope.constant(a, "angle") for a in angles] for angles in (self.theta, self.phi))
         return np.array(theta), np.array(phi)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AimedFarField(FarField):
+    """For a search: only the derivatives of these responses are wanted, and any other may be wrong."""
+
+    requests: Sequence[Request]

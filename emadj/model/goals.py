@@ -4,13 +4,14 @@ import math
 import numbers
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from emadj.errors import CaseError, located, require_choice
 from emadj.model.values import Extent, check_extents, check_values, fold_words, is_list
 from emadj.parameters.expressions import Value, expression
 
 _METHODS = ("minimax", "least_pth", "yield")
+_SHAPE_LIMITS = ("bend_radius", "gap", "width")
 
 
 @dataclass(frozen=True)
@@ -22,27 +23,51 @@ class Goal:
     min: Value | None = None
     max: Value | None = None
     weight: Value = 1.0
+    resolution: Value | None = None  # a smaller gain is not worth a solve; in the response's unit
 
     def __post_init__(self) -> None:
         if not isinstance(self.response, str):
             raise CaseError(f'response: expected a name such as "db(S11)", found {self.response!r}')
         check_extents(self, "band")
         check_values(self, "weight")
-        for key in _limits(self):
+        for key in (*_limits(self), *["resolution"] * (self.resolution is not None)):
             with located(key):
                 expression(split_limit(getattr(self, key))[0])
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """Limits on an expression of the parameters. Equal limits make an equation."""
+    """Limits on an expression of the parameters. Equal limits make an equation.
 
-    value: Value
+    With a `type` in place of a value, `min` is the least bend radius, gap or width that the parameters may
+    leave, in all shapes or in those of these numbers.
+    """
+
+    value: Value | None = None
     min: Value | None = None
     max: Value | None = None
+    _: KW_ONLY
+    type: str | None = None
+    shapes: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        check_values(self, "value", *_limits(self))
+        fold_words(self, "type")
+        if (self.value is None) == (self.type is None):
+            raise CaseError(f"give either a value or a type, which is one of {', '.join(_SHAPE_LIMITS)}")
+        check_values(self, *["value"] * (self.type is None), *_limits(self))
+        if self.type is not None:
+            require_choice("type", self.type, _SHAPE_LIMITS)
+            if self.max is not None:
+                raise CaseError(f"max: a {self.type} has only a min; remove the key")
+        if self.shapes is not None:
+            if self.type is None:
+                raise CaseError("shapes: only a constraint with a type has them; remove the key")
+            if not (is_list(self.shapes) and len(self.shapes)):
+                raise CaseError(
+                    f"shapes: expected a list of their numbers, such as [2], found {self.shapes!r}"
+                )
+            for number in self.shapes:
+                require_count("shapes: each", number, 1)
 
 
 @dataclass(frozen=True)
@@ -53,6 +78,7 @@ class Stage:
     p: float | Sequence[float] | None = None
     vary: Sequence[str] | None = None
     evaluations: int | None = None  # at most, for each p
+    smooth: bool = True  # whether steps that ripple an outline are kept short
 
     def __post_init__(self) -> None:
         fold_words(self, "method")
@@ -66,6 +92,8 @@ class Stage:
             is_list(self.vary) and len(self.vary) and all(isinstance(name, str) for name in self.vary)
         ):
             raise CaseError(f'vary: expected a list of names such as ["w", "l*"], found {self.vary!r}')
+        if not isinstance(self.smooth, bool):
+            raise CaseError(f"smooth: expected true or false, found {self.smooth!r}")
         if self.evaluations is not None:
             require_count("evaluations", self.evaluations, 1)
 

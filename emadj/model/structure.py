@@ -1,6 +1,9 @@
 """A structure for the field solvers: everything of a case that has a place in space."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from emadj.errors import CaseError, located
 from emadj.model.domain import Domain, Grid
@@ -9,7 +12,9 @@ from emadj.model.lumped import Load, LumpedPort
 from emadj.model.ports import WavePort
 from emadj.model.shapes import NO_MATERIAL, Shape, StandardPart
 from emadj.model.study import Study
+from emadj.model.values import AXES, ends
 from emadj.parameters.scope import Scope
+from emadj.results.response import Response
 
 
 @dataclass(frozen=True)
@@ -60,3 +65,14 @@ class Structure:
                 else:
                     shapes.append((label, shape))
         return first + shapes
+
+    def mirrors(self, faces: Iterable[str], scope: Scope, names: Iterable[str]) -> Response:
+        """[axis]: the places of these faces of the domain, or NaN, with their derivatives by `names`."""
+        places, derivatives = np.full(3, np.nan), {name: np.zeros(3) for name in names}
+        for face in faces:
+            axis = AXES.index(face[1])
+            place = scope.evaluate(ends(getattr(self.domain, face[1]))[face[0] == "+"], "length")
+            places[axis] = place.value
+            for name in derivatives.keys() & place.derivatives.keys():
+                derivatives[name][axis] = place.derivatives[name]
+        return Response(places, derivatives, scope.unit)

@@ -117,7 +117,9 @@ class MomSolver:
         pattern = None
         if self._angles:
             field, radiated = map(response, far)
-            pattern = Pattern(theta=self._angles[0], phi=self._angles[1], field=field, radiated=radiated)
+            symmetry = [mirror.face for mirror in skeleton.parts.mirrors if not mirror.is_ground]
+            mirrors, (theta, phi) = self.structure.mirrors(symmetry, scope, differences), self._angles
+            pattern = Pattern(theta=theta, phi=phi, field=field, radiated=radiated, mirrors=mirrors)
         return Result(
             frequency=self.frequency,
             s=s[:, 0],

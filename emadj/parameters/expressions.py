@@ -112,7 +112,7 @@ def expression(value: object) -> Expression:
     if isinstance(value, Expression):
         return value
     if isinstance(value, str):
-        return Expression(_Parser(value).parse(), value.strip())
+        return Expression(Parser(value).parse(), value.strip())
     if isinstance(value, complex):
         return expression(f"{expression(value.real)} + {expression(value.imag)}j".replace("+ -", "- "))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -176,7 +176,7 @@ def _token_class(token: re.Match[str]) -> str:
     return "u" if token["suffix"] else "n"
 
 
-class _Parser:
+class Parser:
     """Recursive descent with Python's precedence. Each rule appends what it reads to `terms`."""
 
     def __init__(self, text: str) -> None:

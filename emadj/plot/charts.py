@@ -6,12 +6,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from emadj.design.outline_gradient import outline_gradient
 from emadj.errors import CaseError
+from emadj.geometry.scene import Scene
 from emadj.parameters.units import format_frequency
 from emadj.plot.figures import new_figure
-from emadj.plot.patterns import FEWEST_ANGLES, cuts, draw_pattern_cut, draw_surface, peak
+from emadj.plot.outlines import aspect_of, draw_gradient
+from emadj.plot.patterns import FEWEST_ANGLES, cuts, draw_pattern_cut, draw_surface, has_surface, peak
 from emadj.plot.ranking import draw_ranking
 from emadj.plot.smith import draw_smith
 from emadj.plot.wires import draw_wire_current
@@ -66,7 +70,7 @@ def _cuts(result: Result, port: int, index: int, response: str | None) -> list[_
 
 
 def _pattern(result: Result, port: int, index: int, response: str | None) -> list[_Panel]:
-    if (far := result.far_field) is None or min(len(far.theta), len(far.phi)) < FEWEST_ANGLES:
+    if result.far_field is None or not has_surface(result.far_field):
         raise CaseError(f"a pattern needs at least {FEWEST_ANGLES} values of theta and of phi in [far_field]")
     return [_Panel("3d", partial(draw_surface, result=result, port=port, index=index))]
 
@@ -86,6 +90,24 @@ def _ranking(result: Result, port: int, index: int, response: str | None) -> lis
         raise CaseError("this result holds no derivatives to rank")
     names = [response] if response else _main_responses(result, port, index)
     return [_Panel(None, partial(draw_ranking, result=result, name=name, index=index)) for name in names]
+
+
+def gradient_figure(result: Result, scene: Scene, port: int, index: int, response: str | None) -> Figure:
+    """The gradient of a real response along the outline that the parameters move."""
+    if not result.ds:
+        raise CaseError("this result holds no derivatives to draw")
+    name = response or _main_responses(result, port, index)[0]
+    name = f"db({name})" if np.iscomplexobj(result.response(name).value) else name
+    shown = result.response(name)
+    at = index if np.ndim(shown.value) else ()
+    gradient = outline_gradient(scene, {p: float(shown.derivatives[p][at]) for p in result.ds})
+    if gradient is None:
+        raise CaseError("no parameter moves the outline of a solid or a sheet; use the chart 'ranking'")
+    height = 1.4 + min(8 * aspect_of(scene, gradient.cut), 6)
+    figure = new_figure(result.title or "Result", 10, height)
+    name += f" at {format_frequency(result.frequency[index])}" * bool(np.ndim(shown.value))
+    draw_gradient(figure.subplots(), scene, gradient, name, shown.unit)
+    return figure
 
 
 def _main_responses(result: Result, port: int, index: int) -> list[str]:

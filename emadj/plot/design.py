@@ -11,13 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from emadj.design.excess import Excess, weigh
 from emadj.design.optimum import Optimum
+from emadj.design.outline_gradient import OutlineGradient, outline_gradient
+from emadj.design.problem import Evaluation
 from emadj.design.search import Trial
 from emadj.design.spread import Margin, Spread
 from emadj.design.targets import Target
 from emadj.design.yields import Yield
+from emadj.geometry.scene import Scene
 from emadj.parameters.units import frequency_unit
 from emadj.plot.figures import new_figure
+from emadj.plot.outlines import aspect_of, draw_change, draw_gradient
 from emadj.results.names import split_response
 
 _DEPTH = 40  # dB beyond the limits that a panel shows
@@ -28,18 +33,39 @@ _EITHER_SIDE = np.array([-0.5, 0.5])
 
 
 def search_figure(optimum: Optimum, title: str) -> Figure:
-    """A panel for each response before and after, with its limits, and one for the course of the search."""
-    groups = _groups(optimum._problem.targets)
-    figure = new_figure(title or "Optimisation", 9, 2.7 * (len(groups) + 1))
-    *panels, course = figure.subplots(len(groups) + 1)
+    """Each response before and after with its limits, the course of the search, and the outline's change."""
+    groups, shape = _groups(optimum._problem.targets), _shape_change(optimum)
+    heights = [2.7 * (len(groups) + 1)]
+    heights += [2 * (0.9 + min(7 * aspect_of(shape[0], shape[2].cut), 3.5))] if shape else []
+    figure = new_figure(title or "Optimisation", 9, sum(heights))
+    upper, *lower = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    *panels, course = upper.subplots(len(groups) + 1)
+    if shape:
+        (before, after, gradient), (change, start) = shape, lower[0].subplots(2)
+        draw_change(change, before, after, gradient.cut)
+        draw_gradient(start, before, gradient, "the worst margin of the start", optimum.unit)
     for panel, (label, members) in zip(panels, groups.items(), strict=True):
         _draw_group(panel, optimum, members)
         panel.set_ylabel(_with_unit(label, optimum.goals[members[0]].unit), parse_math=False)
     panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
     _draw_course(course, optimum.history)
-    for panel in figure.axes:
+    for panel in upper.axes:
         panel.grid(alpha=0.3)
     return figure
+
+
+def _shape_change(optimum: Optimum) -> tuple[Scene, Scene, OutlineGradient] | None:
+    """The scenes before and after, and the gradient of the worst margin at the start, if an outline moves."""
+    problem = optimum._problem
+    designs = [np.array(list(values.values())) for values in (optimum.history[0].values, optimum.values)]
+    if not (shapes := problem.region.shapes) or not shapes.is_drawn:
+        return None
+    start = Evaluation(designs[0], designs[0], 0 * designs[0], optimum._before)
+    model = Excess.of(problem.targets, start, weigh(problem.targets, start.readings))
+    excess, rates = model.after(0 * designs[0])
+    before, after = map(shapes.scene, designs)
+    gradient = outline_gradient(before, dict(zip(shapes.names, -rates[excess.argmax()], strict=True)))
+    return (before, after, gradient) if gradient and len(before.shapes) == len(after.shapes) else None
 
 
 def _groups(targets: Sequence[Target]) -> dict[str, list[int]]:

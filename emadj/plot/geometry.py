@@ -72,7 +72,7 @@ def scene_figure(
 
     normals, moved = (mesh and mesh.invariant) or (1, 0, 2), _nudged(scene, parameter)
     sizes = np.diff(scene.domain.value).ravel()
-    shapes = [np.clip(np.divide(*sizes[list(_drawn_axes(scene, normal))]), 0.5, 3) for normal in normals]
+    shapes = [np.clip(np.divide(*sizes[list(drawn_axes(scene, normal))]), 0.5, 3) for normal in normals]
     height = 1.2 + sum(min(7 / shape, 4) + 0.6 for shape in shapes)
     if below:
         whole = new_figure(title or "Geometry", 9, height + below)
@@ -90,7 +90,7 @@ def scene_figure(
     for panel, normal in zip(
         figure.subplots(len(normals), squeeze=False, height_ratios=ratios).flat, normals, strict=True
     ):
-        level, (right, up) = telling_level(scene, normal), _drawn_axes(scene, normal)
+        level, (right, up) = telling_level(scene, normal), drawn_axes(scene, normal)
         draw_cut(panel, scene, normal, level, (right, up), filled=True)
         if mesh:
             spans = [line[[0, -1]] for line in mesh.lines]
@@ -182,7 +182,7 @@ def telling_level(scene: Scene, normal: int) -> float:
     return float(max(dict.fromkeys(middles), key=outline))
 
 
-def _drawn_axes(scene: Scene, normal: int) -> tuple[int, int]:
+def drawn_axes(scene: Scene, normal: int) -> tuple[int, int]:
     """The two axes of a cut, with the longer side first, so that it lies along the page."""
     a, b = across(normal)
     sizes = np.diff(scene.domain.value).ravel()

@@ -1,6 +1,6 @@
-"""A far field as polar cuts through its peak, and as a surface."""
+"""A far field as polar cuts and as a surface, both made whole by its planes of symmetry."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -8,22 +8,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from emadj.results.antenna import unit_vectors
+from emadj.results.beam import CROSSED, co_polarization
+from emadj.results.cuts import Cut, are_same, cone, elevation, whole_angles
 from emadj.results.pattern import Pattern, component, decibels, intensity
 from emadj.results.response import Response
 from emadj.results.result import Result
 
 FEWEST_ANGLES = 5
-_RANGE = 35  # dB below the outer ring
-_CIRCULAR = 6  # dB. Below this axial ratio at the peak, the two hands say more than θ and φ
-
-
-class PatternCut(NamedTuple):
-    """The directions of one polar plot: against θ in a plane of φ (an elevation), or against φ on a cone."""
-
-    title: str
-    angles: np.ndarray  # degrees, rising
-    places: tuple[np.ndarray, np.ndarray]  # indices of theta and phi
-    is_elevation: bool
+_RANGE, _DEEP_RANGE = 35, 55  # dB below the outer ring; the second where a weak polarisation needs it
 
 
 def peak(result: Result, port: int, index: int) -> tuple[int, int]:
@@ -34,28 +26,23 @@ def peak(result: Result, port: int, index: int) -> tuple[int, int]:
     return int(theta), int(phi)
 
 
-def cuts(far: Pattern, theta: int, phi: int) -> list[PatternCut]:
-    """The cuts through the direction of these indices for which there are enough angles."""
-    chosen, rows = [], np.arange(len(far.theta))
-    if len(far.theta) >= FEWEST_ANGLES:
-        is_on_axis = np.isclose(far.theta[theta] % 180, 0)  # then every plane holds the peak
-        planes = [phi, *_turned(far, phi, 90)] if is_on_axis else [phi]
-        for plane in planes:
-            sides = [plane, *_turned(far, plane, 180)] if far.theta.min() >= 0 else [plane]
-            angles = np.concatenate([far.theta, -far.theta][: len(sides)])
-            order = angles.argsort(kind="stable")
-            index = np.tile(rows, len(sides))[order], np.repeat(sides, len(rows))[order]
-            chosen.append(PatternCut(f"against θ, at φ = {far.phi[plane]:g}°", angles[order], index, True))
-    if len(far.phi) >= FEWEST_ANGLES and len(chosen) < 2:
-        order = far.phi.argsort()
-        index = np.full(len(order), theta), order
-        chosen.append(PatternCut(f"against φ, at θ = {far.theta[theta]:g}°", far.phi[order], index, False))
-    return chosen
+def has_surface(far: Pattern) -> bool:
+    """Whether there are enough directions to draw the pattern in 3-D."""
+    return min(len(far.theta), len(far.phi)) >= FEWEST_ANGLES
 
 
-def _turned(far: Pattern, phi: int, by: float) -> list[int]:
-    """The index of the azimuth that lies `by` degrees further on, in a list, if there is one."""
-    return np.flatnonzero(abs((far.phi - far.phi[phi] - by + 180) % 360 - 180) < 1e-3)[:1].tolist()
+def cuts(far: Pattern, theta: int, phi: int) -> list[Cut]:
+    """All that have enough angles; beside a surface, the main ones through the direction of these indices."""
+    if not has_surface(far):
+        planes = far.phi[np.sort(np.unique(far.phi.round(3) % 180, return_index=True)[1])]
+        if len(far.phi) >= FEWEST_ANGLES:
+            return [cone(far, opening) for opening in far.theta if len(far.theta) == 1 or opening % 180]
+        return [cut for plane in planes if len((cut := elevation(far, plane)).angles) >= FEWEST_ANGLES]
+    if not np.isclose(far.theta[theta] % 180, 0):
+        return [elevation(far, far.phi[phi]), cone(far, far.theta[theta])]
+    # Every plane holds a peak on the axis, and the diagonal one holds the cross-polar lobes.
+    turned = (far.phi[phi] + turn for turn in (0, 45, 90))
+    return [elevation(far, plane) for plane in turned if are_same(far.phi, plane).any()]
 
 
 def _closed(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,31 +57,34 @@ def _top(gain: np.ndarray) -> float:
     return float(5 * np.ceil(np.nanmax(gain) / 5))
 
 
-def draw_pattern_cut(panel: Any, result: Result, port: int, index: int, cut: PatternCut) -> None:
-    """Draw the gain in dBi along a cut, and its two polarisations where the weaker one shows."""
+def draw_pattern_cut(panel: Any, result: Result, port: int, index: int, cut: Cut) -> None:
+    """Draw the gain in dBi along a cut, and its co- and cross-polar parts where the weaker one shows."""
     far = result.far_field
     assert far is not None
     gain, field = result.pattern().value[index, port], Response(far.field.value[index, port], {})
     top, (order, angles) = _top(gain), _closed(cut.angles)
-    circular = result.pattern("axial_ratio").value[index, port][peak(result, port, index)] < _CIRCULAR
-    mismatch = gain - decibels(intensity(field), "").value
+    directions = (own.ravel() for own in np.meshgrid(far.theta, far.phi, indexing="ij"))
+    co = co_polarization(field.value.reshape(1, -1, 2), *directions)
+    mismatch = (gain - decibels(intensity(field), "").value)[cut.theta, cut.phi]
     parts = {
-        name: decibels(intensity(component(field, name, far.phi)), "").value + mismatch
-        for name in (("rhcp", "lhcp") if circular else ("theta", "phi"))
+        name: decibels(intensity(component(cut.of(field), name, cut.azimuths)), "").value + mismatch
+        for name in (co, CROSSED[co])
     }
-    shown = parts if all(part[cut.places].max() > top - _RANGE for part in parts.values()) else {}
-    for name, level in {"total": gain, **shown}.items():
+    weaker = top - min(part.max() for part in parts.values())
+    shown, depth = (
+        (parts, _RANGE if weaker < _RANGE - 10 else _DEEP_RANGE) if weaker < _DEEP_RANGE - 5 else ({}, _RANGE)
+    )
+    for name, level in {"total": gain[cut.theta, cut.phi], **shown}.items():
         style = {"color": "black"} if name == "total" else {"linestyle": "--"}
-        panel.plot(
-            np.radians(angles), np.maximum(level[cut.places][order], top - _RANGE), label=name, **style
-        )
+        panel.plot(np.radians(angles), np.maximum(level[order], top - depth), label=name, **style)
     if cut.is_elevation:
         panel.set(theta_zero_location="N", theta_direction=-1)
     ticks = np.arange(0, 360, 30)
     panel.set_thetagrids(ticks, [f"{min(t, 360 - t) if cut.is_elevation else t}°" for t in ticks])
-    panel.set(rlim=(top - _RANGE, top), rticks=np.arange(top - 30, top + 1, 10), rlabel_position=135)
+    panel.set(rlim=(top - depth, top), rticks=np.arange(top - depth + 5, top + 1, 10), rlabel_position=135)
     panel.tick_params(labelsize="small")
-    panel.set_title(f"gain (dBi) {cut.title}", fontsize="medium")
+    running, fixed = ("θ", "φ") if cut.is_elevation else ("φ", "θ")
+    panel.set_title(f"gain (dBi) against {running}, at {fixed} = {cut.fixed:g}°", fontsize="medium")
     if shown:
         panel.legend(
             loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3, frameon=False, fontsize="small"
@@ -105,11 +95,11 @@ def draw_surface(panel: Any, result: Result, port: int, index: int) -> None:
     """Draw the pattern in 3-D. The distance from the origin is the gain in dB above the foot of the scale."""
     far = result.far_field
     assert far is not None
-    rows, columns = far.theta.argsort(), far.phi.argsort()
-    columns = columns[_closed(far.phi[columns])[0]]
-    gain = result.pattern().value[index, port][np.ix_(rows, columns)]
+    theta, around = whole_angles(far)[0], cone(far, far.theta[0])
+    rows, (columns, azimuths) = theta.values.argsort(), _closed(around.angles)
+    gain = result.pattern().value[index, port][np.ix_(theta.sources[rows], around.phi[columns])]
     scale = ScalarMappable(Normalize(np.nanmax(gain) - 30, np.nanmax(gain), clip=True), colormaps["turbo"])
-    points = np.asarray(scale.norm(gain))[..., None] * unit_vectors(far.theta[rows], far.phi[columns])[0]
+    points = np.asarray(scale.norm(gain))[..., None] * unit_vectors(theta.values[rows], azimuths)[0]
     faces = np.maximum(gain[1:], gain[:-1])
     colours = scale.to_rgba((faces[:, 1:] + faces[:, :-1]) / 2)
     panel.plot_surface(

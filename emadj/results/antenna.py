@@ -16,7 +16,11 @@ import numpy as np
 
 from emadj.errors import CaseError, located, require_choice, warn
 from emadj.parameters.scope import Scope
+from emadj.parameters.units import C0, LENGTH_UNITS
+from emadj.results import beam
+from emadj.results.cuts import SAME_ANGLE, are_same, cone, elevation
 from emadj.results.data import ResultData
+from emadj.results.fields import SPACE
 from emadj.results.pattern import (
     POLARIZATIONS,
     Pattern,
@@ -28,16 +32,20 @@ from emadj.results.pattern import (
     ratio,
     tilt,
 )
-from emadj.results.response import Response, Withheld, chained, picked
+from emadj.results.response import Response, Withheld, chained, mapped, picked
 
 GAINS = ("gain", "realized_gain", "directivity")
 EFFICIENCIES = ("efficiency", "total_efficiency")
 _ELLIPSE = {"axial_ratio": axial_ratio, "tilt": tilt, "ellipticity": ellipticity}
-QUANTITIES = (*GAINS, *EFFICIENCIES, *_ELLIPSE, "far_field", "front_to_back")
+_OF_CUTS = ("beamwidth", "side_lobe_level")
+_OF_BEAM = (*_OF_CUTS, "xpd", "phase_center")
+_POLARISED = (*GAINS, "far_field", *_OF_BEAM)
+QUANTITIES = (*GAINS, *EFFICIENCIES, *_ELLIPSE, "far_field", "front_to_back", *_OF_BEAM)
 PORT_QUANTITIES = ("Zin", "Zline", "epsilon_eff")
 _PORT = re.compile(rf"({'|'.join(PORT_QUANTITIES)})([1-9][0-9]*)?", re.IGNORECASE | re.ASCII)
 _CALL = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
-_SAME_ANGLE = 1e-3  # degrees
+_WORDS = ("polarization", "axis")
+_IDLE = 12  # dB below the strongest cross-polar field; no step of a search brings a weaker one to the top
 
 
 def port_quantity(name: str, ports: int) -> tuple[str, int] | None:
@@ -109,6 +117,10 @@ class Request:
     phi: float | None = None
     port: int = 1
     polarization: str | None = None
+    level: float | None = None  # dB below the peak, at which the beam ends
+    axis: str | None = None  # of a phase centre
+    # For a search: each side lobe, or the cross-polar ratio in each direction, in place of the worst.
+    in_parts: bool = False
 
     @classmethod
     def parse(cls, name: str) -> Request | None:
@@ -117,7 +129,8 @@ class Request:
             return None
         quantity, given = match[1].lower(), {}
         keys = ["port"] + ["theta", "phi"] * (quantity not in EFFICIENCIES)
-        keys += ["polarization"] * (quantity in (*GAINS, "far_field"))
+        keys += ["polarization"] * (quantity in _POLARISED)
+        keys += {"beamwidth": ["level"], "phase_center": ["level", "axis"]}.get(quantity, [])
         with located(name.strip()):
             for argument in filter(str.strip, (match[2] or "").split(",")):
                 key, equals, value = map(str.strip, argument.partition("="))
@@ -125,20 +138,29 @@ class Request:
                 if not equals or key in given:
                     raise CaseError(f"give each of {', '.join(keys)} at most once, as NAME=VALUE")
                 require_choice("argument", key, keys)
-                given[key] = value.strip("'\"").lower() if key == "polarization" else _number(key, value)
+                given[key] = value.strip("'\"").lower() if key in _WORDS else _number(key, value)
             return cls(quantity, **given)  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
         require_choice("quantity of a far field", self.quantity, QUANTITIES)
         if self.polarization is not None or self.quantity == "far_field":
             require_choice("polarization", self.polarization, POLARIZATIONS)
-            if self.quantity not in (*GAINS, "far_field"):
+            if self.quantity not in _POLARISED:
                 raise CaseError(f"{self.quantity} belongs to the whole field; remove the polarization")
+        if self.axis is not None:
+            require_choice("axis", self.axis, SPACE)
+        if self.level is not None and not self.level > 0:
+            raise CaseError(f"level counts decibels below the peak, so it is positive, not {self.level:g}")
+        if self.quantity in (*_OF_CUTS, "phase_center") and None not in (self.theta, self.phi):
+            raise CaseError(f"{self.quantity} needs many directions; give theta or phi, not both")
 
     @property
     def derivatives(self) -> str:
         """The least setting of `FarField.derivatives` that is sure to give this response's."""
-        plain = self.quantity in ("gain", "realized_gain", "front_to_back") and self.polarization is None
+        plain = (
+            self.quantity in ("gain", "realized_gain", "front_to_back", *_OF_CUTS)
+            and self.polarization is None
+        )
         return "gain" if plain else "all"
 
     def directions(self, theta: np.ndarray, phi: np.ndarray, ports: int) -> np.ndarray:
@@ -149,6 +171,8 @@ class Request:
             chosen &= _opposites(theta, phi) >= 0
             if not chosen.any():
                 raise CaseError("front_to_back needs the opposite direction too; add it to [far_field]")
+        if self.quantity in _OF_CUTS and min(chosen.shape) > 1 and (self.theta, self.phi) == (None, None):
+            raise CaseError(f"name the cut, as in {self.quantity}(phi={phi[0]:g}) or (theta={theta[-1]:g})")
         return chosen
 
     def response(self, result: ResultData) -> Response:
@@ -158,6 +182,9 @@ class Request:
         rows, port = np.arange(len(result.frequency)), self.port - 1
         if self.quantity in EFFICIENCIES:
             return self.formed(result, np.s_[:, port], (), far.phi)
+        if self.quantity in _OF_BEAM:
+            with located(self.quantity):
+                return self._of_beam(result, far, chosen)
         field = Response(far.field.value[:, port], {})
         if self.polarization:
             field = component(field, self.polarization, far.phi)
@@ -177,8 +204,8 @@ class Request:
 
     def everywhere(self, result: ResultData) -> Response:
         """The quantity [frequency, port, theta, phi]; an efficiency is [frequency, port]."""
-        if self.quantity == "front_to_back":
-            raise CaseError('front_to_back is no pattern; use result.response("front_to_back")')
+        if self.quantity in ("front_to_back", *_OF_BEAM):
+            raise CaseError(f'{self.quantity} is no pattern; use result.response("{self.quantity}")')
         spread = () if self.quantity in EFFICIENCIES else (None, None)
         return self.formed(result, np.s_[:, :], spread, _far_field(result, self.quantity).phi)
 
@@ -190,24 +217,15 @@ class Request:
         far, quantity = _far_field(result, self.quantity), self.quantity
         everywhere = bool(direction) and direction[0] is None
         of_power = (*drive, *direction) if everywhere else drive
-
-        def or_withheld(response: Response, is_complete: bool = True) -> Response:
-            if not result.ds or (response.derivatives and is_complete):
-                return response
-            reason = f'this result holds no derivatives of {quantity}; set derivatives = "{self.derivatives}"'
-            return Response(response.value, Withheld(f"{reason} in [far_field]"))
-
         radiated, accepted = (
-            picked(or_withheld(far.radiated), of_power),
+            picked(self._or_withheld(result, far.radiated), of_power),
             picked(accepted_power(result), of_power),
         )
         if quantity in ("gain", "efficiency") and (dead := accepted.value <= 0).any():
             warn(f"a port accepts no power at {dead.sum()} points, where {quantity} is NaN")
         if quantity in EFFICIENCIES:
             return ratio(radiated, accepted) if quantity == "efficiency" else radiated
-        field = or_withheld(
-            far.field, far.both_polarisations or (quantity in GAINS and not self.polarization)
-        )
+        field = self._field(result, far)
         field = field if everywhere else picked(field, (*drive, *direction))
         if self.polarization:
             field = component(field, self.polarization, phi)
@@ -219,6 +237,66 @@ class Request:
         if quantity != "realized_gain":
             power = ratio(power, accepted if quantity == "gain" else radiated)
         return decibels(power, "dBi")
+
+    def _field(self, result: ResultData, far: Pattern) -> Response:
+        is_of_size = self.quantity in (*GAINS, *_OF_CUTS) and not self.polarization
+        return self._or_withheld(result, far.field, far.both_polarisations or is_of_size)
+
+    def _or_withheld(self, result: ResultData, response: Response, is_complete: bool = True) -> Response:
+        if not result.ds or (response.derivatives and is_complete):
+            return response
+        reason = (
+            f'this result holds no derivatives of {self.quantity}; set derivatives = "{self.derivatives}"'
+        )
+        return Response(response.value, Withheld(f"{reason} in [far_field]"))
+
+    def _of_beam(self, result: ResultData, far: Pattern, chosen: np.ndarray) -> Response:
+        """A figure of the beam in the `chosen` directions, [frequency]."""
+        field, rows = picked(self._field(result, far), np.s_[:, self.port - 1]), np.arange(len(result.s))
+        if self.quantity in _OF_CUTS:
+            return self._of_cut(field, far, chosen)
+        if self.phi is not None and self.theta is None:  # a plane lies on both sides of the axis
+            chosen = chosen | are_same(far.phi, self.phi + 180)
+        theta, phi = np.nonzero(chosen)
+        field, angles = picked(field, np.s_[:, theta, phi]), (far.theta[theta], far.phi[phi])
+        everywhere = (own.ravel() for own in np.meshgrid(far.theta, far.phi, indexing="ij"))
+        whole = far.field.value[:, self.port - 1].reshape(len(rows), -1, 2)
+        polarization = self.polarization or beam.co_polarization(whole, *everywhere)
+        if self.quantity == "xpd":
+            ratios = beam.cross_polar_ratios(field, polarization, angles[1])
+            sizes = abs(ratios.value)
+            if self.in_parts:
+                matters = sizes >= 10 ** (-_IDLE / 20) * sizes.max()
+                return chained(ratios.value, "", (ratios, lambda d: d * matters))
+            level = decibels(
+                intensity(picked(ratios, np.s_[rows, sizes.round(9).argmax(axis=1), None])), "dB"
+            )
+            return mapped(level, np.negative)
+        centre = beam.phase_centre(
+            picked(component(field, polarization, angles[1]), np.s_[..., 0]),
+            unit_vectors(far.theta, far.phi)[0][theta, phi],
+            2 * np.pi * result.frequency / C0 * LENGTH_UNITS[result.unit],
+            far.mirrors or Response(np.full(3, np.nan), {}),
+            None if self.axis is None else SPACE.index(self.axis),
+            self.level or beam.BEAM_EDGE,
+        )
+        return Response(centre.value, centre.derivatives, result.unit)
+
+    def _of_cut(self, field: Response, far: Pattern, chosen: np.ndarray) -> Response:
+        theta, phi = np.argwhere(chosen)[0]
+        is_elevation = self.theta is None and (self.phi is not None or len(far.phi) == 1)
+        cut = elevation(far, far.phi[phi]) if is_elevation else cone(far, far.theta[theta])
+        field = (
+            component(cut.of(field), self.polarization, cut.azimuths) if self.polarization else cut.of(field)
+        )
+        if self.quantity == "beamwidth":
+            return beam.beamwidth(field, cut, self.level or beam.HALF_POWER)
+        lobes = beam.side_lobes(field, cut)
+        return (
+            lobes
+            if self.in_parts
+            else picked(lobes, (np.arange(len(lobes.value)), lobes.value.argmax(axis=1)))
+        )
 
 
 def is_antenna(result: ResultData) -> bool:
@@ -241,9 +319,13 @@ def _far_field(result: ResultData, quantity: str) -> Pattern:
 
 def _number(key: str, text: str) -> float:
     try:
+        if key == "level":
+            return float(text.removesuffix("dB"))
         return int(text) if key == "port" else Scope((), {}, "m").constant(text, "angle")
     except ValueError:
-        wanted = "a whole number" if key == "port" else "a number of degrees, or one with rad"
+        wanted = {"port": "a whole number", "level": "a number of dB"}.get(
+            key, "a number of degrees, or one with rad"
+        )
         raise CaseError(f"{key}: expected {wanted}, found {text!r}") from None
 
 
@@ -251,7 +333,7 @@ def _among(key: str, angle: float | None, angles: np.ndarray) -> np.ndarray:
     """A mask of the `angles` that equal `angle` modulo 360°, or of all of them if it is None."""
     if angle is None:
         return np.ones(len(angles), bool)
-    if not (matches := abs((angles - angle + 180) % 360 - 180) < _SAME_ANGLE).any():
+    if not (matches := are_same(angles, angle)).any():
         raise CaseError(f"{key} = {angle:g} is not among the angles of [far_field]; add it there")
     return matches
 
@@ -270,4 +352,4 @@ def _opposites(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
 
     outward = unit_vectors(theta, phi)[0]
     distance, index = KDTree(outward.reshape(-1, 3)).query(-outward)
-    return np.where(distance < np.radians(_SAME_ANGLE), index, -1)
+    return np.where(distance < np.radians(SAME_ANGLE), index, -1)

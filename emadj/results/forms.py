@@ -29,7 +29,8 @@ def in_form(form: str | None, plain: Response, derivative: Response | None, name
     if isinstance(derivatives, Withheld):
         formed = in_form(form, Response(z, {}, plain.unit), derivative, name)
         return Response(formed.value, derivatives, formed.unit)
-    if plain.unit == "dBi" or (form == "vswr" and plain.unit not in ("", "1")):
+    is_level = plain.unit == "dBi" or (plain.unit in ("dB", "dBm") and form not in ("real", "abs"))
+    if is_level or (form == "vswr" and plain.unit not in ("", "1")):
         raise CaseError(f"{name} is in {plain.unit}, so {form} does not apply to it")
     if form in ("real", "imag"):
         part = np.real if form == "real" else np.imag

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable
 
 from emadj.errors import CaseError, require_choice, suggestion
+from emadj.parameters.expressions import NAME
 from emadj.results.antenna import QUANTITIES
+from emadj.results.expression import CALLS
 from emadj.results.forms import FORMS
 from emadj.support.limits import RESPONSE_LENGTH, require_at_most
 
@@ -22,14 +25,23 @@ def s_name(out: int, into: int, ports: int) -> str:
 def split_response(name: str) -> tuple[str | None, str]:
     """The form and the subject of a name such as "db(S11)". The form is None if there is only a subject."""
     require_at_most(RESPONSE_LENGTH, len(name), "characters in the name of a response")
-    match = _RESPONSE.fullmatch(name.strip())
-    form, subject = (match[1], match[2].strip()) if match else (None, name.strip())
-    form = form and form.lower()
-    if form in QUANTITIES:  # what follows are its arguments
-        return None, name.strip()
-    if form is not None:
-        require_choice("form of a response", form, (*FORMS, *QUANTITIES))
-    return form, subject
+    function, inside = _call(name)
+    if function is not None:
+        require_choice("form of a response", function, (*CALLS, *QUANTITIES))
+    return (function, inside) if function in FORMS else (None, name.strip())
+
+
+def is_name(subject: str) -> bool:
+    """Whether the text names one response, and is no expression."""
+    return bool(NAME.fullmatch(subject)) or is_s_entry(subject) or _call(subject)[0] in QUANTITIES
+
+
+def _call(text: str) -> tuple[str | None, str]:
+    """The function in lower case and what its brackets hold, if the whole text is one call."""
+    if not (match := _RESPONSE.fullmatch(text.strip())):
+        return None, ""
+    depths = itertools.accumulate((letter == "(") - (letter == ")") for letter in match[2])
+    return (None, "") if min(depths, default=0) < 0 else (match[1].lower(), match[2].strip())
 
 
 def is_s_entry(name: str) -> bool:

@@ -35,6 +35,12 @@ class Pattern:
     radiated: Response  # [frequency, port]: the power that is radiated
     # False if only the derivatives' part along the field itself is held, which is all that gain needs.
     both_polarisations: bool = True
+    mirrors: Response | None = None  # [axis]: the place of the plane of symmetry normal to it, or NaN
+
+    @property
+    def is_mirrored(self) -> np.ndarray:
+        """[axis]: whether the antenna has a plane of symmetry that is normal to it."""
+        return np.zeros(3, bool) if self.mirrors is None else ~np.isnan(self.mirrors.value)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -42,7 +42,7 @@ class Result(ResultData):
     _numerics: Numerics = field(default_factory=Numerics)
 
     def response(self, name: str) -> Response:
-        """A response by its name, such as "S21", "db(S11)", "real(Zin1)" or "gain(theta=90, phi=0)"."""
+        """A response such as "S21" or "gain(theta=90, phi=0)", or an expression: "db(S21) - db(S11)"."""
         return named_response(self, name)
 
     def pattern(self, quantity: str = "gain", polarization: str | None = None) -> Response:

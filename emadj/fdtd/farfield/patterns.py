@@ -13,10 +13,12 @@ from emadj.fdtd.farfield.radiation import Radiation
 from emadj.fdtd.sparams.port_runs import PortRuns, Scattering
 from emadj.fdtd.sparams.renormalisation import References
 from emadj.grid.interface import Discretisation
+from emadj.model.far_field import AimedFarField
 from emadj.model.structure import Structure
-from emadj.results.antenna import accepted_power
+from emadj.results.antenna import EFFICIENCIES, accepted_power
+from emadj.results.needs import needed_waves
 from emadj.results.pattern import Pattern
-from emadj.results.response import Response, mapped
+from emadj.results.response import Response
 from emadj.results.result import Result
 from emadj.solver import Settings, Solver
 
@@ -37,10 +39,19 @@ def far_field_route(discretisation: Discretisation) -> FarFieldRoute:
     if far is None or far.derivatives == "none":
         return FarFieldRoute.NONE
     adjoint_runs = len(far.theta) * len(far.phi) * (1 + (far.derivatives == "all"))
-    needs_power = far.derivatives == "all" and not is_lossless(structure)
-    if needs_power or adjoint_runs > 2 * len(discretisation.scope.parameters) * len(structure.ports):
+    needs_power = far.derivatives == "all"
+    if isinstance(far, AimedFarField):  # its runs are counted once the field is known
+        adjoint_runs, needs_power = (
+            0,
+            any(own.quantity in ("directivity", *EFFICIENCIES) for own in far.requests),
+        )
+    if (needs_power and not is_lossless(structure)) or adjoint_runs > _runs_of_differences(discretisation):
         return FarFieldRoute.DIFFERENCES
     return FarFieldRoute.ADJOINT
+
+
+def _runs_of_differences(discretisation: Discretisation) -> int:
+    return 2 * len(discretisation.scope.parameters) * len(discretisation.structure.ports)
 
 
 def needs_differences(result: Result, discretisation: Discretisation) -> bool:
@@ -80,32 +91,44 @@ def with_far_field(
         new, dnew = references.renormalised(k, rows, changes)
         return new[:, ports:], dnew[:, :, ports:]
 
-    field, derivatives = radiation.field(runs), None
-    if radiation.has_derivatives:
-        waves = radiation.waves(field)
-        derivatives = radiation.derivatives(runs, waves, settings.thread_count(), settings.progress)
-        derivatives = derivatives.reshape(len(derivatives), len(k), -1, ports)
-        converged = result.converged and radiation.shortfall is None
-        details = {**result.details, "adjoint runs": len(waves)}
-        result = dataclasses.replace(result, details=details, converged=converged)
-    field, derivatives = renormalised(field.reshape(len(k), -1, ports), derivatives)
+    discretisation, field = runs.system.setup.discretisation, radiation.field(runs)
+    flat, far_field = field.reshape(len(k), -1, ports), discretisation.structure.far_field
     power = (abs(renormalised(radiation.on_sphere(runs))[0]) ** 2).sum(axis=1)
-    response = Response(field, dict(zip(runs.names, derivatives, strict=False)))
-    return _with_pattern(
-        result, runs.system.setup.discretisation.structure, (radiation.theta, radiation.phi), response, power
+    result = _with_pattern(result, discretisation.structure, radiation, renormalised(flat)[0], power)
+    if not radiation.has_derivatives:
+        return result
+    waves = radiation.waves(field)
+    if isinstance(far_field, AimedFarField):
+        waves = needed_waves(dataclasses.replace(result, unit=runs.system.scope.unit), far_field.requests)
+        if len(waves) > _runs_of_differences(discretisation):
+            return result
+    derivatives = radiation.derivatives(runs, waves, settings.thread_count(), settings.progress)
+    derivatives = renormalised(flat, derivatives.reshape(len(derivatives), *flat.shape))[1]
+    far = result.far_field
+    assert far is not None
+    by_name = {name: _arranged(own, radiation) for name, own in zip(runs.names, derivatives, strict=True)}
+    return dataclasses.replace(
+        result,
+        far_field=dataclasses.replace(far, field=Response(far.field.value, by_name)),
+        details={**result.details, "adjoint runs": len(waves)},
+        converged=result.converged and radiation.shortfall is None,
     )
+
+
+def _arranged(field: np.ndarray, radiation: Radiation) -> np.ndarray:
+    """As a pattern holds it, from [frequency, direction × polarisation, port]."""
+    return field.swapaxes(1, 2).reshape(len(field), -1, len(radiation.theta), len(radiation.phi), 2)
 
 
 def _with_pattern(
     result: Result,
     structure: Structure,
-    angles: tuple[np.ndarray, np.ndarray],
-    field: Response,
+    radiation: Radiation,
+    field: np.ndarray,
     power: np.ndarray,
 ) -> Result:
     """`field` is [frequency, direction × polarisation, port], and `power` its integral over the sphere."""
     assert structure.far_field is not None
-    shape = (*result.s.shape[:2], *map(len, angles), 2)
     accepted, radiated = accepted_power(result), Response(power, {})
     # Where nothing is lost the ports say what is radiated, with its derivatives, and the integral is a check.
     excess = power - accepted.value
@@ -118,9 +141,10 @@ def _with_pattern(
             "give every mode that travels a port"
         )
     pattern = Pattern(
-        theta=angles[0],
-        phi=angles[1],
-        field=mapped(field, lambda values: values.swapaxes(1, 2).reshape(shape)),
+        theta=radiation.theta,
+        phi=radiation.phi,
+        field=Response(_arranged(field, radiation), {}),
+        mirrors=structure.mirrors(radiation.symmetry, radiation.scope, result.ds),
         radiated=radiated,
         both_polarisations=structure.far_field.derivatives == "all",
     )

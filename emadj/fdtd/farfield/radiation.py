@@ -22,6 +22,7 @@ from emadj.fdtd.sparams.recording import Recording
 from emadj.fdtd.sparams.stopping import GROWTH, relative_change
 from emadj.grid.huygens_box import HuygensBox, require_enclosed
 from emadj.model.far_field import FarField
+from emadj.model.ports import FACES
 from emadj.results.antenna import unit_vectors
 from emadj.solver import Progress
 
@@ -37,6 +38,10 @@ class Radiation:
         self.theta, self.phi = far_field.degrees(system.scope)
         self._frames = unit_vectors(self.theta, self.phi).reshape(3, -1, 3)
         self._huygens_box = HuygensBox(system.assembly, far_field.symmetry)
+        planes = [
+            (axis, own) for axis, own in enumerate(self._huygens_box.mirrors) if own and not own.is_ground
+        ]
+        self.symmetry, self.scope = [FACES[2 * axis + own.side] for axis, own in planes], system.scope
         self._moves = [
             (step, [HuygensBox(assembly, far_field.symmetry) for assembly in assemblies])
             for step, assemblies in (system.moved(name, MOVE) for name in names)

@@ -5,6 +5,12 @@ only the connection: two links that swapped their waves now reflect them with �
 one-cell estimate is then ΔS[i, j] = ∓Σ Y (b̂₁ + b̂₂)(b̃₁ + b̃₂), with b̂ the two waves that arrive at a changed
 face from port i, and b̃ an estimate of those from port j after the change. This is eq. 77 of Nikolova,
 Bandler and Bakr, "Adjoint Techniques for Sensitivity Analysis in High-Frequency Structure CAD".
+
+The paper estimates the incident voltages a: zero on a metallized node, the neighbour's on a freed one, and
+unchanged elsewhere. These do not obey the new connection, so it matters how its two equations are written.
+Here they say that the voltage a + b and the current Y (a − b) are continuous. Then b̃₁ + b̃₂ is the voltage
+a + b of the freed node, or (b − a)/2 of the node that stays beside a metallized one. Written as a₁ = b₂ and
+a₂ = b₁, they would mix voltages with currents, and the estimate would diverge at every edge.
 """
 
 import numpy as np
@@ -60,15 +66,20 @@ class ConnectionTerms:
 
     def __init__(self, web: Web, steps: CellSteps, field: str) -> None:
         self._web, count = web, web.links.shape[1]
-        ends, weights = [], []
+        ends, weights, unmoved = [], [], []
         for sign, places in ((-1, steps.metallized()), (1, steps.freed())):
             for pair, (direction, _) in enumerate(web.node.pairs):
                 on_link = np.flatnonzero((places.sites % 2 == (np.arange(3) != direction)).all(axis=1))
                 here, back = (self._ends(sites[on_link], pair) for sites in (places.sites, places.origins))
-                ends.append([here, back if field == "shifted" else self._as_in_the_paper(here, back, sign)])
-                free, metal = (here, back) if sign < 0 else (back, here)
+                # A freed node copies its neighbour with either field, and a sheet has no node to silence.
+                is_silent = (back != NO_END) & (web.materials[back // count] == METAL)
+                stays = is_silent.any(axis=1, keepdims=True) & (field == "paper" and sign < 0)
+                ends.append([here, np.where(stays, np.where(is_silent, NO_END, here), back)])
+                unmoved.append(stays)
+                free, metal = (here, np.where(stays, here, back)) if sign < 0 else (back, here)
                 weights.append(places.weights[:, on_link] * (sign * self._admittances(free, metal, 2 * pair)))
         self._weights = sparse.hstack(weights, format="csr")
+        self._unmoved = np.concatenate(unmoved)
         every = np.concatenate(ends, axis=1)
         used, which = np.unique(every, return_inverse=True)
         self._which, self._exists = which.reshape(every.shape), (used != NO_END)[:, None]
@@ -87,6 +98,9 @@ class ConnectionTerms:
         )
         reflected = self._exists * (voltages[self._unknowns] - self._impedances * inflow) / 2
         adjoint, moved = reflected[self._which[..., 0]] + reflected[self._which[..., 1]]
+        if self._unmoved.any():  # the new metal shorts the link's voltage and leaves its current
+            shorted = self._exists * voltages[self._unknowns] / 2
+            moved -= self._unmoved * shorted[self._which[1]].sum(axis=1)
         return _summed(self._weights, adjoint[:, :, None] * moved[:, None, :])
 
     def _admittances(self, free: np.ndarray, metal: np.ndarray, link: int) -> np.ndarray:
@@ -106,15 +120,6 @@ class ConnectionTerms:
         is_last = cells[:, direction] == web.staircase.cells.shape[direction]
         cells[:, direction] -= is_last
         return web.ends[web.links[web.number(cells), 2 * pair + is_last]]
-
-    def _as_in_the_paper(self, here: np.ndarray, back: np.ndarray, sign: int) -> np.ndarray:
-        """Metallized cells fall silent, freed ones copy their neighbour, and all others stay as they are."""
-        web = self._web
-        was_metal, will_be = (
-            (ends == NO_END) | (web.materials[ends // web.links.shape[1]] == METAL) for ends in (here, back)
-        )
-        is_freed_sheet = (sign > 0) & ~(was_metal & (here != NO_END)).any(axis=1, keepdims=True)
-        return np.where(was_metal | will_be | is_freed_sheet, back, here)
 
 
 def _summed(weights: sparse.csr_array, products: np.ndarray) -> np.ndarray:

@@ -76,6 +76,7 @@ def test_tlm_derivatives_of_every_response():
     assert max(row.error for row in case.check(SOLVED).comparisons if row.parameter == "w") < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:.*the paper's estimate")
 @pytest.mark.parametrize(("flat", "field"), [(True, "shifted"), (True, "paper"), (False, "shifted")])
 def test_the_reversed_time_run_and_the_port_runs_give_one_estimate(flat, field):
     block = Box(

@@ -17,8 +17,8 @@ area is the edge's length times the dual length along H.
 No second solve is made. With the field "shifted", x' is the old field one cell against the motion of the
 body's surface, as if it had moved with that surface. With "paper", as Nikolova and others have it, x' is the
 old field at the same place, without the H inside the new metal; only a freed edge, which had no field, takes
-the shifted one. Either way ΔF is a sparse bilinear form between λ and the old field, which `cell_form`
-returns, already scaled to a derivative by each parameter.
+the shifted one, and so does a sheet, which has no inside. Either way ΔF is a sparse bilinear form between λ
+and the old field, which `cell_form` returns, already scaled to a derivative by each parameter.
 
 A site is an index [3] in half cells. An edge has one odd index, a face two, and a cell three.
 """
@@ -35,6 +35,7 @@ from scipy import sparse
 from emadj.fdtd.adjoint.reversed_time import Pairs
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Lattice
+from emadj.geometry.bodies import METAL
 from emadj.grid.staggering import alive_components
 from emadj.grid.staircase.assembly import StaircaseAssembly
 from emadj.grid.staircase.cell_steps import CellSteps, Places
@@ -99,6 +100,7 @@ def _metal_terms(
         chosen = np.flatnonzero((places.sites % 2 == _UNITS[along]).all(axis=1))
         edges, origins = places.sites[chosen], places.origins[chosen]
         free = edges if is_metallized else origins  # a step is as long as the cell on the free side
+        is_solid = _touches_metal_cell(assembly, origins)
         for towards, sign in itertools.product(range(3), (-1, 1)):
             if towards == along or towards in mesh.invariant:
                 continue
@@ -111,7 +113,15 @@ def _metal_terms(
             elif field == "shifted":
                 yield _SiteTerms(edges, origins + offset, weights)
             else:  # H stays as it is, except in the new metal
-                yield _SiteTerms(edges, edges + offset, weights * _holds_field(assembly, origins + offset))
+                forward = np.where(is_solid[:, None], edges, origins) + offset
+                yield _SiteTerms(edges, forward, weights * _holds_field(assembly, origins + offset))
+
+
+def _touches_metal_cell(assembly: StaircaseAssembly, sites: np.ndarray) -> np.ndarray:
+    """Whether each site lies on a cell of metal, and not only on a sheet."""
+    cells = assembly.staircase.cells
+    around = (sites[:, None] - list(np.ndindex(2, 2, 2))) // 2
+    return (cells[tuple(np.clip(around, 0, np.array(cells.shape) - 1).T)] == METAL).any(axis=0)
 
 
 def _filling_terms(assembly: StaircaseAssembly, places: Places, field: str) -> Iterator[_SiteTerms]:

@@ -22,7 +22,7 @@ from emadj.errors import CaseError, located, warn
 from emadj.geometry.bodies import METAL
 from emadj.geometry.scene import Scene
 from emadj.grid.staircase.layers import Front, Layer, entered_layers, find_fronts
-from emadj.grid.staircase.painting import Staircase, coordinates
+from emadj.grid.staircase.painting import CELLS, Staircase, coordinates
 from emadj.grid.staircase.trials import SteppedStaircase, obstacles, paint_trials
 from emadj.model.ports import WavePort
 
@@ -115,6 +115,23 @@ class CellSteps:
         weights = np.concatenate([[], *(rates for *_, rates in parts)])
         shape = len(self.steps), len(sites)
         return Places(sites, origins, sparse.csr_array((weights, (rows, np.arange(len(sites)))), shape))
+
+
+def warn_of_unmoved_field(steps: CellSteps) -> None:
+    """Warn of the steps in which the paper leaves the field as it was, though it changes by its own size."""
+    closing, refilling = [], []
+    for name, sides in steps.steps.items():
+        layers = [layer for step in sides for layer in step.layers if layer.kind == CELLS]
+        if any((layer.new == METAL).any() for layer in layers):
+            closing.append(name)
+        if any(((layer.old != METAL) & (layer.new != METAL)).any() for layer in layers):
+            refilling.append(name)
+    for names, fault in (
+        (closing, "metallizing is typically 30 % off at an edge, and half the cell removes a fifth of that"),
+        (refilling, "moving a dielectric face that E crosses does not converge on finer grids"),
+    ):
+        if names:
+            warn(f"cell_field: for {', '.join(names)}, the paper's estimate of {fault}; use shifted")
 
 
 def _closure(layers: Sequence[Layer], closing: bool) -> tuple[np.ndarray, np.ndarray]:

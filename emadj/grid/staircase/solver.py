@@ -20,7 +20,7 @@ from emadj.grid.interface import Discretisation
 from emadj.grid.meshing.constraints import bounds_of
 from emadj.grid.sensitivity.perturbation import natural_step
 from emadj.grid.staircase.assembly import StaircaseAssembly, with_materials_moved
-from emadj.grid.staircase.cell_steps import CellSteps, find_steps
+from emadj.grid.staircase.cell_steps import CellSteps, find_steps, warn_of_unmoved_field
 from emadj.grid.staircase.discretisation import report_rounding
 from emadj.grid.staircase.layers import Layer
 from emadj.grid.staircase.painting import Staircase
@@ -68,6 +68,8 @@ class StaircaseSolver:
         steps = None
         if derivatives:
             steps = self._steps(assembly.staircase) if values else self.cell_steps
+            if self.backend.perturbed_field == "paper":
+                warn_of_unmoved_field(steps)
         result = self.backend.solve(scope, assembly, steps, None)
         details = {**result.details, **{f"simulated {name}": value for name, value in simulated.items()}}
         if steps is not None:

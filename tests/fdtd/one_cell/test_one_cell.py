@@ -46,6 +46,7 @@ def test_the_mean_in_3d(settings, window):
 
 
 @on_both
+@pytest.mark.filterwarnings("ignore:.*the paper's estimate")
 @pytest.mark.parametrize(("side", "sign"), [("metallize", -1), ("demetallize", 1)])
 def test_each_side_matches_its_own_difference_and_beats_the_papers_field(settings, side, sign):
     case = plane(*iris(W), frequencies=ONE)
@@ -57,7 +58,7 @@ def test_each_side_matches_its_own_difference_and_beats_the_papers_field(setting
     assert shifted.details["step of w"] == {1: "forward", -1: "backward"}[sign]
     error = relative(shifted.ds["w"], wanted)
     assert error < 0.2  # first order: the derivative itself changes by 30 % over this step
-    assert error <= relative(paper.ds["w"], wanted) * (1 + 1e-6) < 3
+    assert error <= relative(paper.ds["w"], wanted) * (1 + 1e-6) < 0.4
 
 
 @pytest.mark.parametrize("side", ["metallize", "demetallize", "mean"])

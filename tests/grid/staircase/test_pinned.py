@@ -26,6 +26,7 @@ def test_the_lines(name):
         assert line == pytest.approx(pinned, abs=1e-7)  # they are stored to eight decimals
 
 
+@pytest.mark.filterwarnings("ignore:.*the paper's estimate")
 @pytest.mark.parametrize("solver", TOLERANCE)
 @pytest.mark.parametrize("name", ESTIMATED)
 def test_the_estimates_of_each_side_and_field(name, solver):

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 
 from emadj.cli import options, report
+from emadj.design.cell_check import FIT
 from emadj.design.check import Check, Comparison
 
 
@@ -19,10 +20,15 @@ def execute(arguments: argparse.Namespace) -> int:
         check = case.check(settings)
     verdict = "passed" if check.passed else "FAILED" + ("" if check.result.converged else ", not converged")
     limits = " or ".join(
-        f"{limit:g}" for limit in sorted({row.limit or check.tolerance for row in check.comparisons})
+        f"{limit:.2g}" for limit in sorted({row.limit or check.tolerance for row in check.comparisons})
     )
     headings = ["derivative", "adjoint (rms)", "differences (rms)", "relative error", ""]
     lines = [report.table(headings, [_cells(check, row, row.kind) for row in check.comparisons])]
+    if fitted := dict.fromkeys(row.parameter for row in check.comparisons if row.kind.startswith(FIT)):
+        lines.append(
+            f"For {', '.join(fitted)} a step redraws the staircase, so one difference is rough.\n"
+            "The slope of a fit stands in for it, and the limit allows for the scatter about that fit."
+        )
     if check.physics:
         lines.insert(0, "The algebra: beside differences on the same grid")
         if deformed := check.result._numerics.deformed:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, Self, cast
 
 import numpy as np
@@ -24,6 +24,7 @@ from emadj.grid.staircase.cell_steps import CellSteps, find_steps, warn_of_unmov
 from emadj.grid.staircase.discretisation import report_rounding
 from emadj.grid.staircase.layers import Layer
 from emadj.grid.staircase.painting import Staircase
+from emadj.grid.staircase.trials import is_rough, paint_nearby
 from emadj.model.observers import Functional
 from emadj.model.ports import WavePort
 from emadj.parameters.scope import Scope
@@ -123,25 +124,47 @@ class StaircaseSolver:
 
     def trials(self, name: str, result: Result) -> tuple[str, list[tuple[float, Callable[[], Result]]]]:
         """The kind of difference that matches a derivative, and its terms as weights and solves."""
-        scope, scene = self.discretisation.scope, self.assembly.scene
         steps = self.cell_steps.steps.get(name, [])
         terms = [
-            (1 / t.step / len(steps), scope, StaircaseAssembly(t.staircase))
-            for step in steps
-            for t in step.trials
+            (1 / t.step / len(steps), self._later(t.staircase, result)) for step in steps for t in step.trials
         ]
+        return _direction(self.cell_steps, name) if steps else "smooth", terms + self.smooth_trials(
+            name, result
+        )
+
+    def smooth_trials(self, name: str, result: Result) -> list[tuple[float, Callable[[], Result]]]:
+        """Those terms of `trials` in which every shape stays where it is."""
+        scope, scene = self.discretisation.scope, self.assembly.scene
+        terms: list[tuple[float, Callable[[], Result]]] = []
         has_functional = any(
             isinstance(response, Functional) for response in self.discretisation.structure.study.responses
         )
         if name in scene.materials.derivatives or name in scene.domain.derivatives or has_functional:
             for change in (self._smooth_step(name), -self._smooth_step(name)):
                 moved = scope.at({name: scope.values[name] + change})
-                terms.append((0.5 / change, moved, with_materials_moved(self.assembly, name, change)))
-        kind = _direction(self.cell_steps, name) if steps else "smooth"
-        return kind, [
-            (weight, functools.partial(self.backend.solve, at, assembly, None, result))
-            for weight, at, assembly in terms
-        ]
+                assembly = with_materials_moved(self.assembly, name, change)
+                terms.append(
+                    (0.5 / change, functools.partial(self.backend.solve, moved, assembly, None, result))
+                )
+        return terms
+
+    def nearby(
+        self, name: str, changes: Sequence[float], result: Result
+    ) -> list[tuple[float, Callable[[], Result]]]:
+        """Those changes that the shapes can take, with their solves; none unless a step is rough."""
+        layers = [layer for step in self.cell_steps.steps.get(name, []) for layer in step.layers]
+        if not is_rough(layers, self.difference_step(name)):
+            return []
+        painted = paint_nearby(self.assembly.staircase, name, changes, self._ports())
+        return [(trial.step, self._later(trial.staircase, result)) for trial in painted]
+
+    def _later(self, staircase: Staircase, result: Result) -> Callable[[], Result]:
+        scope = self.discretisation.scope
+        return lambda: self.backend.solve(scope, StaircaseAssembly(staircase), None, result)
+
+    def _ports(self) -> tuple[WavePort, ...]:
+        # No backend takes lumped ports.
+        return cast("tuple[WavePort, ...]", self.discretisation.structure.ports)
 
     def _smooth_step(self, name: str) -> float:
         if name not in self._names:
@@ -154,9 +177,7 @@ class StaircaseSolver:
         return assembly
 
     def _steps(self, staircase: Staircase) -> CellSteps:
-        # No backend takes lumped ports.
-        ports = cast("tuple[WavePort, ...]", self.discretisation.structure.ports)
-        steps = find_steps(staircase, self._names, self._side, ports)
+        steps = find_steps(staircase, self._names, self._side, self._ports())
         if self.discretisation.structure.study.responses:
             self._require_clear_regions(steps)
         return steps

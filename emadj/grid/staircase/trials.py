@@ -15,7 +15,15 @@ from scipy import ndimage
 
 from emadj.geometry.bodies import METAL, Body, Numbers
 from emadj.grid.staircase.layers import Layer
-from emadj.grid.staircase.painting import CELLS, Staircase, coordinates, curve_of, on_grid, with_coordinates
+from emadj.grid.staircase.painting import (
+    CELLS,
+    Staircase,
+    coordinates,
+    curve_of,
+    on_grid,
+    snapped_scene,
+    with_coordinates,
+)
 from emadj.model.ports import FACES, WavePort
 
 _EQUAL = 1e-6  # steps this close are one
@@ -56,6 +64,29 @@ def paint_trials(staircase: Staircase, name: str, sign: int) -> list[SteppedStai
         if any(_changed(staircase, moved, kind).any() for kind in staircase.materials):
             trials.append(SteppedStaircase(moved, sign * float(step)))
     return trials
+
+
+def is_rough(layers: Sequence[Layer], step: float) -> bool:
+    """Whether this change of a parameter moves a curved surface by parts of a cell, and so redraws it."""
+    return any(not layer.is_flat() and (abs(layer.rates * step - 1) > _EQUAL).any() for layer in layers)
+
+
+def paint_nearby(
+    staircase: Staircase, name: str, changes: Sequence[float], ports: Sequence[WavePort]
+) -> Iterator[SteppedStaircase]:
+    """The staircases after these changes of a parameter, but for those that are no longer the same part."""
+    scene, regions = staircase.scene, _regions(staircase)
+    for change in changes:
+        shapes = tuple(body.moved(name, change) for body in scene.shapes)
+        moved = Staircase(
+            snapped_scene(dataclasses.replace(scene, shapes=shapes), staircase.mesh), staircase.mesh
+        )
+        touches = any(
+            any(_touched_outlets(staircase, _changed(staircase, moved, kind), ports))
+            for kind in staircase.materials
+        )
+        if not (touches or moved.lost_from(scene)) and _regions(moved) == regions:
+            yield SteppedStaircase(moved, change)
 
 
 def _next_lines(staircase: Staircase, body: Body, name: str, sign: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ backward or central difference of full solves one cell away.
 
 A slanted or curved surface has a new staircase at each place, so its response climbs in uneven jumps, and one
 difference may hold none of them or two. An estimate that disagrees with such a difference is judged by the
-slope of a parabola through several staircases, with a limit that allows for their scatter about it.
+slope of a polynomial through several staircases, with a limit that allows for their scatter about it.
 """
 
 import time
@@ -25,9 +25,9 @@ from emadj.solver import Solver
 CELL_TOLERANCES = {"central": 0.1, "forward": 0.3, "backward": 0.3}
 FIT = "fit through"  # how the kind of such a comparison begins
 # In steps. The jumps recur about once a step, so these meet five phases of them, each twice. Further out, the
-# third derivative would bend the slope by more than the added staircases steady it.
+# higher derivatives would bend the slope by more than the added staircases steady it.
 _PLACES = 0.4 * np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])
-_FEWEST = 5  # one whole side; with the design itself, that leaves three degrees of freedom for the scatter
+_FEWEST = 5  # one whole side; with the design itself, that leaves a cubic two degrees of freedom
 _STANDARD_ERRORS = 3  # Student's t with eight degrees of freedom lies within this 98 times in 100
 _WIDEST = 0.5  # a wider limit would let half the true derivative pass
 
@@ -123,14 +123,24 @@ def _differences(result: Result, terms: Solves) -> dict[str, np.ndarray]:
 
 
 def _fits(result: Result, nearby: Solves, step: float) -> dict[str, _Reference]:
-    """For each response, the slope at `result` of the least-squares parabola through all the staircases."""
+    """For each response, the slope at `result` of a least-squares fit through all the staircases."""
     solved = [all_responses(result), *(all_responses(solve()) for _, solve in nearby)]
-    powers = np.vander([0, *(change / step for change, _ in nearby)], 3, increasing=True)
-    inverse, fits = np.linalg.pinv(powers), {}
+    places, fits = np.array([0, *(change / step for change, _ in nearby)]), {}
     for name in solved[0]:
         values = np.array([responses[name].value for responses in solved])
-        coefficients = np.tensordot(inverse, values, 1)
-        residual = rms(values - np.tensordot(powers, coefficients, 1))
-        deviation = residual * np.sqrt(len(solved) / (len(solved) - len(inverse)))
-        fits[name] = _Reference(coefficients[1] / step, float(deviation * np.linalg.norm(inverse[1]) / step))
+        coefficients, errors = _polynomial(places, values, 3)
+        # A cubic term more than doubles the slope's scatter, so it is kept only where it stands out.
+        if rms(coefficients[3]) <= _STANDARD_ERRORS * errors[3]:
+            coefficients, errors = _polynomial(places, values, 2)
+        fits[name] = _Reference(coefficients[1] / step, float(errors[1] / step))
     return fits
+
+
+def _polynomial(places: np.ndarray, values: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients [power, ...] that fit `values` [place, ...], and their standard errors [power]."""
+    powers = np.vander(places, degree + 1, increasing=True)
+    inverse = np.linalg.pinv(powers)
+    coefficients = np.tensordot(inverse, values, 1)
+    residual = rms(values - np.tensordot(powers, coefficients, 1))
+    deviation = residual * np.sqrt(len(places) / (len(places) - degree - 1))
+    return coefficients, deviation * np.linalg.norm(inverse, axis=1)

@@ -75,6 +75,14 @@ def test_a_scatter_that_would_hide_a_wrong_estimate_is_reported():
     assert row.kind.endswith("too rough to confirm")
 
 
+def test_a_rod_near_its_resonance_passes():
+    """Its response bends so much that a parabola would miss the slope."""
+    rod = Cylinder(material=Material(epsilon=4.7), axis="y", x=7, z=0.3, radius=Parameter("r", 2.2))
+    (row,) = part(rod).check(TLM).comparisons
+    assert row.kind.startswith(FIT)
+    assert row.error < 0.1  # the limit of a smooth difference
+
+
 def test_a_post_that_grows_passes():
     assert part(post(radius=Parameter("r", 1.7))).check(TLM).passed
 

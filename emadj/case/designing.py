@@ -26,7 +26,14 @@ from emadj.design.problem import Evaluator, Problem
 from emadj.design.region import Region
 from emadj.design.search import Search, Trial
 from emadj.design.spread import worst_margin
-from emadj.design.targets import Target, far_field_requests, make_targets, used_names, with_band_edges
+from emadj.design.targets import (
+    Target,
+    far_field_requests,
+    in_parts,
+    make_targets,
+    used_names,
+    with_band_edges,
+)
 from emadj.design.yields import Workers, Yield, estimate_yield
 from emadj.errors import CaseError, located, warn, warnings_held
 from emadj.model.far_field import AimedFarField
@@ -42,14 +49,19 @@ _FEW_DIRECTIONS = 2  # of a far field; to leave out one of so few would not pay 
 Prepare = Callable[[Mapping[str, float], float], Solver]
 
 
-def make_problem(case: Description, settings: Settings) -> Problem:
-    """The goals, limits and solver of a case. Band edges and far-field derivatives are added as needed."""
+def make_problem(case: Description, settings: Settings, for_yield: bool = False) -> Problem:
+    """The goals, limits and solver of a case. Band edges and far-field derivatives are added as needed.
+
+    A yield fits a model to each point of each goal, so these must keep their meaning from solve to solve.
+    """
     for key, kind in (("goals", Goal), ("constraints", Constraint)):
         _require_all(key, getattr(case, key), kind)
     scope = case._scope()
     frequency = case.frequencies.hertz(scope)
     named = {response.name for response in case.responses}
     targets = make_targets(case.goals, scope, frequency, len(case._all_ports()), named)
+    if case.far_field and not for_yield:
+        targets = [target if target.subject in named else in_parts(target) for target in targets]
     if len(wider := with_band_edges(frequency, targets)) > len(frequency):
         case = dataclasses.replace(case, frequencies=Frequencies(values=wider.tolist()))
     on_grid, is_cheap = set(scope.parameters), False
@@ -128,10 +140,10 @@ def _prepare(case: Description, settings: Settings, values: Mapping[str, float],
 
 def find_yield(case: Description, settings: Settings, samples: int, seed: int, checks: int) -> Yield:
     """The yield of a case at its own values, with the full solves on the settings' executor."""
-    problem = make_problem(case, settings)
+    problem = make_problem(case, settings, for_yield=True)
     silent = settings.for_worker() if settings.executor else dataclasses.replace(settings, progress=None)
     with warnings_held():  # the other problem gives the same
-        workers = Workers(settings.executor, make_problem(case, silent), settings.progress)
+        workers = Workers(settings.executor, make_problem(case, silent, for_yield=True), settings.progress)
     estimate = estimate_yield(problem, samples, seed, checks, workers)
     return dataclasses.replace(estimate, title=case.title)
 
@@ -153,7 +165,7 @@ def optimize(
         require_count("evaluations", evaluations, 1)
     if resume and journal is None:
         raise CaseError("resume needs the journal of the search that it is to continue")
-    problem = make_problem(case, settings)
+    problem = make_problem(case, settings, any(stage.method == "yield" for stage in stages))
     evaluator = Evaluator(problem)
     search = Search(evaluator, stages, evaluations, watch)
     with ExitStack() as stack:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,6 +137,22 @@ class Manufacture:
         for _, rooms, rates, _ in self._measured(design, free, _NEAR):
             walls += Walls(rates, rates @ design - rooms + _ROOM, ("",) * len(rooms))
         return walls
+
+    def conditions(self, origin: np.ndarray, directions: np.ndarray) -> list[dict[str, Any]]:
+        """The tightest limit, as SciPy's constraint on x for designs origin + directions @ x."""
+        free = np.flatnonzero(directions.any(axis=1))
+
+        @lru_cache(1)
+        def tightest(*x: float) -> tuple[float, np.ndarray]:
+            walls = self.walls(design := origin + directions @ x, free)
+            rooms, normals = (
+                np.append(walls.normals @ design - walls.offsets, _NEAR),
+                walls.normals @ directions,
+            )
+            return rooms.min(), np.vstack([normals, np.zeros(len(x))])[rooms.argmin()]
+
+        condition = {"type": "ineq", "fun": lambda x: tightest(*x)[0], "jac": lambda x: tightest(*x)[1]}
+        return [condition] * bool(self.limits)
 
     def obstacle(self, origin: np.ndarray, design: np.ndarray, directions: np.ndarray) -> Walls | None:
         """Walls against what first stands in the way from `origin` to a design; None if nothing does."""

@@ -38,6 +38,7 @@ class Objective:
         self.x0: np.ndarray = self._start[self._free] / self.scales
         self.bounds = [(low, high) for low, high in region.bounds(held, self._directions).tolist()]
         self.constraints = region.conditions(held, self._directions)
+        self.constraints += region.shapes.conditions(held, self._directions) if region.shapes else []
         self.evaluations = 1
 
     def __call__(self, x: ArrayLike) -> tuple[float, np.ndarray]:

@@ -60,8 +60,8 @@ class Target:
     weight: float
     kinds: tuple[str, ...] = ()  # what the units of its limits show them to be
     resolution: float | None = None
-    parts: Request | None = None  # in place of the subject, where the response is the worst of many
     scope: Scope | None = None  # for the defined names in an expression
+    parts: Request | None = None  # in place of the subject, where the response is the worst of many
 
     def read(self, result: Result, parameters: Sequence[str]) -> Reading:
         """The subject at the points of the band, with its derivatives by these parameters."""
@@ -164,15 +164,11 @@ def make_targets(
                 raise CaseError(f"max = {high:g}, but a standing-wave ratio is never below 1")
             _warn_of_idle_limits(place, form, subject, low, high)
             band, resolution = _band(goal, scope, frequency), _resolution(goal, scope)
-            parts = None if form or subject in own_names else _parts(subject, low, high)
-            form = "insertion_loss" if parts and parts.quantity == "xpd" else form
         written = [split_limit(limit) for limit in (goal.min, goal.max, goal.resolution) if limit is not None]
         kinds = tuple(kind for number, unit in written if (kind := unit or scope.evaluate(number).kind))
         kinds = tuple("deg" if kind == RADIANS else kind for kind in kinds)
         targets.append(
-            Target(
-                place, goal.response, form, subject, band, low, high, weight, kinds, resolution, parts, scope
-            )
+            Target(place, goal.response, form, subject, band, low, high, weight, kinds, resolution, scope)
         )
     return targets
 
@@ -182,15 +178,14 @@ def _names(subject: str, own_names: Collection[str]) -> list[str]:
     return [subject] if subject in own_names or is_name(subject) else names_in(subject)
 
 
-def _parts(subject: str, low: float, high: float) -> Request | None:
-    """A limit on the worst of many holds for each. A model that knows all trades none for another."""
-    request = Request.parse(subject) if is_name(subject) else None
-    unlimited = {"xpd": high, "side_lobe_level": low}.get(request.quantity) if request else None
-    return (
-        replace(request, in_parts=True)
-        if request and unlimited is not None and math.isinf(unlimited)
-        else None
-    )
+def in_parts(target: Target) -> Target:
+    """A limit on the worst of many holds for each. A search that knows all trades none for another."""
+    request = Request.parse(target.subject) if target.form is None and is_name(target.subject) else None
+    if request and request.quantity == "xpd" and math.isinf(target.high):
+        return replace(target, parts=replace(request, in_parts=True), form="insertion_loss")
+    if request and request.quantity == "side_lobe_level" and math.isinf(target.low):
+        return replace(target, parts=replace(request, in_parts=True))
+    return target
 
 
 def _resolution(goal: Goal, scope: Scope) -> float | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emadj.errors import located
 from emadj.geometry.curves import Chain, chain_of, length_of
 from emadj.geometry.outlines import SHARP_TURN
 from emadj.model.shapes import Shape, Trace, Wire
@@ -30,11 +31,11 @@ def drawn_chains(shapes: Sequence[tuple[str, Shape]], scope: Scope) -> Iterator[
     """Each outline or path of these labelled shapes, as it is drawn and before any transform."""
     for label, shape in shapes:
         closes, radius = not isinstance(shape, Trace | Wire), getattr(shape, "corner_radius", None)
-        for key in ("points", "points_end"):
-            if items := getattr(shape, key, None):
-                yield label, chain_of(items, scope, closes, radius)
-        for items in getattr(shape, "holes", None) or ():
-            yield label, chain_of(items, scope, True, None if is_list(radius) else radius)
+        given = [(getattr(shape, key, None), radius) for key in ("points", "points_end")]
+        given += [(hole, None if is_list(radius) else radius) for hole in getattr(shape, "holes", None) or ()]
+        with located(label):
+            chains = [chain_of(items, scope, closes, own) for items, own in given if items]
+        yield from ((label, chain) for chain in chains)
 
 
 def is_smooth(chain: Chain) -> np.ndarray:

@@ -45,7 +45,7 @@ PORT_QUANTITIES = ("Zin", "Zline", "epsilon_eff")
 _PORT = re.compile(rf"({'|'.join(PORT_QUANTITIES)})([1-9][0-9]*)?", re.IGNORECASE | re.ASCII)
 _CALL = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
 _WORDS = ("polarization", "axis")
-_IDLE = 12  # dB below the strongest cross-polar field; no step of a search brings a weaker one to the top
+_IDLE = 8  # dB below the strongest cross-polar field; a search leaves weaker ones out of its next step
 
 
 def port_quantity(name: str, ports: int) -> tuple[str, int] | None:

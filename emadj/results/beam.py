@@ -204,7 +204,9 @@ def _top(angles: np.ndarray, values: np.ndarray, n: int) -> tuple[np.ndarray, np
     near = np.arange(n - reach, n + reach + 1)
     basis = _lagrange(offsets := angles[near] - angles[n])
     curve = np.polynomial.Polynomial(basis @ values[near])
-    turns = [x.real for x in curve.deriv().roots() if not x.imag and offsets[reach - 1] < x.real < offsets[-reach]]
+    turns = [
+        x.real for x in curve.deriv().roots() if not x.imag and offsets[reach - 1] < x.real < offsets[-reach]
+    ]
     return near, max([0.0, *turns], key=curve) ** np.arange(len(near)) @ basis
 
 

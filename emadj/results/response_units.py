@@ -10,7 +10,7 @@ from emadj.errors import CaseError
 
 _DERIVED = {"ohm": "V/A", "W": "V A", "J": "V A s", "Hz": "1/s", "F": "A s/V", "H": "V s/A", "S": "A/V"}
 _REFERENCES = {"dBi": "isotropic", "dBm": "milliwatt"}
-_FACTOR = re.compile(r"(/?)\s*(sqrt\()?([^\s/^()]+)\)?(?:\^(-?[\d.]+))?")
+_FACTOR = re.compile(r"(/?)\s*(sqrt\()?([^\s/^()]+)\)?(?:\^(-?\d+(?:\.\d+)?))?")
 
 
 @dataclass(frozen=True)

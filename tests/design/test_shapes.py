@@ -1,10 +1,11 @@
-"""Searches on outlines: limits that a workshop sets, smooth steps, and designs that cannot be built or solved."""
+"""Searches on outlines: a workshop's limits, smooth steps, and designs that cannot be built or solved."""
 
 import dataclasses
 
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
+from scipy.optimize import minimize
 
 import emadj
 from emadj import PEC, Constraint, Goal, Parameter, Stage
@@ -74,6 +75,15 @@ def test_limits_on_gaps_and_widths_hold_and_are_reached():
         emadj.EmadjWarning, match=r"breaks constraints\[1\] \(a gap of 0.86 at x = .*starts from w = 20.8"
     ):
         searched(by_formula(case.with_values(w=22), lambda values: values["t"] - values["w"]), limit=1)
+
+
+def test_another_optimiser_is_given_the_limits_on_shapes():
+    case = sample("iris", goals=[Goal("db(S21)", max=-60)], constraints=[Constraint(type="gap", min=9)])
+    objective = case.objective(emadj.Settings(solver="modematch"), vary=["w"])
+    found = minimize(
+        objective, objective.x0, jac=True, bounds=objective.bounds, constraints=objective.constraints
+    )
+    assert objective.values(found.x)["w"] == pytest.approx(9, abs=0.02)  # with the room that a wall leaves
 
 
 def test_a_search_slides_along_what_cannot_be_drawn():

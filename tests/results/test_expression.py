@@ -21,7 +21,8 @@ def result(p=0.7, q=1.3):
 
     moves = {"p": np.array([1e-6, 0]), "q": np.array([0, 1e-6])}
     sides = {
-        name: zip(arrays(*([p, q] + d)), arrays(*([p, q] - d)), strict=True) for name, d in moves.items()
+        name: zip(arrays(*(d + np.array([p, q]))), arrays(*([p, q] - d)), strict=True)
+        for name, d in moves.items()
     }
     slopes = {name: [(a - b) / 2e-6 for a, b in pairs] for name, pairs in sides.items()}
     s, lost, held = (
@@ -113,6 +114,20 @@ def test_units_follow_the_arithmetic(text, unit, value):
 def test_a_fault_is_named(text, message):
     with pytest.raises(emadj.CaseError, match=re.escape(message)):
         result().response(text)
+
+
+@pytest.mark.filterwarnings("ignore::emadj.EmadjWarning")
+def test_no_text_gives_another_kind_of_error():
+    words = "S11 S21 lost p f Zin1 gain xpd( db( mean( sqrt( log( vswr( group_delay("
+    words += " ( ) ) ) + - * / ^ 0 2j 3dB 1ohm , = 1e400"
+    rng, known = np.random.default_rng(8), result()
+    outcomes = set()
+    for _ in range(3000):
+        try:
+            outcomes.add(type(known.response(" ".join(rng.choice(words.split(), rng.integers(0, 7))))))
+        except emadj.CaseError:
+            outcomes.add(emadj.CaseError)
+    assert outcomes == {Response, emadj.CaseError}
 
 
 def test_the_advice_for_mixed_units_works():

@@ -89,27 +89,35 @@ class Manufacture:
         with warnings_held():
             # What is a curve at the start stays one, or a limit could be met by making a corner.
             self._curves = [is_smooth(chain) for _, chain in drawn_chains(structure.drawn(scope), scope)]
+        self._last: tuple[np.ndarray, Scene] | None = None
+        self._verdict = (b"", b""), ""  # the last of `broken`, with what it was for
         self.is_drawn = True
         self.is_drawn = not self.fault(start)  # wires by moments need no scene
 
     def scene(self, design: np.ndarray) -> Scene:
         """The bodies of a design. Raises CaseError if they cannot be drawn."""
-        with warnings_held():  # the solver gives them
-            return make_scene(self._structure, self._at(design), self._centre)
+        if self._last is None or not np.array_equal(self._last[0], design):
+            with warnings_held():  # the solver gives them
+                self._last = design.copy(), make_scene(self._structure, self._at(design), self._centre)
+        return self._last[1]
 
     def fault(self, design: np.ndarray) -> str:
         """Why the shapes of a design cannot be drawn; nothing if they can."""
         try:
             if self.is_drawn:
-                self.scene(design)
+                with warnings_held():  # without derivatives, which are most of the work
+                    make_scene(self._structure, self._at(design).without(self.names), self._centre)
         except CaseError as error:
             return " ".join(str(error).splitlines())
         return ""
 
     def broken(self, design: np.ndarray, free: np.ndarray) -> str:
         """The first limit that a design breaks where the `free` parameters can mend it, or its `fault`."""
-        if fault := self.fault(design):
-            return fault
+        if (key := (design.tobytes(), free.tobytes())) != self._verdict[0]:
+            self._verdict = key, self.fault(design) or self._first_broken(design, free)
+        return self._verdict[1]
+
+    def _first_broken(self, design: np.ndarray, free: np.ndarray) -> str:
         for limit, rooms, _, places in self._measured(design, free, 1.0):
             if rooms.min(initial=0) < -_ROUNDING:
                 size = limit.least * (
@@ -159,10 +167,12 @@ class Manufacture:
         free = np.flatnonzero(directions.any(axis=1))
         count = _CHECKS if any(limit.type != "bend_radius" for limit in self.limits) else 1
         for place in np.linspace(origin, design, count + 1)[1:]:
-            if self.fault(place):
-                return self._wall_before(origin, place, directions)
-            if self.limits and self.broken(place, free):
-                return self.walls(place, free)
+            if self.broken(place, free):
+                return (
+                    self._wall_before(origin, place, directions)
+                    if self.fault(place)
+                    else self.walls(place, free)
+                )
         return None
 
     def roughness(self, design: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -30,14 +30,19 @@ class Chain(NamedTuple):
 
 
 def chain_of(
-    items: Points, scope: Scope, closes: bool, radius: Value | Sequence[Value] | None = None
+    items: Points,
+    scope: Scope,
+    closes: bool,
+    radius: Value | Sequence[Value] | None = None,
+    sides: int = _SPLINE_SIDES,
 ) -> Chain:
     """An outline if it `closes`; else a path, which is closed only if it ends where it starts.
 
-    `radius` rounds the corners between straight sides. It is one number, or one for each item.
+    `radius` rounds the corners between straight sides. It is one number, or one for each item. `sides` is
+    the least number of them for a spline.
     """
     with located("points"):
-        parts = [_sampled(item, scope) for item in items]
+        parts = [_sampled(item, scope, sides) for item in items]
     points, sizes = parts[0].joined(*parts[1:]), [len(part.value) for part in parts]
     owners, is_plain = np.repeat(np.arange(len(parts)), sizes), np.repeat(np.equal(sizes, 1), sizes)
     is_repeat = _equals_next(points)
@@ -140,12 +145,12 @@ def _equals_next(points: Numbers) -> np.ndarray:
     return is_same
 
 
-def _sampled(item: Sequence[Value] | Spline | Curve, scope: Scope) -> Numbers:
+def _sampled(item: Sequence[Value] | Spline | Curve, scope: Scope, sides: int) -> Numbers:
     if isinstance(item, Curve):
         return _formula(item, scope)
     given = item.spline if isinstance(item, Spline) else [item]
     points = Numbers.of([[scope.evaluate(value, "length") for value in point] for point in given])
-    return _spline(points) if isinstance(item, Spline) else points
+    return _spline(points, sides) if isinstance(item, Spline) else points
 
 
 def _formula(curve: Curve, scope: Scope) -> Numbers:
@@ -173,7 +178,7 @@ def _is_name(term: object, name: str) -> bool:
     return isinstance(term, Name) and term.name == name
 
 
-def _spline(knots: Numbers) -> Numbers:
+def _spline(knots: Numbers, sides: int) -> Numbers:
     """The cubic spline by chord length; periodic if it closes, and else with not-a-knot ends (de Boor)."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
@@ -184,7 +189,7 @@ def _spline(knots: Numbers) -> Numbers:
     if spans == 1:
         return knots
     is_periodic, inner = spans > 2 and bool(_equals_next(knots)[-1]), np.arange(1, spans)
-    shares = np.linspace(0, 1, max(-(-_SPLINE_SIDES // spans), _LEAST_IN_SPAN), endpoint=False)[:, None]
+    shares = np.linspace(0, 1, max(-(-sides // spans), _LEAST_IN_SPAN), endpoint=False)[:, None]
 
     def sampled(points: np.ndarray) -> np.ndarray:
         h = length_of(np.diff(points, axis=0))

@@ -8,6 +8,7 @@ import shapely
 # A round surface then strays from its facets by at most 0.02 % of a cone's radius, or 0.1 % of a sphere's.
 _RING_SIDES = 128
 _OCTANT_ROWS = 24
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, as in Knuth's multiplicative hashing
 
 
 def normals(facets: np.ndarray) -> np.ndarray:
@@ -28,17 +29,27 @@ def volume(facets: np.ndarray) -> float:
 
 def vertex_numbers(facets: np.ndarray) -> np.ndarray:
     """[facet, corner]: a number for each vertex, which is equal where corners coincide."""
-    return np.unique(facets.reshape(-1, facets.shape[2]) + 0.0, axis=0, return_inverse=True)[1].reshape(-1, 3)
+    rows = facets.reshape(-1, facets.shape[2]) + 0.0
+    # To sort a hash of each row is some twenty times as fast as to sort the rows.
+    keys = np.zeros(len(rows), np.uint64)
+    for column in np.ascontiguousarray(rows.T, float).view(np.uint64):
+        keys = (keys ^ column) * _MIXER
+        keys ^= keys >> np.uint64(32)
+    _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    if (rows[first[numbers]] != rows).any():
+        numbers = np.unique(rows, axis=0, return_inverse=True)[1]
+    return numbers.reshape(-1, 3)
 
 
 def hull(facets: np.ndarray) -> np.ndarray:
     """The bounding box, [axis, low or high]."""
-    return np.column_stack([facets.min(axis=(0, 1)), facets.max(axis=(0, 1))])
+    return np.array([[own.min(), own.max()] for own in np.moveaxis(facets, 2, 0)])
 
 
 def level(facets: np.ndarray) -> np.ndarray:
     """[facet, axis]: whether that coordinate is the same at all corners, to within rounding."""
-    return np.ptp(facets, axis=1) <= 1e-13 * abs(facets).max()
+    a, b, c = facets.swapaxes(0, 1)
+    return np.maximum(np.maximum(a, b), c) - np.minimum(np.minimum(a, b), c) <= 1e-13 * abs(facets).max()
 
 
 def facing(facets: np.ndarray) -> np.ndarray:
@@ -50,7 +61,7 @@ def facing(facets: np.ndarray) -> np.ndarray:
 def creases(facets: np.ndarray, least_turn: float) -> np.ndarray:
     """[crease, end, axis]: the sides along an axis at which the surface turns by more than this angle."""
     sides = np.stack([facets, np.roll(facets, -1, axis=1)], axis=2)
-    is_along = (np.ptp(sides, axis=2) <= 1e-13 * abs(facets).max()).sum(axis=2) == 2
+    is_along = (abs(sides[:, :, 1] - sides[:, :, 0]) <= 1e-13 * abs(facets).max()).sum(axis=2) == 2
     is_along &= normals(facets).any(axis=1, keepdims=True)
     distinct, which = np.unique(np.sort(sides[is_along], axis=1) + 0.0, axis=0, return_inverse=True)
     sums = np.zeros((len(distinct), 3))

@@ -16,11 +16,13 @@ from emadj.parameters.dual_arrays import Numbers, mapped
 from emadj.parameters.scope import Scope
 
 _SECTOR_SIDES = 128
+_SPLINE_SIDES = 64  # as fine for a half circle as the rings are; each side becomes 256 facets
 
 
 @make_bodies.register
 def _revolve(shape: Revolve, label: str, material: int, scope: Scope) -> list[Body]:
-    axis, outline = AXES.index(shape.axis), chain_of(shape.points, scope, True, shape.corner_radius).points
+    axis = AXES.index(shape.axis)
+    outline = chain_of(shape.points, scope, True, shape.corner_radius, _SPLINE_SIDES).points
     with located("points"):
         if (least := outline.value[:, 0].min()) < -1e-12 * abs(outline.value).max():
             raise CaseError(f"each is [radius, place on the axis], and a radius of {least:g} is negative")

@@ -139,7 +139,8 @@ def demands_of(
     pairs = (
         *_study_demands(structure),
         *_part_demands(structure, scope, band),
-        *_setting_demands(structure, settings),
+        *_grid_demands(structure, settings),
+        *setting_demands(settings),
     )
     return [Demand(*pair) for pair in pairs]
 
@@ -219,13 +220,20 @@ def _study_demands(structure: Structure) -> Iterator[tuple[str, Feature]]:
             yield f"{label}.waveform", Feature.WAVEFORM
 
 
-def _setting_demands(structure: Structure, settings: Settings) -> Iterator[tuple[str, Feature]]:
-    """Those of the grid's keys and of the settings."""
+def _grid_demands(structure: Structure, settings: Settings) -> Iterator[tuple[str, Feature]]:
+    """Those of the grid's keys."""
     asked = {
         ("grid.step", Feature.GRID_STEP): structure.grid.step is not None and settings.step is None,
         ("grid.smallest", Feature.GRID_CELLS): structure.grid.smallest is not None,
         ("grid.regions", Feature.GRID_CELLS): bool(structure.grid.regions),
         ("grid.uniform", Feature.UNIFORM_GRID): structure.grid.uniform,
+    }
+    yield from (demand for demand, is_asked in asked.items() if is_asked)
+
+
+def setting_demands(settings: Settings) -> Iterator[tuple[str, Feature]]:
+    """Those of the settings, each under the name of its field."""
+    asked = {
         ("step", Feature.STEP): settings.step is not None,
         ("steps", Feature.STEPS): settings.steps is not None,
         ("precision", Feature.SINGLE_PRECISION): settings.precision == "single",

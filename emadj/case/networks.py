@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emadj.case.block_solvers import BlockKey, block_settings, named_solver
 from emadj.case.blocks import with_blocks
 from emadj.case.description import Description
 from emadj.errors import CaseError, located, require_choice
@@ -31,7 +32,7 @@ def network_solver(
 ) -> NetworkSolver | DrivenSolver:
     """The linear or the driven solver of a network, at these frequencies in Hz.
 
-    The network takes the settings that are its own, and its full-wave blocks take the others.
+    The network takes the settings that are its own, and each full-wave block those that suit its solver.
     """
     route = settings.method if settings.method in ROUTES else None
     others = dataclasses.replace(
@@ -39,7 +40,8 @@ def network_solver(
         solver=None if settings.solver == "network" else settings.solver,
         method=None if route else settings.method,
     )
-    netlist = _Loader(frequency, others, prepare).netlist(with_blocks(case))
+    whole = with_blocks(case)
+    netlist = _Loader(frequency, block_settings(whole, frequency, others), prepare).netlist(whole)
     circuit = build_circuit(netlist).with_modes_joined(frequency)
     questions = case._questions()
     warn_of_idle_keys(circuit.parts, frequency, questions)
@@ -80,6 +82,7 @@ def preview_network(solver: NetworkSolver | DrivenSolver, title: str, path: Path
         "ports": circuit.ports,
         "parameters": len(circuit.values),
         "frequencies": count,
+        **{f"solver of {part.name}": block.solver_name for part, block in circuit.solved_blocks()},
         "topology": "branched cascade" if circuit.graph.sections else "with loops",
         "result": f"{megabytes:,.0f} MB" if megabytes >= 1 else "under 1 MB",
     }
@@ -99,31 +102,37 @@ class _Loader:
     """Turns a case and its blocks into netlists, and into solvers for the blocks that are structures."""
 
     frequency: np.ndarray
-    settings: Settings
+    settings: Mapping[BlockKey, Settings]
     prepare: Prepare
-    netlists: dict[int, Netlist] = dataclasses.field(default_factory=dict)  # by the identity of the case
+    netlists: dict[BlockKey, Netlist] = dataclasses.field(default_factory=dict)
 
-    def netlist(self, case: Description) -> Netlist:
-        """The netlist of a case whose blocks have been read."""
+    def netlist(self, case: Description, solver: str | None = None) -> Netlist:
+        """The netlist of a case whose blocks have been read. `solver` is for those that name none."""
         network, blocks = case._model(), {}
         assert isinstance(network, Network)
         for index, element in enumerate(network.elements):
             if (block := element.block()) is not None:
                 with located(f"elements[{index + 1}] ({element.name or element.type})"):
-                    blocks[index] = block if isinstance(block, Result) else self._inner(block)
+                    is_table = isinstance(block, Result)
+                    blocks[index] = block if is_table else self._inner(block, named_solver(element, solver))
         netlist = Netlist(network, case._scope(), case.define, blocks)
         require_at_most(ELEMENTS, _element_count(netlist), "elements, with those of all blocks,")
         return netlist
 
-    def _inner(self, inner: Description) -> Netlist | ForeignCase:
+    def _inner(self, inner: Description, solver: str | None) -> Netlist | ForeignCase:
+        key = id(inner), solver
         if not isinstance(model := inner._model(), Network):
-            return ForeignCase(len(inner.ports), inner._scope(), partial(self._prepare, inner), model)
-        if id(inner) not in self.netlists:  # blocks of blocks would otherwise be built exponentially often
+            settings = self.settings[key]
+            prepare = partial(self._prepare, inner, settings)
+            return ForeignCase(len(inner.ports), inner._scope(), prepare, model, settings.solver or "")
+        if key not in self.netlists:  # blocks of blocks would otherwise be built exponentially often
             with located(inner._path.name if inner._path else "block"):
-                self.netlists[id(inner)] = self.netlist(inner)
-        return self.netlists[id(inner)]
+                self.netlists[key] = self.netlist(inner, solver)
+        return self.netlists[key]
 
-    def _prepare(self, inner: Description, values: Mapping[str, float], varied: Sequence[str]) -> Solver:
+    def _prepare(
+        self, inner: Description, settings: Settings, values: Mapping[str, float], varied: Sequence[str]
+    ) -> Solver:
         """The block at the network's frequencies. A defined name that varies becomes a parameter."""
         scope, inner = inner._scope(), inner.with_values(**values)
         promoted = [name for name in varied if name in inner.define]
@@ -136,4 +145,4 @@ class _Loader:
             define={name: value for name, value in inner.define.items() if name not in promoted},
             frequencies=type(inner.frequencies)(values=self.frequency.tolist()),
         )
-        return self.prepare(inner, self.settings)
+        return self.prepare(inner, settings)

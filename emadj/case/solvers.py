@@ -6,7 +6,6 @@ from emadj.errors import CaseError, warn
 from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
 from emadj.parameters.scope import Scope
-from emadj.parameters.units import C0
 from emadj.solver import Settings, Solver
 
 SPLIT_ONLY = "ranks share only FDTD port runs with exact derivatives, without sources, observers or fields"
@@ -26,14 +25,13 @@ def can_split(model: object, settings: Settings) -> bool:
 def make_solver(model: Structure, scope: Scope, frequency: np.ndarray, settings: Settings) -> Solver:
     """The solver that the settings choose for a structure, once it is known to be able to solve it."""
     from emadj.abilities.moot_keys import moot_keys
-    from emadj.case.solver_choice import able_solver
+    from emadj.case.solver_choice import able_solver, band_of
 
     if settings.communicator is not None and not can_split(model, settings):
         raise CaseError(f"communicator: {SPLIT_ONLY}; leave it out")
     if frequency[0] <= 0:
         raise CaseError("frequencies: a field solver cannot solve at 0 Hz; start the band above 0 Hz")
-    lowest, highest = (2 * np.pi * frequency[[0, -1]] / C0 * scope.metres).tolist()
-    band = lowest, (lowest + highest) / 2
+    band = band_of(frequency, scope)
     solver = _built(able_solver(model, scope, band, settings), model, scope, frequency, settings)
     # Only now, so that a fault in the case is named before the warnings that follow from it.
     for caveat in moot_keys(model, scope, band, settings):

@@ -4,9 +4,9 @@ import argparse
 import tomllib
 from pathlib import Path
 
-from emadj.case.examples import example_paths
+from emadj.case.examples import example_files, example_paths
 from emadj.errors import CaseError, require_choice
-from emadj.files.atomic import replacing
+from emadj.files.atomic import replacing, together
 from emadj.files.text import read_text
 
 
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    """List the cases, or copy the named one unless another file has its name. Returns the exit status."""
+    """List the cases, or copy one with its blocks unless other files have their names."""
     examples = example_paths()
     if arguments.name is None:
         for name, path in examples.items():
@@ -24,10 +24,13 @@ def execute(arguments: argparse.Namespace) -> int:
         return 0
     name = arguments.name.removesuffix(".toml")
     require_choice("example", name, examples)
-    target, content = Path(examples[name].name), examples[name].read_bytes()
-    if target.exists() and not (target.is_file() and target.read_bytes() == content):
-        raise CaseError(f"{target} already exists and differs from the example; move it away first")
-    with replacing(target) as scratch:
-        scratch.write_bytes(content)
-    print(f"wrote {target}; try: emadj run {target}")
+    contents = {Path(file.name): file.read_bytes() for file in example_files(examples[name])}
+    for target, content in contents.items():
+        if target.exists() and not (target.is_file() and target.read_bytes() == content):
+            raise CaseError(f"{target} already exists and differs from the example; move it away first")
+    with together():
+        for target, content in contents.items():
+            with replacing(target) as scratch:
+                scratch.write_bytes(content)
+    print(f"wrote {', '.join(map(str, contents))}; try: emadj run {name}.toml")
     return 0

@@ -159,6 +159,7 @@ class SolvedBlock:
     prepare: Callable[[], Solver]
     wave_ports: Mapping[int, Opening] = field(default_factory=dict)  # those normalised to their own mode
     beside_ohms: tuple[int, ...] = ()  # those of them that meet an impedance other than the nominal one
+    solver_name: str = ""  # for messages
     _results: dict[tuple[float, ...], tuple[Result, bool]] = field(default_factory=dict, init=False)
 
     @cached_property

@@ -50,6 +50,7 @@ class ForeignCase:
     scope: Scope
     prepare: Callable[[Mapping[str, float], Sequence[str]], Solver]
     structure: Structure | None = None
+    solver_name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +198,7 @@ class _PartBuilder:
 
     def _inlined(self, element: Element, block: Netlist, blank: Part) -> list[Part]:
         """A network inside a network brings its elements, and leaves its ports' terminations behind."""
-        element = _with_keys(element, "parameters")
+        element = _with_keys(element, "parameters", "solver")
         branches = _block_branches(element, len(block.network.ports))
         given = self._given(element, block.scope, [*block.scope.parameters, *block.define])
         if idle := given.keys() - _names_in_use(block, given):
@@ -208,6 +209,9 @@ class _PartBuilder:
         file = element.values["file"]
         with located(file):
             inner = _PartBuilder(block, Names(block.scope, block.define, given), self.start).parts()
+        has_field_solver = any(isinstance(part.law, SolvedBlock) for part in inner)
+        if (element.values.get("solver") or "network").lower() != "network" and not has_field_solver:
+            warn(f"{blank.place}: solver has no effect, since {file} holds no full-wave block")
         outside, links = {GROUND: branches[0][1]}, []
         for port, branch in zip(block.network.ports, branches, strict=True):
             plus, minus = port.nodes()
@@ -242,7 +246,7 @@ class _PartBuilder:
 
     def _solved(self, element: Element, block: ForeignCase, blank: Part) -> Part:
         """The part for a case that another solver computes."""
-        element = _with_keys(element, "parameters", "impedance")
+        element = _with_keys(element, "parameters", "impedance", "solver")
         branches = _block_branches(element, block.ports)
         given = self._given(element, block.scope, [*block.scope.parameters, *block.scope.define])
         values = {}
@@ -258,7 +262,9 @@ class _PartBuilder:
                 f"{blank.place}: impedance has no effect, since each port of {element.values['file']} has "
                 "its own in ohms"
             )
-        law = SolvedBlock(partial(block.prepare, values, list(varied)), openings)
+        law = SolvedBlock(
+            partial(block.prepare, values, list(varied)), openings, solver_name=block.solver_name
+        )
         return dataclasses.replace(blank, branches=branches, law=law, arguments=arguments)
 
     def _given(self, element: Element, inner: Scope, known: Sequence[str]) -> dict[str, Formula]:

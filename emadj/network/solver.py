@@ -11,7 +11,9 @@ import numpy as np
 from emadj.adjoint.jets import OUTER, Number, plain, split
 from emadj.errors import CaseError
 from emadj.network.analysis import Analysis, checked_values, frequency_derivative
+from emadj.network.blocks import SolvedBlock
 from emadj.network.circuit import Circuit
+from emadj.network.parts import Part
 from emadj.network.system import System, accumulate
 from emadj.results.names import is_s_entry, split_response
 from emadj.results.numerics import Numerics, of_blocks
@@ -97,6 +99,7 @@ class NetworkSolver:
             "elements": len(self.circuit.parts) - self.circuit.ports,
             "precision": numerics.precision,
             **({"cells": numerics.cells} if numerics.cells else {}),
+            **{f"solver of {part.name}": block.solver_name for part, block in self.circuit.solved_blocks()},
         }
 
     def pinned(self, result: Result) -> Solver:
@@ -111,7 +114,7 @@ class NetworkSolver:
         point = self._system().jets("nothing", derivatives=True)
         steps = [
             block.solver.difference_step(inner) / abs(rate)
-            for part, block in self.circuit.solved_blocks()
+            for part, block in self._least_precise
             for inner, value in part.values(point)["parameters"].items()
             if (rate := split(value, OUTER)[1].get(name))
         ]
@@ -123,6 +126,15 @@ class NetworkSolver:
         size, peak = abs(self.circuit.values[name]), self._peaks.get(name, 0.0)
         step = change / peak if peak else change * (size or 1)
         return float(min(step, 1e-3 * size) if size else step)
+
+    @cached_property
+    def _least_precise(self) -> list[tuple[Part, SolvedBlock]]:
+        """The blocks in single precision, or else all. The others' steps would be lost in their rounding."""
+        blocks = list(self.circuit.solved_blocks())
+        if len({block.solver_name for _, block in blocks}) < 2:
+            return blocks
+        solved = zip(blocks, self._system().prepare_blocks(derivatives=True), strict=True)
+        return [pair for pair, result in solved if result._numerics.precision == "single"] or blocks
 
     @cached_property
     def _peaks(self) -> dict[str, float]:

@@ -18,7 +18,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from emadj.adjoint.jets import INNER, OUTER, Jet, Number, plain, split
-from emadj.errors import CaseError, located, warn
+from emadj.errors import CaseError, warn
 from emadj.network.circuit import Circuit
 from emadj.network.equations import ElementEquations
 from emadj.network.formulas import HERTZ, Point
@@ -28,6 +28,7 @@ from emadj.network.routes.waves import WaveRoute
 from emadj.network.stacks import IllConditioned
 from emadj.parameters.units import format_frequency
 from emadj.results.result import Result
+from emadj.support.attribution import attributed
 
 ROUTES = ("voltage", "wave", "chain")
 Along = Literal["nothing", "frequency", "parameters"]  # what the inner level of the jets follows
@@ -113,7 +114,7 @@ class System:
         """Solve the full-wave blocks now, so that none is solved a second time for its derivatives."""
         results = []
         for part, block in self.circuit.solved_blocks():
-            with located(part.place):
+            with attributed(f"{part.place}, by {block.solver_name}" if block.solver_name else part.place):
                 results.append(block.result(part.values(self.point)["parameters"], derivatives))
             for caveat in block.line_caveats(results[-1]):
                 warn(f"{part.place}: {caveat}")

@@ -1,18 +1,18 @@
-"""A case, with all that a user can do with it: solve, check, refine, optimise, sweep and draw."""
+"""A case, with all that a user can do with it: solve, check, compare, refine, optimise, sweep and draw."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from emadj.case import designing, solving, sweeping
+from emadj.case.checking import beside_differences
 from emadj.case.description import Description
-from emadj.case.solving import LabelledSolver
-from emadj.design.cell_check import Stepping, check_cells
-from emadj.design.check import Check, check
+from emadj.design.check import Check
+from emadj.design.comparison.compare import SolverComparison
 from emadj.design.objective import Objective
 from emadj.design.optimum import Optimum
 from emadj.design.physics import with_physics
@@ -23,7 +23,7 @@ from emadj.design.yields import CHECKS, SAMPLES, Yield
 from emadj.errors import CaseError, require_choice
 from emadj.model.goals import Stage
 from emadj.results.result import Result
-from emadj.solver import Settings, Solver, algebraic
+from emadj.solver import Settings, Solver
 from emadj.support.progress import announcements
 
 if TYPE_CHECKING:
@@ -53,18 +53,34 @@ class Case(Description):
     def check(self, settings: Settings | None = None) -> Check:
         """The derivatives beside differences of the responses, and those of FDTD beside the physics too."""
         settings = replace(self._settled(settings), estimate=False)
-        solver = self._solver(settings)
-        if isinstance(solver, Stepping):
-            return check_cells(LabelledSolver(self, solver), solver)
-        found = check(LabelledSolver(self, solver), lambda: self.prepare(algebraic(settings)))
-        numerics = found.result._numerics
-        differing = {row.parameter for row in found.comparisons if not found.agrees(row)}
-        if differing & set(numerics.dimensions) and settings.precision is None and found.result.converged:
-            # Single precision needs a step so long that the kinks of the cut cells can lie within it.
-            return self.check(replace(settings, precision="double"))
+        found = beside_differences(self, settings)
         if not found.result.converged or settings.steps:
             return found
         return with_physics(found, lambda chosen, values: self.solve(chosen, **values), settings)
+
+    def compare(
+        self,
+        settings: Settings | None = None,
+        *,
+        solvers: Sequence[str] | None = None,
+        methods: Sequence[str] | None = None,
+        cell_sizes: Sequence[float | str] | None = None,
+        refinements: Sequence[float] | None = None,
+        over: Mapping[str, Iterable[float | str]] | None = None,
+        responses: Sequence[str] = (),
+        reference: str | os.PathLike[str] | Result | None = None,
+        differences: bool = True,
+    ) -> SolverComparison:
+        """Solve by each solver and method on each grid, beside a reference and beside finite differences.
+
+        `over` holds values of defined names. The `reference` is a solver, a run's label, a file or a result.
+        """
+        from emadj.case.comparing import Variants, compare_case
+
+        variants = Variants(
+            solvers=solvers, methods=methods, cell_sizes=cell_sizes, refinements=refinements, over=over
+        )
+        return compare_case(self, settings or Settings(), variants, responses, reference, differences)
 
     def refine(self, settings: Settings | None = None) -> Refinement:
         """The result on a finer grid, with an estimate of the error that the grid leaves in it."""

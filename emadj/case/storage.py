@@ -9,22 +9,23 @@ from emadj.case.case import Case
 from emadj.case.drawing import FIGURES
 from emadj.case.rewrite import rewritten
 from emadj.case.tables.parameter_kinds import parameter_kinds
+from emadj.design.comparison.compare import SolverComparison
 from emadj.design.optimum import Optimum
 from emadj.design.sweep import Sweep
 from emadj.design.yields import Yield
 from emadj.errors import CaseError, brief, located, warnings_ignored
 from emadj.files.atomic import replacing, together
+from emadj.files.result_files import is_result_file, read_any_result
 from emadj.results.result import Result
 
 MARK = "# Values from emadj optimize\n"  # the first line of a case that a later search may replace
-_TOUCHSTONE = re.compile(r"\.([syzhg]\d+p|ts)", re.IGNORECASE)
 
 
 def load(path: str | os.PathLike[str]) -> Case:
     """Read a case file."""
     from emadj.case.reader import read_case
 
-    if Path(path).suffix.lower() in (".h5", ".hdf5") or _TOUCHSTONE.fullmatch(Path(path).suffix):
+    if is_result_file(path):
         raise CaseError(f"{path} is a result, not a case; give the .toml file, or use emadj.load_result")
     case = read_case(path, Case)
     if case._is_network():
@@ -36,15 +37,7 @@ def load(path: str | os.PathLike[str]) -> Case:
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result file, or the S-parameters of a Touchstone file."""
-    if _TOUCHSTONE.fullmatch(Path(path).suffix):
-        from emadj.files.touchstone_reader import read_touchstone
-
-        return read_touchstone(Path(path))
-    if Path(path).suffix.lower() == ".toml":
-        raise CaseError(f"{path} is a case, not a result; use emadj.load")
-    from emadj.files.hdf5 import read_result
-
-    return read_result(path)
+    return read_any_result(path)
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
@@ -54,10 +47,13 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     return read_sweep(path)
 
 
-def save(item: Result | Case | Optimum[Case] | Yield | Sweep, path: str | os.PathLike[str]) -> None:
+def save(
+    item: Result | Case | Optimum[Case] | Yield | Sweep | SolverComparison, path: str | os.PathLike[str]
+) -> None:
     """Write a case, or a result as its suffix says: .h5, Touchstone .sNp or .ts, .png, .svg or .pdf.
 
-    An optimum is saved as its result, its case (.toml), its history (.csv) or a figure; a yield as a figure.
+    An optimum is saved as its result, its case (.toml), its history (.csv) or a figure; a yield as a figure;
+    a comparison as a figure or as .json.
     """
     path = Path(path)
     suffix = path.suffix.lower()
@@ -65,6 +61,8 @@ def save(item: Result | Case | Optimum[Case] | Yield | Sweep, path: str | os.Pat
         _save_outcome(item, path)
     elif isinstance(item, Sweep):
         _save_sweep(item, path)
+    elif isinstance(item, SolverComparison):
+        _save_comparison(item, path)
     elif isinstance(item, Case):
         if suffix != ".toml":
             raise CaseError(f"cannot write {path}: a case is saved as .toml; case.export writes its solids")
@@ -72,7 +70,8 @@ def save(item: Result | Case | Optimum[Case] | Yield | Sweep, path: str | os.Pat
             scratch.write_text(rewritten(item, path.absolute().parent), encoding="utf-8")
     elif not isinstance(item, Result):
         raise CaseError(
-            f"cannot write {path}: expected a result, case, sweep, optimum or yield, found {brief(item)}"
+            f"cannot write {path}: expected a result, case, sweep, comparison, optimum or yield, "
+            f"found {brief(item)}"
         )
     elif path.resolve() in item._inputs:
         raise CaseError(f"cannot write {path}: the case reads it as a block; choose another name, as with -o")
@@ -113,6 +112,20 @@ def _save_sweep(sweep: Sweep, path: Path) -> None:
         save_figure(sweep_figure(sweep), path)
     else:
         raise CaseError(f"cannot write {path}: a sweep is saved as .h5 or as a figure ({', '.join(FIGURES)})")
+
+
+def _save_comparison(comparison: SolverComparison, path: Path) -> None:
+    if path.suffix.lower() == ".json":
+        from emadj.files.comparison_file import write_comparison
+
+        write_comparison(comparison, path)
+    elif path.suffix.lower() in FIGURES:
+        from emadj.plot.comparison import comparison_figure
+        from emadj.plot.figures import save_figure
+
+        save_figure(comparison_figure(comparison), path)
+    else:
+        raise CaseError(f"cannot write {path}: a comparison is saved as .json or {', '.join(FIGURES)}")
 
 
 def _save_outcome(item: Optimum[Case] | Yield, path: Path) -> None:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from emadj.cli import check, example, export, optimize, plot, ranks, run, show, sweep, yield_
+from emadj.cli import check, compare, example, export, optimize, plot, ranks, run, show, sweep, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
 from emadj.results.labels import printable
 
-COMMANDS = (run, check, sweep, optimize, yield_, show, plot, export, example)
+COMMANDS = (run, check, compare, sweep, optimize, yield_, show, plot, export, example)
 
 
 def execute(words: Sequence[str] | None = None) -> int:
@@ -88,7 +88,8 @@ def _print_warnings_once() -> None:
     def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            print(f"warning: {printable(str(message))}", file=sys.stderr)
+            clear = "\r\033[K" * sys.stderr.isatty()  # the line may hold a progress bar
+            print(f"{clear}warning: {printable(str(message))}", file=sys.stderr)
 
     warnings.simplefilter("always", EmadjWarning)
     warnings.showwarning = show_warning

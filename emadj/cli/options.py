@@ -9,8 +9,9 @@ from pathlib import Path
 
 from emadj.case.case import Case
 from emadj.case.storage import load
+from emadj.case.sweeping import MOST_POINTS, EvenlySpaced, evaluated
 from emadj.cli.cluster import connected
-from emadj.errors import CaseError, located
+from emadj.errors import CaseError, located, warnings_held
 from emadj.files.atomic import require_writable
 from emadj.solver import CELL_FIELDS, CELL_SIDES, Settings
 from emadj.support.progress import announcements
@@ -77,6 +78,24 @@ def assignments(items: list[str]) -> dict[str, str]:
             raise CaseError(f"expected NAME=VALUE, found {item!r}")
         values[name.strip()] = value
     return values
+
+
+def columns(case: Case, items: list[str]) -> dict[str, list[str] | EvenlySpaced]:
+    """The values for each name, from words of the form NAME=START:STOP:POINTS or NAME=LIST."""
+    grid: dict[str, list[str] | EvenlySpaced] = {}
+    for item in items:
+        ((name, text),) = assignments([item]).items()
+        if name in grid:
+            raise CaseError(f"'{name}' is given twice; list all its values at once, with commas")
+        *ends, count = text.split(":")
+        if ends and not (len(ends) == 2 and count.strip().isdecimal() and 2 <= int(count) <= MOST_POINTS):
+            raise CaseError(
+                f"expected {name}=START:STOP:POINTS with 2 to {MOST_POINTS:,} points, found {item!r}"
+            )
+        grid[name] = EvenlySpaced(ends[0], ends[1], int(count)) if ends else text.split(",")
+        with warnings_held():  # here a fault can name the option; the job gives the warnings
+            evaluated(case._scope(), name, grid[name])
+    return grid
 
 
 def output_path(arguments: argparse.Namespace, ending: str, suffixes: tuple[str, ...]) -> Path:

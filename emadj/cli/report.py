@@ -2,17 +2,15 @@
 
 import argparse
 import dataclasses
-import json
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from emadj.cli.antenna_report import antenna_columns, antenna_data, line_notes
 from emadj.cli.field_report import field_notes
 from emadj.cli.match_report import has_match, match_data, match_notes
 from emadj.cli.signal_report import signal_data, signal_tables
 from emadj.errors import warnings_ignored
+from emadj.files.json_files import json_text
 from emadj.results.display import TextTable, error_note, heading, number_table, s_table, sweep_table
 from emadj.results.labels import printable
 from emadj.results.result import Result
@@ -21,16 +19,9 @@ from emadj.results.result import Result
 def emit(arguments: argparse.Namespace, text: str, data: dict[str, Any]) -> None:
     """Print `data` as JSON under --json, nothing under --quiet, and otherwise the text."""
     if arguments.json:
-        text = json.dumps(data, default=_json_value)
-        print(json.dumps(json.loads(text, parse_constant=lambda _: None)))  # JSON has no NaN or infinity
+        print(json_text(data))
     elif not arguments.quiet:
         print(printable(text))
-
-
-def _json_value(value: Any) -> Any:
-    if np.iscomplexobj(value):
-        return {"re": np.real(value).tolist(), "im": np.imag(value).tolist()}
-    return value.tolist()
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -68,4 +59,14 @@ def result_text(result: Result) -> str:
     if result.numbers():
         parts.append(number_table(result).text())
     parts += ["\n".join(notes)] if (notes := field_notes(result)) else []
-    return "\n\n".join([heading(result), *parts, *error_note(result)])
+    return "\n\n".join([heading(result), *parts, *_block_note(result), *error_note(result)])
+
+
+def _block_note(result: Result) -> list[str]:
+    """A line with the solver of each full-wave block, if there are any."""
+    solvers = [
+        f"{key.removeprefix('solver of ')} by {solver}"
+        for key, solver in result.details.items()
+        if key.startswith("solver of ")
+    ]
+    return [f"blocks: {', '.join(solvers)}"] if solvers else []

@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from emadj.case.case import Case
-from emadj.case.sweeping import MOST_POINTS, EvenlySpaced, evaluated
 from emadj.cli import options, report
 from emadj.cli.outputs import saved, write_set
 from emadj.design.sweep import Sweep
-from emadj.errors import CaseError, SolverError, located, warnings_held, warnings_ignored
+from emadj.errors import CaseError, SolverError, located, warnings_ignored
 from emadj.files.atomic import require_writable
 from emadj.parameters.units import format_frequency
 from emadj.results.labels import one_line
@@ -43,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if not (arguments.over or arguments.table):
         raise CaseError("say what to sweep, with --over NAME=START:STOP:POINTS or --table PATH.csv")
     with located("--over"):
-        grid = _grid(case, arguments.over)
+        grid = options.columns(case, arguments.over)
     output = options.output_path(arguments, "-sweep.h5", (".h5", ".hdf5"))
     require_writable(output.with_suffix(".png"))
     journal, finished = output.with_name(f"{output.stem}-journal"), []
@@ -66,23 +64,6 @@ def execute(arguments: argparse.Namespace) -> int:
     text = f"{_text(sweep, kept)}\nwrote {', '.join(map(str, files))}"
     report.emit(arguments, text, {**_data(sweep), "files": list(map(str, files))} if arguments.json else {})
     return 0 if sweep.converged.all() else 1
-
-
-def _grid(case: Case, items: list[str]) -> dict[str, list[str] | EvenlySpaced]:
-    grid: dict[str, list[str] | EvenlySpaced] = {}
-    for item in items:
-        ((name, text),) = options.assignments([item]).items()
-        if name in grid:
-            raise CaseError(f"'{name}' is given twice; list all its values at once, with commas")
-        *ends, count = text.split(":")
-        if ends and not (len(ends) == 2 and count.strip().isdecimal() and 2 <= int(count) <= MOST_POINTS):
-            raise CaseError(
-                f"expected {name}=START:STOP:POINTS with 2 to {MOST_POINTS:,} points, found {item!r}"
-            )
-        grid[name] = EvenlySpaced(ends[0], ends[1], int(count)) if ends else text.split(",")
-        with warnings_held():  # here a fault can name the option; the sweep gives the warnings
-            evaluated(case._scope(), name, grid[name])
-    return grid
 
 
 def _text(sweep: Sweep, kept: int) -> str:

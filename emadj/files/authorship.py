@@ -12,6 +12,7 @@ _MARKS = {
     r"\.(png|svg)": FIGURE_MARK.encode(),
     r"\.(step|stp|stl)": SOLID_MARK.encode(),
     r"\.xdmf": rb'(?s)^<\?xml[^>]*>\s*<Xdmf Version="2.0">.*:/fields/',
+    r"\.json": rb'^\{"format": "emadj-',
     r"\.csv": rb"^evaluation,stage,outcome,",
 }
 

@@ -1,0 +1,26 @@
+"""A case's derivatives beside differences of its responses, in the way that suits its solver."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from emadj.case.description import Description
+from emadj.case.solving import LabelledSolver, prepare, solver_for
+from emadj.design.cell_check import Stepping, check_cells
+from emadj.design.check import Check, check
+from emadj.design.comparison.responses import Responding, RespondingTrials
+from emadj.solver import Settings, algebraic
+
+
+def beside_differences(case: Description, settings: Settings, responses: Sequence[str] = ()) -> Check:
+    """The check on one grid, of the case's own responses and of these. The settings must be settled."""
+    solver = solver_for(case, settings)
+    labelled = Responding(LabelledSolver(case, solver), responses)
+    if isinstance(solver, Stepping):
+        return check_cells(labelled, RespondingTrials(solver, responses))
+    found = check(labelled, lambda: Responding(prepare(case, algebraic(settings)), responses))
+    differing = {row.parameter for row in found.comparisons if not found.agrees(row)}
+    is_in_doubt = differing & set(found.result._numerics.dimensions) and found.result.converged
+    if is_in_doubt and settings.precision is None:
+        # Single precision needs a step so long that the kinks of the cut cells can lie within it.
+        return beside_differences(case, replace(settings, precision="double"), responses)
+    return found

@@ -19,7 +19,7 @@ def table(heads, rows) -> str:
 
 
 def wrapped(paragraph: str) -> str:
-    if paragraph.startswith(("|", "![")):
+    if paragraph.startswith(("|", "![", "```")):
         return paragraph
     return textwrap.fill(" ".join(paragraph.split()), 115, break_long_words=False, break_on_hyphens=False)
 

@@ -75,7 +75,7 @@ class Case(Description):
 
         `over` holds values of defined names. The `reference` is a solver, a run's label, a file or a result.
         """
-        from emadj.case.comparing import Variants, compare_case
+        from emadj.case.multisolver.comparing import Variants, compare_case
 
         variants = Variants(
             solvers=solvers, methods=methods, cell_sizes=cell_sizes, refinements=refinements, over=over

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from emadj.case.block_solvers import BlockKey, block_settings, named_solver
 from emadj.case.blocks import with_blocks
 from emadj.case.description import Description
+from emadj.case.multisolver.block_solvers import BlockKey, block_settings, named_solver
 from emadj.errors import CaseError, located, require_choice
 from emadj.model.network import Network
 from emadj.network.circuit import ForeignCase, Netlist, build_circuit

@@ -104,6 +104,7 @@ def _draw_curves(
         below.set_ylabel("from the reference")
     if not below.lines:
         _say_empty(below)
+        below.set_yticks([])
 
 
 def _entry(name: str, response: Response, parameter: str | None) -> tuple[int, str]:
@@ -137,7 +138,8 @@ def _draw_marks(
     )
     if panel.lines:
         errors = np.log10(np.array([line.get_xdata() for line in panel.lines], float))
-        panel.set_xlim(10 ** np.floor(errors.min() - 0.1), 10 ** np.ceil(errors.max() + 0.1))
+        margin = 0.05 * (1 + np.ptp(errors))  # so that no mark is cut by the frame
+        panel.set_xlim(10 ** np.floor(errors.min() - margin), 10 ** np.ceil(errors.max() + margin))
         panel.tick_params(which="minor", labelbottom=False)
     else:
         _say_empty(panel)

@@ -6,7 +6,7 @@ import numpy as np
 
 from emadj.plot.figures import new_figure, save_figure
 from scripts.measured_page import DOCS
-from tests.parts import reference, relative, sample
+from tests.parts import ROOT, reference, relative, sample
 
 FIGURES = DOCS / "figures"
 ESTIMATED = ("Error of S", "Estimated", "Error of each dS/dp (estimated), %")
@@ -33,6 +33,22 @@ def estimated(result, s, ds) -> tuple[str, str, str]:
 
 def worst(check) -> float:
     return max(row.error for row in check.comparisons)
+
+
+def compared(name, settings=None, **keys):
+    """The runs of `emadj compare` on a sample, beside its reference."""
+    wanted = ROOT / "tests" / "reference" / f"{name}.json"
+    return list(sample(name).compare(settings, reference=wanted, **keys).runs.values())
+
+
+def of_derivatives(run, measure: str) -> dict[str, float]:
+    return {own.parameter: getattr(own, measure) for own in run.quantities.values() if own.parameter}
+
+
+def commands(name, *options: str) -> str:
+    """The commands that print a sample's figures, from the root of a checkout."""
+    start = f"emadj compare cases/{name}.toml --reference tests/reference/{name}.json"
+    return "\n".join(["```text", *(f"{start} {own}" for own in options), "```"])
 
 
 def refined(name, settings, factors):

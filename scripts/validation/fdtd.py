@@ -4,12 +4,23 @@ import numpy as np
 
 import emadj
 from scripts.measured_page import table
-from scripts.validation.common import ESTIMATED, FIGURES, convergence, errors, estimated, refined, tiny, worst
+from scripts.validation.common import (
+    ESTIMATED,
+    FIGURES,
+    commands,
+    convergence,
+    errors,
+    estimated,
+    refined,
+    tiny,
+    worst,
+)
 from tests.parts import DS_LIMIT, S_LIMIT, C, air, guide, metal, reference, sample, with_slopes
 from tests.reference import hplane
 
 TITLE = "FDTD"
 CASES = ("iris", "thin_iris", "capacitive_iris", "window", "post", "slab", "filter")
+OPTIONS = "--solvers fdtd --no-differences", "--solvers fdtd --refinements 0.5 --precision double"
 FACTORS = (0.45, 0.7, 1, 1.5)
 IRISES = 16
 
@@ -42,7 +53,9 @@ def study():
     return [
         "The references are mode matching, a method of auxiliary sources for `post`, and the closed form\n"
         "for `slab`. The errors are those with the default settings. The last column is the worst\n"
-        "derivative against differences, in double precision on a fixed grid with cells twice as large.",
+        "derivative against differences, in double precision on a fixed grid with cells twice as large.\n"
+        "Two runs of [`emadj compare`](compare.md) give a row, such as:",
+        commands("window", *OPTIONS),
         table(("Case", *ESTIMATED, "Against differences"), map(accuracy, CASES)),
         f"Over {IRISES} seeded random irises, in guides from 3 to 110 mm wide, the worst errors are {s:.4f}\n"
         f"in S and {100 * ds:.2f} % in dS. The tests hold the automatic grid to {S_LIMIT} in S and "

@@ -1,44 +1,48 @@
 """Mode matching and finite elements, beside independent methods, their own differences and each other."""
 
-import dataclasses
 
 import numpy as np
 
+import emadj
 from scripts.measured_page import table
-from scripts.validation.common import FIGURES, convergence, errors, refined, tiny, worst
+from scripts.validation.common import FIGURES, commands, compared, convergence, of_derivatives, refined, tiny
 from tests.guides.parts import FEM, MODES, random_cascade
-from tests.parts import reference, sample
+from tests.parts import sample
 
 TITLE = "Mode matching and finite elements"
 SHARED = ("iris", "thin_iris", "capacitive_iris", "slab", "filter")
 CASCADES = 16
 
 
-def accuracy(settings, name):
-    check = sample(name).check(settings)
-    s, ds = errors(check.result, *reference(name))
-    return settings.solver, name, tiny(s), tiny(max(ds.values())), tiny(worst(check))
+def worst(run):
+    """Its distances from the reference in S and in dS."""
+    return run.quantities["S"].from_reference, max(of_derivatives(run, "from_reference").values())
 
 
-def apart(result, other):
-    s, ds = errors(result, other.s, other.ds)
-    return s, max(ds.values())
+def accuracy(solver, name):
+    (run,) = compared(name, solvers=[solver])
+    return solver, name, *map(tiny, (*worst(run), max(of_derivatives(run, "from_differences").values())))
+
+
+def runs_of(case, **keys):
+    """The runs of a case. Without estimates the last is the reference."""
+    return case.compare(emadj.Settings(estimate=False), differences=False, **keys).runs.values()
 
 
 def sweep():
-    swept, pointwise = (sample("filter").solve(dataclasses.replace(FEM, method=m)) for m in ("pade", "exact"))
-    s, ds = apart(swept, pointwise)
+    swept, pointwise = runs_of(sample("filter"), solvers=["fem"], methods=["pade", "exact"])
+    s, ds = worst(swept)
     return (
-        f"The Padé sweep of `filter` takes {swept.details['factorisations']} of the "
-        f"{pointwise.details['factorisations']} factorisations of the sweep point by point, and differs\n"
+        f"The Padé sweep of `filter` takes {swept.result.details['factorisations']} of the "
+        f"{pointwise.result.details['factorisations']} factorisations of the sweep point by point, and differs\n"
         f"from it by {tiny(s)} in S and {tiny(ds)} in dS."
     )
 
 
 def study():
-    runs = [*((MODES, name) for name in (*SHARED, "window")), *((FEM, name) for name in (*SHARED, "post"))]
-    cascades = map(random_cascade, range(CASCADES))
-    s, ds = np.max([apart(case.solve(FEM), case.solve(MODES)) for case in cascades], axis=0)
+    runs = [*(("modematch", name) for name in (*SHARED, "window")), *(("fem", n) for n in (*SHARED, "post"))]
+    pairs = (runs_of(random_cascade(seed), solvers=["fem", "modematch"]) for seed in range(CASCADES))
+    s, ds = np.max([worst(by_fem) for by_fem, _ in pairs], axis=0)
     panels = [
         (title, "refinement", factors, refined(name, settings, factors))
         for title, name, settings, factors in (
@@ -48,7 +52,9 @@ def study():
         )
     ]
     return [
-        "The default settings, with the references of FDTD. Those by mode matching come from separate code.",
+        "The default settings, with the references of FDTD. Those by mode matching come from separate code.\n"
+        "Each row is one run of [`emadj compare`](compare.md), such as:",
+        commands("window", "--solvers modematch"),
         table(
             ("Solver", "Case", "Error of S", "Worst dS/dp", "Against differences"),
             [accuracy(*own) for own in runs],

@@ -146,4 +146,4 @@ def _measured(
     run = replace(run, result=result, quantities=discrepancies(result, chosen, reference, check))
     if check is None:
         return run
-    return replace(run, difference_seconds=check.difference_seconds, _remarks=remarks(check))
+    return replace(run, difference_seconds=check.difference_seconds, _remarks=remarks(check, result))

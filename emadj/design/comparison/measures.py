@@ -13,6 +13,7 @@ from emadj.results.response import Response
 from emadj.results.result import Result
 
 _LOGARITHMIC = ("dB", "dBi", "deg")  # a distance in these is relative already
+_SAME = 1e-4  # of a derivative; a check that goes over to double precision changes it by less
 
 
 def discrepancies(
@@ -69,8 +70,8 @@ def _estimates(result: Result, name: str) -> dict[str | None, float | None]:
     return dict([(None, value), *derivatives.items()])
 
 
-def remarks(check: Check) -> tuple[str, ...]:
-    """How the differences were taken, where that is not by small central steps."""
+def remarks(check: Check, result: Result) -> tuple[str, ...]:
+    """How the differences were taken, where that is not by small central steps from `result` itself."""
     kinds: dict[str, dict[str, None]] = {}
     for row in check.comparisons:
         if row.kind:
@@ -84,4 +85,6 @@ def remarks(check: Check) -> tuple[str, ...]:
             f"the differences for {', '.join(deformed)} stand beside the grid's own derivative, which the "
             "run improves on"
         )
+    if any(rms(own - check.result.ds[name]) > _SAME * rms(own) for name, own in result.ds.items()):
+        said.append("the differences judge the derivatives on one grid, before refining or extrapolating")
     return tuple(said)

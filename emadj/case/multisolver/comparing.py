@@ -13,12 +13,12 @@ from typing import Any
 
 from emadj.abilities.features import Feature
 from emadj.case import solving
-from emadj.case.block_solvers import full_wave_blocks
 from emadj.case.blocks import with_blocks
 from emadj.case.checking import beside_differences
 from emadj.case.description import Description
+from emadj.case.multisolver.block_solvers import full_wave_blocks
+from emadj.case.multisolver.suited_settings import suited
 from emadj.case.solver_choice import SOLVER_NAMES, abilities_of
-from emadj.case.suited_settings import suited
 from emadj.case.sweeping import evaluated
 from emadj.case.writer import case_text
 from emadj.design.check import Check

@@ -10,8 +10,8 @@ import numpy as np
 
 from emadj.abilities.features import demands_of
 from emadj.case.description import Description
+from emadj.case.multisolver.suited_settings import suited
 from emadj.case.solver_choice import SOLVER_NAMES, band_of, usual_solver
-from emadj.case.suited_settings import suited
 from emadj.errors import CaseError, located, require_choice, warn, warnings_held
 from emadj.model.network import Element
 from emadj.model.structure import Structure

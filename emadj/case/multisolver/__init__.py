@@ -1,0 +1,1 @@
+"""Jobs that use several solvers: the blocks of a network, and the runs of a comparison."""

@@ -1,6 +1,5 @@
 """Mode matching and finite elements, beside independent methods, their own differences and each other."""
 
-
 import numpy as np
 
 import emadj
@@ -31,11 +30,10 @@ def runs_of(case, **keys):
 
 def sweep():
     swept, pointwise = runs_of(sample("filter"), solvers=["fem"], methods=["pade", "exact"])
-    s, ds = worst(swept)
+    (s, ds), (few, many) = worst(swept), (run.result.details["factorisations"] for run in (swept, pointwise))
     return (
-        f"The Padé sweep of `filter` takes {swept.result.details['factorisations']} of the "
-        f"{pointwise.result.details['factorisations']} factorisations of the sweep point by point, and differs\n"
-        f"from it by {tiny(s)} in S and {tiny(ds)} in dS."
+        f"The Padé sweep of `filter` takes {few} of the {many} factorisations of the sweep point by point,\n"
+        f"and differs from it by {tiny(s)} in S and {tiny(ds)} in dS."
     )
 
 

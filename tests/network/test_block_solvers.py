@@ -100,6 +100,7 @@ def test_a_choice_without_effect_warns():
         network([block]).prepare()
 
 
+@pytest.mark.reference
 def test_the_check_beside_single_precision_takes_steps_that_would_show_a_fault():
     check = pair("modematch", None).check(Settings(step=2, threads=1))
     assert check.passed and check.tolerance == 5e-3

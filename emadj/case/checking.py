@@ -8,16 +8,22 @@ from emadj.case.solving import LabelledSolver, prepare, solver_for
 from emadj.design.cell_check import Stepping, check_cells
 from emadj.design.check import Check, check
 from emadj.design.comparison.responses import Responding, RespondingTrials
+from emadj.parameters.expressions import NAME
 from emadj.solver import Settings, algebraic
 
 
 def beside_differences(case: Description, settings: Settings, responses: Sequence[str] = ()) -> Check:
     """The check on one grid, of the case's own responses and of these. The settings must be settled."""
     solver = solver_for(case, settings)
-    labelled = Responding(LabelledSolver(case, solver), responses)
+    labelled = LabelledSolver(case, solver)
     if isinstance(solver, Stepping):
-        return check_cells(labelled, RespondingTrials(solver, responses))
-    found = check(labelled, lambda: Responding(prepare(case, algebraic(settings)), responses))
+        # A trial moves cells and keeps the values, so it would miss a parameter's own term in an expression.
+        parameters = {parameter.name for parameter in case.parameters}
+        names = [name for name in responses if parameters.isdisjoint(NAME.findall(name))]
+        return check_cells(Responding(labelled, names), RespondingTrials(solver, names))
+    found = check(
+        Responding(labelled, responses), lambda: Responding(prepare(case, algebraic(settings)), responses)
+    )
     differing = {row.parameter for row in found.comparisons if not found.agrees(row)}
     is_in_doubt = differing & set(found.result._numerics.dimensions) and found.result.converged
     if is_in_doubt and settings.precision is None:

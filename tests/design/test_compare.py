@@ -97,12 +97,15 @@ def test_chosen_responses_get_differences_and_a_phase_may_cross_half_a_turn():
     name, first = "phase(S11)", case.solve(emadj.Settings(solver="tlm", estimate=False))
     step = abs(first.response(name).derivatives["w"][0]) * 2 * 22.86 / 48
     assert 180 - abs(first.response(name).value[0]) < step, "one step of w crosses ±180°"
-    comparison = case.compare(ONCE, solvers=["tlm", "modematch"], responses=[name, "group_delay(S21)"])
+    comparison = case.compare(
+        ONCE, solvers=["tlm", "modematch"], responses=[name, "group_delay(S21)", "w*S11"]
+    )
     tlm, modes = (run.quantities for run in comparison.runs.values())
     # The limits of a check, over one cell and in double precision.
     assert tlm[f"d[{name}]/dw"].from_differences < 0.1 and modes[f"d[{name}]/dw"].from_differences < 1e-4
     assert 0 < modes["d[group_delay(S21)]/dt"].from_differences < 1e-4
     assert 0 < tlm[name].from_reference < 3 and not tlm[name].is_relative  # degrees: 0.02 in S of 0.45
+    assert tlm["d[w*S11]/dw"].from_differences is None and modes["d[w*S11]/dw"].from_differences < 1e-4
     emadj.save(comparison, "chosen.svg")
     assert "group_delay(S21)" in (Path.cwd() / "chosen.svg").read_text()
 
@@ -141,10 +144,11 @@ def test_a_circuit_is_compared_by_its_routes_and_with_its_named_responses():
 def test_a_file_may_have_more_rows_and_no_derivatives(slab):
     more = dataclasses.replace(slab, frequencies=emadj.Frequencies("8.4 GHz", "12.4 GHz", 17))
     result = more.solve(emadj.Settings(solver="modematch", estimate=False))
+    chosen = ["db(S21)", "mean(abs(S11))"]
     for name, has_derivatives in (("fine.s2p", False), ("fine.h5", True)):
         emadj.save(result, name)
-        quantities = quickly(slab, reference=name, responses=["db(S21)"]).runs["modematch"].quantities
-        assert quantities["S"].from_reference < 1e-9 and quantities["db(S21)"].from_reference < 1e-9  # digits
+        quantities = quickly(slab, reference=name, responses=chosen).runs["modematch"].quantities
+        assert all(quantities[key].from_reference < 1e-9 for key in ("S", *chosen))  # a file's digits
         assert (quantities["dS/dd"].from_reference is not None) == has_derivatives
     with pytest.warns(emadj.EmadjWarning, match="another design, with d = "):
         quickly(slab.with_values(d=3), reference=result)
@@ -219,3 +223,13 @@ def test_the_command_loses_no_file(tmp_path, capsys):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a-kept.json", "a.json", "a.svg"]
     assert (tmp_path / "a-kept.json").read_text() == "mine"
     assert json.loads(capsys.readouterr().out.splitlines()[-1])["files"] == ["a.svg", "a.json"]
+
+
+@pytest.mark.reference
+def test_a_rough_staircase_is_judged_by_a_fit_for_a_chosen_expression_too():
+    case = emadj.load(REFERENCES / "one_cell" / "wedge.toml").with_values(base=10)
+    comparison = case.compare(ONCE, solvers=["tlm", "fem"], responses=[name := "db(S21) - db(S11)"])
+    assert "a fit through 11 staircases" in str(comparison)
+    # The limits of a check: of that fit, and in double precision.
+    for solver, limit in (("tlm", 0.33), ("fem", 1e-4)):
+        assert 0 < comparison.runs[solver].quantities[f"d[{name}]/dtip"].from_differences < limit

@@ -15,7 +15,7 @@ from emadj.design.comparison.runs import ComparedRun
 from emadj.design.comparison.table import table_text
 from emadj.errors import CaseError, EmadjError, SolverError, located, warn, warnings_held
 from emadj.results.labels import one_line
-from emadj.results.response import Response
+from emadj.results.response import Response, Withheld
 from emadj.results.result import Result
 from emadj.support.attribution import attributed
 from emadj.support.progress import announce
@@ -113,13 +113,15 @@ def _offered(label: str, result: Result, responses: Sequence[str], is_first: boo
     for name in responses:
         try:
             with located(f"{label}: response {name}"), warnings_held():
-                result.response(name)
+                derivatives = result.response(name).derivatives
         except CaseError as error:
             if is_first:
                 raise
             warn(str(error))
         else:
             offered += [name] * (name not in result.responses)
+            if isinstance(derivatives, Withheld):
+                warn(f"{label}: only the value of {name} is compared: {derivatives.reason}")
     return offered
 
 

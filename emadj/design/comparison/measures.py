@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from emadj.design.cell_check import FIT
 from emadj.design.check import Check, all_responses, rms
 from emadj.design.comparison.responses import unwrapped
 from emadj.design.comparison.runs import Discrepancy, quantity_name
@@ -75,11 +76,11 @@ def remarks(check: Check, result: Result) -> tuple[str, ...]:
     kinds: dict[str, dict[str, None]] = {}
     for row in check.comparisons:
         if row.kind:
-            kinds.setdefault(row.kind, {})[row.parameter] = None
-    said = [
-        f"the differences for {', '.join(names)} are {kind.replace('one cell', 'over one cell')}"
-        for kind, names in kinds.items()
-    ]
+            words = (
+                f"a {row.kind}" if row.kind.startswith(FIT) else row.kind.replace("one cell", "over one cell")
+            )
+            kinds.setdefault(words, {})[row.parameter] = None
+    said = [f"the differences for {', '.join(names)} are {words}" for words, names in kinds.items()]
     if deformed := check.result._numerics.deformed:
         said.append(
             f"the differences for {', '.join(deformed)} stand beside the grid's own derivative, which the "

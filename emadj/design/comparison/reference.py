@@ -13,6 +13,7 @@ from emadj.design.check import all_responses
 from emadj.design.comparison.runs import ComparedRun
 from emadj.errors import CaseError, warn, warnings_held
 from emadj.parameters.units import format_frequency
+from emadj.results.lookup import named_response
 from emadj.results.response import Response, picked
 from emadj.results.result import Result
 
@@ -81,10 +82,11 @@ def responses_beside(reference: Result, result: Result, names: Sequence[str]) ->
         if (abs(ratio - 1) > 1e-6).any():  # NaN, of a wave port's own mode, passes
             warn("reference: its ports have other impedances than the case's, so S differs for that alone")
     responses = dict(all_responses(reference))
+    within = np.isin(np.arange(len(reference.frequency)), rows)  # a mean must be over the case's band
     for name in names:
         responses.pop(name, None)
         with suppress(CaseError), warnings_held():  # a file of S has no gain, for one
-            responses[name] = reference.response(name)
+            responses[name] = named_response(reference, name, within)
     if len(rows) == len(reference.frequency):
         return responses
     by_frequency = (len(reference.frequency),)

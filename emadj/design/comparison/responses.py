@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from emadj.design.cell_check import Stepping
+from emadj.design.cell_check import Solves, Stepping
 from emadj.results.response import Response
 from emadj.results.result import Result
 from emadj.solver import Solver
@@ -57,10 +57,21 @@ class RespondingTrials:
     stepping: Stepping
     names: Sequence[str]
 
-    def trials(self, name: str, result: Result) -> tuple[str, list[tuple[float, Callable[[], Result]]]]:
+    def trials(self, name: str, result: Result) -> tuple[str, Solves]:
         """The kind of difference that matches a derivative of `result`, and its terms."""
         kind, terms = self.stepping.trials(name, result)
-        return kind, [(weight, partial(self._solved, solve, result)) for weight, solve in terms]
+        return kind, self._responding(terms, result)
+
+    def smooth_trials(self, name: str, result: Result) -> Solves:
+        """Those terms of `trials` in which every shape stays where it is."""
+        return self._responding(self.stepping.smooth_trials(name, result), result)
+
+    def nearby(self, name: str, changes: Sequence[float], result: Result) -> Solves:
+        """Those changes that the shapes can take, with their solves."""
+        return self._responding(self.stepping.nearby(name, changes, result), result)
+
+    def _responding(self, solves: Solves, near: Result) -> Solves:
+        return [(number, partial(self._solved, solve, near)) for number, solve in solves]
 
     def _solved(self, solve: Callable[[], Result], near: Result) -> Result:
         return with_responses(solve(), self.names, near)

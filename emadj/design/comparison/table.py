@@ -77,7 +77,9 @@ def _error_text(error: float | None, quantity: Discrepancy) -> str:
     tiny = f"{error:.0e}".replace("e-0", "e-") if error else "0"
     if not quantity.is_relative:
         return f"{tiny if error < _LEAST_DECIMAL else format(error, '.4f')} {quantity.unit}".rstrip("i ")
-    return tiny if error < _LEAST_DECIMAL else f"{100 * error:.2f} %" if error < 1 else "over 100 %"
+    if error >= 10:  # as of a derivative that symmetry makes zero
+        return "over 1000 %"
+    return tiny if error < _LEAST_DECIMAL else f"{100 * error:.2f} %"
 
 
 def _notes(runs: Mapping[str, ComparedRun], quantities: list[Discrepancy]) -> Iterator[str]:

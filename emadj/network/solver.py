@@ -114,7 +114,7 @@ class NetworkSolver:
         point = self._system().jets("nothing", derivatives=True)
         steps = [
             block.solver.difference_step(inner) / abs(rate)
-            for part, block in self._least_precise
+            for part, block in self._coarsest(name)
             for inner, value in part.values(point)["parameters"].items()
             if (rate := split(value, OUTER)[1].get(name))
         ]
@@ -127,14 +127,28 @@ class NetworkSolver:
         step = change / peak if peak else change * (size or 1)
         return float(min(step, 1e-3 * size) if size else step)
 
-    @cached_property
-    def _least_precise(self) -> list[tuple[Part, SolvedBlock]]:
-        """The blocks in single precision, or else all. The others' steps would be lost in their rounding."""
+    def stepped_parameters(self) -> set[str]:
+        """Those that move a block whose dimensions change only by whole cells."""
+        return {
+            name for (part, _), result in self._solved if result.method == "cell" for name in part.parameters
+        }
+
+    def _coarsest(self, name: str) -> list[tuple[Part, SolvedBlock]]:
+        """The blocks that set a parameter's step. Whole cells and single precision would miss the others'."""
         blocks = list(self.circuit.solved_blocks())
         if len({block.solver_name for _, block in blocks}) < 2:
             return blocks
-        solved = zip(blocks, self._system().prepare_blocks(derivatives=True), strict=True)
-        return [pair for pair, result in solved if result._numerics.precision == "single"] or blocks
+        stepped = [
+            pair for pair, result in self._solved if result.method == "cell" and name in pair[0].parameters
+        ]
+        single = [pair for pair, result in self._solved if result._numerics.precision == "single"]
+        return stepped or single or blocks
+
+    @cached_property
+    def _solved(self) -> list[tuple[tuple[Part, SolvedBlock], Result]]:
+        """Each full-wave block with its result at the start values."""
+        results = self._system().prepare_blocks(derivatives=True)
+        return list(zip(self.circuit.solved_blocks(), results, strict=True))
 
     @cached_property
     def _peaks(self) -> dict[str, float]:

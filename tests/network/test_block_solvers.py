@@ -109,6 +109,13 @@ def test_the_check_beside_single_precision_takes_steps_that_would_show_a_fault()
 
 
 @pytest.mark.reference
+@pytest.mark.filterwarnings("ignore:.*is off the grid")
+def test_only_what_moves_a_block_of_whole_cells_is_checked_over_a_cell():
+    check = pair("fdtd", "tlm").check(Settings(step=1, threads=1))
+    assert check.passed and [row.limit for row in check.comparisons] == [None, 0.1]
+
+
+@pytest.mark.reference
 def test_the_estimate_and_a_search_work_across_solvers():
     goal = emadj.Goal(response="db(S21)", band=BAND[0], min=-4)
     optimum = pair("modematch", "fem", goals=[goal]).optimize(Settings(threads=1), evaluations=6)

@@ -10,6 +10,8 @@ import emadj.network
 from emadj.case import designing, reader, schema  # noqa: F401 - the reader brings all the tables
 from emadj.cli import make_parser
 from emadj.design.check import Check
+from emadj.design.comparison.compare import SolverComparison
+from emadj.design.comparison.runs import ComparedRun, Discrepancy
 from emadj.design.objective import Objective
 from emadj.design.refine import Refinement
 from emadj.design.search import Trial
@@ -19,6 +21,7 @@ from emadj.network.equations import REQUIRED, TYPES
 
 # Users get these from the methods of a case, and never build them.
 RETURNED = (Check, Objective, designing.Optimum, Refinement, Sweep, Trial, Yield)
+RETURNED += (SolverComparison, ComparedRun, Discrepancy)
 
 
 def arguments(function):

@@ -11,7 +11,9 @@ import numpy as np
 from emadj.adjoint.jets import OUTER, Number, plain, split
 from emadj.errors import CaseError
 from emadj.network.analysis import Analysis, checked_values, frequency_derivative
+from emadj.network.blocks import SolvedBlock
 from emadj.network.circuit import Circuit
+from emadj.network.parts import Part
 from emadj.network.system import System, accumulate
 from emadj.results.names import is_s_entry, split_response
 from emadj.results.numerics import Numerics, of_blocks
@@ -97,6 +99,7 @@ class NetworkSolver:
             "elements": len(self.circuit.parts) - self.circuit.ports,
             "precision": numerics.precision,
             **({"cells": numerics.cells} if numerics.cells else {}),
+            **{f"solver of {part.name}": block.solver_name for part, block in self.circuit.solved_blocks()},
         }
 
     def pinned(self, result: Result) -> Solver:
@@ -111,7 +114,7 @@ class NetworkSolver:
         point = self._system().jets("nothing", derivatives=True)
         steps = [
             block.solver.difference_step(inner) / abs(rate)
-            for part, block in self.circuit.solved_blocks()
+            for part, block in self._coarsest(name)
             for inner, value in part.values(point)["parameters"].items()
             if (rate := split(value, OUTER)[1].get(name))
         ]
@@ -123,6 +126,29 @@ class NetworkSolver:
         size, peak = abs(self.circuit.values[name]), self._peaks.get(name, 0.0)
         step = change / peak if peak else change * (size or 1)
         return float(min(step, 1e-3 * size) if size else step)
+
+    def stepped_parameters(self) -> set[str]:
+        """Those that move a block whose dimensions change only by whole cells."""
+        return {
+            name for (part, _), result in self._solved if result.method == "cell" for name in part.parameters
+        }
+
+    def _coarsest(self, name: str) -> list[tuple[Part, SolvedBlock]]:
+        """The blocks that set a parameter's step. Whole cells and single precision would miss the others'."""
+        blocks = list(self.circuit.solved_blocks())
+        if len({block.solver_name for _, block in blocks}) < 2:
+            return blocks
+        stepped = [
+            pair for pair, result in self._solved if result.method == "cell" and name in pair[0].parameters
+        ]
+        single = [pair for pair, result in self._solved if result._numerics.precision == "single"]
+        return stepped or single or blocks
+
+    @cached_property
+    def _solved(self) -> list[tuple[tuple[Part, SolvedBlock], Result]]:
+        """Each full-wave block with its result at the start values."""
+        results = self._system().prepare_blocks(derivatives=True)
+        return list(zip(self.circuit.solved_blocks(), results, strict=True))
 
     @cached_property
     def _peaks(self) -> dict[str, float]:

@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 import emadj
-from emadj.case.designing import make_problem
+from emadj.case.problem import make_problem
 from emadj.design.yields import CHECKS, SAMPLES, estimate_yield
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))

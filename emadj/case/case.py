@@ -107,7 +107,7 @@ class Case(Description):
         self, settings: Settings | None = None, *, p: float = 32, vary: Sequence[str] | None = None
     ) -> Objective:
         """The goals as a function with its gradient, for `scipy.optimize.minimize(..., jac=True)`."""
-        return Objective(designing.make_problem(self, self._settled(settings)), p, vary)
+        return Objective(make_problem(self, self._settled(settings)), p, vary)
 
     def estimate_yield(
         self, settings: Settings | None = None, *, samples: int = SAMPLES, seed: int = 0, checks: int = CHECKS

@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from emadj.design.manufacture import Manufacture, Walls
 from emadj.design.physical import Physical, PhysicalLimit
+from emadj.design.shapes.manufacture import Manufacture, Walls
 from emadj.design.targets import limits_of
 from emadj.errors import CaseError, located, suggestion, warn
 from emadj.model.goals import Constraint

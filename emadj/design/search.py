@@ -17,10 +17,10 @@ import numpy as np
 from emadj.design.centring import Centring
 from emadj.design.curvature import Curvature
 from emadj.design.excess import Excess, weigh
-from emadj.design.manufacture import Walls
 from emadj.design.merits import LeastPth, Merit, Minimax
 from emadj.design.problem import Evaluation, Evaluator
 from emadj.design.resolution import Resolution
+from emadj.design.shapes.manufacture import Walls
 from emadj.design.tolerances import Tolerances
 from emadj.design.trust import FIRST_RADIUS, Proposal, Scales, TrustRegion, next_radius
 from emadj.errors import located, warn

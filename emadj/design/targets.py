@@ -16,11 +16,12 @@ from emadj.model.values import ends
 from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import LENGTH_UNITS, RADIANS, format_frequency
-from emadj.results.antenna import Request, port_quantity
+from emadj.results.antenna import Request
 from emadj.results.expression import names_in
 from emadj.results.forms import in_form
 from emadj.results.lookup import named_response
 from emadj.results.names import is_name, is_s_entry, s_index, split_response
+from emadj.results.ports import port_quantity
 from emadj.results.response import Response
 from emadj.results.result import Result
 

@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emadj.design.excess import NEPER, Excess
-from emadj.design.manufacture import Walls
 from emadj.design.merits import Merit, StepLimits
 from emadj.design.problem import Evaluation
 from emadj.design.region import Region
+from emadj.design.shapes.manufacture import Walls
 from emadj.design.targets import Reading
 from emadj.errors import CaseError
 

@@ -27,7 +27,7 @@ _FACING = np.cos(np.radians(10))  # the sides of a wedge that is more open than 
 _STILL = 1e-4  # of the fastest point's speed: rounding leaves less than this in a difference
 
 
-class Cut(NamedTuple):
+class CutPlane(NamedTuple):
     """The plane normal to an axis through the middle of one of a scene's shapes, or in which it lies."""
 
     shape: int
@@ -70,21 +70,21 @@ class Necks(NamedTuple):
     places: list[str]
 
 
-def moving_cuts(scene: Scene, labels: Sequence[str] | None = None) -> list[Cut]:
+def moving_cuts(scene: Scene, labels: Sequence[str] | None = None) -> list[CutPlane]:
     """Those that show the moving shapes squarely, each plane once. `labels` choose among the shapes."""
-    cuts: dict[tuple[int, float], Cut] = {}
+    cuts: dict[tuple[int, float], CutPlane] = {}
     for number, body in enumerate(scene.shapes):
         is_chosen = labels is None or body.label in labels
         if is_chosen and _speeds(body) and body.meets(scene.domain.value, scene.tolerance):
             # Any other plane could graze a prism's outline, and show a narrow chord of it.
             is_prism = body.is_extruded() and len(body.corners().value) and not body.fills_limits()
             normal = body.axis if body.flat is None and is_prism else body.flat
-            for cut in (Cut(number, axis) for axis in (range(3) if normal is None else [normal])):
+            for cut in (CutPlane(number, axis) for axis in (range(3) if normal is None else [normal])):
                 cuts.setdefault((cut.axis, round(cut.level(scene) / scene.size, 9)), cut)
     return list(cuts.values())
 
 
-def outlines(scene: Scene, cut: Cut) -> dict[int, Outline]:
+def outlines(scene: Scene, cut: CutPlane) -> dict[int, Outline]:
     """By material. Metal includes the pec walls of the domain."""
     plane, regions = list(across(cut.axis)), material_regions(scene, cut.axis, cut.level(scene))
     domain, near = scene.domain.value[plane], 4 * scene.tolerance
@@ -121,7 +121,7 @@ def nudged(scene: Scene, names: Sequence[str]) -> Iterator[tuple[int, float, Sce
 
 
 def normal_speeds(
-    scene: Scene, cut: Cut, material: int, points: np.ndarray, names: Sequence[str]
+    scene: Scene, cut: CutPlane, material: int, points: np.ndarray, names: Sequence[str]
 ) -> np.ndarray:
     """[point, parameter]: how fast the material grows outwards at points within the sides of its outline."""
     speeds = np.zeros((len(points), len(names)))
@@ -133,7 +133,7 @@ def normal_speeds(
     return speeds
 
 
-def necks(scene: Scene, cuts: Sequence[Cut], inside: bool, reach: float, names: Sequence[str]) -> Necks:
+def necks(scene: Scene, cuts: Sequence[CutPlane], inside: bool, reach: float, names: Sequence[str]) -> Necks:
     """The widths, if `inside`, or else the gaps, that are below `reach` and that these parameters change."""
     found = [
         (cut, material, outline, pairs)

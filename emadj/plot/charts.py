@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from emadj.design.outline_gradient import outline_gradient
+from emadj.design.shapes.outline_gradient import outline_gradient
 from emadj.errors import CaseError
 from emadj.geometry.scene import Scene
 from emadj.parameters.units import format_frequency

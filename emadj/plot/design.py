@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from emadj.design.excess import Excess, weigh
 from emadj.design.optimum import Optimum
-from emadj.design.outline_gradient import OutlineGradient, outline_gradient
 from emadj.design.problem import Evaluation
 from emadj.design.search import Trial
+from emadj.design.shapes.outline_gradient import OutlineGradient, outline_gradient
 from emadj.design.spread import Margin, Spread
 from emadj.design.targets import Target
 from emadj.design.yields import Yield

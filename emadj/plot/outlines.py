@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from emadj.design.outline_gradient import OutlineGradient
+from emadj.design.shapes.outline_gradient import OutlineGradient
 from emadj.geometry.bodies import across
-from emadj.geometry.clearances import Cut, outlines
+from emadj.geometry.clearances import CutPlane, outlines
 from emadj.geometry.scene import Scene
 from emadj.model.values import AXES
 from emadj.plot.geometry import draw_cut, drawn_axes
@@ -17,12 +17,12 @@ _ARROWS = 40
 _LONGEST_ARROW = 0.06  # of the longer side of the cut
 
 
-def aspect_of(scene: Scene, cut: Cut) -> float:
+def aspect_of(scene: Scene, cut: CutPlane) -> float:
     """The height of a cut's panel over its width."""
     return float(np.divide(*np.diff(scene.domain.value)[list(drawn_axes(scene, cut.axis))[::-1], 0]))
 
 
-def draw_change(panel: Axes, before: Scene, after: Scene, cut: Cut) -> None:
+def draw_change(panel: Axes, before: Scene, after: Scene, cut: CutPlane) -> None:
     """The cut after a search, under the outlines from before it."""
     order = _draw_scene(panel, after, cut)
     sides = np.concatenate([own.sides[own.is_real] for own in outlines(before, cut).values()])[..., order]
@@ -56,7 +56,7 @@ def draw_gradient(panel: Axes, scene: Scene, gradient: OutlineGradient, subject:
     panel.set_title(f"the move that raises {subject}, at {_plane(scene, gradient.cut)}", fontsize="medium")
 
 
-def _draw_scene(panel: Axes, scene: Scene, cut: Cut) -> list[int]:
+def _draw_scene(panel: Axes, scene: Scene, cut: CutPlane) -> list[int]:
     """Fill the cut, and return the places of the panel's two axes among its own."""
     right, up = drawn_axes(scene, cut.axis)
     draw_cut(panel, scene, cut.axis, cut.level(scene), (right, up), filled=True)
@@ -65,5 +65,5 @@ def _draw_scene(panel: Axes, scene: Scene, cut: Cut) -> list[int]:
     return [across(cut.axis).index(axis) for axis in (right, up)]
 
 
-def _plane(scene: Scene, cut: Cut) -> str:
+def _plane(scene: Scene, cut: CutPlane) -> str:
     return f"{AXES[cut.axis]} = {round(cut.level(scene) / scene.size, 4) * scene.size + 0:.3g} {scene.unit}"

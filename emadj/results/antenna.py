@@ -1,10 +1,8 @@
-"""The responses of ports and antennas by name, such as "Zin1" or "gain(theta=90, phi=0)".
+"""The responses of an antenna by name, such as "gain(theta=90, phi=0)".
 
 All follow by the chain rule from S and from the far field E of a `Pattern`, for which |E|² is the realised
 gain. Gain is |E|² over the accepted power 1 − Σ|S|², directivity is |E|² over the radiated power, and
-efficiency is the radiated power over the accepted one. The input impedance is (Z* + S·Z)/(1 − S) for power
-waves on the reference Z (Kurokawa, "Power waves and the scattering matrix"), and Z(1 + S)/(1 − S) for the
-travelling waves of a line.
+efficiency is the radiated power over the accepted one. The figures of a beam are computed in `beam`.
 """
 
 from __future__ import annotations
@@ -32,6 +30,7 @@ from emadj.results.pattern import (
     ratio,
     tilt,
 )
+from emadj.results.ports import port_index
 from emadj.results.response import Response, Withheld, chained, mapped, picked
 
 GAINS = ("gain", "realized_gain", "directivity")
@@ -41,71 +40,9 @@ _OF_CUTS = ("beamwidth", "side_lobe_level")
 _OF_BEAM = (*_OF_CUTS, "xpd", "phase_center")
 _POLARISED = (*GAINS, "far_field", *_OF_BEAM)
 QUANTITIES = (*GAINS, *EFFICIENCIES, *_ELLIPSE, "far_field", "front_to_back", *_OF_BEAM)
-PORT_QUANTITIES = ("Zin", "Zline", "epsilon_eff")
-_PORT = re.compile(rf"({'|'.join(PORT_QUANTITIES)})([1-9][0-9]*)?", re.IGNORECASE | re.ASCII)
 _CALL = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
 _WORDS = ("polarization", "axis")
 _IDLE = 8  # dB below the strongest cross-polar field; a search leaves weaker ones out of its next step
-
-
-def port_quantity(name: str, ports: int) -> tuple[str, int] | None:
-    """The quantity and the port's index in a name such as Zin1, if it is such a name."""
-    if not (match := _PORT.fullmatch(name)):
-        return None
-    quantity = next(known for known in PORT_QUANTITIES if known.lower() == match[1].lower())
-    return quantity, _port_index(int(match[2] or 1), ports)
-
-
-def port_response(result: ResultData, quantity: str, port: int) -> Response:
-    """One of PORT_QUANTITIES at the port of this index, [frequency]. Impedances are in ohms."""
-    column = np.s_[:, port]
-    lines = result.effective_permittivity if quantity == "epsilon_eff" else result.line_impedance
-    line = None if lines is None or np.isnan(lines.value[column]).all() else picked(lines, column)
-    if line and result.ds and not line.derivatives:
-        reason = f"the {result.solver} solver gives no derivatives of the line at port {port + 1}"
-        line = Response(line.value, Withheld(reason), line.unit)
-    if quantity != "Zin":
-        if line is None:
-            raise CaseError(f"port {port + 1} has no {quantity}: it is not the wave port of a line")
-        return line
-    if result.impedance is not None and not np.isnan(result.impedance[column]).any():
-        return _input_impedance(result, port, _reference(result, port), power_waves=True)
-    if line is None:
-        raise CaseError(
-            f"port {port + 1} is normalised to a mode that has no impedance in ohms, so it has no Zin; "
-            f"use S{port + 1}{port + 1}"
-        )
-    return _input_impedance(result, port, line, power_waves=False)
-
-
-def _reference(result: ResultData, port: int) -> Response:
-    """The reference impedance of a port, [frequency] in ohms, with its derivatives if they are known."""
-    assert result.impedance is not None
-    value = result.impedance[:, port]
-    if result.dimpedance is None:
-        reason = f"this result does not say how the ports' impedances change, which Zin{port + 1} needs"
-        return Response(value, Withheld(reason))
-    given = {p: np.broadcast_to(result.dimpedance.get(p, 0.0), result.s.shape[:2]) for p in result.ds}
-    return Response(value, {p: derivative[:, port] for p, derivative in given.items()})
-
-
-def _input_impedance(result: ResultData, port: int, reference: Response, *, power_waves: bool) -> Response:
-    """The impedance into a port, [frequency] in ohms, with every other port ended in its reference."""
-    entry = picked(Response(result.s, result.ds), np.s_[:, port, port])
-    s, z, mirror = entry.value, reference.value, np.conj if power_waves else np.asarray
-    inverse = 1 / np.where(s == 1, np.nan, 1 - s)
-    return chained(
-        (mirror(z) + s * z) * inverse,
-        "ohm",
-        (entry, lambda d: (z + mirror(z)) * inverse**2 * d),
-        (reference, lambda d: (mirror(d) + s * d) * inverse),
-    )
-
-
-def _port_index(number: int, ports: int) -> int:
-    if not 1 <= number <= ports:
-        raise CaseError(f"there is no port {number}: the result has {ports} port{'s' * (ports != 1)}")
-    return number - 1
 
 
 @dataclass(frozen=True)
@@ -165,7 +102,7 @@ class Request:
 
     def directions(self, theta: np.ndarray, phi: np.ndarray, ports: int) -> np.ndarray:
         """A mask [theta, phi] of the directions in which the response may be taken."""
-        _port_index(self.port, ports)
+        port_index(self.port, ports)
         chosen = np.outer(_among("theta", self.theta, theta), _among("phi", self.phi, phi))
         if self.quantity == "front_to_back":
             chosen &= _opposites(theta, phi) >= 0

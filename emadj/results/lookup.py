@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from emadj.parameters.scope import BUILT_IN, Scope
-from emadj.results.antenna import PORT_QUANTITIES, QUANTITIES, Request, port_quantity, port_response
+from emadj.results.antenna import QUANTITIES, Request
 from emadj.results.data import ResultData
 from emadj.results.expression import Operand, evaluate
 from emadj.results.forms import in_form
 from emadj.results.names import is_name, is_s_entry, s_index, split_response
+from emadj.results.ports import PORT_QUANTITIES, port_quantity, port_response
 from emadj.results.response import Response
 from emadj.results.response_units import Unit
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import emadj
-from emadj.case.designing import make_problem
+from emadj.case.problem import make_problem
 from emadj.design.excess import Excess, weigh
 from emadj.design.problem import Evaluator
 from emadj.design.search import Search

@@ -6,7 +6,7 @@ import numpy as np
 
 import emadj
 from emadj import CircuitPort, Element, Goal, Parameter
-from emadj.case.designing import make_problem
+from emadj.case.problem import make_problem
 from emadj.design.problem import Evaluator
 from emadj.design.search import Search
 from tests.reference.hplane import s_matrix

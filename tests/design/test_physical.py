@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import emadj
 from emadj import Constraint, Element, Goal, Parameter, Stage
-from emadj.case.designing import make_problem
+from emadj.case.problem import make_problem
 from emadj.cli import main
 from emadj.design.problem import Evaluator
 from emadj.design.search import Search

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import emadj
 from emadj import Constraint, Element, Goal, Parameter, Stage
-from emadj.case.designing import make_problem
+from emadj.case.problem import make_problem
 from emadj.results.numerics import Numerics
 from tests.design.models import Formula, circuit, filter_s, l_section, load, problem_with, searched
 from tests.parts import sample

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import emadj
 from emadj import Element, Goal, Parameter, Stage
-from emadj.case.designing import make_problem
+from emadj.case.problem import make_problem
 from emadj.design.problem import Evaluator
 from emadj.design.surrogate import Surrogate, stacked_values
 from emadj.design.yields import estimate_yield

@@ -6,7 +6,7 @@ import shapely
 
 import emadj
 from emadj import PEC, Parameter
-from emadj.design.outline_gradient import outline_gradient
+from emadj.design.shapes.outline_gradient import outline_gradient
 from emadj.geometry.bends import bends, drawn_chains, is_smooth
 from emadj.geometry.clearances import moving_cuts, necks
 from emadj.geometry.scene import make_scene

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.geometry.bodies import METAL
-from emadj.geometry.clearances import Cut, moving_cuts, normal_speeds, outlines
+from emadj.geometry.clearances import CutPlane, moving_cuts, normal_speeds, outlines
 from emadj.geometry.curves import left_of
 from emadj.geometry.outlines import subdivided
 from emadj.geometry.scene import Scene
@@ -26,7 +26,7 @@ _ALIKE = 1e-6  # speeds that differ by less in their squares count as one
 class OutlineGradient(NamedTuple):
     """At the middles of short pieces of the moving outlines in one cut."""
 
-    cut: Cut
+    cut: CutPlane
     points: np.ndarray  # [piece, 2]
     normals: np.ndarray  # out of the metal, or else out of the dielectric
     density: np.ndarray  # the response's change for a unit of area that the material gains there
@@ -50,7 +50,7 @@ def outline_gradient(scene: Scene, derivatives: Mapping[str, float]) -> OutlineG
     return OutlineGradient(cut, points, normals, speeds @ shares)
 
 
-def _pieces(scene: Scene, cut: Cut, names: list[str]) -> list[np.ndarray]:
+def _pieces(scene: Scene, cut: CutPlane, names: list[str]) -> list[np.ndarray]:
     """Those that move: their middles, normals, lengths and speeds [piece, parameter]."""
     parts, spacing = [], np.diff(scene.domain.value).max() / _PIECES
     seen = np.zeros((0, 2))

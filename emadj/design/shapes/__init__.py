@@ -1,0 +1,1 @@
+"""Design on outlines: the limits that keep them fit to be made, and the gradient along them."""

@@ -6,7 +6,8 @@ coefficients; `one_cell` answers for steps of a whole cell.
 
 from typing import Protocol
 
-from emadj.fdtd.adjoint.gradients import BilinearForm, exact_form
+from emadj.fdtd.adjoint.bilinear_form import BilinearForm
+from emadj.fdtd.adjoint.gradients import exact_form
 from emadj.fdtd.parallel.mpi_recording import SplitReaction
 from emadj.fdtd.setup import DesignPoint, DiscreteSystem
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral

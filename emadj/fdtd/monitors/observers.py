@@ -52,12 +52,13 @@ class Recorder(ABC):
         )
         self._points = getattr(self._sampler, "points", region.points)
         self._timeline, self._reversal = context.timeline, reversal
-        self._entries = entries = context.entries(self._sampler.entries)
+        self.entries = entries = context.entries(self._sampler.entries)
         self._reader = FieldReader(context.lattice, entries)
-        self._factors = level * entries.signs(context.lattice) * TO_SI[entries.components]
+        self._to_si = TO_SI[entries.components]
         if reversal:  # the response's change for a unit of current moment and of time
             to_moment = np.where(entries.is_magnetic, -ETA0, ETA0) / context.scope.metres**2
-            self._factors *= to_moment / (context.timeline.dt * context.timeline.seconds)
+            self._to_si = self._to_si * to_moment / (context.timeline.dt * context.timeline.seconds)
+        self._factors = level * entries.signs(context.lattice) * self._to_si
 
     def aim(self, steps: int) -> None:  # noqa: B027
         """Note that the next convergence check is after so many steps."""
@@ -140,7 +141,7 @@ class Frames(Recorder):
         is_due = self._first <= done <= self._last and (done - self._first) % self._interval == 0
         if self._waiting is None and not is_due:
             return
-        values, is_magnetic = self._read(fields), self._entries.is_magnetic
+        values, is_magnetic = self._read(fields), self.entries.is_magnetic
         if self._waiting is not None:
             frame = np.where(is_magnetic, (self._waiting + values) / 2, self._waiting)
             # Changes count, and not the field, which stays for ever where a pulse has left a charge.
@@ -180,11 +181,11 @@ class Phasors(Recorder):
         self._interval = 1 if reversal else max(int(2 * np.pi / (1.1 * highest) / clock.dt), 1)
         with located("frequencies"):
             k = context.excitation.wavenumbers(frequencies)
-            self._hertz = np.array([context.scope.constant(value) for value in frequencies])
+            self.hertz = np.array([context.scope.constant(value) for value in frequencies])
             if reversal:
                 self._transform = self._backwards(k, reversal.steps)
             else:
-                self._transform = context.transform(frequencies, self._entries, self._interval)
+                self._transform = context.transform(frequencies, self.entries, self._interval)
         self._dtype, self._peak = np.result_type(context.lattice.dtype, 1j), 0.0
 
     def aim(self, steps: int) -> None:
@@ -206,17 +207,18 @@ class Phasors(Recorder):
         """The phasors so far, and their size."""
         return convergence_state(self._transform.phasors() / self._factors, self._peak)
 
-    def field(self) -> Field:
-        """The phasors with their frequencies in Hz."""
-        values = self._sampler.at_points(self._transform.phasors()).astype(self._dtype)
-        return self._field("frequency", self._hertz, list(values.swapaxes(0, 1)))
+    def field(self, given: np.ndarray | None = None) -> Field:
+        """The record of its own phasors, or of those `given` as [frequency, entry] in the grid's units."""
+        phasors = self._transform.phasors() if given is None else given * self._to_si
+        values = self._sampler.at_points(phasors).astype(self._dtype)
+        return self._field("frequency", self.hertz, list(values.swapaxes(0, 1)))
 
     def _backwards(self, k: np.ndarray, steps: int) -> FixedDft:
         """The plain Fourier transform of an adjoint run, whose time falls."""
         timeline = self._timeline
         falling = Timeline(-timeline.dt, float(timeline.at(np.array(steps), CENTRED)), timeline.metres)
         durations = np.full(len(k), timeline.dt * timeline.seconds)
-        transform = FixedDft(falling, k, self._entries.is_magnetic, durations, steps)
+        transform = FixedDft(falling, k, self.entries.is_magnetic, durations, steps)
         transform.aim(steps)
         return transform
 

@@ -91,6 +91,7 @@ class Spectral(ObjectiveQuantity):
     """A function of phasors X [frequency, entry]. Its derivatives G are such that d(part) = Re Σ G·dX."""
 
     is_in_time = False
+    _settled: np.ndarray
 
     def __init__(
         self, entries: Entries, transform: FixedDft, read: Callable[[np.ndarray], ObjectiveValue]
@@ -114,17 +115,21 @@ class Spectral(ObjectiveQuantity):
 
     def squares(self) -> np.ndarray:
         """[entry]: |X|² at the first frequency."""
-        return abs(self.transform.phasors()[0]) ** 2
+        return abs(self._settled[0]) ** 2
 
     def products(self) -> np.ndarray:
         """[term]: the real part of one sum's phasor times the conjugate of the other's."""
         assert self.paired is not None
-        left, right = (side @ self.transform.phasors()[0] for side in self.paired)
+        left, right = (side @ self._settled[0] for side in self.paired)
         return (left * right.conj()).real
+
+    def settle(self, phasors: np.ndarray) -> None:
+        """Set `reading` from these final phasors [frequency, entry], wherever they were taken."""
+        self._settled, self.reading = phasors, self._read(phasors)
 
     def finish(self) -> None:
         """Evaluate the function, and take the source's strength from its first steps."""
-        self.reading = self._read(self.transform.phasors())
+        self.settle(self.transform.phasors())
         self.strength = abs(self.transform.transposed(np.arange(8), self.reading.derivatives[0])).max() or 1.0
 
     def source(self, part: int, first: int, block: Block) -> np.ndarray:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.adjoint.gradients import BilinearForm
+from emadj.fdtd.adjoint.bilinear_form import BilinearForm
 from emadj.fdtd.adjoint.reversed_time import Pairs
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.linearisation import ExactLinearisation

@@ -12,7 +12,8 @@ from scipy import sparse
 
 import emadj
 from emadj import FieldResponse, Functional, Parameter, Waveform
-from emadj.fdtd.adjoint.gradients import BilinearForm, solve_study
+from emadj.fdtd.adjoint.bilinear_form import BilinearForm
+from emadj.fdtd.adjoint.gradients import solve_study
 from emadj.fdtd.adjoint.reversed_time import AdjointRun, Pairs
 from emadj.fdtd.kernel.entries import Entries, Probes
 from emadj.fdtd.kernel.lattice import aligned

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.fdtd.setup import Setup
+from emadj.fdtd.steady_state.route import least_runs
 from emadj.geometry.bodies import METAL
 from emadj.support.memory import format_bytes
 from emadj.support.progress import announce, format_duration
@@ -39,7 +40,8 @@ def forecast(setup: Setup, time_step: float | None = None, recorded: int | None 
     if recorded is None:  # moving faces stretch about a sixth of the entries
         recorded = setup.discretisation.mesh.cells * bool(setup.discretisation.scope.parameters)
     steps = setup.settings.steps or _PULSES * setup.pulse.steps(time_step)
-    seconds = setup.seconds(steps, max(len(setup.discretisation.structure.ports), 1))
+    port_runs = len(setup.discretisation.structure.ports) * setup.settings.s_parameters
+    seconds = setup.seconds(steps, max(port_runs + least_runs(setup), 1))
     return Forecast(time_step, steps, setup.memory(recorded), seconds + _SET_UP * cells * (1 + moving))
 
 

@@ -16,6 +16,7 @@ from emadj.fdtd.sparams.port_runs import PortRuns
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral
 from emadj.fdtd.sparams.renormalisation import References
 from emadj.fdtd.sparams.stopping import PortStoppingRule
+from emadj.fdtd.steady_state.problem import SteadyState
 from emadj.parameters.units import C0
 from emadj.results.numerics import Numerics
 from emadj.results.response import Response
@@ -28,6 +29,7 @@ class PortSolve:
 
     `with_port_terms` adds what a moving or changing port gives to dS; of several parts of a solve, only one
     may. A pinned solve repeats a number of steps that was judged before, and so gives no warning of it.
+    The runs also record the fields of a `steady_state`, and go on until those have converged.
     """
 
     def __init__(
@@ -38,7 +40,9 @@ class PortSolve:
         with_port_terms: bool,
         settings: Settings,
         is_pinned: bool,
+        steady_state: SteadyState | None = None,
     ) -> None:
+        self._field_states = steady_state.states if steady_state else None
         self._system, self._settings, self._is_pinned = system, settings, is_pinned
         discretisation, self._radiation = system.setup.discretisation, None
         if far_field := discretisation.structure.far_field:
@@ -53,12 +57,13 @@ class PortSolve:
             recording_for(system.setup),
             settings.thread_count(),
             near_to_far,
+            steady_state.record if steady_state else None,
         )
 
     def solve(self, frequency: np.ndarray) -> Result:
         """Advance the runs until they have converged, and return all that they give at `frequency`, in Hz."""
         system, runs, settings = self._system, self.runs, self._settings
-        rule = PortStoppingRule(runs, settings.steps)
+        rule = PortStoppingRule(runs, settings.steps, self._field_states)
         with ThreadPool(settings.thread_count()) as thread_pool:
             drive(runs.recording, rule, thread_pool, settings.progress)
         self._warn_of(rule.shortfall())

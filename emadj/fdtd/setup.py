@@ -93,6 +93,11 @@ class DiscreteSystem:
     port_sources: Sequence[FdtdPort]
     port_changers: tuple[str, ...] = ()  # the parameters that change the cross-section of a port
 
+    @property
+    def sample_interval(self) -> int:
+        """Steps between samples of a pulse's field. What it holds above the band must not fold into it."""
+        return max(int(2 * np.pi / (self.setup.pulse.highest + self.setup.k[-1]) / self.clock.dt), 1)
+
     def terminals(self) -> list[Terminal]:
         """The modes of the wave ports, in their order."""
         return [port.terminal for port in self.port_sources if port.terminal]

@@ -2,15 +2,17 @@
 
     values → coefficients (`grid`) → discrete system (`setup`)
         → port runs (`sparams`) → far field (`farfield`)
-        → a study's forward and adjoint runs (`adjoint`)
+        → fields at frequencies (`steady_state`)
+        → a study's own forward and adjoint runs (`adjoint`)
 
 A `Linearisation` says how the parameters change the system. S and its derivatives come from the same port
-runs, by reciprocity; a response of the fields takes one more run, backwards in time.
+runs, by reciprocity; a response of the fields takes one more run.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,7 +21,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from emadj.fdtd.adjoint.study import FieldStudy, forecast_study
+from emadj.fdtd.adjoint.study import FieldStudy
 from emadj.fdtd.adjoint.study_checks import explicit_only, require_solvable
 from emadj.fdtd.farfield.patterns import needs_differences, with_differences
 from emadj.fdtd.forecast import announce_cost, forecast
@@ -98,18 +100,14 @@ class FdtdSolver:
     @_BLAS.wrap(limits=1)
     def solve_at(self, point: DesignPoint, linearisation: Linearisation | None) -> Result:
         """The responses for coefficients on this grid, with derivatives if there is a linearisation."""
-        structure, is_pinned = self.discretisation.structure, bool(point.assembly.scene.constraints.pinned)
-        jacobian = self._jacobian(point, linearisation, is_pinned)
-        study = FieldStudy(point, self.settings, linearisation, self.pinned_to) if structure.study else None
-        facts = self._facts(point, jacobian)
-        wants_s = bool(structure.ports) and self.settings.s_parameters
-        if study and jacobian and jacobian.deformed and is_pinned and wants_s:
-            # The study's sources and monitors must stay as they are, but they need not hold back dS.
-            study.run_all((self.system(point, part), part) for part in jacobian.parts())
-            jacobian = self._jacobian(point, linearisation)
+        of_study, jacobian = self._jacobians(point, linearisation)
+        facts = self._facts(point, of_study)
+        study = self._study(point, linearisation, of_study, jacobian)
+        if study and of_study and of_study is not jacobian:
+            study.run_all(of_study, functools.partial(self.system, point))
         # Where a parameter opens cells that metal had closed, its derivative needs a further solve.
         jacobians: list[Jacobian | None] = [None] if jacobian is None else [*jacobian.parts()]
-        del jacobian
+        del jacobian, of_study
         parts: list[Result] = []
         while jacobians:
             parts.append(self._solve_part(point, linearisation, jacobians, study, is_first=not parts))
@@ -155,11 +153,11 @@ class FdtdSolver:
 
     def forecast_at(self, point: DesignPoint, linearisation: Linearisation) -> dict[str, int | str]:
         """The same for coefficients on this grid."""
-        setup = self.setup
+        setup, of_study, jacobian = self.setup, None, None
         if setup.lattice.cells > _QUICK_CELLS:
             cost = forecast(setup)
         else:  # this also finds the faults that a run would
-            jacobian = self._jacobian(point, linearisation)
+            of_study, jacobian = self._jacobians(point, linearisation)
             cost = forecast(
                 setup, self.system(point, jacobian).clock.dt, len(jacobian.entries) if jacobian else 0
             )
@@ -170,8 +168,12 @@ class FdtdSolver:
             "memory": cost.memory,
             "time": f"about {format_duration(cost.seconds)}",
         }
-        if self.discretisation.structure.study.drives():
-            facts |= forecast_study(self.system(point, None), point, self.settings)
+        has_sources = self.discretisation.structure.study.drives()
+        if has_sources and (study := self._study(point, linearisation, of_study, jacobian)):
+            facts |= study.forecast(study.port_system or self.system(point, None), facts["steps"])
+            facts["memory"] = cost.memory + (
+                study.steady_state.record.most_bytes if study.steady_state else 0
+            )
         return facts
 
     def system(self, point: DesignPoint | None = None, jacobian: Jacobian | None = None) -> DiscreteSystem:
@@ -205,6 +207,31 @@ class FdtdSolver:
         return_freed_memory(self.setup.memory())
         return jacobian
 
+    def _jacobians(
+        self, point: DesignPoint, linearisation: Linearisation | None
+    ) -> tuple[Jacobian | None, Jacobian | None]:
+        """That of the study and that of dS, which are mostly one and the same."""
+        is_pinned = bool(point.assembly.scene.constraints.pinned)
+        jacobian = self._jacobian(point, linearisation, is_pinned)
+        wants_s = bool(self.discretisation.structure.ports) and self.settings.s_parameters
+        if jacobian and jacobian.deformed and is_pinned and wants_s:
+            # The study's sources and monitors must stay as they are, but they need not hold back dS.
+            return jacobian, self._jacobian(point, linearisation)
+        return jacobian, jacobian
+
+    def _study(
+        self,
+        point: DesignPoint,
+        linearisation: Linearisation | None,
+        jacobian: Jacobian | None,
+        of_s: Jacobian | None,
+    ) -> FieldStudy | None:
+        if not self.discretisation.structure.study:
+            return None
+        study = FieldStudy(point, self.settings, linearisation, self.pinned_to)
+        study.plan(self.setup, jacobian, of_s, functools.partial(self.system, point))
+        return study
+
     def _facts(self, point: DesignPoint, jacobian: Jacobian | None) -> dict[str, Any]:
         """What `Numerics` holds of the derivatives. Warns of those that are one-sided."""
         if jacobian is None:
@@ -233,7 +260,8 @@ class FdtdSolver:
     ) -> Result:
         """The runs for the first of `jacobians`, which is taken out so as to be freed before they start."""
         jacobian, settings = jacobians.pop(0), self.settings
-        system, names = self.system(point, jacobian), jacobian.names if jacobian else ()
+        system, steady_state = (study.port_system, study.steady_state) if study and is_first else (None, None)
+        system, names = system or self.system(point, jacobian), jacobian.names if jacobian else ()
         if study:
             study.run(system, jacobian)
             if not (system.port_sources and settings.s_parameters):
@@ -243,8 +271,10 @@ class FdtdSolver:
         if linearisation and jacobian:
             reaction = linearisation.reaction(system, jacobian, settings.thread_count())
         del jacobian
-        ports = PortSolve(system, reaction, names, is_first, settings, is_pinned=self.pinned_to is not None)
+        ports = PortSolve(
+            system, reaction, names, is_first, settings, self.pinned_to is not None, steady_state
+        )
         result = ports.solve(self.frequency)
         if study and is_first:
-            study.draw_maps_of_s(ports.runs)
+            study.take_from(ports.runs)
         return result

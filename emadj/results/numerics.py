@@ -26,6 +26,8 @@ class Numerics:
     steps: int | None = None
     time_step: float | None = None  # seconds
     field_steps: int | None = None  # of the run that a study's own sources drive
+    # The observers and responses that the port runs served, each with the steps of its adjoint run, or 0.
+    steady_state: Mapping[str, int] = field(default_factory=dict)
     harmonics: int | None = None
     # Of a conformal grid.
     dimensions: tuple[str, ...] = ()  # the parameters that move a shape

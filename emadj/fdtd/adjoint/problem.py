@@ -38,6 +38,11 @@ _BLOCK_SHARE = 0.1  # of the budget, for the adjoint runs' samples on their way 
 _DECIMATED_SHARE = 0.02  # of the cells: a record of fewer entries costs too little to be decimated
 
 
+def memory_budget(settings: Settings) -> float:
+    """The bytes that a study's record of the forward field may take."""
+    return 1e9 * settings.memory if settings.memory else _BUDGET_SHARE * available_memory()
+
+
 class AdjointProblem:
     """`pairs` say which products of adjoint and forward field are wanted; without them, no adjoint runs.
 
@@ -57,7 +62,7 @@ class AdjointProblem:
         self._cross = cross
         self._study, self._settings, self._pairs, self._lagged = study, settings, pairs, lagged
         self._context = context = MonitorContext(system, study.drives())
-        self._budget = 1e9 * settings.memory if settings.memory else _BUDGET_SHARE * available_memory()
+        self._budget = memory_budget(settings)
         objectives, self._recorders = {}, {}
         for label, response in study.labelled("responses"):
             with located(label):

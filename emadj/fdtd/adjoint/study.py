@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from emadj.errors import CaseError, warn
 from emadj.fdtd.adjoint.gradients import StudyOutcome, solve_study
-from emadj.fdtd.adjoint.problem import AdjointProblem
+from emadj.fdtd.adjoint.problem import AdjointProblem, memory_budget
 from emadj.fdtd.adjoint.sensitivity_maps import SensitivityMaps, densities_of, density_fields
 from emadj.fdtd.adjoint.study_checks import require_fixed_feeds, require_fixed_outlets
 from emadj.fdtd.linearisation import Linearisation
 from emadj.fdtd.monitors.staggered import with_materials
-from emadj.fdtd.setup import DesignPoint, DiscreteSystem
+from emadj.fdtd.setup import DesignPoint, DiscreteSystem, Setup
 from emadj.fdtd.sparams.port_runs import PortRuns
+from emadj.fdtd.steady_state.problem import SteadyState
+from emadj.fdtd.steady_state.route import WAVES, opened_for_both, split, steady_names
+from emadj.grid.preparation import port_changers
 from emadj.grid.sensitivity.jacobian import Jacobian
+from emadj.model.study import Study
 from emadj.results.response import Response
 from emadj.results.result import Result
 from emadj.solver import Settings
@@ -27,7 +31,9 @@ from emadj.support.memory import format_bytes
 class FieldStudy:
     """One solve of a study. It gathers over the parts into which that solve's derivatives are split.
 
-    Without a `linearisation` there are no derivatives. `pinned_to` has a number of steps to repeat.
+    The port runs serve what they can, as its `steady_state`. The rest takes a forward run and reversed-time
+    runs. Without a `linearisation` there are no derivatives. `pinned_to` has that choice and the numbers of
+    steps to repeat.
     """
 
     def __init__(
@@ -39,7 +45,14 @@ class FieldStudy:
     ) -> None:
         self._point, self._settings, self._linearisation = point, settings, linearisation
         self._study = point.discretisation.structure.study
-        self._pinned_steps = pinned_to._numerics.field_steps if pinned_to else None
+        if pinned_to and self._study.responses:  # a difference needs no observers
+            self._study = dataclasses.replace(self._study, observers=())
+        self._pinned = pinned_to._numerics if pinned_to else None
+        self._steady_study, self._timed_study = Study(), self._study
+        self.steady_state: SteadyState | None = None
+        self.port_system: DiscreteSystem | None = None  # of the first part, if it is the steady state's too
+        self._jacobian: Jacobian | None = None  # of the steady state
+        self._steady_outcomes: list[StudyOutcome] = []
         self._maps: SensitivityMaps | None = None
         self._outcomes: list[StudyOutcome] = []  # of each part
         self._is_first_part, self._is_done = True, False
@@ -49,6 +62,31 @@ class FieldStudy:
         """The time steps of the forward run, once that has been made."""
         return self._outcomes[0].steps
 
+    def plan(
+        self,
+        setup: Setup,
+        jacobian: Jacobian | None,
+        of_s: Jacobian | None,
+        system_for: Callable[[Jacobian | None], DiscreteSystem],
+    ) -> None:
+        """Give the port runs all that they can serve. `jacobian` is the study's, and `of_s` that of dS."""
+        names = self._pinned.steady_state if self._pinned else steady_names(setup)
+        study, others = split(self._study, names)
+        opened = opened_for_both(of_s, jacobian) if of_s and jacobian and of_s is not jacobian else of_s
+        if not study.drives() or (jacobian and (jacobian.further or opened is None)):
+            return
+        port_system, form, reaction = system_for(opened), None, None
+        system = self._as_seen(port_system, jacobian)
+        if self._linearisation and jacobian and study.responses:
+            require_fixed_outlets(system)
+            require_fixed_feeds(port_system, study)
+            form = self._linearisation.form(system, jacobian)
+            reaction = self._linearisation.reaction(system, jacobian, self._settings.thread_count())
+        steady_state = SteadyState(system, study, self._settings, form, reaction)
+        if self._pinned or steady_state.record.most_bytes <= memory_budget(self._settings):
+            self.steady_state, self.port_system, self._jacobian = steady_state, port_system, jacobian
+            self._steady_study, self._timed_study = study, others
+
     def run(self, system: DiscreteSystem, jacobian: Jacobian | None) -> None:
         """Make the forward and adjoint runs of one part. Only the first has observers and maps."""
         if self._is_done:
@@ -56,38 +94,54 @@ class FieldStudy:
         is_first, self._is_first_part = self._is_first_part, False
         if is_first and self._linearisation:
             self._maps = SensitivityMaps(system, self._study)
-        if self._study.drives() and (is_first or self._study.responses):
+        if self._timed_study.drives() and (is_first or self._timed_study.responses):
             self._outcomes.append(self._solved(system, jacobian, self._maps if is_first else None))
 
-    def run_all(self, parts: Iterable[tuple[DiscreteSystem, Jacobian]]) -> None:
-        """Make the runs of these parts, and none for those of the port runs."""
-        for system, jacobian in parts:
-            self.run(system, jacobian)
+    def run_all(self, jacobian: Jacobian, system_for: Callable[[Jacobian], DiscreteSystem]) -> None:
+        """Make the runs of this Jacobian's parts, and none for those of the port runs."""
+        for part in jacobian.parts():
+            is_needless = self.port_system and not self._timed_study.drives()  # but for placing the maps
+            self.run(self.port_system if self.port_system and is_needless else system_for(part), part)
         self._is_done = True
 
     def with_mapped_entries(self, jacobian: Jacobian | None) -> Jacobian | None:
         """The same derivatives, for which the port runs also record the cells of the maps of S."""
         return self._maps.padded(jacobian) if self._maps else jacobian
 
-    def draw_maps_of_s(self, runs: PortRuns) -> None:
-        """Take the maps of S from the finished port runs of the first part."""
+    def take_from(self, runs: PortRuns) -> None:
+        """Take the maps of S and the steady state from the finished port runs of the first part."""
         if self._maps:
             self._maps.draw_s(runs)
+        if self.steady_state:
+            outcome = self.steady_state.solve(runs, self._pinned.steady_state if self._pinned else {})
+            system, observers = self._as_seen(runs.system, self._jacobian), self._steady_study.observers
+            outcome.fields.update(list(with_materials(outcome.fields, observers, system, self._jacobian)))
+            if outcome.shortfall and not self._pinned:
+                advice = "allow more steps" if self._settings.steps else "the part rings too long"
+                warn(f"not converged: {outcome.shortfall}; {advice}")
+            self._steady_outcomes.append(outcome)
 
     def with_run_facts(self, result: Result) -> Result:
         """The result of the port runs, with the steps of the study's own, so that it can be pinned."""
-        if not self._outcomes:
-            return result
-        return dataclasses.replace(
-            result,
-            details={**result.details, **self._outcomes[0].details},
-            _numerics=dataclasses.replace(result._numerics, field_steps=self.steps),
+        details, outcomes = dict(result.details), self._first_outcomes()
+        for outcome in outcomes:
+            details |= outcome.details
+        for key, total in (("field steps", max), ("adjoint runs", sum)):
+            if counts := [int(outcome.details[key]) for outcome in outcomes if key in outcome.details]:
+                details[key] = total(counts)
+        steps = self.steady_state.adjoint_steps if self.steady_state else {}
+        served = (*self._steady_study.observers, *self._steady_study.responses)
+        numerics = dataclasses.replace(
+            result._numerics,
+            field_steps=self.steps if self._outcomes else None,
+            steady_state={item.name: steps.get(item.name, 0) for item in served},
         )
+        return dataclasses.replace(result, details=details, _numerics=numerics)
 
     def completed(self, result: Result) -> Result:
         """The result of the port runs, with the responses, fields, maps and design regions."""
         assert result.s_slope is not None
-        point, first = self._point, self._outcomes[:1]
+        point, first = self._point, self._first_outcomes()
         names = list(point.scope.parameters) if self._linearisation else []
         zero = np.zeros_like(result.s)  # by a parameter that only a functional uses
         by_frequency = {name: result.s_slope.derivatives.get(name, zero) for name in names}
@@ -102,14 +156,39 @@ class FieldStudy:
             designs=densities_of(fills, self._maps),
         )
         maps = self._maps.maps(result) if self._maps else {}
-        observed = first[0].fields if first else {}
+        recorded = {name: field for outcome in first for name, field in outcome.fields.items()}
+        observed = {item.name: recorded[item.name] for item in self._study.observers if item.name in recorded}
         return dataclasses.replace(result, fields={**observed, **maps, **density_fields(fills)})
+
+    def forecast(self, system: DiscreteSystem, port_steps: int | str) -> dict[str, int | str]:
+        """In words, what its runs would take, if the port runs take `port_steps`."""
+        runs = sum(response.type not in WAVES for response in self._steady_study.responses)
+        facts = {"field steps": port_steps, "adjoint runs": runs, "fields on disk": format_bytes(0)}
+        if not self._timed_study.drives():
+            return facts
+        system = dataclasses.replace(system, scope=self._point.scope)
+        problem = AdjointProblem(system, self._timed_study, self._settings, None, np.empty(0, int))
+        steps = problem.rule.steps
+        return {
+            "field steps": steps or f"at least {problem.rule.least_steps:,}",
+            "adjoint runs": runs + sum(objective.parts for objective in problem.objectives.values()),
+            "fields on disk": "at least " * (steps is None) + format_bytes(problem.disk_bytes()),
+        }
+
+    def _first_outcomes(self) -> list[StudyOutcome]:
+        return [*self._steady_outcomes, *self._outcomes[:1]]
+
+    def _as_seen(self, system: DiscreteSystem, jacobian: Jacobian | None) -> DiscreteSystem:
+        """The port runs' system with the study's own values, and the ports that its Jacobian changes."""
+        ports = self._point.discretisation.structure.ports
+        changers = port_changers(jacobian, system.assembly, ports) if jacobian else ()
+        return dataclasses.replace(system, scope=self._point.scope, port_changers=changers)
 
     def _solved(
         self, system: DiscreteSystem, jacobian: Jacobian | None, maps: SensitivityMaps | None
     ) -> StudyOutcome:
-        study, settings, linearisation = self._study, self._settings, self._linearisation
-        repeated_steps = self.steps if self._outcomes else self._pinned_steps
+        study, settings, linearisation = self._timed_study, self._settings, self._linearisation
+        repeated_steps = self.steps if self._outcomes else self._pinned.field_steps if self._pinned else None
         if repeated_steps is not None:  # a further part, or a difference: the same record, without observers
             settings = dataclasses.replace(settings, steps=repeated_steps)
             study = dataclasses.replace(study, observers=()) if study.responses else study
@@ -132,34 +211,25 @@ class FieldStudy:
 
     def _responses(self, names: list[str]) -> dict[str, Response]:
         """Each with the sum of its derivatives from all parts, and of its explicit ones."""
-        outcomes, responses = self._outcomes, {}
+        first, responses = self._first_outcomes(), {}
+        explicit = {key: terms for outcome in first for key, terms in outcome.explicit.items()}
         for name in names:
             if name not in self._point.spatial_scope.parameters and not any(
-                name in explicit for explicit in outcomes[0].explicit.values()
+                name in terms for terms in explicit.values()
             ):
                 raise CaseError(
                     f"parameters.{name}: it changes nothing; use it in a shape or material, return a "
                     "functional's explicit derivative by it, or move it to [define]"
                 )
-        for key, response in outcomes[0].responses.items() if outcomes else ():
-            terms: list[Mapping[str, Any]] = [outcome.responses[key].derivatives for outcome in outcomes]
-            terms.append(outcomes[0].explicit[key])
+        for key in (item.name for item in self._study.responses):
+            parts = [
+                o.responses[key] for o in (*self._steady_outcomes, *self._outcomes) if key in o.responses
+            ]
+            response = parts[0]
+            terms: list[Mapping[str, Any]] = [*(part.derivatives for part in parts), explicit[key]]
             derivatives = {
                 name: np.asarray(sum(term.get(name, 0) for term in terms), response.value.dtype)
                 for name in names
             }
             responses[key] = dataclasses.replace(response, derivatives=derivatives)
         return responses
-
-
-def forecast_study(system: DiscreteSystem, point: DesignPoint, settings: Settings) -> dict[str, int | str]:
-    """In words, what the runs of a study with sources would take."""
-    study = point.discretisation.structure.study
-    system = dataclasses.replace(system, scope=point.scope)
-    problem = AdjointProblem(system, study, settings, None, np.empty(0, int))
-    steps = problem.rule.steps
-    return {
-        "field steps": steps or f"at least {problem.rule.least_steps:,}",
-        "adjoint runs": sum(objective.parts for objective in problem.objectives.values()),
-        "fields on disk": "at least " * (steps is None) + format_bytes(problem.disk_bytes()),
-    }

@@ -8,9 +8,18 @@ not linear in it. The port runs use it; the reversed-time run needs an exact tra
 `fixed_dft.py`.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from emadj.fdtd.monitors.ringdown import tail_weights, witnesses
+
+
+class Spectra(Protocol):
+    """The transforms of one run's record."""
+
+    def transform(self, columns: slice | np.ndarray, fade: int, orders: int) -> list[np.ndarray]:
+        """[column, frequency], and its derivative by ω if `orders` is 2."""
 
 
 class ExtrapolatingDft:
@@ -98,3 +107,14 @@ class ExtrapolatingDft:
         derivatives[last] = derivatives[last] * weights + phases[last] * by_phase * self._interval
         phases[last] *= weights
         return [part.view(float).astype(self._dtype) for part in (phases, derivatives)]
+
+
+class GrowingDft(ExtrapolatingDft):
+    """One that takes its memory only as samples come, and has no derivative by frequency."""
+
+    def _allocate(self, columns: int) -> None:
+        self._recent = np.zeros((self._capacity, columns), self._dtype)
+        self._sums = np.zeros((1, columns, 2 * len(self._omega)), self._dtype)
+
+    def _factors(self, count: int, fade: int) -> list[np.ndarray]:
+        return super()._factors(count, fade)[:1]

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from emadj.errors import SolverError
 from emadj.fdtd.kernel.runs import Currents, Run, ThreadPool, TimeSteps
-from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
+from emadj.fdtd.monitors.extrapolating_dft import Spectra
 from emadj.fdtd.monitors.ringdown import witnesses
 from emadj.fdtd.parallel.mpi_symmetry import SplitMirrors
 from emadj.fdtd.parallel.subdomain import Subdomain
@@ -46,7 +46,7 @@ class SplitReaction(ReactionIntegral):
 
     def _spectra(
         self,
-        spectra: Sequence[ExtrapolatingDft],
+        spectra: Sequence[Spectra],
         columns: np.ndarray,
         which: np.ndarray,
         fade: int,

@@ -48,6 +48,10 @@ class LumpedPortSource(FdtdPort):
         """A single tap of 1, because the signal is the incoming wave."""
         return np.zeros(1), np.ones((1, 1))
 
+    def unit_signals(self, k: np.ndarray, scene: Scene) -> np.ndarray:
+        """One, for the same reason."""
+        return np.ones((len(k), 1))
+
     def read(
         self, measured: Sequence[np.ndarray], k: np.ndarray, clock: Clock, driven: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

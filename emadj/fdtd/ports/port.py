@@ -40,6 +40,29 @@ class FdtdPort(ABC):
         """
 
     @abstractmethod
+    def unit_signals(self, k: np.ndarray, scene: Scene) -> np.ndarray:
+        """[k, column]: the phasors of those signals for which a unit wave arrives at the reference plane."""
+
+    def launched(self, k: np.ndarray, pulse: Pulse, clock: Clock, scene: Scene) -> np.ndarray:
+        """[k]: the DFT over every step of the wave that `excitation` sends to the reference plane.
+
+        It has the phase of a DFT of E, which a current leads by half a step.
+        """
+        signals, unit = self.excitation(pulse, clock)[1], self.unit_signals(k, scene)
+        spectra = np.exp(-1j * np.outer(clock.omega(k), (np.arange(len(signals)) - 0.5) * clock.dt)) @ signals
+        return (unit.conj() * spectra).sum(axis=1) / (abs(unit) ** 2).sum(axis=1)
+
+    def adjoint_wave(self, k: np.ndarray, clock: Clock, scene: Scene, is_outgoing: bool) -> np.ndarray:
+        """[k]: the wave into this port whose field is the adjoint field of one of its own waves.
+
+        With a fixed source and the `load` r, the two waves change by (1 ± r)/2 times the change of their sum.
+        The adjoint source of that sum is the port's own current, which launches −1/2.
+        """
+        if is_outgoing:
+            return -(1 + self.load(k, clock)) / 4
+        return -(1 - self.load(k, clock)) / 4 * np.exp(2 * self.gamma(k) * self.lead(scene)[0])
+
+    @abstractmethod
     def read(
         self, measured: Sequence[np.ndarray], k: np.ndarray, clock: Clock, driven: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

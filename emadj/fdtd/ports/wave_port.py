@@ -56,15 +56,10 @@ class WavePortSource(FdtdPort):
         )
 
     def wave_filter(self, clock: Clock, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
-        """An FIR filter, fitted over the band by damped least squares.
-
-        A sheet of current c in the mode's shape launches the wave −c/(2√cosh(γh/2)) either way.
-        """
-        terminal, band = self.terminal, self._band
+        """An FIR filter, fitted over the band by damped least squares."""
+        band = self._band
         k = np.mean(band) + np.ptp(band) / 2 * np.cos(np.linspace(0, np.pi, _FIT_POINTS))
-        lead, _ = terminal.lead(scene)
-        sheet = -2 * np.sqrt(terminal.admittance(k)) * np.exp(-terminal.gamma(k) * lead)
-        wanted = self.voltage.readout(k) * sheet[:, None]
+        wanted = self.unit_signals(k, scene)
         delays = (np.arange(_TAPS) - _TAPS // 2) * _TAP_SPACING / np.mean(band)
         delayed = np.exp(-1j * np.outer(clock.omega(k), delays))
         ridge = _TAP_NOISE * np.sqrt(_FIT_POINTS) * np.eye(_TAPS)
@@ -73,6 +68,11 @@ class WavePortSource(FdtdPort):
             np.vstack([wanted.real, wanted.imag, np.zeros((_TAPS, wanted.shape[1]))]),
         )[0]
         return delays, taps
+
+    def unit_signals(self, k: np.ndarray, scene: Scene) -> np.ndarray:
+        """A sheet of current c in the mode's shape launches the wave −c/(2√cosh(γh/2)) either way."""
+        sheet = -2 * self.scale(k) * np.exp(-self.gamma(k) * self.lead(scene)[0])
+        return self.voltage.readout(k) * sheet[:, None]
 
     def _waves(
         self, voltage: np.ndarray, current: np.ndarray, k: np.ndarray, clock: Clock

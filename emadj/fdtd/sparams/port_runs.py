@@ -14,6 +14,7 @@ import numpy as np
 
 from emadj.errors import SolverError
 from emadj.fdtd.kernel.entries import Entries
+from emadj.fdtd.monitors.phasor_record import PhasorRecord
 from emadj.fdtd.setup import DiscreteSystem
 from emadj.fdtd.sparams.port_terms import PortTerms
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral, combine
@@ -50,6 +51,7 @@ class PortRuns:
         recording_kind: type[Recording],
         threads: int = 1,
         near_to_far: SampledSurface | None = None,
+        phasor_record: PhasorRecord | None = None,
     ) -> None:
         """`with_port_terms` adds to the derivatives what comes from the ports themselves."""
         self.system, self.reaction, self.names = system, reaction, names
@@ -67,7 +69,7 @@ class PortRuns:
             port_source.excitation(setup.pulse, system.clock) for port_source in system.port_sources
         ]
         self.recording = recording_kind(
-            system, excitations, self.mode_monitors, reaction, threads, near_to_far
+            system, excitations, self.mode_monitors, reaction, threads, near_to_far, phasor_record
         )
         self.sides = [setup.k * (1 + sign * _NUDGE) for sign in (-1, 1)]
         self._mixings: dict[int, np.ndarray] = {}  # from runs to unit waves at the reference planes, by side

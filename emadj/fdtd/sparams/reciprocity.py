@@ -20,7 +20,7 @@ from scipy import sparse
 
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Axis, Lattice
-from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
+from emadj.fdtd.monitors.extrapolating_dft import Spectra
 from emadj.grid.sensitivity.jacobian import BY_INDUCTION, BY_MU, CrossTerms, Jacobian
 from emadj.materials.pole_residue import PoleResidueModel
 from emadj.support.memory import compact
@@ -78,7 +78,7 @@ class ReactionIntegral:
 
     def products(
         self,
-        spectra: Sequence[ExtrapolatingDft],
+        spectra: Sequence[Spectra],
         columns: np.ndarray,
         k: np.ndarray,
         clock: Clock,
@@ -104,7 +104,7 @@ class ReactionIntegral:
 
     def _spectra(
         self,
-        spectra: Sequence[ExtrapolatingDft],
+        spectra: Sequence[Spectra],
         columns: np.ndarray,
         which: np.ndarray,
         fade: int,
@@ -119,7 +119,7 @@ class ReactionIntegral:
 
     def _cross_products(
         self,
-        spectra: Sequence[ExtrapolatingDft],
+        spectra: Sequence[Spectra],
         columns: np.ndarray,
         frequencies: int,
         fade: int,
@@ -155,7 +155,7 @@ class ReactionIntegral:
 
     def _diagonal_products(
         self,
-        spectra: Sequence[ExtrapolatingDft],
+        spectra: Sequence[Spectra],
         columns: np.ndarray,
         k: np.ndarray,
         clock: Clock,

@@ -20,6 +20,7 @@ from emadj.fdtd.kernel.lattice import Lattice
 from emadj.fdtd.kernel.runs import CELL_STEPS_PER_CALL, Currents, Run, Sampling, ThreadPool, TimeSteps
 from emadj.fdtd.monitors.dft_on_disk import DftOnDisk
 from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
+from emadj.fdtd.monitors.phasor_record import PhasorRecord
 from emadj.fdtd.ports.mode_monitor import ModeMonitor
 from emadj.fdtd.setup import DiscreteSystem
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral
@@ -44,6 +45,7 @@ class Recording:
 
     An excitation is a run's currents and their signals [step, column]. `fields` holds each run's DFT of all
     `probes`, among which the reaction's entries have the `columns`. `runs` are those that take steps.
+    The runs that a `phasor_record` names fill that too.
     """
 
     cell_steps_per_call = CELL_STEPS_PER_CALL
@@ -56,17 +58,18 @@ class Recording:
         reaction: ReactionIntegral | None,
         threads: int,
         surface: SampledSurface | None = None,
+        phasor_record: PhasorRecord | None = None,
     ) -> None:
         setup, clock, lattice = system.setup, system.clock, system.setup.lattice
-        self._system, self._surface = system, surface
+        self._system, self._surface, self._phasor_record = system, surface, phasor_record
         self.step = 0
         self._loudest, self.last_heard = 0.0, 0  # the largest port signal, and when it last mattered
-        # Whatever the pulse holds above the band must not fold back into it.
-        self.interval = max(int(2 * np.pi / (setup.pulse.highest + setup.k[-1]) / clock.dt), 1)
+        self.interval = system.sample_interval
         is_filed = reaction is not None and setup.is_filed(reaction.size, len(excitations))
-        projection = self._place_probes(
-            mode_monitors, reaction, self._mirrors(() if surface else excitations)
-        )
+        mirrors = self._mirrors(() if surface else excitations)
+        for number in phasor_record.runs if phasor_record else ():
+            mirrors.images.pop(number, None)  # a copy would need the images of its entries too
+        projection = self._place_probes(mode_monitors, reaction, mirrors)
         self._monitored = np.unique(projection.indices)
         self._projection = projection[:, self._monitored]  # from those columns to the ports' patterns
         del projection
@@ -94,11 +97,13 @@ class Recording:
             if surface
             else []
         )
-        self._samples = [
-            np.zeros((_SCRATCH_ROWS // 4, surface.probes.size), lattice.dtype)
-            for _ in self._surface_records
-            if surface
-        ]
+        self._further, self._further_columns = _shared([u.probes for u in (surface, phasor_record) if u])
+        sampled = range(len(excitations)) if surface else phasor_record.runs if phasor_record else ()
+        self._samples = {  # of the further probes, by run
+            number: np.zeros((_SCRATCH_ROWS // 4, self._further.size), lattice.dtype)
+            for number in sampled
+            if self._further
+        }
 
     def fade(self) -> int:
         """The number of samples since the pulse ended."""
@@ -118,14 +123,15 @@ class Recording:
         lattice, rooms = self._system.setup.lattice, [record.room() for record in self._voltages]
         buffers = [record.room() for record in self.fields] or list(self._scratch)
         surface_rooms, first = [record.room() for record in self._surface_records], -self.step % self.interval
-        rows = min(map(len, (rooms[0], buffers[0], *self._samples)))
+        rows = min(map(len, (rooms[0], buffers[0], *self._samples.values())))
+        rows = min(rows, self._phasor_record.room()) if self._phasor_record else rows
         most = first + (rows - 1) * self.interval + 1
         efficient = thread_pool.efficient_steps(lattice, len(self.runs), self.cell_steps_per_call)
         steps, work = min(until - self.step, most, efficient), []
         for n, run in zip(self._stepped, self.runs, strict=True):
             samplings = [Sampling(self.probes, buffers[n], first, self.interval)]
-            if self._surface:
-                samplings.append(Sampling(self._surface.probes, self._samples[n], first, self.interval))
+            if self._further and n in self._samples:
+                samplings.append(Sampling(self._further, self._samples[n], first, self.interval))
             work.append(TimeSteps(run, steps, self._signals[n][self.step :][:steps], samplings))
         self._perform(thread_pool, work)
         taken = len(range(first, steps, self.interval))
@@ -133,9 +139,11 @@ class Recording:
         for room, buffer in zip(rooms, buffers, strict=True):
             for row in range(taken):
                 room[row] = self._projection @ buffer[row, self._monitored]
-        for surface_room, samples in zip(surface_rooms, self._samples, strict=True):
-            if self._surface and taken:
-                surface_room[:taken] = self._surface.compressed(samples[:taken])
+        for n, samples in self._samples.items() if taken else ():
+            if self._surface:
+                surface_rooms[n][:taken] = self._surface.compressed(samples[:taken, self._further_columns[0]])
+            if self._phasor_record and n in self._phasor_record.runs:
+                self._phasor_record.take(n, samples[:taken, self._further_columns[-1]])
         self._complete(taken)
         for room in rooms:
             level = abs(room[:taken]).max(initial=0)
@@ -174,6 +182,15 @@ class Recording:
 
     def _complete(self, taken: int) -> None:
         """Add other ranks' parts to the newest samples, where ranks share the grid."""
+
+
+def _shared(users: Sequence[Probes]) -> tuple[Probes | None, list[slice | np.ndarray]]:
+    """One set of probes for these, and the columns of each. The kernel takes only one beside the ports'."""
+    if len(users) < 2:
+        return next(iter(users), None), [slice(None)]
+    entries = [probes.list_entries() for probes in users]
+    shared = Probes(users[0].lattice, *entries)
+    return shared, [shared.columns(part) for part in entries]
 
 
 def _probes(

@@ -6,7 +6,8 @@ converge later; they also cost more to evaluate, so they are checked only once S
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -17,15 +18,21 @@ _MOST_PERIODS = 20_000  # enough for a loaded Q of several thousand
 _SILENCE = 4  # a run gives up once it is this many times as long as its ports had a signal
 _S, _BY_FREQUENCY, _DS = "S", "its derivative by frequency", "dS"
 
+# From the number of samples since the pulse to named phasors, each with the size to judge its change by.
+FieldStates = Callable[[int], Mapping[str, tuple[np.ndarray, float]]]
+
 
 class PortStoppingRule:
-    """With `steps`, the runs take exactly so many, and the last checks only judge their convergence."""
+    """With `steps`, the runs take exactly so many, and the last checks only judge their convergence.
 
-    def __init__(self, runs: PortRuns, steps: int | None) -> None:
-        self._runs, self._steps = runs, steps
+    Any `fields` must converge as S does.
+    """
+
+    def __init__(self, runs: PortRuns, steps: int | None, fields: FieldStates | None = None) -> None:
+        self._runs, self._steps, self._fields = runs, steps, fields
         tolerance = runs.system.setup.accuracy.tolerance
-        self._limits = {_S: tolerance, _BY_FREQUENCY: 30 * tolerance, _DS: 10 * tolerance}
-        self._history: dict[str, list[np.ndarray]] = {name: [] for name in self._limits}
+        self._limits = defaultdict(lambda: tolerance, {_BY_FREQUENCY: 30 * tolerance, _DS: 10 * tolerance})
+        self._history: dict[str, list[np.ndarray]] = defaultdict(list)
         self._excesses: list[tuple[int, float]] = []  # at each check, the worst change over its limit
         self._worst = (_S, math.inf)
         self._first = runs.recording.pulse_steps + 8 * runs.recording.interval
@@ -75,9 +82,11 @@ class PortStoppingRule:
         s, by_wavenumber = runs.measure(derivatives=False).s
         by_one_per_cent = by_wavenumber * runs.system.setup.pulse.centre / 100
         changes = {
-            _S: self._change(_S, s, 2, lambda new, old: abs(new - old).max()),
+            _S: self._change(_S, s, 2, _largest_change),
             _BY_FREQUENCY: self._change(_BY_FREQUENCY, by_one_per_cent[None], 2, relative_change),
         }
+        for name, (phasors, size) in self._fields(runs.recording.fade()).items() if self._fields else ():
+            changes[name] = self._change(name, phasors, 2, _largest_change) / (size or 1)
         if runs.reaction:
             last_change = abs(s - self._history[_S][-2]).max() if len(self._history[_S]) > 1 else math.inf
             if last_change < 3 * self._limits[_S]:
@@ -106,6 +115,10 @@ class PortStoppingRule:
             return 2 * step
         rate = math.log(known[0][1] / known[-1][1]) / (known[-1][0] - known[0][0])
         return int(np.clip(known[-1][0] + math.log(known[-1][1]) / rate, GROWTH * step, 10 * step))
+
+
+def _largest_change(new: np.ndarray, old: np.ndarray) -> float:
+    return float(abs(new - old).max(initial=0))
 
 
 def relative_change(new: np.ndarray, old: np.ndarray) -> float:

@@ -113,12 +113,13 @@ class FdtdSolver:
             parts.append(self._solve_part(point, linearisation, jacobians, study, is_first=not parts))
         if self.setup.subdomain:
             self.setup.subdomain.ranks.each("the end of a solve")
-        result = study.with_run_facts(summed(parts)) if study else summed(parts)
+        result = summed(parts)
         facts["is_conformal"] = isinstance(self.discretisation, ConformalDiscretisation)
         facts["is_plane"] = (
             bool(self.discretisation.mesh.invariant) or self.discretisation.resolution.half_wave is not None
         )
         result = dataclasses.replace(result, _numerics=dataclasses.replace(result._numerics, **facts))
+        result = study.with_run_facts(result) if study else result
         if needs_differences(result, self.discretisation):
             result = with_differences(result, self.pinned(result), len(parts))
         return study.completed(result) if study else result
@@ -171,9 +172,7 @@ class FdtdSolver:
         has_sources = self.discretisation.structure.study.drives()
         if has_sources and (study := self._study(point, linearisation, of_study, jacobian)):
             facts |= study.forecast(study.port_system or self.system(point, None), facts["steps"])
-            facts["memory"] = cost.memory + (
-                study.steady_state.record.most_bytes if study.steady_state else 0
-            )
+            facts["memory"] = cost.memory + study.record_bytes()
         return facts
 
     def system(self, point: DesignPoint | None = None, jacobian: Jacobian | None = None) -> DiscreteSystem:

@@ -70,13 +70,21 @@ class FieldStudy:
         system_for: Callable[[Jacobian | None], DiscreteSystem],
     ) -> None:
         """Give the port runs all that they can serve. `jacobian` is the study's, and `of_s` that of dS."""
-        names = self._pinned.steady_state if self._pinned else steady_names(setup)
+        names = set(self._pinned.steady_state if self._pinned else steady_names(setup))
+        opened = of_s
+        if jacobian and of_s and names & (responses := {item.name for item in self._study.responses}):
+            both = of_s if of_s is jacobian else opened_for_both(of_s, jacobian)
+            if both and not jacobian.further:
+                opened = both
+            else:  # their derivatives need other systems than the one of the port runs
+                names -= responses
         study, others = split(self._study, names)
-        opened = opened_for_both(of_s, jacobian) if of_s and jacobian and of_s is not jacobian else of_s
-        if not study.drives() or (jacobian and (jacobian.further or opened is None)):
+        if not study.drives():
             return
         port_system, form, reaction = system_for(opened), None, None
-        system = self._as_seen(port_system, jacobian)
+        ports = self._point.discretisation.structure.ports
+        changers = port_changers(jacobian, port_system.assembly, ports) if jacobian else ()
+        system = dataclasses.replace(port_system, scope=self._point.scope, port_changers=changers)
         if self._linearisation and jacobian and study.responses:
             require_fixed_outlets(system)
             require_fixed_feeds(port_system, study)
@@ -86,6 +94,10 @@ class FieldStudy:
         if self._pinned or steady_state.record.most_bytes <= memory_budget(self._settings):
             self.steady_state, self.port_system, self._jacobian = steady_state, port_system, jacobian
             self._steady_study, self._timed_study = study, others
+
+    def record_bytes(self) -> int:
+        """The most memory that it adds to the port runs."""
+        return self.steady_state.record.most_bytes if self.steady_state else 0
 
     def run(self, system: DiscreteSystem, jacobian: Jacobian | None) -> None:
         """Make the forward and adjoint runs of one part. Only the first has observers and maps."""
@@ -99,9 +111,11 @@ class FieldStudy:
 
     def run_all(self, jacobian: Jacobian, system_for: Callable[[Jacobian], DiscreteSystem]) -> None:
         """Make the runs of this Jacobian's parts, and none for those of the port runs."""
-        for part in jacobian.parts():
-            is_needless = self.port_system and not self._timed_study.drives()  # but for placing the maps
-            self.run(self.port_system if self.port_system and is_needless else system_for(part), part)
+        if self.port_system and not self._timed_study.drives():
+            self.run(self.port_system, jacobian)  # it only places the maps
+        else:
+            for part in jacobian.parts():
+                self.run(system_for(part), part)
         self._is_done = True
 
     def with_mapped_entries(self, jacobian: Jacobian | None) -> Jacobian | None:
@@ -114,7 +128,7 @@ class FieldStudy:
             self._maps.draw_s(runs)
         if self.steady_state:
             outcome = self.steady_state.solve(runs, self._pinned.steady_state if self._pinned else {})
-            system, observers = self._as_seen(runs.system, self._jacobian), self._steady_study.observers
+            system, observers = self.steady_state.system, self._steady_study.observers
             outcome.fields.update(list(with_materials(outcome.fields, observers, system, self._jacobian)))
             if outcome.shortfall and not self._pinned:
                 advice = "allow more steps" if self._settings.steps else "the part rings too long"
@@ -134,6 +148,7 @@ class FieldStudy:
         numerics = dataclasses.replace(
             result._numerics,
             field_steps=self.steps if self._outcomes else None,
+            memory=result._numerics.memory + self.record_bytes(),
             steady_state={item.name: steps.get(item.name, 0) for item in served},
         )
         return dataclasses.replace(result, details=details, _numerics=numerics)
@@ -177,12 +192,6 @@ class FieldStudy:
 
     def _first_outcomes(self) -> list[StudyOutcome]:
         return [*self._steady_outcomes, *self._outcomes[:1]]
-
-    def _as_seen(self, system: DiscreteSystem, jacobian: Jacobian | None) -> DiscreteSystem:
-        """The port runs' system with the study's own values, and the ports that its Jacobian changes."""
-        ports = self._point.discretisation.structure.ports
-        changers = port_changers(jacobian, system.assembly, ports) if jacobian else ()
-        return dataclasses.replace(system, scope=self._point.scope, port_changers=changers)
 
     def _solved(
         self, system: DiscreteSystem, jacobian: Jacobian | None, maps: SensitivityMaps | None

@@ -47,7 +47,7 @@ class SteadyState:
         form: BilinearForm | None,
         reaction: ReactionIntegral | None,
     ) -> None:
-        self._system, self._study, self._settings, self._reaction = system, study, settings, reaction
+        self.system, self._study, self._settings, self._reaction = system, study, settings, reaction
         self._context, self._names = MonitorContext(system, study.drives()), form.names if form else ()
         self.adjoint_steps: dict[str, int] = {}  # by the name of each response that took a run
         self._shortfall: str | None = None
@@ -116,7 +116,7 @@ class SteadyState:
         return StudyOutcome(responses, explicit, {}, fields, runs.step, self._shortfall, details)
 
     def _add_response(self, label: str, response: FieldResponse, form: BilinearForm | None) -> None:
-        system = self._system
+        system = self.system
         varied = form.pairs.forward.inside_mesh(system.setup.lattice) if form else np.empty(0, int)
         objective = make_objective(response, self._context, varied, 0.0)  # it keeps no record in time
         assert isinstance(objective, Spectral) and response.frequency is not None
@@ -135,7 +135,7 @@ class SteadyState:
 
     def _root_watt(self) -> float:
         """A wave of one √W in the grid's units."""
-        return float(np.sqrt(ETA0)) / self._system.scope.metres
+        return float(np.sqrt(ETA0)) / self.system.scope.metres
 
     def _driven(self, part: str, k: np.ndarray) -> Wanted:
         """The field of the study's sources."""
@@ -146,7 +146,7 @@ class SteadyState:
 
     def _through_field(self, label: str, name: str, steps: int, is_fixed: bool) -> np.ndarray:
         """[parameter]: what the change of the field adds to a response's derivatives."""
-        system, reaction, objective = self._system, self._reaction, self._objectives[label]
+        system, reaction, objective = self.system, self._reaction, self._objectives[label]
         assert reaction is not None
         k, weights = self._wanted[label].k, objective.reading.derivatives[0, 0]
         forward, *known = (self._fields.sampled(wanted)[0] for wanted in self._to_react[label])

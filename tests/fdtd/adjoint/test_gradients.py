@@ -143,7 +143,7 @@ def test_functionals_of_the_user():
 
 
 def test_single_precision_passes_its_own_check():
-    assert transition(responses=[ENERGY, *AT_A_FREQUENCY[:2]]).check().passed
+    assert transition(responses=[ENERGY, *AT_A_FREQUENCY[:2]]).check(FIELDS_ONLY).passed
 
 
 def test_leaving_out_the_reversal_fails(monkeypatch):
@@ -176,17 +176,18 @@ def test_s_by_reversed_time_equals_s_by_the_port_runs():
         )
         for n in (1, 2)
     ]
-    first, second = cases[0].solve(emadj.Settings(precision="double")), cases[1].solve(EXACT)
+    first, second = (case.solve(EXACT) for case in cases)
+    by_ports = cases[0].solve(emadj.Settings(precision="double"))
 
     def matrix(kind, take):
         return np.array([[take(run.responses[f"{kind}{n}"]) for run in (first, second)] for n in (1, 2)])
 
     inverse = np.linalg.inv(matrix("incoming", lambda r: r.value))
     s = matrix("outgoing", lambda r: r.value) @ inverse
-    assert relative(s, first.s[1]) < 1e-4
-    for name in first.ds:
+    assert relative(s, by_ports.s[1]) < 1e-4
+    for name in by_ports.ds:
         by_a, by_b = (matrix(kind, lambda r, p=name: r.derivatives[p]) for kind in ("incoming", "outgoing"))
-        assert relative((by_b - s @ by_a) @ inverse, first.ds[name][1]) < 1e-4
+        assert relative((by_b - s @ by_a) @ inverse, by_ports.ds[name][1]) < 1e-4
 
 
 @pytest.mark.parametrize(("memory", "steps"), [(2e-3, 1203), (7e-4, 1203), (2e-3, None)])

@@ -72,8 +72,9 @@ def with_responses(case, *responses):
 @pytest.mark.parametrize("family", [parts.twins, parts.turned_dielectric], ids=lambda family: family.__name__)
 def test_the_reversed_time_run_gives_what_the_port_runs_do(family):
     wave = emadj.FieldResponse(name="wave", type="outgoing", port=2, frequency="10 GHz")
-    result = with_responses(part(family), wave).solve(emadj.Settings(refinement=0.3))
-    for name, ds in result.ds.items():
+    case = with_responses(part(family), wave)
+    result = case.solve(dataclasses.replace(FIELDS_ONLY, refinement=0.3))
+    for name, ds in case.solve(emadj.Settings(refinement=0.3)).ds.items():
         assert (
             relative(result.responses["wave"].derivatives[name], ds[1, 1, 0]) < 2e-3
         )  # as far as both settle

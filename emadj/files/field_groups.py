@@ -29,9 +29,15 @@ def append_fields(path: Path, result: Result) -> None:
     """Write the fields' values into a file on disk that has their empty datasets, if there is room."""
     arrays = [array for field in result.fields.values() for array in field.arrays.values()]
     if arrays:
-        require_disk(sum(math.prod(a.shape) * a.dtype.itemsize for a in arrays), path.parent)
+        require_disk(sum(map(_bytes_of, arrays)), path.parent)
         with appending(path) as file:
             fill_fields(file, result)
+
+
+def _bytes_of(array: Array) -> int:
+    """A frame that only repeats packs into next to nothing."""
+    repeats = isinstance(array, np.ndarray) and array.strides[0] == 0
+    return math.prod(array.shape[repeats:]) * array.dtype.itemsize
 
 
 def lay_out_fields(file: h5py.File, result: Result) -> None:
@@ -79,6 +85,7 @@ def _reordered(items: Any) -> tuple[Any, ...]:
 
 
 def _lay_out(group: h5py.Group, field: Field, unit: str) -> None:
+    group.attrs.update(field.attributes)
     for axis, values in field.coordinates.items():
         group.create_dataset(axis, data=values).attrs["units"] = _AXIS_UNITS.get(axis, unit)
         group[axis].make_scale(axis)
@@ -89,7 +96,8 @@ def _lay_out(group: h5py.Group, field: Field, unit: str) -> None:
                 key, shape, np.zeros(0, array.dtype).real.dtype, chunks=_chunks(shape), **_PACKED
             )
             dataset.attrs["units"] = field.units[name]
-            for dimension, axis in zip(dataset.dims, _reordered(list(field.coordinates)), strict=True):
+            axes = _reordered(list(field.coordinates)[-len(shape) :])
+            for dimension, axis in zip(dataset.dims, axes, strict=True):
                 dimension.attach_scale(group[axis])
 
 
@@ -136,7 +144,8 @@ def _read_field(group: h5py.Group) -> Field:
         if key not in coordinates:
             datasets.setdefault(key.removesuffix("_real").removesuffix("_imag"), []).append(dataset)
     units = {name: parts[0].attrs["units"] for name, parts in datasets.items()}
-    return Field(coordinates, {name: _Stored(parts) for name, parts in datasets.items()}, units)
+    attributes = {key: list(own) if key == "materials" else own for key, own in group.attrs.items()}
+    return Field(coordinates, {name: _Stored(parts) for name, parts in datasets.items()}, units, attributes)
 
 
 class _Stored:

@@ -64,7 +64,7 @@ def _add_grid(parent: Element, name: str, field: Field, group: str, frame: int |
         size = np.zeros(0, array.dtype).real.itemsize
         for key in stored_names(quantity, array):
             holder = SubElement(grid, "Attribute", Name=key, AttributeType="Scalar", Center="Node")
-            if frame is not None:
+            if frame is not None and len(array.shape) > 3:
                 holder = SubElement(holder, "DataItem", ItemType="HyperSlab", Dimensions=_words(shape))
                 selection = SubElement(holder, "DataItem", Dimensions="3 4", NumberType="Int", Format="XML")
                 selection.text = _words([frame, 0, 0, 0, 1, 1, 1, 1, 1, *shape])  # start, stride and count

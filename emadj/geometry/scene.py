@@ -23,6 +23,7 @@ from emadj.geometry.thin_parts import ThinParts, make_thin_parts
 from emadj.geometry.wires import thin_pieces
 from emadj.materials.conductors import WALLS, least_extent
 from emadj.materials.table import Materials, MaterialsBuilder
+from emadj.model.materials import Material
 from emadj.model.shapes import Shape, Wire
 from emadj.model.structure import Structure
 from emadj.parameters.scope import Scope
@@ -85,6 +86,16 @@ class Scene(Materials):
     def shapes_inside(self) -> list[Body]:
         """The shapes that reach into the domain, as they are drawn."""
         return [body for body in self.shapes if body.meets(self.domain.value, self.tolerance)]
+
+    def material_of(self, body: Body) -> Material:
+        """What a body is made of."""
+        own = self.metals.conductors.get(body.label) or self.metals.films.get(body.label)
+        return own.material if own else self.made_of[body.material]
+
+    def used(self) -> list[Material]:
+        """Vacuum, and then the materials of its shapes, wires and walls, each once."""
+        drawn = map(self.material_of, self.shapes)
+        return list(dict.fromkeys([self.made_of[VACUUM], *drawn, *self.metals.materials()]))
 
     def is_outlet(self, axis: int, side: int) -> bool:
         """Whether waves leave the domain through that face."""
@@ -160,6 +171,7 @@ def make_scene(
         unit=scope.unit,
         thin_parts=make_thin_parts(structure, scope, domain),
         materials=materials.table({body.material for body in shapes}),
+        made_of=tuple(materials.made_of),
         metals=materials.metals(),
         centre_k=centre,
         half_band=half_band,

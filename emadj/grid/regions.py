@@ -69,9 +69,29 @@ class GridRegion:
         """Its length, area or volume; 1 for a point."""
         return float(np.diff(self.bounds)[self.is_range].prod())
 
+    def entry_volumes(self, component: int) -> np.ndarray:
+        """[node of the window]: the whole volume that each entry stands for."""
+        return self._volumes([is_mid_cell(component, axis) for axis in range(3)])
+
+    def node_volumes(self) -> np.ndarray:
+        """[node of the window]: the volume of each node's dual cell."""
+        return self._volumes([False] * 3)
+
+    def _volumes(self, mid_cell: Sequence[bool]) -> np.ndarray:
+        lengths = (np.diff(extents(self.mesh, axis, mid_cell[axis]))[self.window[axis]] for axis in range(3))
+        return np.einsum("i,j,k", *lengths)
+
     def interpolation(self, component: int, axis: int) -> np.ndarray:
+        """[point, node of the window]: `linear`, but exact for a field that is half a sine wave."""
+        shares = self.linear(is_mid_cell(component, axis), axis)
+        if axis != self.assembly.scene.half_wave:
+            return shares
+        angle = np.pi / (len(self.mesh.lines[axis]) - 1)
+        return np.sin(angle * shares) / np.sin(angle)
+
+    def linear(self, mid_cell: bool, axis: int) -> np.ndarray:
         """[point, node of the window]: linear between entries, and level beyond the outermost."""
-        places = positions(self.mesh, axis, is_mid_cell(component, axis))
+        places = positions(self.mesh, axis, mid_cell)
         nodes = self.window[axis]
         index = np.interp(self.points[axis], places, np.arange(len(places)))
         shares = np.maximum(1 - abs(index[:, None] - np.arange(nodes.start, nodes.stop)), 0)
@@ -116,6 +136,14 @@ class RegionSampler:
         return np.stack(boxes, axis=1)[:, self._kept]
 
 
+def flux_halves(region: GridRegion, normal: int) -> dict[int, float]:
+    """The halves of cells, counted along the normal, whose fluxes make up a plane's; each with its share."""
+    line = region.mesh.lines[normal]
+    quarters = (line[:-1, None] + np.diff(line)[:, None] * [0.25, 0.75]).ravel()
+    index = float(np.interp(region.bounds[normal, 0], quarters, np.arange(len(quarters))))
+    return {half: 1 - abs(index - half) for half in (int(np.floor(index)), int(np.ceil(index)))}
+
+
 def flux_pairs(region: GridRegion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Entries of E, of H, and areas, whose products sum to the flux along a plane's normal.
 
@@ -125,11 +153,8 @@ def flux_pairs(region: GridRegion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     mesh, normal = region.mesh, int(np.argmin(region.is_range))
     if normal in mesh.invariant:
         return np.empty(0, int), np.empty(0, int), np.empty(0)
-    line, nodes = mesh.lines[normal], region.window[normal]
-    quarters = (line[:-1, None] + np.diff(line)[:, None] * [0.25, 0.75]).ravel()
-    index = np.interp(region.bounds[normal, 0], quarters, np.arange(len(quarters)))
-    parts = []
-    for half in {int(np.floor(index)), int(np.ceil(index))}:
+    nodes, parts = region.window[normal], []
+    for half, share in flux_halves(region, normal).items():
         for turn, sign in ((1, 1), (2, -1)):
             electric, magnetic = (normal + turn) % 3, 3 + (normal - turn) % 3
             planes = (electric, (half + 1) // 2 - nodes.start), (magnetic, half // 2 - nodes.start)
@@ -137,6 +162,6 @@ def flux_pairs(region: GridRegion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             areas = np.outer(*(w for axis, w in enumerate(region.weights(electric)) if axis != normal))
             kept &= areas > 0
             entries = [region.entries(c).take(n, normal)[kept] for c, n in planes]
-            parts.append((*entries, sign * (1 - abs(index - half)) * areas[kept]))
+            parts.append((*entries, sign * share * areas[kept]))
     electric_entries, magnetic_entries, weights = map(np.concatenate, zip(*parts, strict=True))
     return electric_entries, magnetic_entries, weights

@@ -11,6 +11,7 @@ from emadj.geometry.bodies import across
 from emadj.geometry.scene import Scene, make_scene
 from emadj.geometry.thin_parts import ThinParts
 from emadj.grid.meshing.constraints import MeshConstraints, make_constraints
+from emadj.model.materials import Material
 from emadj.model.structure import Structure
 from emadj.parameters.scope import Scope
 
@@ -75,6 +76,16 @@ class GridScene(Scene):
     has_tensors: bool = False  # whether curved dielectric interfaces get their whole tensor, or its diagonal
     is_algebraic: bool = False  # whether derivatives are the gridded response's, even where that is rough
     half_wave: int | None = None  # an axis of equal cells, along which every field is half a sine wave
+
+    def used(self) -> list[Material]:
+        """Those of the design regions too."""
+        return list(dict.fromkeys([*super().used(), *(f.design.material for f in self.constraints.fills)]))
+
+    def lossy(self) -> list[Material]:
+        """Those of `used` that absorb."""
+        absorbing = {self.made_of[row] for row in np.flatnonzero(self.permittivity().imag)}
+        absorbing |= {f.design.material for f in self.constraints.fills if (f.empty + f.contrast).imag}
+        return [own for own in self.used() if own in absorbing or own in self.metals.materials()]
 
 
 def make_grid_scene(

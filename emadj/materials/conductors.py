@@ -128,6 +128,10 @@ class Metals:
             )
         )
 
+    def materials(self) -> list[Material]:
+        """Those of the metals and films, each once."""
+        return list(dict.fromkeys(own.material for own in (*self.conductors.values(), *self.films.values())))
+
     def changed_by(self, name: str) -> set[str]:
         """The labels of the metals and films that depend on a parameter."""
         return {

@@ -48,6 +48,11 @@ class Materials:
     centre_k: float  # the wavenumber at which ε holds, and at which losses are given as conductivities
     half_band: float = 0.0  # how far the band reaches to either side of the centre
     metals: Metals = dataclasses.field(default_factory=Metals)
+    made_of: tuple[Material, ...] = (FREE_SPACE, PEC)  # the material of each row
+
+    def rows_of(self, material: Material) -> list[int]:
+        """None for a metal, and a second one for the layer around a film."""
+        return [row for row, own in enumerate(self.made_of) if own == material and row != METAL]
 
     @property
     def span(self) -> tuple[float, float, float]:
@@ -99,6 +104,7 @@ class MaterialsBuilder:
         self._properties = {m: material_properties(m, scope, allow_gain) for m in (FREE_SPACE, PEC, *used)}
         self._listed = [m for m in self._properties if m == PEC or not self.is_metal(m)]
         self._rows = [self._properties[material] for material in self._listed]
+        self.made_of = list(self._listed)
         self._conductors: dict[str, Conductor] = {}
         self._films: dict[str, Conductor] = {}
 
@@ -130,9 +136,11 @@ class MaterialsBuilder:
         insulator = [epsilon, mu, Dual(0.0, {}), tangent]
         is_empty = [n.value for n in insulator] == [1, 1, 0, 0] and not any(n.derivatives for n in insulator)
         if not is_opaque and material.thickness is not None and not is_empty:
-            if insulator not in self._rows:
+            if (material, insulator) not in zip(self.made_of, self._rows, strict=True):
                 self._rows.append(insulator)
-            layer = self._rows.index(insulator), sheet_thickness(material, self._scope)
+                self.made_of.append(material)
+            row = list(zip(self.made_of, self._rows, strict=True)).index((material, insulator))
+            layer = row, sheet_thickness(material, self._scope)
         if conductor and conductor.has_skin():
             self._conductors[label] = conductor
         if conductor and not is_opaque:
@@ -146,7 +154,7 @@ class MaterialsBuilder:
     def table(self, in_use: set[int]) -> Numbers:
         """The table, [material, column]. `in_use` holds the rows that bodies are made of."""
         # The σ of a sheet is in its `Conductor`. In the table it would count as that of a solid.
-        of_sheets = {conductor.material for conductor in (*self._conductors.values(), *self._films.values())}
+        of_sheets = self.metals().materials()
         rows = list(self._rows)
         for row, material in enumerate(self._listed):
             if row not in in_use and material in of_sheets:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from emadj.errors import CaseError, located, require_choice
+from emadj.model.materials import Material
 from emadj.model.sources import Waveform, check_keys, check_port_number
 from emadj.model.values import AXES, Extent, check_extents, check_values, ends, fold_words, is_list
 from emadj.parameters.expressions import NAME, Value, expression
@@ -18,7 +19,8 @@ _RESPONSE_KEYS = {
     "intensity": (("frequency",), ("field", *AXES)),
     "field": (("field", "frequency"), AXES),
     "flux": ((), ("frequency", "time", *AXES)),
-    "dissipation": ((), ("frequency", "time", *AXES)),
+    "dissipation": ((), ("frequency", "time", "material", *AXES)),
+    "stored_energy": (("frequency",), ("material", *AXES)),
     "waveform": (("field", "target"), ("amplitude", "time", *AXES)),
     "outgoing": (("port", "frequency"), ()),
     "incoming": (("port", "frequency"), ()),
@@ -27,6 +29,7 @@ _RESPONSE_KEYS = {
     "lost": ((), ()),
 }
 PULSE_SHARES = ("reflected", "transmitted", "lost")
+CONTENTS = ("dissipation", "stored_energy")  # of a volume
 
 
 def components_of(field: str | Sequence[str]) -> tuple[int, ...]:
@@ -129,6 +132,7 @@ class FieldResponse(Named):
     target: Waveform | None = None
     amplitude: Value | None = None  # of the target
     port: int | None = None
+    material: Material | None = None  # only the part in it counts
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -143,6 +147,8 @@ class FieldResponse(Named):
             require_choice("field", self.field, COMPONENTS if self.type in ("field", "waveform") else _GROUPS)
         if self.port is not None:
             check_port_number(self.port)
+        if self.material is not None and not isinstance(self.material, Material):
+            raise CaseError(f"material: expected an emadj.Material, found {self.material!r}")
         if self.target is not None and not isinstance(self.target, Waveform):
             raise CaseError(f"target: expected an emadj.Waveform, found {self.target!r}")
         if self.type == "flux" and [len(ends(getattr(self, axis))) for axis in AXES].count(1) != 1:

@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,6 +16,8 @@ import numpy as np
 from emadj.errors import CaseError, require_choice
 
 SPACE = ("x", "y", "z")
+# The arrays of an observer beside its fields. A material's name follows SHARE and LOSS.
+VOLUME, SHARE, LOSS, ENERGY, FLOWS = "volume", "share_", "loss_", "energy", ("flow_x", "flow_y", "flow_z")
 _SPARE_BYTES = 20e6  # left free on a disk, for the rest of the result
 _RECORD_LESS = "record a smaller region, fewer components or a longer interval, or write elsewhere"
 
@@ -39,18 +41,21 @@ class Field:
     """Named arrays on one box of points.
 
     Their axes are those of `coordinates`: "time" (s) or "frequency" (Hz) if there is one, and then
-    "x", "y" and "z" in the case's unit.
+    "x", "y" and "z" in the case's unit. An array that never changes has only these three. An observer's
+    `attributes` are its materials, the power of its drive and its conventions.
     """
 
     coordinates: Mapping[str, np.ndarray]
     arrays: Mapping[str, Array]
     units: Mapping[str, str]
+    attributes: Mapping[str, Any] = field(default_factory=dict)
 
     def read(self, name: str, **at: float) -> np.ndarray:
         """An array, or its slice nearest to the given coordinates, as in `read("Ey", z=3, time=1e-9)`."""
         require_choice("quantity", name, self.arrays)
         index = dict.fromkeys(self.coordinates, slice(None)) | {a: self.nearest(a, at[a]) for a in at}
-        return np.asarray(self.arrays[name][tuple(index.values())])
+        array = self.arrays[name]
+        return np.asarray(array[tuple(index.values())[-len(array.shape) :]])
 
     @property
     def is_staggered(self) -> bool:

@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError
+from emadj.grid.contents.cells import Cells, require_measurable
+from emadj.grid.contents.record import material_names
 from emadj.grid.staggering import FIELD_UNITS, SQUARED_UNITS, TO_SI, alive_components
 from emadj.grid.staircase.cell_steps import material_derivatives
-from emadj.model.observers import FieldResponse, components_of
-from emadj.parameters.units import ETA0
+from emadj.model.observers import CONTENTS, FieldResponse, components_of
+from emadj.parameters.scope import Scope
+from emadj.parameters.units import C0, ETA0
+from emadj.results.fields import ENERGY, FLOWS, LOSS
 from emadj.tlm.sampling import NodeSampler
 from emadj.tlm.web import Web
 
@@ -27,10 +31,10 @@ class Readout(NamedTuple):
     explicit: np.ndarray | float = 0.0  # its derivative by each parameter at fixed fields
 
 
-def require_readable(response: FieldResponse, web: Web, sampler: NodeSampler) -> None:
+def require_readable(response: FieldResponse, web: Web, sampler: NodeSampler, scope: Scope) -> None:
     """Raise CaseError for a response that would be zero whatever the design."""
-    if response.type == "dissipation" and not sampler.region.is_range.all():
-        raise CaseError("power is lost in a volume; give a range on each axis, or leave the axis out")
+    if response.type in CONTENTS:
+        require_measurable(response, sampler.region, scope)
     alive = alive_components(web.staircase.mesh, web.staircase.scene.walls)
     if response.field and not alive[list(components_of(response.field))].any():
         raise CaseError(f"{response.field} is zero in this 2-D case whatever the design; choose another")
@@ -45,7 +49,7 @@ def read(
     names: list[str],
     k: float,
 ) -> Readout:
-    """A mean field, an intensity, a flux or a dissipated power, in SI.
+    """A mean field, an intensity, a flux, a dissipated power or a stored energy, in SI.
 
     `fields` are [point, Ex to Hz] in the grid's units, and `metres` is the length of the case's unit.
     """
@@ -64,12 +68,39 @@ def read(
         paired = np.hstack([np.cross(fields[:, 3:], normal), np.cross(normal, fields[:, :3])])
         return _quadratic(fields, paired * watts / 2, "W")
     scene, materials = web.staircase.scene, web.materials[sampler.cells]
-    sigma = -k * scene.permittivity(k).imag[materials, None]
-    by_sigma = (abs(fields * chosen) ** 2 * watts).sum(axis=1)
-    central = material_derivatives(scene, names)[0]
-    relaxing = np.reshape([scene.relaxing(name) for name in names], central.shape)
-    explicit = -k * scene.dispersed(central, relaxing, k).imag[:, materials] @ by_sigma
-    return _quadratic(fields, fields * chosen * sigma * watts, "W")._replace(explicit=explicit)
+    by_epsilon, by_mu = material_derivatives(scene, names)
+    relaxing = np.reshape([scene.relaxing(name) for name in names], by_epsilon.shape)
+    # [value, and then each parameter; row of the materials]
+    epsilon = np.vstack([scene.permittivity(k), scene.dispersed(by_epsilon, relaxing, k)])
+    is_loss = response.type == "dissipation"
+    tables = _coefficients(is_loss, epsilon, np.vstack([scene.permeability(), by_mu.real]), k)[:, materials]
+    if response.material is not None:
+        watts = watts * np.isin(materials, scene.rows_of(response.material))[:, None]
+    weighted = fields * (watts if is_loss else watts * metres / C0 / 2)
+    explicit = np.einsum("npc,pc->n", tables[1:], (weighted * fields.conj()).real)
+    return _quadratic(fields, weighted * tables[0], "W" if is_loss else "J")._replace(explicit=explicit)
+
+
+def densities(fields: np.ndarray, cells: Cells, k: np.ndarray, metres: float) -> dict[str, np.ndarray]:
+    """Those of loss, energy and power flow, from fields [frequency, x, y, z, Ex to Hz] in SI."""
+    scene, squares, arrays = cells.region.assembly.scene, abs(fields / TO_SI) ** 2, {}
+    epsilon, names = np.array([scene.permittivity(own) for own in k]), material_names(scene)
+    mu, energy = np.broadcast_to(scene.permeability(), epsilon.shape), np.zeros(fields.shape[:-1])
+    lost, stored = (_coefficients(is_loss, epsilon, mu, k[:, None]) for is_loss in (True, False))
+    for material, share in cells.shares.items():
+        for row in scene.rows_of(material)[:1]:
+            energy += share * np.einsum("fxyzc,fc->fxyz", squares, stored[:, row]) / (4 * ETA0 * C0)
+            if lost[:, row].any():
+                loss = share * np.einsum("fxyzc,fc->fxyz", squares, lost[:, row])
+                arrays[LOSS + names[material]] = loss / (2 * ETA0 * metres)
+    flow = np.moveaxis(np.cross(fields[..., :3], fields[..., 3:].conj()).real / 2, -1, 0)
+    return {**arrays, ENERGY: energy, **dict(zip(FLOWS, flow, strict=True))}
+
+
+def _coefficients(is_loss: bool, epsilon: np.ndarray, mu: np.ndarray, k: np.ndarray | float) -> np.ndarray:
+    """[..., Ex to Hz]: what multiplies each squared component in a loss, or else in a stored energy."""
+    pair = (-k * epsilon.imag, 0 * mu) if is_loss else (epsilon.real, mu)
+    return np.repeat(np.stack(pair, axis=-1), 3, axis=-1)
 
 
 def _quadratic(fields: np.ndarray, weighted: np.ndarray, unit: str) -> Readout:

@@ -13,6 +13,8 @@ import numpy as np
 from emadj.adjoint import Factors
 from emadj.errors import CaseError, located
 from emadj.geometry.bodies import METAL
+from emadj.grid.contents.cells import Cells
+from emadj.grid.contents.record import described
 from emadj.grid.meshing.constraints import bounds_of
 from emadj.grid.regions import GridRegion
 from emadj.grid.staggering import FIELD_UNITS, TO_SI, alive_components
@@ -25,7 +27,7 @@ from emadj.parameters.scope import Scope
 from emadj.parameters.units import C0, ETA0
 from emadj.results.fields import SPACE, Field
 from emadj.results.response import Response
-from emadj.tlm.responses import Readout, read, require_readable
+from emadj.tlm.responses import Readout, densities, read, require_readable
 from emadj.tlm.sampling import RECIPROCAL, NodeSampler, Solutions, driven
 from emadj.tlm.sweep import FrequencySweep, LinkSystem
 from emadj.tlm.web import Web
@@ -62,7 +64,7 @@ class SteadyStudy:
                 if getattr(item, "port", None) is None:
                     self._samplers[item.name] = self._sampler(item)
                     if isinstance(item, FieldResponse):
-                        require_readable(item, sweep.web, self._samplers[item.name])
+                        require_readable(item, sweep.web, self._samplers[item.name], scope)
         self.frequencies = sorted({hertz for wanted in self._hertz.values() for hertz in wanted})
         for name in sweep.names if study.responses else ():
             if name in assembly.scene.domain.derivatives:
@@ -94,11 +96,24 @@ class SteadyStudy:
         for observer in self._study.observers:
             name, components = observer.name, components_of(observer.field)
             values = np.array([result.records[name] for result in results if name in result.records])
-            points = dict(zip(SPACE, self._samplers[name].region.points, strict=True))
-            fields[name] = Field(
-                {"frequency": np.array(self._hertz[name]), **points},
+            region, hertz, metres = (
+                self._samplers[name].region,
+                np.array(self._hertz[name]),
+                self._scope.metres,
+            )
+            field = Field(
+                {"frequency": hertz, **dict(zip(SPACE, region.points, strict=True))},
                 {COMPONENTS[n]: values[..., n] for n in components},
                 {COMPONENTS[n]: FIELD_UNITS[n] for n in components},
+            )
+            cells, watts = Cells(region), ((self._waves / self._wave_scale) ** 2).sum() / 2
+            own = (
+                densities(values, cells, 2 * np.pi * hertz * metres / C0, metres)
+                if len(components) == 6
+                else {}
+            )
+            fields[name] = described(
+                field, cells, self._scope, np.full(len(hertz), watts) if watts else None, own
             )
         return fields
 

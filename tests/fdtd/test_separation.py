@@ -12,7 +12,7 @@ from emadj.fdtd.kernel import arrays
 FDTD = Path(emadj.__file__).parent / "fdtd"
 # What code outside the kernel may import from each of its modules.
 INTERFACE = {
-    "coefficients": {"CoefficientRows", "UpdateCoefficients", "conductivities"},
+    "coefficients": {"CoefficientRows", "UpdateCoefficients", "gains_and_losses"},
     "cpml": {"ECHO", "Cpml", "design_cpml"},
     "cpml_transpose": {"CpmlStretch"},
     "entries": {"Entries", "FieldReader", "Probes"},

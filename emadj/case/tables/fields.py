@@ -72,6 +72,7 @@ class ResponseTable(NamedTable):
     target: dict | None = None
     amplitude: Number = None
     port: Whole | None = None
+    material: str | None = None
     function: str | None = None  # only in the text that a result keeps of a case made in Python
     frequencies: list[Number] | None = None
     unit: str | None = None

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from emadj.fdtd.adjoint.cross_products import CrossForm
 from emadj.fdtd.adjoint.reversed_time import FilteredPairs, Pairs
+from emadj.grid.sensitivity.jacobian import Move
 
 
 class BilinearForm(NamedTuple):
@@ -26,3 +28,5 @@ class BilinearForm(NamedTuple):
         tuple[FilteredPairs, sparse.csr_array], ...
     ] = ()  # each with weights [p, its pair], as `by_mean`
     cross: CrossForm | None = None  # all of whose entries are among the pairs
+    moves: tuple[Move, ...] = ()  # as in a Jacobian
+    stretches: tuple[tuple[int, np.ndarray], ...] = ()

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from emadj.fdtd.adjoint.bilinear_form import BilinearForm
-from emadj.fdtd.adjoint.cross_products import CrossForm
-from emadj.fdtd.adjoint.reversed_time import Pairs
 from emadj.fdtd.kernel.entries import Entries
-from emadj.fdtd.objectives.quantities import ObjectiveQuantity
+from emadj.fdtd.objectives.quantities import ObjectiveQuantity, Spectral
 from emadj.fdtd.setup import DiscreteSystem
-from emadj.grid.sensitivity.jacobian import BY_SIGMA
+from emadj.grid.sensitivity.jacobian import BY_EPSILON, BY_MU, BY_SIGMA, Move
+from emadj.grid.sensitivity.perturbation import perturb
+from emadj.grid.staircase.assembly import StaircaseAssembly
 
 
 class ExplicitTerms:
@@ -19,62 +19,81 @@ class ExplicitTerms:
 
     def __init__(self, objective: ObjectiveQuantity, form: BilinearForm, system: DiscreteSystem) -> None:
         self._objective, self._form, self._system = objective, form, system
-        self._by_product = _sheared_loss(objective, form.cross, system)
+        self._content, self._lattice = objective.content, system.setup.lattice
+        if self._content:  # by an entry's material times its volume, as in the form
+            self._weights = self._content.weights / self._lattice.volumes(*objective.entries)
+            self._by_product = self._gather_cross_terms()
 
     def by_parameter(self) -> np.ndarray:
         """[parameter]: the derivative at fixed fields."""
-        objective, form = self._objective, self._form
-        loss = _loss_term(objective, form.pairs, self._system)
-        total = form.by_mean @ loss
+        objective, form, content = self._objective, self._form, self._content
+        if content is None:
+            return np.zeros(len(form.names))
+        is_diagonal = form.pairs.adjoint.keys(self._lattice) == form.pairs.forward.keys(self._lattice)
+        by_pair = self._by_material(form.pairs.forward) * is_diagonal
+        total = (form.by_change if content.is_energy else form.by_mean) @ by_pair
         if self._by_product is not None:
-            total = total + self._by_product @ objective.products()
-        for (law, chosen), weights in form.laws if objective.loss_wavenumber else ():
-            total = total + weights @ (law.loss(objective.loss_wavenumber) * loss[chosen])
+            total += self._by_product @ objective.products()
+        for (law, chosen), weights in form.laws if content.k else ():
+            assert content.k
+            factor = law.loss(content.k)
+            if content.is_energy:  # the form's changes hold a law's constant, and a load is no ε′
+                is_medium = law in self._system.assembly.scene.laws()
+                factor = float(law.at(content.k).real) * is_medium - law.constant
+            total += factor * (weights @ by_pair[chosen])
+        if not content.is_plain():
+            phasors = objective.settled[0] if content.is_energy and isinstance(objective, Spectral) else None
+            for move in self._moves():
+                total[move.row] += content.beyond_weights(move, objective.squares(), phasors)
+            for row, rates in form.stretches if phasors is not None else ():
+                assert phasors is not None
+                total[row] += content.by_stretch(rates, phasors)
         return total
 
     def by_entry(self, entries: Entries) -> np.ndarray:
         """[by ε or μ, or by σ; entry]: the same by each of these entries' material times its volume."""
-        return np.outer([0, 1], _loss_term(self._objective, Pairs(entries, entries), self._system))
+        terms = np.zeros((2, entries.size))
+        if self._content:
+            terms[int(not self._content.is_energy)] = self._by_material(entries)
+        return terms
 
+    def _by_material(self, entries: Entries) -> np.ndarray:
+        places, is_measured = self._places(entries)
+        return (self._weights * self._objective.squares())[places] * is_measured
 
-def _loss_term(objective: ObjectiveQuantity, pairs: Pairs, system: DiscreteSystem) -> np.ndarray:
-    """A dissipation's explicit derivative by each pair's volume × σ."""
-    term, lattice = np.zeros(pairs.forward.size), system.setup.lattice
-    if objective.loss_weights is not None:
-        places, is_measured = _places(objective, pairs.forward, system)
-        is_measured &= pairs.adjoint.keys(lattice) == pairs.forward.keys(lattice)
-        term[is_measured] = (
-            objective.loss_weights * objective.squares() / lattice.volumes(*objective.entries)
-        )[places[is_measured]]
-    return term
+    def _moves(self) -> list[Move]:
+        """The form's own. On a staircase only the materials change by less than a cell."""
+        assembly, names = self._system.assembly, self._form.names
+        if not isinstance(assembly, StaircaseAssembly):
+            return list(self._form.moves)
+        sides = {n: perturb(assembly, n) for n in names if n in assembly.scene.materials.derivatives}
+        return [Move(names.index(n), 2 * step, ahead, behind) for n, (step, (ahead, behind)) in sides.items()]
 
+    def _gather_cross_terms(self) -> sparse.csr_array | None:
+        """Have the objective gather the cross terms in its region. Returns weights [parameter, term]."""
+        objective, cross, count = self._objective, self._form.cross, len(self._form.names)
+        if cross is None or self._content is None:
+            return None
+        kinds = [BY_EPSILON, BY_MU] if self._content.is_energy else [BY_SIGMA]
+        (left, right, weights), (places, is_measured) = cross.terms, self._places(cross.entries)
+        # Nothing moves at the region's faces, so a term that counts lies wholly within it.
+        is_whole = (abs(left) + abs(right)) @ ~is_measured == 0
+        terms = np.flatnonzero(cross.kinds()[kinds].any(axis=0) & is_whole)
+        if not len(terms):
+            return None
+        shape = len(terms), objective.entries.size
+        left, right = (
+            sparse.csr_array((m.data, places[m.indices], m.indptr), shape)
+            for m in (left[terms], right[terms])
+        )
+        objective.paired, sizes = (left, right), abs(left) + abs(right)
+        by_kind = weights[:, terms].tocsr()
+        chosen = sum(by_kind[kind * count : (kind + 1) * count] for kind in kinds)
+        return sparse.csr_array(chosen * (2 * (sizes @ self._weights) / sizes.sum(axis=1)))
 
-def _sheared_loss(
-    objective: ObjectiveQuantity, cross: CrossForm | None, system: DiscreteSystem
-) -> sparse.csr_array | None:
-    """Have a dissipation gather the cross terms of σ in its region. Returns weights [parameter, term]."""
-    if cross is None or objective.loss_weights is None:
-        return None
-    (left, right, weights), count = cross.terms, cross.terms.weights.shape[0] // 4
-    places, is_measured = _places(objective, cross.entries, system)
-    terms = np.flatnonzero(cross.kinds()[BY_SIGMA] & ((abs(left) + abs(right)) @ ~is_measured == 0))
-    if not len(terms):
-        return None
-    shape = len(terms), objective.entries.size
-    left, right = (
-        sparse.csr_array((m.data, places[m.indices], m.indptr), shape) for m in (left[terms], right[terms])
-    )
-    objective.paired = left, right
-    # Nothing moves at the region's faces, so each of these entries lies wholly within it.
-    watts = (objective.loss_weights / system.setup.lattice.volumes(*objective.entries))[left.indices[0]]
-    return 2 * watts * weights[:, terms].tocsr()[BY_SIGMA * count : (BY_SIGMA + 1) * count]
-
-
-def _places(
-    objective: ObjectiveQuantity, entries: Entries, system: DiscreteSystem
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where each of these entries is among an objective's, and whether it is among them at all."""
-    measured, wanted = (side.keys(system.setup.lattice) for side in (objective.entries, entries))
-    order = np.argsort(measured)
-    places = order[np.searchsorted(measured[order], wanted).clip(max=len(measured) - 1)]
-    return places, measured[places] == wanted
+    def _places(self, entries: Entries) -> tuple[np.ndarray, np.ndarray]:
+        """Where each of these entries is among the objective's, and whether it is among them at all."""
+        measured, wanted = (side.keys(self._lattice) for side in (self._objective.entries, entries))
+        order = np.argsort(measured)
+        places = order[np.searchsorted(measured[order], wanted).clip(max=len(measured) - 1)]
+        return places, measured[places] == wanted

@@ -63,7 +63,16 @@ def exact_form(system: DiscreteSystem, jacobian: Jacobian | None) -> BilinearFor
         pairs, by_change = np.unique(by_law.indices), by_change + law.constant * by_law
         laws.append((FilteredPairs(law, pairs), by_law[:, pairs]))
     cross = reaction.cross and CrossForm(entries, reaction.cross)
-    return BilinearForm(jacobian.names, Pairs(entries, entries), by_change, by_sigma, tuple(laws), cross)
+    return BilinearForm(
+        jacobian.names,
+        Pairs(entries, entries),
+        by_change,
+        by_sigma,
+        tuple(laws),
+        cross,
+        jacobian.moves,
+        jacobian.stretches,
+    )
 
 
 def solve_study(

@@ -164,12 +164,6 @@ class CoefficientRows:
         self.index[i] = [self._numbers.setdefault(row.tobytes(), len(self._numbers)) for row in plane]
 
 
-def conductivities(lattice: Lattice, update_coefficients: UpdateCoefficients, entries: Entries) -> np.ndarray:
-    """The σ that the time steps give each entry, in the grid's units; 0 in metal."""
-    gain, loss = gains_and_losses(lattice, update_coefficients, entries)
-    return np.divide(loss, gain, out=np.zeros(len(gain)), where=gain != 0)
-
-
 def gains_and_losses(
     lattice: Lattice, update_coefficients: UpdateCoefficients, entries: Entries
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,17 @@ import numpy as np
 from emadj.errors import CaseError, located
 from emadj.fdtd.kernel.entries import FieldReader
 from emadj.fdtd.monitors.context import MonitorContext
+from emadj.fdtd.monitors.densities import Densities
 from emadj.fdtd.monitors.fixed_dft import FixedDft, convergence_state
 from emadj.fdtd.monitors.staggered import Nodes
+from emadj.fdtd.sources.waveforms import make_signal
 from emadj.fdtd.timeline import CENTRED, ELECTRIC, Timeline
+from emadj.grid.contents.cells import Cells
+from emadj.grid.contents.record import described
 from emadj.grid.regions import RegionSampler
 from emadj.grid.staggering import FIELD_UNITS, TO_SI
 from emadj.model.observers import COMPONENTS, Observer, components_of
+from emadj.model.sources import PortSource
 from emadj.parameters.units import ETA0
 from emadj.results.fields import SPACE, Array, Field, Spool
 
@@ -51,8 +57,13 @@ class Recorder(ABC):
             Nodes(region, context.lattice) if observer.staggered else RegionSampler(region, self._components)
         )
         self._points = getattr(self._sampler, "points", region.points)
-        self._timeline, self._reversal = context.timeline, reversal
-        self.entries = entries = context.entries(self._sampler.entries)
+        self._context, self._timeline, self._reversal = context, context.timeline, reversal
+        self._cells, self._flat = Cells(region, getattr(self._sampler, "cuts", None)), self._sampler.entries
+        self._densities = None
+        if observer.frequencies and len(self._components) == 6 and not (reversal or observer.adjoint):
+            self._densities = Densities(context.system, self._cells)
+            self._flat = np.concatenate([self._flat, np.setdiff1d(self._densities.entries, self._flat)])
+        self.entries = entries = context.entries(self._flat)
         self._reader = FieldReader(context.lattice, entries)
         self._to_si = TO_SI[entries.components]
         if reversal:  # the response's change for a unit of current moment and of time
@@ -86,13 +97,29 @@ class Recorder(ABC):
     def _read(self, fields: np.ndarray) -> np.ndarray:
         return self._reader.read(fields) * self._factors
 
-    def _field(self, axis: str, values: np.ndarray, arrays: list[Array]) -> Field:
+    @abstractmethod
+    def _incident(self, port: int, samples: np.ndarray) -> np.ndarray:
+        """The power in W that the sources send into a port, at each time or frequency of the record."""
+
+    def _field(
+        self, axis: str, values: np.ndarray, arrays: list[Array], densities: Mapping[str, np.ndarray]
+    ) -> Field:
         names, units = [COMPONENTS[n] for n in self._components], [FIELD_UNITS[n] for n in self._components]
         if self._reversal:
             per = [f"({'V' if n >= 3 else 'A'} m{' s' * (axis == 'time')})" for n in self._components]
             units = [f"{self._reversal.unit or 1} per {unit}" for unit in per]
         coordinates = {axis: values, **dict(zip(SPACE, self._points, strict=True))}
-        return Field(coordinates, dict(zip(names, arrays, strict=True)), dict(zip(names, units, strict=True)))
+        field = Field(
+            coordinates, dict(zip(names, arrays, strict=True)), dict(zip(names, units, strict=True))
+        )
+        ports = {source.port for source in self._context.excitation.sources if isinstance(source, PortSource)}
+        is_adjoint = self._reversal is not None
+        power = (
+            np.sum([self._incident(port, values) for port in ports], axis=0)
+            if ports and not is_adjoint
+            else None
+        )
+        return described(field, self._cells, self._context.scope, power, densities, is_adjoint)
 
 
 class Frames(Recorder):
@@ -163,7 +190,17 @@ class Frames(Recorder):
             time = self._timeline.at(self._reversal.steps - done[::-1], CENTRED)
         else:
             time = self._timeline.at(done - 1, ELECTRIC)
-        return self._field("time", time * self._timeline.seconds, list(self._spools))
+        return self._field("time", time * self._timeline.seconds, list(self._spools), {})
+
+    def _incident(self, port: int, samples: np.ndarray) -> np.ndarray:
+        context, time = self._context, samples / self._timeline.seconds
+        waves = [
+            context.scope.constant(source.amplitude)
+            * make_signal(source.waveform, context.scope, context.system.setup.pulse).at(time)
+            for source in context.excitation.sources
+            if isinstance(source, PortSource) and source.port == port
+        ]
+        return np.sum(waves, axis=0) ** 2
 
 
 class Phasors(Recorder):
@@ -180,7 +217,7 @@ class Phasors(Recorder):
         # An adjoint source may start at once, and then holds every frequency.
         self._interval = 1 if reversal else max(int(2 * np.pi / (1.1 * highest) / clock.dt), 1)
         with located("frequencies"):
-            k = context.excitation.wavenumbers(frequencies)
+            self._k = k = context.excitation.wavenumbers(frequencies)
             self.hertz = np.array([context.scope.constant(value) for value in frequencies])
             if reversal:
                 self._transform = self._backwards(k, reversal.steps)
@@ -210,8 +247,14 @@ class Phasors(Recorder):
     def field(self, given: np.ndarray | None = None) -> Field:
         """The record of its own phasors, or of those `given` as [frequency, entry] in the grid's units."""
         phasors = self._transform.phasors() if given is None else given * self._to_si
-        values = self._sampler.at_points(phasors).astype(self._dtype)
-        return self._field("frequency", self.hertz, list(values.swapaxes(0, 1)))
+        values = self._sampler.at_points(phasors[:, : len(self._sampler.entries)]).astype(self._dtype)
+        densities = self._densities.of(self._flat, phasors / self._to_si, self._k) if self._densities else {}
+        densities = {name: density.astype(values.real.dtype) for name, density in densities.items()}
+        return self._field("frequency", self.hertz, list(values.swapaxes(0, 1)), densities)
+
+    def _incident(self, port: int, samples: np.ndarray) -> np.ndarray:
+        excitation = self._context.excitation
+        return abs(excitation.sent(port, self._k) / excitation.spectrum(self._k)) ** 2 / 2
 
     def _backwards(self, k: np.ndarray, steps: int) -> FixedDft:
         """The plain Fourier transform of an adjoint run, whose time falls."""

@@ -17,7 +17,7 @@ from emadj.fdtd.setup import DiscreteSystem
 from emadj.grid.coefficients.dispersion import Dispersive, loadings
 from emadj.grid.regions import GridRegion
 from emadj.grid.sensitivity.jacobian import Jacobian
-from emadj.grid.staggering import alive_components
+from emadj.grid.staggering import alive_components, extents
 from emadj.model.observers import Observer
 from emadj.parameters.units import C0
 from emadj.results.fields import SPACE, Field, derivative_name
@@ -40,6 +40,10 @@ class Nodes:
                 raise CaseError(f"{SPACE[axis]}: a staggered record needs a range of at least two cells")
         self.points = [
             line[span.start : span.stop] for line, span in zip(mesh.lines, self.window, strict=True)
+        ]
+        self.cuts = [  # of the nodes' dual cells, as far as they lie in the region
+            np.clip(extents(mesh, axis, False)[span.start : span.stop + 1], *region.bounds[axis])
+            for axis, span in enumerate(self.window)
         ]
         self.shape = (6, *map(len, self.window))
         self.is_held = np.zeros(self.shape, bool)

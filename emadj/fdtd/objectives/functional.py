@@ -17,6 +17,7 @@ from emadj.errors import CaseError, located, require_choice
 from emadj.fdtd.monitors.context import MonitorContext
 from emadj.fdtd.objectives.quantities import History, ObjectiveQuantity, ObjectiveValue, Spectral
 from emadj.fdtd.timeline import ELECTRIC
+from emadj.grid.contents.cells import Cells
 from emadj.grid.regions import RegionSampler
 from emadj.grid.staggering import TO_SI
 from emadj.model.observers import COMPONENTS, Functional, components_of
@@ -88,13 +89,12 @@ class _Adapter:
         self, values: np.ndarray, time: np.ndarray | None, frequency: np.ndarray | None
     ) -> tuple[float, np.ndarray, Mapping[str, float]]:
         region, scope = self.sampler.region, self._context.scope
-        sizes = [np.diff(cuts) * scope.metres if cuts[-1] > cuts[0] else [1.0] for cuts in region.cuts]
         samples = Samples(
             values=values,
             components=tuple(COMPONENTS[n] for n in self.sampler.components),
             time=time,
             frequency=frequency,
-            weights=np.einsum("i,j,k", *sizes),
+            weights=Cells(region).sizes(scope.metres),
             parameters=dict(scope.values),
             **dict(zip("xyz", region.points, strict=True)),
         )

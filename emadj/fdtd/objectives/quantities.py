@@ -17,6 +17,7 @@ from scipy import sparse
 from emadj.errors import CaseError
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.monitors.fixed_dft import FixedDft, convergence_state
+from emadj.fdtd.objectives.contents import Content
 
 
 class ObjectiveValue(NamedTuple):
@@ -49,8 +50,7 @@ class ObjectiveQuantity(ABC):
     is_in_time = True
     end = math.inf  # after this time nothing counts
     needs = 0.0  # the run must reach this time
-    loss_weights: np.ndarray | None = None  # if the value is Σ weight·σ·square
-    loss_wavenumber: float | None = None  # at which dispersive losses then count as a σ
+    content: Content | None = None  # if the value is a loss or a stored energy
     paired: tuple[sparse.csr_array, sparse.csr_array] | None = None  # each [term, entry]; set before the run
     # After `finish`:
     reading: ObjectiveValue
@@ -91,7 +91,7 @@ class Spectral(ObjectiveQuantity):
     """A function of phasors X [frequency, entry]. Its derivatives G are such that d(part) = Re Σ G·dX."""
 
     is_in_time = False
-    _settled: np.ndarray
+    settled: np.ndarray  # the final phasors
 
     def __init__(
         self, entries: Entries, transform: FixedDft, read: Callable[[np.ndarray], ObjectiveValue]
@@ -115,17 +115,17 @@ class Spectral(ObjectiveQuantity):
 
     def squares(self) -> np.ndarray:
         """[entry]: |X|² at the first frequency."""
-        return abs(self._settled[0]) ** 2
+        return abs(self.settled[0]) ** 2
 
     def products(self) -> np.ndarray:
         """[term]: the real part of one sum's phasor times the conjugate of the other's."""
         assert self.paired is not None
-        left, right = (side @ self._settled[0] for side in self.paired)
+        left, right = (side @ self.settled[0] for side in self.paired)
         return (left * right.conj()).real
 
     def settle(self, phasors: np.ndarray) -> None:
         """Set `reading` from these final phasors [frequency, entry], wherever they were taken."""
-        self._settled, self.reading = phasors, self._read(phasors)
+        self.settled, self.reading = phasors, self._read(phasors)
 
     def finish(self) -> None:
         """Evaluate the function, and take the source's strength from its first steps."""

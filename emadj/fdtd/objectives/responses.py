@@ -1,8 +1,8 @@
 """The built-in responses of the fields, each as an objective quantity.
 
-Energy, intensity, Poynting flux and dissipation are quadratic forms of the field, in time or of its phasors.
-A mean field and a port's waves are linear in the phasors. The distance from a waveform needs the whole
-record.
+Energy, intensity, Poynting flux, dissipation and stored energy are quadratic forms of the field, in time or
+of its phasors. A mean field and a port's waves are linear in the phasors. The distance from a waveform needs
+the whole record.
 """
 
 from __future__ import annotations
@@ -13,18 +13,17 @@ import numpy as np
 from scipy import sparse
 
 from emadj.errors import CaseError, located
-from emadj.fdtd.kernel.coefficients import conductivities
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.monitors.context import MonitorContext
+from emadj.fdtd.objectives.contents import Content
 from emadj.fdtd.objectives.pulse_shares import PulseShare
 from emadj.fdtd.objectives.quadratic import Quadratic
 from emadj.fdtd.objectives.quantities import History, ObjectiveQuantity, ObjectiveValue, Spectral
 from emadj.fdtd.sources.waveforms import make_signal
 from emadj.fdtd.timeline import CENTRED, ELECTRIC
-from emadj.grid.coefficients.dispersion import laws_at
 from emadj.grid.regions import GridRegion, flux_pairs
 from emadj.grid.staggering import FIELD_UNITS, SQUARED_UNITS, TO_SI
-from emadj.model.observers import PULSE_SHARES, FieldResponse, components_of
+from emadj.model.observers import CONTENTS, PULSE_SHARES, FieldResponse, components_of
 from emadj.parameters.units import ETA0
 
 
@@ -33,8 +32,7 @@ def make_objective(
 ) -> ObjectiveQuantity:
     """The quantity for a case's response.
 
-    `varied` are the mesh's entries whose σ may be differentiated, and `budget` is the memory for a record, in
-    bytes.
+    `varied` are the mesh's entries that a parameter changes. `budget` is a record's memory, in bytes.
     """
     if response.type in PULSE_SHARES:
         return PulseShare(response, context, budget)
@@ -42,8 +40,8 @@ def make_objective(
         return _squared_field(response, context)
     if response.type == "flux":
         return _flux(response, context)
-    if response.type == "dissipation":
-        return _dissipation(response, context, varied)
+    if response.type in CONTENTS:
+        return _content(response, context, varied)
     if response.type == "field":
         entries, weights, unit = _mean_field(response, context)
         return _linear(response, context, entries, weights, unit)
@@ -93,34 +91,12 @@ def _flux(response: FieldResponse, context: MonitorContext) -> ObjectiveQuantity
     return objective
 
 
-def _dissipation(response: FieldResponse, context: MonitorContext, varied: np.ndarray) -> ObjectiveQuantity:
-    """∫ σE², with the σ of the time steps, so that power balances on the grid."""
-    region = context.region(response)
-    region.require_open()
-    if not region.is_range.all():
-        raise CaseError("power is lost in a volume; give a range on each axis, or leave the axis out")
-    flat, volumes = region.weighted(range(6 if context.system.assembly.scene.metals else 3), varied)
-    sigma = conductivities(context.lattice, context.system.update_coefficients, context.entries(flat))
-    k_loss = None
-    if response.frequency is not None:  # a loss sees the mean of two steps
-        k = context.excitation.wavenumbers([response.frequency])
-        k_loss = float(context.system.clock.k_loss(k)[0])
-        volumes = volumes * k / k_loss
-    for model, weights in laws_at(context.system.assembly, region.window, flat):
-        if k_loss:
-            sigma = sigma + model.loss(k_loss) * weights
-        elif weights.any():
-            raise CaseError(
-                "a loss tangent, metal with loss or a load lies in it, whose loss depends on frequency; give "
-                "the response a frequency, or use the flux into the region"
-            )
-    kept = (sigma != 0) | np.isin(flat, varied) if sigma.any() or len(varied) else np.ones(len(flat), bool)
-    kept[0] |= not kept.any()
-    weights = volumes[kept] * _watts(response, context)
-    form = sparse.diags_array(weights * sigma[kept], format="csr")
-    objective = _quadratic(response, context, context.entries(flat[kept]), form, True)
-    objective.unit, objective.loss_weights = "J" if response.frequency is None else "W", weights
-    objective.loss_wavenumber = k_loss
+def _content(response: FieldResponse, context: MonitorContext, varied: np.ndarray) -> ObjectiveQuantity:
+    """∫ σE², or ∫ (εE² + μH²)/2."""
+    content = Content(response, context, varied)
+    objective = _quadratic(response, context, context.entries(content.flat), content.form, True)
+    objective.unit = "J" if response.frequency is None or content.is_energy else "W"
+    objective.content = content
     return objective
 
 

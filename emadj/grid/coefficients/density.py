@@ -39,7 +39,7 @@ class Fill:
         )
         if mu != empty_mu or solid == empty:
             raise CaseError("material and background must differ in epsilon or loss, and share their mu")
-        self.contrast = solid - empty  # of ε − jσ/k at the band's centre
+        self.empty, self.contrast = empty, solid - empty  # of ε − jσ/k at the band's centre
         if self.contrast.imag > 0 and scope.constant(design.background.loss_tangent, "plain number"):
             # A conductivity cannot take a tangent away across a band, and would leave gain.
             raise CaseError(
@@ -61,10 +61,17 @@ class Fill:
 
     def add_to(self, elastance: np.ndarray, mesh: Mesh, window: Sequence[range]) -> None:
         """Add the region's ε to the `elastance` [axis, node of the window], in place."""
+        if (filled := self.on_edges(mesh, window)).any():
+            elastance /= 1 + elastance * self.contrast * filled
+
+    def on_edges(self, mesh: Mesh, window: Sequence[range]) -> np.ndarray:
+        """[axis, node of the window]: the share of the material at each edge."""
+        filled = np.zeros((3, *map(len, window)))
         for axis in range(3):
             parts = shares(mesh, axis, self.cuts, window)
             if all(part.any() for part in parts):
-                elastance[axis] /= 1 + elastance[axis] * self.contrast * along_axes(parts, self.filled)
+                filled[axis] = along_axes(parts, self.filled)
+        return filled
 
     def by_density(self, by_filled: np.ndarray) -> np.ndarray:
         """The chain rule through the projection and the filter, for an array [..., x, y, z]."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +30,15 @@ class Loading(NamedTuple):
     entries: np.ndarray
     weights: np.ndarray
     values: tuple[float, ...]  # R, L and C
+    in_series: bool
+
+    def storage(self, k: float) -> float:
+        """The capacitance that would store as much at k as its L and C do, at the same voltage."""
+        _, inductance, capacitance = self.values
+        if self.in_series:
+            squared_current = abs(k * complex(self.law.at(k))) ** 2
+            return squared_current * (inductance + (1 / (k**2 * capacitance) if capacitance else 0))
+        return capacitance + (1 / (k**2 * inductance) if inductance else 0)
 
 
 class Dispersive:
@@ -68,29 +76,13 @@ class Dispersive:
         return weights
 
 
-def laws_at(
-    assembly: BaseAssembly, window: Window, entries: np.ndarray
-) -> Iterator[tuple[PoleResidueModel, np.ndarray]]:
-    """Each pole-residue model of the assembly, with its weights at `entries`, which lie in the window."""
-    if dispersive := Dispersive(assembly):
-        component, *nodes = np.unravel_index(entries, (6, *assembly.mesh.shape))
-        places = (index - along.start for index, along in zip(nodes, window, strict=True))
-        weights = dispersive.weights(window, assembly.sample(window))[component, *places]
-        for law, chosen in zip(dispersive.laws, (component < 3, component >= 3), strict=True):
-            if law:
-                yield law, weights * chosen
-    for load in loadings(assembly):
-        _, here, there = np.intersect1d(entries, load.entries, return_indices=True)
-        yield load.law, np.bincount(here, load.weights[there], len(entries))
-
-
 def loadings(assembly: BaseAssembly) -> list[Loading]:
     """Each lumped load of the assembly, as the admittance that it adds to its edges."""
     loads = []
     for gap in assembly.thin_part_models.footprints if assembly.scene.thin_parts.parts else ():
         if isinstance(load := gap.part.source, Load):
             values = tuple(gap.part.values.value[0].tolist())
-            law = circuit(*values, in_series=load.connection == "series")
-            entries = np.ravel_multi_index((gap.part.axis, *gap.nodes.T), (6, *assembly.mesh.shape))
-            loads.append(Loading(law, entries, gap.admittance_factors(assembly.mesh), values))
+            in_series, mesh = load.connection == "series", assembly.mesh
+            law = circuit(*values, in_series=in_series)
+            loads.append(Loading(law, gap.entries(mesh), gap.admittance_factors(mesh), values, in_series))
     return loads

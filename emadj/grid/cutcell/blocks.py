@@ -40,7 +40,7 @@ class CutCells:
         """
         self.scene, self._lines, self._is_rough = scene, lines, is_rough
         planes = scene.planes
-        self.cuts = tuple(_merge(lines[a], planes[a][0], scene.tolerance) for a in range(3))
+        self.cuts = tuple(merged(lines[a], planes[a][0], scene.tolerance) for a in range(3))
         self.is_face = tuple(
             np.isin(self.cuts[a], self.snap(a, planes[a][0][planes[a][1]])) for a in range(3)
         )
@@ -226,8 +226,8 @@ def snapped(values: np.ndarray, targets: np.ndarray, tolerance: float) -> np.nda
     return np.where(abs(nearest - values) <= 2 * tolerance, nearest, values)
 
 
-def _merge(lines: np.ndarray, places: np.ndarray, tolerance: float) -> np.ndarray:
+def merged(lines: np.ndarray, places: np.ndarray, tolerance: float) -> np.ndarray:
     """The sorted lines together with the places between them, without those that differ by rounding."""
     inner = snapped(places[(places > lines[0]) & (places < lines[-1])], lines, tolerance)
-    merged = np.unique(np.concatenate([lines, inner]))
-    return merged[np.diff(merged, prepend=-np.inf) > 2 * tolerance]
+    every = np.unique(np.concatenate([lines, inner]))
+    return every[np.diff(every, prepend=-np.inf) > 2 * tolerance]

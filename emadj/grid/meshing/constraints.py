@@ -12,7 +12,7 @@ from emadj.grid.coefficients.density import Fill
 from emadj.grid.meshing.grading import Anchor, Zone
 from emadj.grid.staggering import alive_along
 from emadj.model.design_region import DesignRegion
-from emadj.model.observers import PULSE_SHARES, SensitivityMap
+from emadj.model.observers import CONTENTS, PULSE_SHARES, SensitivityMap
 from emadj.model.sources import CurrentSource, PortSource
 from emadj.model.structure import Structure
 from emadj.model.values import AXES, ends
@@ -27,6 +27,7 @@ class MeshConstraints(NamedTuple):
     held: tuple[np.ndarray, ...] = ()
     # Those in which fields are driven or measured for a derivative, so that no motion at all may reach them.
     pinned: tuple[tuple[str, np.ndarray], ...] = ()  # each with its label
+    has_contents: bool = False  # whether a response is a loss or a stored energy
 
     def zones(self, axis: int, largest: float, refinement: float) -> list[Zone]:
         """Cells no larger than a design region's own at any refinement, and small enough for its material."""
@@ -70,9 +71,7 @@ def make_constraints(
                 if isinstance(item, DesignRegion):
                     fills.append(Fill(item, bounds, scope, centre))
             held.append(bounds)
-            if (
-                getattr(item, "type", None) == "dissipation"
-            ):  # a loss is the same however its volume is mapped
+            if getattr(item, "type", None) in CONTENTS:  # they are the same however their volume is mapped
                 pinned += [(label, face) for face in _faces(bounds, domain, walls)]
             elif getattr(item, "staggered", False) or (
                 study.responses and label.startswith(("sources", "responses"))
@@ -88,8 +87,9 @@ def make_constraints(
                 ):
                     varying[axis] = label
     _require_apart(fills)
+    has_contents = any(response.type in CONTENTS for response in study.responses)
     return MeshConstraints(
-        tuple(map(tuple, places)), tuple(varying), tuple(fills), tuple(held), tuple(pinned)
+        tuple(map(tuple, places)), tuple(varying), tuple(fills), tuple(held), tuple(pinned), has_contents
     )
 
 

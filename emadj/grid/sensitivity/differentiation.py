@@ -18,8 +18,8 @@ from emadj.errors import CaseError, warn
 from emadj.geometry.bodies import METAL, VACUUM
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.meshing.short_faces import warn_of_short_faces
-from emadj.grid.sensitivity.cut_changes import CutChanges, Share, load_derivatives
-from emadj.grid.sensitivity.jacobian import CrossTerms, DiagonalTerms, Jacobian, LawDerivatives
+from emadj.grid.sensitivity.cut_changes import CutChanges, load_derivatives
+from emadj.grid.sensitivity.jacobian import Carried, CrossTerms, DiagonalTerms, Jacobian, LawDerivatives, Move
 from emadj.grid.sensitivity.mesh_motion import mesh_motion
 from emadj.grid.sensitivity.sides import NoDerivativeError, Sides, sides_to_try
 from emadj.grid.sensitivity.volume_form import VolumeForm
@@ -51,7 +51,7 @@ def differentiate(assembly: Assembly, names: tuple[str, ...], is_pinned: bool = 
         if motion or (assembly.following and not sides.ahead.following):
             deformed.add(name)
         if motion is None:
-            rows.add(row, changes, lambda entries: np.ones(len(entries)))
+            rows.add(row, sides, changes)
         else:
             rows.add_deformed(row, name, sides, changes, VolumeForm(assembly, sides, motion))
         rows.add_loads(row, sides)
@@ -109,9 +109,15 @@ class _Rows:
     freed: list[list[DiagonalTerms]] = field(default_factory=lambda: [[]])
     cross: list[CrossTerms] = field(default_factory=list)
     loads: list[LawDerivatives] = field(default_factory=list)
+    moves: list[Move] = field(default_factory=list)
+    stretches: list[tuple[int, np.ndarray]] = field(default_factory=list)
 
-    def add(self, row: int, changes: CutChanges, share: Share) -> None:
-        """A share of the changes of the cut cells."""
+    def add(self, row: int, sides: Sides, changes: CutChanges, part: Carried | None = None) -> None:
+        """The changes of the cut cells between these sides, or a part of them."""
+        move = Move(row, sides.span, sides.ahead, sides.behind, part)
+        share = move.share
+        if self.assembly.scene.constraints.has_contents:
+            self.moves.append(move)
         terms, freed = changes.diagonal(row, share)
         self.diagonal.append(terms)
         self.cross += changes.interfaces(row, self.count, share)
@@ -125,10 +131,13 @@ class _Rows:
 
     def add_deformed(self, row: int, name: str, sides: Sides, changes: CutChanges, form: VolumeForm) -> None:
         """The volume form in place of its share of the changes. A change of materials is no part of it."""
-        self.add(row, changes, lambda entries: 1 - form.share(entries))
+        carried = form.share()
+        self.add(row, sides, changes, carried._replace(is_rest=True))
         self.diagonal.append(form.diagonal(row))
         self.cross += form.cross(row, self.count)
         scene = self.assembly.scene
+        if scene.constraints.has_contents and self.assembly.interfaces:
+            self.stretches.append((row, form.stretch()))
         if name in scene.materials.derivatives or scene.metals.changed_by(name):
             states = [
                 self.assembly.perturbed(
@@ -137,7 +146,7 @@ class _Rows:
                 for moved in (sides.ahead.scene, sides.behind.scene)
             ]
             refilled = Sides(sides.span, states[0], states[1], 0)
-            self.add(row, CutChanges(self.assembly, refilled, name, ()), form.share)
+            self.add(row, refilled, CutChanges(self.assembly, refilled, name, ()), carried)
 
     def add_loads(self, row: int, sides: Sides) -> None:
         """The changes of the lumped loads."""
@@ -153,5 +162,10 @@ class _Rows:
         first, *further = (Jacobian.of(self.assembly, names, group) for group in groups)
         first = first.recording(cross.entries()) if cross else first
         return dataclasses.replace(
-            first, further=tuple(further), laws=(*first.laws, *self.loads), cross=cross
+            first,
+            further=tuple(further),
+            laws=(*first.laws, *self.loads),
+            cross=cross,
+            moves=tuple(self.moves),
+            stretches=tuple(self.stretches),
         )

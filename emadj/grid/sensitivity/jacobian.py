@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from emadj.grid.interface import BaseAssembly
+from emadj.grid.interface import BaseAssembly, Window
 from emadj.grid.mesh import Mesh
 from emadj.materials.pole_residue import PoleResidueModel
 
@@ -71,6 +71,37 @@ class LawDerivatives(NamedTuple):
     derivatives: sparse.csr_array
 
 
+class Carried(NamedTuple):
+    """The part of a derivative that the volume form gives at each entry, or with `is_rest` the other part."""
+
+    shape: tuple[int, ...]  # of the mesh
+    window: Window
+    shares: np.ndarray  # [component, node of the window]
+    is_rest: bool = False
+
+    def __call__(self, entries: np.ndarray) -> np.ndarray:
+        component, *nodes = np.unravel_index(entries, (6, *self.shape))
+        places = np.array(nodes) - [[span.start] for span in self.window]
+        inside = ((places >= 0) & (self.shares.shape[1:] > places.T).T).all(axis=0)
+        shares = np.zeros(len(entries))
+        shares[inside] = self.shares[component[inside], *places[:, inside]]
+        return 1 - shares if self.is_rest else shares
+
+
+class Move(NamedTuple):
+    """Two assemblies whose difference over `span` is a part of one parameter's row."""
+
+    row: int
+    span: float
+    ahead: BaseAssembly
+    behind: BaseAssembly
+    part: Carried | None = None  # without it, all of the difference counts
+
+    def share(self, entries: np.ndarray) -> np.ndarray:
+        """How much of the difference counts at these flat entries."""
+        return self.part(entries) if self.part else np.ones(len(entries))
+
+
 @dataclass(frozen=True)
 class Jacobian:
     """The derivatives of the coefficients that any parameter changes.
@@ -94,6 +125,10 @@ class Jacobian:
     # The parameters that move a surface which shows, whether or not the grid is fine enough to see it.
     moving: frozenset[str] = frozenset()
     deformed: frozenset[str] = frozenset()  # those whose derivative is not that of the fixed mesh's response
+    # For a response that holds more of the materials than their coefficients: the differences behind the
+    # rows, and by row, how fast the volume form makes each capacitor of the curved dielectrics grow.
+    moves: tuple[Move, ...] = ()
+    stretches: tuple[tuple[int, np.ndarray], ...] = ()
 
     @staticmethod
     def of(assembly: BaseAssembly, names: tuple[str, ...], terms: Sequence[DiagonalTerms]) -> Jacobian:

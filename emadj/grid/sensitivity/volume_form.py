@@ -28,6 +28,7 @@ from emadj.grid.sensitivity.jacobian import (
     BY_INDUCTION,
     BY_MU,
     BY_SIGMA,
+    Carried,
     CrossTerms,
     DiagonalTerms,
 )
@@ -84,16 +85,11 @@ class VolumeForm:
                 films[c][at] = np.maximum(-epsilon[c][at].imag - tangent * abs(epsilon[c][at].real), 0)
         return abs(np.concatenate([epsilon + 1j * films, self._values[3:]])), films
 
-    def share(self, entries: np.ndarray) -> np.ndarray:
-        """The part of the derivative at these flat entries that the volume form gives."""
-        component, *nodes = np.unravel_index(entries, (6, *self._assembly.mesh.shape))
-        places = np.array(nodes) - [[span.start] for span in self._motion.window]
-        inside = ((places >= 0) & (self._motion.share.shape > places.T).T).all(axis=0)
+    def share(self) -> Carried:
+        """The part of the derivative that the volume form gives."""
         counts = np.array([self._to_entries(np.ones_like(self._shares), c) for c in range(6)])
         means = np.array([self._to_entries(self._shares, c) for c in range(6)]) / np.maximum(counts, 1)
-        shares = np.zeros(len(entries))
-        shares[inside] = means[component[inside], *places[:, inside]]
-        return shares
+        return Carried(self._assembly.mesh.shape, self._motion.window, means)
 
     def diagonal(self, row: int) -> DiagonalTerms:
         """Each entry grows by its cells' mean of ∇·V − 2 ∂Va/∂xa."""
@@ -123,18 +119,24 @@ class VolumeForm:
                 weights = 2 * centre * shear[cells][kept]  # a film has two of the four edges of each mean
                 yield CrossTerms.of_row(left[kept], right[kept], row, count, {BY_SIGMA: weights})
         if interfaces := self._assembly.interfaces:
-            # A layer in series grows with its thickness, and falls with its area.
-            window, shape = self._motion.window, self._assembly.mesh.shape
-            places = np.array(np.unravel_index(interfaces.nodes, shape)).T - [span.start for span in window]
-            kept = np.flatnonzero(((places >= 0) & (places < self._motion.share.shape)).all(axis=1))
-            sums = [
-                self._to_nodes(values, self._varying)[..., *places[kept].T]
-                for values in (self._gradient * self._media.volume, self._media.volume)
-            ]
-            gradient, normals = sums[0] / np.maximum(sums[1], 1e-300), interfaces.normals[kept]
-            rates = np.einsum("na,abn,nb->n", normals, gradient, normals) - np.trace(gradient) / 2
-            faces = interfaces.faces[kept[rates != 0]]
-            yield CrossTerms.of_row(faces, faces, row, count, {BY_INDUCTION: rates[rates != 0]})
+            kept = np.flatnonzero(rates := self.stretch())
+            faces = interfaces.faces[kept]
+            yield CrossTerms.of_row(faces, faces, row, count, {BY_INDUCTION: rates[kept] / 2})
+
+    def stretch(self) -> np.ndarray:
+        """How fast each capacitor's elastance grows: with its layer's thickness, and against its area."""
+        interfaces, window, shape = self._assembly.interfaces, self._motion.window, self._assembly.mesh.shape
+        assert interfaces
+        places = np.array(np.unravel_index(interfaces.nodes, shape)).T - [span.start for span in window]
+        kept = np.flatnonzero(((places >= 0) & (places < self._motion.share.shape)).all(axis=1))
+        sums = [
+            self._to_nodes(values, self._varying)[..., *places[kept].T]
+            for values in (self._gradient * self._media.volume, self._media.volume)
+        ]
+        gradient, normals = sums[0] / np.maximum(sums[1], 1e-300), interfaces.normals[kept]
+        rates = np.zeros(len(places))
+        rates[kept] = 2 * np.einsum("na,abn,nb->n", normals, gradient, normals) - np.trace(gradient)
+        return rates
 
     def _cell_fields(
         self, component: int, cells: tuple[np.ndarray, ...], material: np.ndarray

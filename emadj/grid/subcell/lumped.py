@@ -11,6 +11,7 @@ from emadj.geometry.scene import Scene
 from emadj.geometry.thin_parts import ThinPart
 from emadj.grid.mesh import Mesh
 from emadj.grid.subcell.thin_wire import node_of
+from emadj.model.lumped import LumpedPort
 
 _INSET = 0.9  # cells at each side of a range that carry no current: a strip's rim is not whole metal
 
@@ -22,6 +23,19 @@ class LumpedEdges(NamedTuple):
     nodes: np.ndarray  # of edges along the part's axis
     weights: np.ndarray  # the share of the current that each edge carries
     shares: np.ndarray  # and of the voltage
+
+    @property
+    def is_port(self) -> bool:
+        """Whether it is a port, and not a load."""
+        return isinstance(self.part.source, LumpedPort)
+
+    def entries(self, mesh: Mesh) -> np.ndarray:
+        """Its edges as flat indices into [Ex, Ey, Ez, Hx, Hy, Hz][i, j, k]."""
+        return np.ravel_multi_index((self.part.axis, *self.nodes.T), (6, *mesh.shape))
+
+    def port_conductivity(self, mesh: Mesh) -> np.ndarray:
+        """What a port's resistor adds to each edge."""
+        return self.admittance_factors(mesh) / self.part.values.value[0, 0]
 
     def admittance_factors(self, mesh: Mesh) -> np.ndarray:
         """Times the part's admittance, the conductivity that each edge gains on the fixed `mesh`."""

@@ -11,7 +11,6 @@ from emadj.grid.mesh import Mesh
 from emadj.grid.scene import GridScene, Shield
 from emadj.grid.subcell.lumped import LumpedEdges, footprint
 from emadj.grid.subcell.thin_wire import wire_factors
-from emadj.model.lumped import LumpedPort
 
 
 class ThinPartModels:
@@ -38,10 +37,10 @@ class ThinPartModels:
         ):
             target[components[own] % 3, *places[own].T] *= self._factors[own]
         for port in self.footprints:
-            if isinstance(port.part.source, LumpedPort):
+            if port.is_port:
                 inside, places = within(window, port.nodes)
                 at = (port.part.axis, *places[inside].T)
-                sigma = port.admittance_factors(self._mesh)[inside] / port.part.values.value[0, 0]
+                sigma = port.port_conductivity(self._mesh)[inside]
                 elastance[at] /= 1 - 1j * sigma / self._scene.centre_k * elastance[at]
         for shield in self._scene.thin_parts.shields:
             self._add_shield(shield, window, elastance)

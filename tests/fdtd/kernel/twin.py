@@ -5,7 +5,7 @@ from scipy import linalg
 
 from emadj.fdtd.kernel.cpml import recursion
 from emadj.fdtd.kernel.lattice import IS_MID_CELL
-from emadj.grid.coefficients.dispersion import laws_at
+from emadj.grid.coefficients.dispersion import Dispersive, loadings
 
 
 class Lag:
@@ -28,13 +28,25 @@ class Lag:
         self._states = 2 * (self._states @ self._implicit.T + mean[..., None] * self._driven) - self._states
 
 
+def laws_of(assembly, sample):
+    """Each pole-residue model, with its weights at all entries."""
+    dispersive = Dispersive(assembly)
+    weights = dispersive.weights(assembly.whole(), sample).ravel()
+    is_edge = np.arange(weights.size) < weights.size // 2
+    for law, chosen in zip(dispersive.laws, (is_edge, ~is_edge), strict=True):
+        if law:
+            yield law, weights * chosen
+    for load in loadings(assembly):
+        yield load.law, np.bincount(load.entries, load.weights, weights.size)
+
+
 def run(lattice, assembly, dt, currents, signals, steps):
     """Returns the fields [component, x, y, z]."""
     sample, axes = assembly.sample(assembly.whole()), lattice.axes
     gain, loss = np.zeros((2, 6, *(axis.count for axis in axes)))
     shape = (6, *assembly.mesh.shape)
     laws, ade_filters = (
-        list(laws_at(assembly, assembly.whole(), np.arange(np.prod(shape)))),
+        list(laws_of(assembly, sample)),
         [[] for _ in range(6)],
     )
     for c, values in enumerate([*sample.elastance, *sample.permeability]):

@@ -1,0 +1,1 @@
+"""What a region holds: its materials, and the energy that each of them stores and loses."""

@@ -12,7 +12,7 @@ from scipy import sparse
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.entries import Entries, Probes
 from emadj.fdtd.kernel.lattice import Lattice
-from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
+from emadj.fdtd.monitors.extrapolating_dft import Spectra
 from emadj.fdtd.one_cell.estimate import CellForm
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral
 from emadj.grid.sensitivity.jacobian import Jacobian
@@ -46,7 +46,7 @@ class CellReaction(ReactionIntegral):
 
     def products(
         self,
-        spectra: Sequence[ExtrapolatingDft],
+        spectra: Sequence[Spectra],
         columns: np.ndarray,
         k: np.ndarray,
         clock: Clock,

@@ -13,11 +13,11 @@ from emadj.fdtd.steady_state.problem import SteadyState
 from emadj.fdtd.steady_state.route import opened_for_both
 from emadj.grid.sensitivity.jacobian import Jacobian
 from emadj.results.numerics import Numerics
+from tests.aerials import antenna, wire
 from tests.fdtd.adjoint.setups import ENERGY, FIELDS_ONLY, NARROW, errors, transition
 from tests.fdtd.adjoint.test_lossy import lossy, probed
 from tests.fdtd.derivatives import parts
 from tests.fdtd.derivatives.parts import part
-from tests.fdtd.farfield.test_radiation import antenna, wire
 from tests.parts import DOUBLE, ROOT, A, guide, metal, relative, slab_s, with_slopes
 
 F = "9.9 GHz"  # not among the cases' own
@@ -26,6 +26,7 @@ SINGLE = emadj.Settings()
 VALUE_LIMIT, DERIVATIVE_LIMIT = 4e-4, 2e-3
 POWER = FieldResponse(name="power", type="flux", z=11, frequency=F)
 HEAT = FieldResponse(name="heat", type="dissipation", frequency=F)
+STORED = FieldResponse(name="stored", type="stored_energy", frequency=F)
 EVERYWHERE = Observer(name="all", frequencies=[F, "10.7 GHz"])
 
 
@@ -69,7 +70,7 @@ def assert_all_steady(case, settings=SINGLE):
 
 COARSE = emadj.Settings(refinement=0.3)
 RANDOM_PARTS = {
-    "turned dielectric": lambda seed: watched(part(parts.turned_dielectric, seed, sigma=0.8), HEAT),
+    "turned dielectric": lambda seed: watched(part(parts.turned_dielectric, seed, sigma=0.8), HEAT, STORED),
     "lossy rod": lambda seed: watched(
         part(parts.rod, seed, epsilon=Parameter("eps", 9), loss_tangent=Parameter("tangent", 0.05)), HEAT
     ),
@@ -91,9 +92,10 @@ def test_random_parts(family, seed):
 
 @pytest.mark.reference
 def test_lossy_metal_a_loss_tangent_and_a_load():
-    assert_all_steady(watched(lossy(), HEAT))
+    assert_all_steady(watched(lossy(), HEAT, STORED))
 
 
+@pytest.mark.reference
 def test_a_lumped_port():
     result = assert_all_steady(watched(probed(), HEAT, wave("incoming", 1)))
     assert result.details["adjoint runs"] == 3  # one for the complex probe, and none for the waves
@@ -169,15 +171,18 @@ def test_metal_that_only_a_response_needs_opened():
     assert relative(result.ds["t"], unopened.ds["t"]) < DERIVATIVE_LIMIT
 
 
+@pytest.mark.reference
 def test_derivatives_in_several_parts_go_by_reversed_time():
     result, old = assert_routes_agree(block_on_grid_planes(Parameter("w", 8)))
     assert old.details["solves"] == 2 and list(result._numerics.steady_state) == ["all"]
 
 
+@pytest.mark.reference
 def test_a_response_beside_a_far_field():
     near = FieldResponse(name="near", type="field", field="Ez", x=20, y=0, z=0, frequency="1 GHz")
     pattern = emadj.FarField(theta=[90], phi=[0])
-    case = antenna(wire(z=("-h", "h")), values={"h": 71}, step=15, far_field=pattern, responses=[near])
+    case = antenna(wire(z=("-h", "h")), values={"h": 71}, step=15, far_field=pattern)
+    case = dataclasses.replace(case, responses=[near])
     result, alone = case.solve(), dataclasses.replace(case, far_field=None).solve(FIELDS_ONLY)
     found, wanted = (one.responses["near"] for one in (result, alone))
     assert result._numerics.steady_state and relative(found.value, wanted.value) < VALUE_LIMIT

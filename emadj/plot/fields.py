@@ -11,17 +11,24 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from emadj.errors import CaseError, require_choice
+from emadj.errors import CaseError
 from emadj.geometry.scene import Scene
 from emadj.parameters.units import format_frequency, frequency_unit
 from emadj.plot.figures import new_figure
 from emadj.plot.geometry import draw_cut, telling_level
+from emadj.plot.quantities import shown, sliced, unit_of, vector
 from emadj.results.fields import SPACE, Field
 
 _FRAMES_TRIED = 40
 _WIDTH = 6.0  # inches of a panel
 _CLIPPED_FROM = 1.5  # a peak that stands out less than this takes no colour from the rest
+_ARROWS = 24  # along the longer side
 _TITLES = {
+    "E": "|E|",
+    "H": "|H|",
+    "flow": "power flow",
+    "loss": "loss density",
+    "energy": "stored energy density",
     "epsilon": "derivative by ε",
     "sigma": "derivative by σ",
     "metal": "derivative by an outward move of the metal in a cell",
@@ -32,16 +39,12 @@ def field_figure(
     field: Field, scene: Scene, title: str, quantity: str | None, at: Mapping[str, float]
 ) -> Figure:
     """A slice of a field, with a panel for each quantity. What `at` leaves open is chosen to suit it."""
-    if quantity is not None:
-        require_choice("quantity", quantity, field.arrays)
-    names = [quantity] if quantity else [name for name in field.arrays if name != "volume"]
-    if field.is_staggered and not quantity:  # without its materials
-        names = [name for name in names if name[0] in "EH"]
+    names = shown(field, quantity)
     place, free = _slice(field, scene, names, at)
-    slices = {name: field.read(name, **place) for name in names}
+    slices = {name: sliced(field, name, place) for name in names}
     slices, units = (
         {name: values for name, values in slices.items() if values.any()} or slices,
-        dict(field.units),
+        {**field.units, **{name: unit_of(field, name) for name in names}},
     )
     for name in slices.keys() & {"epsilon", "sigma"}:  # or large cells would stand out
         slices[name] = slices[name] / field.read("volume", **place)
@@ -63,6 +66,8 @@ def field_figure(
         panel = figure.add_subplot(rows, columns, 1 + number % rows * columns + number // rows)
         if len(free) == 2:
             _draw_plane(panel, field, name, values, free)
+            if name == "flow":
+                _draw_flow(panel, field, vector(field, name, place), free)
             _draw_geometry(panel, scene, free, place)
         else:
             _draw_curve(panel, field, name, values, free[0], scene.unit)
@@ -91,7 +96,7 @@ def _slice(
     elif first == "time" and first not in place:
         tried = known[first][:: len(known[first]) // _FRAMES_TRIED + 1].tolist()
         place[first] = max(
-            tried, key=lambda t: sum((field.read(n, time=t, **place) ** 2).sum() for n in names)
+            tried, key=lambda t: sum((sliced(field, n, {**place, "time": t}) ** 2).sum() for n in names)
         )
     return place, free
 
@@ -129,6 +134,25 @@ def _draw_plane(panel: Axes, field: Field, name: str, values: np.ndarray, free: 
         cax=panel.inset_axes((1.03, 0, 0.03, 1)),
     )
     panel.set_title(title, fontsize="medium")
+
+
+def _draw_flow(panel: Axes, field: Field, flow: np.ndarray, free: Sequence[str]) -> None:
+    """Arrows for the part of the flow that lies in the plane, evenly spaced on a graded grid."""
+    lines = [field.coordinates[axis] for axis in free]
+    flow = flow if free[0] < free[1] else flow.swapaxes(1, 2)
+    size, spacing = np.linalg.norm(flow, axis=0), np.ptp(lines[0]) / _ARROWS
+    if size.any():
+        at = np.ix_(*(evenly_spaced(line, spacing) for line in lines))
+        top = np.maximum(size, np.quantile(size[size > 0], 0.9))
+        arrows = [np.where(size > 0.02 * top, flow[SPACE.index(axis)] / top, np.nan)[at].T for axis in free]
+        places = (line[index.ravel()] for line, index in zip(lines, at, strict=True))
+        style = {"color": "k", "edgecolor": "w", "linewidth": 0.4, "width": 0.004, "minlength": 0}
+        panel.quiver(*places, *arrows, pivot="mid", scale_units="x", scale=1.1 / spacing, **style)
+
+
+def evenly_spaced(line: np.ndarray, spacing: float) -> np.ndarray:
+    """The indices of the samples that are nearest to places so far apart."""
+    return np.unique(abs(line[:, None] - np.arange(line[0] + spacing / 2, line[-1], spacing)).argmin(0))
 
 
 def _draw_geometry(panel: Axes, scene: Scene, free: Sequence[str], place: Mapping[str, float]) -> None:

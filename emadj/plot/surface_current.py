@@ -14,6 +14,7 @@ from emadj.geometry.bodies import across
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_planes, sheet_region, solid_region
 from emadj.parameters.units import format_frequency
+from emadj.plot.fields import evenly_spaced
 from emadj.plot.figures import new_figure
 from emadj.plot.geometry import draw_cut
 from emadj.results.fields import SPACE, Field
@@ -140,10 +141,7 @@ def current_figure(field: Field, scene: Scene, title: str, at: Mapping[str, floa
     )
     limits = {"xlim": panel.get_xlim(), "ylim": panel.get_ylim()}
     spacing = np.ptp(right) / _ARROWS
-    picked = [
-        np.unique(abs(line[:, None] - np.arange(line[0] + spacing / 2, line[-1], spacing)).argmin(0))
-        for line in (right, up)
-    ]
+    picked = [evenly_spaced(line, spacing) for line in (right, up)]
     now = (current * np.exp(-0.5j * np.angle((current**2).sum()))).real / np.maximum(size, top)
     arrows = np.where(metal, now, np.nan)[:, picked[0]][:, :, picked[1]].swapaxes(1, 2)
     panel.quiver(

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.grid.contents.cells import Cells, require_measurable
+from emadj.grid.contents.cells import require_measurable
 from emadj.grid.contents.record import material_names
+from emadj.grid.scene import GridScene
 from emadj.grid.staggering import FIELD_UNITS, SQUARED_UNITS, TO_SI, alive_components
 from emadj.grid.staircase.cell_steps import material_derivatives
 from emadj.model.observers import CONTENTS, FieldResponse, components_of
@@ -81,23 +82,25 @@ def read(
     return _quadratic(fields, weighted * tables[0], "W" if is_loss else "J")._replace(explicit=explicit)
 
 
-def densities(fields: np.ndarray, cells: Cells, k: np.ndarray, metres: float) -> dict[str, np.ndarray]:
-    """Those of loss, energy and power flow, from fields [frequency, x, y, z, Ex to Hz] in SI."""
-    scene, squares, arrays = cells.region.assembly.scene, abs(fields / TO_SI) ** 2, {}
-    epsilon, names = np.array([scene.permittivity(own) for own in k]), material_names(scene)
-    mu, energy = np.broadcast_to(scene.permeability(), epsilon.shape), np.zeros(fields.shape[:-1])
-    lost, stored = (_coefficients(is_loss, epsilon, mu, k[:, None]) for is_loss in (True, False))
-    for material, share in cells.shares.items():
-        for row in scene.rows_of(material)[:1]:
-            energy += share * np.einsum("fxyzc,fc->fxyz", squares, stored[:, row]) / (4 * ETA0 * C0)
-            if lost[:, row].any():
-                loss = share * np.einsum("fxyzc,fc->fxyz", squares, lost[:, row])
-                arrays[LOSS + names[material]] = loss / (2 * ETA0 * metres)
-    flow = np.moveaxis(np.cross(fields[..., :3], fields[..., 3:].conj()).real / 2, -1, 0)
-    return {**arrays, ENERGY: energy, **dict(zip(FLOWS, flow, strict=True))}
+def densities(
+    fields: np.ndarray, rows: np.ndarray, scene: GridScene, k: float, metres: float
+) -> dict[str, np.ndarray]:
+    """[cell]: those of loss, energy and power flow in SI, from fields [cell, Ex to Hz] in the grid's units."""
+    lost, stored = (
+        (_coefficients(is_loss, scene.permittivity(k), scene.permeability(), k)[rows] * abs(fields) ** 2).sum(
+            axis=1
+        )
+        for is_loss in (True, False)
+    )
+    names, flow = material_names(scene), np.cross(fields[:, :3], fields[:, 3:].conj()).real / (2 * ETA0)
+    present = {material: np.isin(rows, scene.rows_of(material)) for material in scene.lossy()}
+    losses = {
+        LOSS + names[m]: lost * is_in / (2 * ETA0 * metres) for m, is_in in present.items() if is_in.any()
+    }
+    return {**losses, ENERGY: stored / (4 * ETA0 * C0), **dict(zip(FLOWS, flow.T, strict=True))}
 
 
-def _coefficients(is_loss: bool, epsilon: np.ndarray, mu: np.ndarray, k: np.ndarray | float) -> np.ndarray:
+def _coefficients(is_loss: bool, epsilon: np.ndarray, mu: np.ndarray, k: float) -> np.ndarray:
     """[..., Ex to Hz]: what multiplies each squared component in a loss, or else in a stored energy."""
     pair = (-k * epsilon.imag, 0 * mu) if is_loss else (epsilon.real, mu)
     return np.repeat(np.stack(pair, axis=-1), 3, axis=-1)

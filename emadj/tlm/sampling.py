@@ -45,7 +45,8 @@ def driven(web: Web, junctions: Junctions, moments: np.ndarray, size: int) -> np
 class NodeSampler:
     """`matrix` takes values at `cells` to the region's points; `sizes` weigh those in an integral."""
 
-    def __init__(self, web: Web, region: GridRegion) -> None:
+    def __init__(self, web: Web, region: GridRegion, at_nodes: bool = False) -> None:
+        """With `at_nodes` the points are the cells' centres, so an integral interpolates its integrand."""
         self.region, self.shape = region, tuple(map(len, region.points))
         parts = [_shares(region, axis) for axis in range(3)]
         used = [np.flatnonzero(part.any(axis=0)) for part in parts]
@@ -57,6 +58,11 @@ class NodeSampler:
             for cuts, spans in zip(region.cuts, region.is_range, strict=True)
         ]
         self.sizes = np.einsum("i,j,k", *lengths).ravel()
+        if at_nodes:
+            self.sizes, self.matrix = (
+                self.sizes @ self.matrix,
+                sparse.eye_array(len(self.cells), format="csr"),
+            )
 
 
 def _shares(region: GridRegion, axis: int) -> np.ndarray:

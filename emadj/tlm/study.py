@@ -20,7 +20,7 @@ from emadj.grid.regions import GridRegion
 from emadj.grid.staggering import FIELD_UNITS, TO_SI, alive_components
 from emadj.grid.staircase.assembly import StaircaseAssembly
 from emadj.model.frequencies import in_band
-from emadj.model.observers import COMPONENTS, FieldResponse, components_of
+from emadj.model.observers import COMPONENTS, FieldResponse, Observer, components_of
 from emadj.model.sources import PortSource
 from emadj.model.study import Study
 from emadj.parameters.scope import Scope
@@ -36,7 +36,7 @@ from emadj.tlm.web import Web
 class FrequencyResult(NamedTuple):
     """The records and responses of one frequency, by name."""
 
-    records: dict[str, np.ndarray]  # [x, y, z, Ex to Hz] in SI
+    records: dict[str, dict[str, np.ndarray]]  # each with its arrays [x, y, z] in SI
     responses: dict[str, Response]
 
 
@@ -81,45 +81,40 @@ class SteadyStudy:
         system = sweep.system(2 * np.pi * hertz * self._scope.metres / C0)
         factors = sweep.factor(system)
         state = self._original(sweep.web, system, factors)
-        records = {}
-        for observer in (item for item in self._study.observers if hertz in self._hertz[item.name]):
-            sampler = self._samplers[observer.name]
-            records[observer.name] = (self._sampled(sampler, sweep.web, system, state) * TO_SI).reshape(
-                *sampler.shape, 6
-            )
+        records = {
+            observer.name: self._record(observer, system, state)
+            for observer in self._study.observers
+            if hertz in self._hertz[observer.name]
+        }
         due = [response for response in self._study.responses if hertz in self._hertz[response.name]]
         return FrequencyResult(records, self._responses(due, system, factors, state) if due else {})
 
     def fields(self, results: list[FrequencyResult]) -> dict[str, Field]:
         """Each observer's field, from the results at each of `frequencies`."""
-        fields = {}
-        for observer in self._study.observers:
-            name, components = observer.name, components_of(observer.field)
-            values = np.array([result.records[name] for result in results if name in result.records])
-            region, hertz, metres = (
-                self._samplers[name].region,
-                np.array(self._hertz[name]),
-                self._scope.metres,
-            )
-            field = Field(
-                {"frequency": hertz, **dict(zip(SPACE, region.points, strict=True))},
-                {COMPONENTS[n]: values[..., n] for n in components},
-                {COMPONENTS[n]: FIELD_UNITS[n] for n in components},
-            )
-            cells, watts = Cells(region), ((self._waves / self._wave_scale) ** 2).sum() / 2
-            own = (
-                densities(values, cells, 2 * np.pi * hertz * metres / C0, metres)
-                if len(components) == 6
-                else {}
-            )
-            fields[name] = described(
-                field, cells, self._scope, np.full(len(hertz), watts) if watts else None, own
-            )
+        fields, watts = {}, ((self._waves / self._wave_scale) ** 2).sum() / 2
+        for name in (observer.name for observer in self._study.observers):
+            frames = [result.records[name] for result in results if name in result.records]
+            arrays = {key: np.array([frame[key] for frame in frames]) for key in frames[0]}
+            units = {key: unit for key, unit in zip(COMPONENTS, FIELD_UNITS, strict=True) if key in arrays}
+            region, hertz = self._samplers[name].region, np.array(self._hertz[name])
+            coordinates = {"frequency": hertz, **dict(zip(SPACE, region.points, strict=True))}
+            field = Field(coordinates, {key: arrays.pop(key) for key in units}, units)
+            power = np.full(len(hertz), watts) if watts else None
+            fields[name] = described(field, Cells(region), self._scope, power, arrays)
         return fields
+
+    def _record(self, observer: Observer, system: LinkSystem, state: Solutions) -> dict[str, np.ndarray]:
+        sampler, web = self._samplers[observer.name], self._sweep.web
+        fields = state.fields(web, system.junctions, sampler.cells)[..., 0]
+        arrays = {COMPONENTS[n]: fields[:, n] * TO_SI[n] for n in components_of(observer.field)}
+        if len(arrays) == 6:
+            rows, scene = web.materials[sampler.cells], self._assembly.scene
+            arrays |= densities(fields, rows, scene, system.k, self._scope.metres)
+        return {key: (sampler.matrix @ values).reshape(sampler.shape) for key, values in arrays.items()}
 
     def _sampler(self, item: Any) -> NodeSampler:
         region = GridRegion(self._assembly, bounds_of(item, self._scope, self._assembly.scene.domain.value))
-        sampler = NodeSampler(self._sweep.web, region)
+        sampler = NodeSampler(self._sweep.web, region, getattr(item, "type", None) == "flux")
         if (self._sweep.web.materials[sampler.cells] == METAL).all():
             raise CaseError("it lies inside metal, where there is no field; move it out")
         return sampler

@@ -41,8 +41,8 @@ class Densities:
         places = order[np.searchsorted(flat[order], every).clip(max=len(flat) - 1)]
         is_held = (flat[places] == every) & region.is_free
         ones, rows = np.ones(len(scene.made_of)), np.arange(len(scene.made_of))
-        tables = {"free": ones, "epsilon": scene.permittivity().real, "mu": 1 / scene.permeability()}
-        tables |= {m: np.isin(rows, scene.rows_of(m)) * ones for m in scene.lossy()}  # type: ignore[misc]
+        tables: dict[object, np.ndarray] = {m: np.isin(rows, scene.rows_of(m)) * ones for m in scene.lossy()}
+        tables |= {"free": ones, "epsilon": scene.permittivity().real, "mu": 1 / scene.permeability()}
         weights = {key: self._cells.weights(table) for key, table in tables.items()}
         capacitors, frames = self._capacitors[:, flat], []
         for own, wavenumber in zip(phasors, k, strict=True):

@@ -85,13 +85,11 @@ def read(
 def densities(
     fields: np.ndarray, rows: np.ndarray, scene: GridScene, k: float, metres: float
 ) -> dict[str, np.ndarray]:
-    """[cell]: those of loss, energy and power flow in SI, from fields [cell, Ex to Hz] in the grid's units."""
-    lost, stored = (
-        (_coefficients(is_loss, scene.permittivity(k), scene.permeability(), k)[rows] * abs(fields) ** 2).sum(
-            axis=1
-        )
-        for is_loss in (True, False)
+    """[cell]: those of loss, energy and power flow in SI, from fields [cell, Ex to Hz] on the grid."""
+    tables = (
+        _coefficients(is_loss, scene.permittivity(k), scene.permeability(), k) for is_loss in (True, False)
     )
+    lost, stored = ((table[rows] * abs(fields) ** 2).sum(axis=1) for table in tables)
     names, flow = material_names(scene), np.cross(fields[:, :3], fields[:, 3:].conj()).real / (2 * ETA0)
     present = {material: np.isin(rows, scene.rows_of(material)) for material in scene.lossy()}
     losses = {

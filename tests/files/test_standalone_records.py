@@ -47,7 +47,7 @@ def content(kind, name, **keys):
 @pytest.fixture(scope="module", params=["fdtd", "tlm"])
 def part(request, tmp_path_factory):
     """A lossy block and a lossy rod beside a metal wall, driven by 2 W."""
-    places = {"whole": {}, "box": BOX, "plane": {"z": 9.3}, "side": {"x": 9.2}}
+    places = {"whole": {}, "box": BOX, "plane": {"z": 9.9}, "side": {"x": 9.2}}
     observers = [Observer(name=name, frequencies=[F0], **place) for name, place in places.items()]
     if request.param == "fdtd":
         observers += [
@@ -70,7 +70,7 @@ def part(request, tmp_path_factory):
         content("dissipation", "loss_foam", material=FOAM, **BOX),
         content("dissipation", "loss_ceramic", material=CERAMIC, **BOX),
         content("stored_energy", "energy", **BOX),
-        content("flux", "flow_z", z=9.3),
+        content("flux", "flow_z", z=9.9),
         content("flux", "flow_x", x=9.2),
     ]
     case = dataclasses.replace(

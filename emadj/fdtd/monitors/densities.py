@@ -7,13 +7,14 @@ their sums are the responses `dissipation`, `stored_energy` and `flux`, in cut c
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from emadj.fdtd.setup import DiscreteSystem
 from emadj.grid.contents.cells import NODES, Cells
 from emadj.grid.contents.record import LUMPED, material_names
-from emadj.grid.contents.split import Contents, ratio
+from emadj.grid.contents.split import Contents, capacitor_sums, ratio
 from emadj.grid.regions import flux_halves
 from emadj.grid.staggering import along_axes, overlaps
 from emadj.parameters.units import C0, ETA0
@@ -25,13 +26,17 @@ class Densities:
 
     def __init__(self, system: DiscreteSystem, cells: Cells) -> None:
         self._system, self._cells, region = system, cells, cells.region
-        self._contents = Contents(system.assembly, region.window)
         is_near = np.einsum("i,j,k", *(cells.evenly(NODES, axis).any(axis=0) for axis in range(3))).reshape(
             -1, 1
         )
-        self._capacitors = (self._contents.capacitors()[0] * is_near).tocsr()
+        self._capacitors = (capacitor_sums(system.assembly, region.window) * is_near).tocsr()
         self._capacitors.eliminate_zeros()
         self.entries = np.unique(self._capacitors.indices)
+
+    @cached_property
+    def _contents(self) -> Contents:
+        """Made after the run, so that it takes no memory from it."""
+        return Contents(self._system.assembly, self._cells.region.window)
 
     def of(self, flat: np.ndarray, phasors: np.ndarray, k: np.ndarray) -> dict[str, np.ndarray]:
         """Arrays [frequency, x, y, z] in SI, from phasors [frequency, entry] in the grid's units."""
@@ -54,7 +59,7 @@ class Densities:
         return {name: values for name, values in arrays.items() if values.any() or not name.startswith(LOSS)}
 
     def _stored_and_lost(
-        self, squares: np.ndarray, in_capacitors: np.ndarray, k: float, weights: dict
+        self, squares: np.ndarray, in_capacitors: np.ndarray, k: float, weights: dict[object, np.ndarray]
     ) -> Iterator[tuple[str, np.ndarray]]:
         system, contents, cells = self._system, self._contents, self._cells
         scene, k_loss = system.assembly.scene, float(system.clock.k_loss(np.array(k)))
@@ -86,7 +91,7 @@ class Densities:
         if normal in region.mesh.invariant:
             return total
         line = region.mesh.lines[normal][nodes.start : nodes.stop]
-        halves = np.arange(2 * len(line) - 2)
+        halves = np.arange(2 * len(line) - 1)  # the last starts at the window's last node
         if region.is_range[normal]:
             ends = np.interp(np.arange(len(halves) + 1) / 2, np.arange(len(line)), line)
             along = overlaps(cells.cuts[normal], ends)

@@ -12,7 +12,7 @@ from emadj.errors import CaseError
 from emadj.fdtd.kernel.coefficients import gains_and_losses
 from emadj.fdtd.monitors.context import MonitorContext
 from emadj.grid.contents.cells import NODES, Cells, require_measurable
-from emadj.grid.contents.split import Contents, ratio
+from emadj.grid.contents.split import Contents, capacitor_places, ratio
 from emadj.grid.interface import BaseAssembly
 from emadj.grid.sensitivity.jacobian import Move
 from emadj.grid.sensitivity.perturbation import perturb
@@ -91,7 +91,7 @@ class Content:
 
     def by_stretch(self, rates: np.ndarray, phasors: np.ndarray) -> float:
         """The derivative at fixed fields as the capacitors of curved dielectrics grow at these rates."""
-        on_nodes = self._contents.onto_nodes(self._region.assembly.interfaces.nodes) @ rates
+        on_nodes = capacitor_places(self._region.assembly, self._region.window) @ rates
         return float(on_nodes @ self._in_capacitors(self._contents, phasors))
 
     def _parts(self, contents: Contents) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

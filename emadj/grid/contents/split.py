@@ -8,6 +8,7 @@ series and in parallel. φ is taken from a lossless twin of the scene, by a comp
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -97,30 +98,15 @@ class Contents:
 
         Each stores the product of its two weighted sums of H, over 4k².
         """
-        whole = self._capacitors_of(self.assembly)
+        whole = capacitor_sums(self.assembly, self.window)
         if material is None or not whole.nnz:
             return whole, whole
         sides = []
         for step in (_REAL_STEP, -_REAL_STEP):
             table = self._scene.materials.value.copy()
             table[np.ix_(self._scene.rows_of(material), [0, 2])] *= np.exp(step)
-            sides.append(self._capacitors_of(self._changed(materials=Numbers(table))))
+            sides.append(capacitor_sums(self._changed(materials=Numbers(table)), self.window))
         return whole, (sides[1] - sides[0]) / _REAL_STEP
-
-    def _capacitors_of(self, assembly: BaseAssembly) -> sparse.csr_array:
-        shape, size = self.is_open.shape[1:], 6 * int(np.prod(assembly.mesh.shape))
-        if not (interfaces := assembly.interfaces):
-            return sparse.csr_array((int(np.prod(shape)), size))
-        return self.onto_nodes(interfaces.nodes) @ interfaces.faces
-
-    def onto_nodes(self, nodes: np.ndarray) -> sparse.csr_array:
-        """[node of the window, one of these flat nodes of the mesh]: 1 where the two are the same."""
-        shape = self.is_open.shape[1:]
-        inside, places = within(
-            self.window, np.column_stack(np.unravel_index(nodes, self.assembly.mesh.shape))
-        )
-        at = np.ravel_multi_index(tuple(places[inside].T), shape), np.flatnonzero(inside)
-        return sparse.csr_array((np.ones(inside.sum()), at), (int(np.prod(shape)), len(nodes)))
 
     def _with_laws(
         self, edges: np.ndarray, faces: np.ndarray | float, part: Callable[[Any], Any]
@@ -217,6 +203,21 @@ class Contents:
             return SurfaceImpedance(alone).weights(self.window, self._sample.permeability)
 
         return _shares(self._scene.metals.conductors, weights)
+
+
+def capacitor_sums(assembly: BaseAssembly, window: Window) -> sparse.csr_array:
+    """[node of the window, flat entry]: the sum of H that charges the capacitor of a curved dielectric."""
+    if not (interfaces := assembly.interfaces):
+        return sparse.csr_array((math.prod(map(len, window)), 6 * math.prod(assembly.mesh.shape)))
+    return capacitor_places(assembly, window) @ interfaces.faces
+
+
+def capacitor_places(assembly: BaseAssembly, window: Window) -> sparse.csr_array:
+    """[node of the window, capacitor]: 1 where it lies."""
+    nodes, shape = assembly.interfaces.nodes, tuple(map(len, window))
+    inside, places = within(window, np.column_stack(np.unravel_index(nodes, assembly.mesh.shape)))
+    at = np.ravel_multi_index(tuple(places[inside].T), shape), np.flatnonzero(inside)
+    return sparse.csr_array((np.ones(inside.sum()), at), (math.prod(shape), len(nodes)))
 
 
 def _shares(

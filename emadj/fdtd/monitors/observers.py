@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,17 @@ import numpy as np
 from emadj.errors import CaseError, located
 from emadj.fdtd.kernel.entries import FieldReader
 from emadj.fdtd.monitors.context import MonitorContext
+from emadj.fdtd.monitors.densities import Densities
 from emadj.fdtd.monitors.fixed_dft import FixedDft, convergence_state
 from emadj.fdtd.monitors.staggered import Nodes
+from emadj.fdtd.sources.waveforms import make_signal
 from emadj.fdtd.timeline import CENTRED, ELECTRIC, Timeline
+from emadj.grid.contents.cells import Cells
+from emadj.grid.contents.record import described
 from emadj.grid.regions import RegionSampler
 from emadj.grid.staggering import FIELD_UNITS, TO_SI
 from emadj.model.observers import COMPONENTS, Observer, components_of
+from emadj.model.sources import PortSource
 from emadj.parameters.units import ETA0
 from emadj.results.fields import SPACE, Array, Field, Spool
 
@@ -51,13 +57,19 @@ class Recorder(ABC):
             Nodes(region, context.lattice) if observer.staggered else RegionSampler(region, self._components)
         )
         self._points = getattr(self._sampler, "points", region.points)
-        self._timeline, self._reversal = context.timeline, reversal
-        self._entries = entries = context.entries(self._sampler.entries)
+        self._context, self._timeline, self._reversal = context, context.timeline, reversal
+        self._cells, self._flat = Cells(region, getattr(self._sampler, "cuts", None)), self._sampler.entries
+        self._densities = None
+        if observer.frequencies and len(self._components) == 6 and not (reversal or observer.adjoint):
+            self._densities = Densities(context.system, self._cells)
+            self._flat = np.concatenate([self._flat, np.setdiff1d(self._densities.entries, self._flat)])
+        self.entries = entries = context.entries(self._flat)
         self._reader = FieldReader(context.lattice, entries)
-        self._factors = level * entries.signs(context.lattice) * TO_SI[entries.components]
+        self._to_si = TO_SI[entries.components]
         if reversal:  # the response's change for a unit of current moment and of time
             to_moment = np.where(entries.is_magnetic, -ETA0, ETA0) / context.scope.metres**2
-            self._factors *= to_moment / (context.timeline.dt * context.timeline.seconds)
+            self._to_si = self._to_si * to_moment / (context.timeline.dt * context.timeline.seconds)
+        self._factors = level * entries.signs(context.lattice) * self._to_si
 
     def aim(self, steps: int) -> None:  # noqa: B027
         """Note that the next convergence check is after so many steps."""
@@ -85,13 +97,29 @@ class Recorder(ABC):
     def _read(self, fields: np.ndarray) -> np.ndarray:
         return self._reader.read(fields) * self._factors
 
-    def _field(self, axis: str, values: np.ndarray, arrays: list[Array]) -> Field:
+    @abstractmethod
+    def _incident(self, port: int, samples: np.ndarray) -> np.ndarray:
+        """The power in W that the sources send into a port, at each time or frequency of the record."""
+
+    def _field(
+        self, axis: str, values: np.ndarray, arrays: list[Array], densities: Mapping[str, np.ndarray]
+    ) -> Field:
         names, units = [COMPONENTS[n] for n in self._components], [FIELD_UNITS[n] for n in self._components]
         if self._reversal:
             per = [f"({'V' if n >= 3 else 'A'} m{' s' * (axis == 'time')})" for n in self._components]
             units = [f"{self._reversal.unit or 1} per {unit}" for unit in per]
         coordinates = {axis: values, **dict(zip(SPACE, self._points, strict=True))}
-        return Field(coordinates, dict(zip(names, arrays, strict=True)), dict(zip(names, units, strict=True)))
+        field = Field(
+            coordinates, dict(zip(names, arrays, strict=True)), dict(zip(names, units, strict=True))
+        )
+        ports = {source.port for source in self._context.excitation.sources if isinstance(source, PortSource)}
+        is_adjoint = self._reversal is not None
+        power = (
+            np.sum([self._incident(port, values) for port in ports], axis=0)
+            if ports and not is_adjoint
+            else None
+        )
+        return described(field, self._cells, self._context.scope, power, densities, is_adjoint)
 
 
 class Frames(Recorder):
@@ -140,7 +168,7 @@ class Frames(Recorder):
         is_due = self._first <= done <= self._last and (done - self._first) % self._interval == 0
         if self._waiting is None and not is_due:
             return
-        values, is_magnetic = self._read(fields), self._entries.is_magnetic
+        values, is_magnetic = self._read(fields), self.entries.is_magnetic
         if self._waiting is not None:
             frame = np.where(is_magnetic, (self._waiting + values) / 2, self._waiting)
             # Changes count, and not the field, which stays for ever where a pulse has left a charge.
@@ -162,7 +190,17 @@ class Frames(Recorder):
             time = self._timeline.at(self._reversal.steps - done[::-1], CENTRED)
         else:
             time = self._timeline.at(done - 1, ELECTRIC)
-        return self._field("time", time * self._timeline.seconds, list(self._spools))
+        return self._field("time", time * self._timeline.seconds, list(self._spools), {})
+
+    def _incident(self, port: int, samples: np.ndarray) -> np.ndarray:
+        context, time = self._context, samples / self._timeline.seconds
+        waves = [
+            context.scope.constant(source.amplitude)
+            * make_signal(source.waveform, context.scope, context.system.setup.pulse).at(time)
+            for source in context.excitation.sources
+            if isinstance(source, PortSource) and source.port == port
+        ]
+        return np.sum(waves, axis=0) ** 2
 
 
 class Phasors(Recorder):
@@ -179,12 +217,12 @@ class Phasors(Recorder):
         # An adjoint source may start at once, and then holds every frequency.
         self._interval = 1 if reversal else max(int(2 * np.pi / (1.1 * highest) / clock.dt), 1)
         with located("frequencies"):
-            k = context.excitation.wavenumbers(frequencies)
-            self._hertz = np.array([context.scope.constant(value) for value in frequencies])
+            self._k = k = context.excitation.wavenumbers(frequencies)
+            self.hertz = np.array([context.scope.constant(value) for value in frequencies])
             if reversal:
                 self._transform = self._backwards(k, reversal.steps)
             else:
-                self._transform = context.transform(frequencies, self._entries, self._interval)
+                self._transform = context.transform(frequencies, self.entries, self._interval)
         self._dtype, self._peak = np.result_type(context.lattice.dtype, 1j), 0.0
 
     def aim(self, steps: int) -> None:
@@ -206,17 +244,24 @@ class Phasors(Recorder):
         """The phasors so far, and their size."""
         return convergence_state(self._transform.phasors() / self._factors, self._peak)
 
-    def field(self) -> Field:
-        """The phasors with their frequencies in Hz."""
-        values = self._sampler.at_points(self._transform.phasors()).astype(self._dtype)
-        return self._field("frequency", self._hertz, list(values.swapaxes(0, 1)))
+    def field(self, given: np.ndarray | None = None) -> Field:
+        """The record of its own phasors, or of those `given` as [frequency, entry] in the grid's units."""
+        phasors = self._transform.phasors() if given is None else given * self._to_si
+        values = self._sampler.at_points(phasors[:, : len(self._sampler.entries)]).astype(self._dtype)
+        densities = self._densities.of(self._flat, phasors / self._to_si, self._k) if self._densities else {}
+        densities = {name: density.astype(values.real.dtype) for name, density in densities.items()}
+        return self._field("frequency", self.hertz, list(values.swapaxes(0, 1)), densities)
+
+    def _incident(self, port: int, samples: np.ndarray) -> np.ndarray:
+        excitation = self._context.excitation
+        return abs(excitation.sent(port, self._k) / excitation.spectrum(self._k)) ** 2 / 2
 
     def _backwards(self, k: np.ndarray, steps: int) -> FixedDft:
         """The plain Fourier transform of an adjoint run, whose time falls."""
         timeline = self._timeline
         falling = Timeline(-timeline.dt, float(timeline.at(np.array(steps), CENTRED)), timeline.metres)
         durations = np.full(len(k), timeline.dt * timeline.seconds)
-        transform = FixedDft(falling, k, self._entries.is_magnetic, durations, steps)
+        transform = FixedDft(falling, k, self.entries.is_magnetic, durations, steps)
         transform.aim(steps)
         return transform
 

@@ -17,6 +17,7 @@ from emadj.geometry.bodies import ENDLESS
 from emadj.geometry.scene import PORT_WALL
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.coefficients.dispersion import Dispersive, loadings
+from emadj.grid.fit_checks import CoarseGridError, require_tight_walls
 from emadj.grid.interface import Coefficients
 from emadj.grid.sensitivity.jacobian import BY_INDUCTION, CrossTerms, DiagonalTerms, LawDerivatives
 from emadj.grid.sensitivity.perturbation import SMALL_MOVE
@@ -41,6 +42,8 @@ class CutChanges:
         _require_fixed_port_walls(assembly, sides, name)
         regions = _affected(assembly, sides, name, lagging)
         self._entries, self._plus, self._minus, self._base = _changes(assembly, sides, regions)
+        if (self._base == 0).any():
+            _require_no_leak(sides)
 
     def diagonal(self, row: int, share: Share) -> tuple[DiagonalTerms, list[DiagonalTerms]]:
         """The terms of the entries that hold a field, and of those that each side frees from metal."""
@@ -123,6 +126,15 @@ def _changes(
     parts.clear()  # they would double the peak
     entries, first = np.unique(entries, return_index=True)
     return entries, plus[:, first], minus[:, first], base[first]
+
+
+def _require_no_leak(sides: Sides) -> None:
+    """A wall that fills just one layer of cells lets a wave through as soon as it shrinks."""
+    for side in (sides.ahead, sides.behind):
+        try:
+            require_tight_walls(side.mesh_features, side.actual, 0)
+        except CoarseGridError:
+            raise NoDerivativeError("it leaves a wall that fills no whole cell") from None
 
 
 def _require_fixed_port_walls(assembly: Assembly, sides: Sides, name: str) -> None:

@@ -10,7 +10,7 @@ from emadj.cli import main
 from emadj.grid.sensitivity import differentiation
 from tests.fdtd.derivatives import parts
 from tests.fdtd.derivatives.parts import FEM, HEIGHT, line, part
-from tests.parts import metal, relative
+from tests.parts import ONE_FREQUENCY, guide, metal, relative
 
 COARSE = emadj.Settings(refinement=0.4)
 
@@ -57,6 +57,18 @@ def test_faces_with_one_expression_have_one_derivative():
     p = Parameter("p", 1.0)
     case = line(slab(5, (-2, p)), slab(2.5, (p, 3)))
     assert relative(case.solve().ds["p"], case.solve(FEM).ds["p"]) < 0.01
+
+
+def test_a_wall_of_one_cell_is_differentiated_on_the_side_where_it_stays_tight():
+    wall, grid = metal(x=(0, 8), z=(0, Parameter("t", 2))), emadj.Grid(step=2, uniform=True)
+    case = guide(wall, a=24, b=10, length=20, frequencies=ONE_FREQUENCY, grid=grid)
+    # No grid line may follow the wall within this response.
+    inside = emadj.FieldResponse(name="inside", type="intensity", frequency="10 GHz", z=(-4, 4))
+    solver = dataclasses.replace(case, responses=[inside]).prepare()
+    with pytest.warns(emadj.EmadjWarning, match="the one for raising it"):
+        result = solver.solve()
+    thicker = solver.solve({"t": 2.01}, derivatives=False)
+    assert relative(result.ds["t"], (thicker.s - result.s) / 0.01) < 0.02
 
 
 def judged_by(kind):

@@ -40,13 +40,21 @@ class CrossTerms(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence[CrossTerms]) -> CrossTerms | None:
-        """All these terms, or None if there are none."""
+        """All these terms, or None if there are none. Parameters that shear one cell share its term."""
         if not any(part.left.shape[0] for part in parts):
             return None
-        left, right, weights = zip(*parts, strict=True)
-        return CrossTerms(
-            sparse.vstack(left, "csr"), sparse.vstack(right, "csr"), sparse.hstack(weights, "csr")
+        left, right = (sparse.vstack([part[side] for part in parts], "csr") for side in range(2))
+        # Rows that differ have different products with a random vector.
+        probe = np.random.default_rng(0).standard_normal(left.shape[1])
+        _, first, merged = np.unique(
+            left @ probe + 1j * (right @ probe), return_index=True, return_inverse=True
         )
+        weights = sparse.hstack([part.weights for part in parts], "coo")
+        weights = sparse.csr_array(
+            (weights.data, (weights.row, merged[weights.col])), (weights.shape[0], len(first))
+        )
+        order = np.argsort(first)  # neighbours stay together
+        return CrossTerms(left[first[order]], right[first[order]], weights[:, order])
 
     def entries(self) -> np.ndarray:
         """The flat entries that any term reads, rising."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -146,7 +147,13 @@ def _draw_flow(panel: Axes, field: Field, flow: np.ndarray, free: Sequence[str])
         top = np.maximum(size, np.quantile(size[size > 0], 0.9))
         arrows = [np.where(size > 0.02 * top, flow[SPACE.index(axis)] / top, np.nan)[at].T for axis in free]
         places = (line[index.ravel()] for line, index in zip(lines, at, strict=True))
-        style = {"color": "k", "edgecolor": "w", "linewidth": 0.4, "width": 0.004, "minlength": 0}
+        style: dict[str, Any] = {
+            "color": "k",
+            "edgecolor": "w",
+            "linewidth": 0.4,
+            "width": 0.004,
+            "minlength": 0,
+        }
         panel.quiver(*places, *arrows, pivot="mid", scale_units="x", scale=1.1 / spacing, **style)
 
 

@@ -11,6 +11,8 @@ from emadj import FieldResponse, Material, Observer, Settings
 from emadj.fdtd.monitors.context import MonitorContext
 from emadj.fdtd.monitors.observers import make_recorder
 from emadj.fdtd.objectives.responses import make_objective
+from emadj.grid.regions import GridRegion
+from emadj.plot.quantities import shown, sliced
 from tests.fdtd.adjoint.setups import F0, NARROW, cut_short
 from tests.fdtd.adjoint.test_gradients import SHORT
 from tests.parts import B, guide, metal
@@ -47,6 +49,7 @@ def content(kind, name, **keys):
 @pytest.fixture(scope="module", params=["fdtd", "tlm"])
 def part(request, tmp_path_factory):
     """A lossy block and a lossy rod beside a metal wall, driven by 2 W."""
+    step = 1 if request.param == "fdtd" else 0.5  # on cells of 1 mm, the flux of TLM is 0.7 % low
     places = {"whole": {}, "box": BOX, "plane": {"z": 9.9}, "side": {"x": 9.2}}
     observers = [Observer(name=name, frequencies=[F0], **place) for name, place in places.items()]
     if request.param == "fdtd":
@@ -61,9 +64,7 @@ def part(request, tmp_path_factory):
         a=A,
         length=12,
         invariant="y",
-        grid=emadj.Grid(
-            step=1 if request.param == "fdtd" else 0.5, uniform=True
-        ),  # TLM's flux is of second order
+        grid=emadj.Grid(step=step, uniform=True),
         frequencies=NARROW,
     )
     responses = [
@@ -86,10 +87,6 @@ def test_flux_and_loss_balance_s(part):
         whole, plane = (integrals(file["fields"][name]) for name in ("whole", "plane"))
         (watts,) = file["fields/whole"].attrs["drive_power"]
     assert watts == pytest.approx(2)
-    print(
-        plane["flow_z"] / watts / transmitted - 1,
-        (whole["loss_foam"] + whole["loss_ceramic"]) / watts / (1 - reflected - transmitted) - 1,
-    )
     assert plane["flow_z"] / watts == pytest.approx(transmitted, rel=BALANCE)
     assert (whole["loss_foam"] + whole["loss_ceramic"]) / watts == pytest.approx(
         1 - reflected - transmitted, rel=BALANCE
@@ -143,11 +140,20 @@ def test_loss_lies_only_where_its_material_is(part):
 
 def test_frames_carry_the_energy_of_their_drive(tmp_path):
     case = dataclasses.replace(guide(length=6, frequencies=NARROW), observers=[Observer(name="plane", z=0)])
-    plane = saved(case, tmp_path, Settings(step=1.5, s_parameters=False))[0].fields["plane"]
-    ex, ey, hx, hy = (plane.read(name) for name in ("Ex", "Ey", "Hx", "Hy"))
-    passed = (plane.read("volume") * (ex * hy - ey * hx)).sum()
-    # Interpolation across 15 cells loses 1.1 %, and the mean of two steps in H another 0.6 %.
-    assert passed == pytest.approx(plane.attributes["drive_power"].sum(), rel=0.025)
+    plane = saved(case, tmp_path, Settings(step=1, s_parameters=False))[0].fields["plane"]
+    passed = -(plane.read("volume") * plane.read("Ey") * plane.read("Hx")).sum()
+    # Interpolation across 23 cells loses 0.5 %, and the mean of two steps in H another 0.3 %.
+    assert passed == pytest.approx(plane.attributes["drive_power"].sum(), rel=0.012)
+
+
+def test_half_a_sine_wave_is_interpolated_without_loss():
+    """Linear interpolation between so few cells would lose over 1 % of a squared field."""
+    case = guide(emadj.Box(material=CERAMIC, y=(0, 4), z=(0, 3)), length=6, frequencies=NARROW)
+    assembly = case._solver(Settings()).assembly
+    region, line = GridRegion(assembly, assembly.scene.domain.value), assembly.mesh.lines[0]
+    assert assembly.scene.half_wave == 0
+    at_points = region.interpolation(1, 0) @ np.sin(np.pi * line / line[-1])
+    assert np.allclose(at_points, np.sin(np.pi * region.points[0] / line[-1]), rtol=1e-12)
 
 
 def test_metal_films_lumped_parts_and_densities_have_their_own_losses():
@@ -197,8 +203,6 @@ def test_metal_films_lumped_parts_and_densities_have_their_own_losses():
 
 @pytest.mark.parametrize("quantity", ["E", "H", "flow", "loss", "share_foam", "energy"])
 def test_figures(part, quantity):
-    from emadj.plot.quantities import shown, sliced
-
     whole = part[0].fields["whole"]
     values = sliced(whole, *shown(whole, quantity), {"frequency": 10.4e9, "y": 5})
     parts = {

@@ -53,7 +53,7 @@ class Contents:
         if material is None:
             return total + self._of_loads(lambda load: load.law.loss(k))
         by_row = -scene.permittivity(k).imag / abs(scene.permittivity())
-        of_all = sum(self._edge_share(row) * by_row[row] for row in np.flatnonzero(by_row))
+        of_all = sum(self._edge_share(row) * by_row[row] for row in np.flatnonzero(by_row).tolist())
         own = sum(self._edge_share(row) * by_row[row] for row in scene.rows_of(material) if by_row[row])
         added, of_fills = self._of_fills(material, lambda epsilon: -scene.centre_k * epsilon.imag)
         bulk = total[:3] - self._of_ports[:3] - self._of_films - added
@@ -72,7 +72,9 @@ class Contents:
         if material is None:
             return total
         by_row, rows = scene.permittivity(k).real / abs(scene.permittivity()), scene.rows_of(material)
-        of_all = 1 + sum(self._edge_share(row) * (by_row[row] - 1) for row in np.flatnonzero(by_row != 1))
+        of_all = 1 + sum(
+            self._edge_share(row) * (by_row[row] - 1) for row in np.flatnonzero(by_row != 1).tolist()
+        )
         own = sum(self._edge_share(row) * by_row[row] for row in rows)
         added, of_fills = self._of_fills(material, np.real)
         skin = (total[3:] - permeability) * self._skin_shares.get(material, 0)

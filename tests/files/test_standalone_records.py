@@ -156,6 +156,7 @@ def test_half_a_sine_wave_is_interpolated_without_loss():
     assert np.allclose(at_points, np.sin(np.pi * region.points[0] / line[-1]), rtol=1e-12)
 
 
+@pytest.mark.reference
 def test_metal_films_lumped_parts_and_densities_have_their_own_losses():
     """The sums hold for any field, so a random one serves."""
     materials = {

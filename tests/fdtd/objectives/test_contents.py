@@ -257,6 +257,7 @@ def test_a_loss_that_starts_at_zero_beside_one_that_does_not():
     assert max(found["heat", "sigma"], found["lost", "sigma"], found["lost", "d"]) < LIMIT
 
 
+@pytest.mark.reference
 def test_faces_on_grid_planes():
     """The kink leaves the differences an error of the order of their step, 2e-4 of a cell."""
     filler = Material(epsilon=3)

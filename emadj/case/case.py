@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from emadj.case import designing, solving, sweeping
 from emadj.case.checking import beside_differences
 from emadj.case.description import Description
+from emadj.case.problem import make_problem
 from emadj.design.check import Check
 from emadj.design.comparison.compare import SolverComparison
 from emadj.design.objective import Objective

@@ -31,6 +31,7 @@ from emadj.model.goals import Constraint, Goal
 from emadj.model.structure import Structure
 from emadj.model.values import is_list
 from emadj.parameters.units import C0
+from emadj.results.antenna import OF_BEAM
 from emadj.solver import Selective, Settings, Solver
 
 _CHEAP_SIZE = 10_000  # elements times frequencies; such a circuit is solved within some tens of milliseconds
@@ -100,10 +101,12 @@ def _solvers(
         return functools.partial(_prepare, case, settings), None
     requests = far_field_requests(targets, far := case.far_field, scope, len(case._all_ports()), named)
     if far and requests:
-        if far.derivatives != "all":
-            far = dataclasses.replace(far, derivatives=min(request.derivatives for request in requests))
+        # A beam has many directions, whose derivatives the result holds only if the case asks for them.
+        plain = [request.derivatives for request in requests if request.quantity not in OF_BEAM]
+        if plain and far.derivatives != "all":
+            far = dataclasses.replace(far, derivatives="all" if "all" in plain else "gain")
         lean = case = dataclasses.replace(case, far_field=far)
-        if len(far.theta) * len(far.phi) > _FEW_DIRECTIONS:
+        if len(far.theta) * len(far.phi) > _FEW_DIRECTIONS or len(plain) < len(requests):
             keys = {**vars(far), "derivatives": "all", "requests": requests}
             lean = dataclasses.replace(case, far_field=AimedFarField(**keys))
     # The port runs give S, and the responses at a frequency.

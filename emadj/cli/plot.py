@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--quantity",
         metavar="NAME",
-        help="draw only this part of it, such as Ey or sigma; J is the surface current",
+        help="draw only this array of it, such as Ey, or E, H, flow, loss or J (the surface current)",
     )
     add("--chart", type=str.lower, choices=(*CHARTS, "all"), help="draw only this chart, at one frequency")
     add("--port", type=int, metavar="N", help="the driven port of a chart (default: 1)")

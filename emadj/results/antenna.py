@@ -37,9 +37,9 @@ GAINS = ("gain", "realized_gain", "directivity")
 EFFICIENCIES = ("efficiency", "total_efficiency")
 _ELLIPSE = {"axial_ratio": axial_ratio, "tilt": tilt, "ellipticity": ellipticity}
 _OF_CUTS = ("beamwidth", "side_lobe_level")
-_OF_BEAM = (*_OF_CUTS, "xpd", "phase_center")
-_POLARISED = (*GAINS, "far_field", *_OF_BEAM)
-QUANTITIES = (*GAINS, *EFFICIENCIES, *_ELLIPSE, "far_field", "front_to_back", *_OF_BEAM)
+OF_BEAM = (*_OF_CUTS, "xpd", "phase_center")
+_POLARISED = (*GAINS, "far_field", *OF_BEAM)
+QUANTITIES = (*GAINS, *EFFICIENCIES, *_ELLIPSE, "far_field", "front_to_back", *OF_BEAM)
 _CALL = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
 _WORDS = ("polarization", "axis")
 _IDLE = 8  # dB below the strongest cross-polar field; a search leaves weaker ones out of its next step
@@ -119,7 +119,7 @@ class Request:
         rows, port = np.arange(len(result.frequency)), self.port - 1
         if self.quantity in EFFICIENCIES:
             return self.formed(result, np.s_[:, port], (), far.phi)
-        if self.quantity in _OF_BEAM:
+        if self.quantity in OF_BEAM:
             with located(self.quantity):
                 return self._of_beam(result, far, chosen)
         field = Response(far.field.value[:, port], {})
@@ -141,7 +141,7 @@ class Request:
 
     def everywhere(self, result: ResultData) -> Response:
         """The quantity [frequency, port, theta, phi]; an efficiency is [frequency, port]."""
-        if self.quantity in ("front_to_back", *_OF_BEAM):
+        if self.quantity in ("front_to_back", *OF_BEAM):
             raise CaseError(f'{self.quantity} is no pattern; use result.response("{self.quantity}")')
         spread = () if self.quantity in EFFICIENCIES else (None, None)
         return self.formed(result, np.s_[:, :], spread, _far_field(result, self.quantity).phi)

@@ -55,7 +55,7 @@ class Case(Description):
         """The derivatives beside differences of the responses, and those of FDTD beside the physics too."""
         settings = replace(self._settled(settings), estimate=False)
         found = beside_differences(self, settings)
-        if not found.result.converged or settings.steps:
+        if not (found.result.converged and found.result._numerics.is_conformal) or settings.steps:
             return found
         return with_physics(found, lambda chosen, values: self.solve(chosen, **values), settings)
 

@@ -21,13 +21,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from emadj.fdtd.adjoint.study import FieldStudy
 from emadj.fdtd.adjoint.study_checks import explicit_only, require_solvable
 from emadj.fdtd.farfield.patterns import needs_differences, with_differences
 from emadj.fdtd.forecast import announce_cost, forecast
 from emadj.fdtd.linearisation import ExactLinearisation, Linearisation
 from emadj.fdtd.port_results import PortSolve, summed, without_ports
 from emadj.fdtd.setup import DesignPoint, DiscreteSystem, Setup
+from emadj.fdtd.study import FieldStudy
 from emadj.grid.discretisation import ConformalDiscretisation, discretise
 from emadj.grid.huygens_box import require_enclosed
 from emadj.grid.interface import BaseAssembly, Discretisation

@@ -183,7 +183,7 @@ def test_centring_with_a_model_that_fails_says_so():
 
 
 def test_a_resumed_centring_repeats_no_dear_solve(tmp_path, monkeypatch):
-    monkeypatch.setattr("emadj.case.designing._CHEAP_SIZE", 0)
+    monkeypatch.setattr("emadj.case.problem._CHEAP_SIZE", 0)
     case, keys = (
         resonator(value=1.02 * RESONANT),
         {"stages": [Stage("yield")], "journal": tmp_path / "journal"},

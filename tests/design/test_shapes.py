@@ -4,11 +4,14 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
 import emadj
 from emadj import PEC, Constraint, Goal, Parameter, Stage
+from emadj.design.shapes.outline_gradient import outline_gradient
+from emadj.geometry.scene import make_scene
 from tests.design.models import Formula, load, problem_with, searched
 from tests.parts import ONE_FREQUENCY, A, guide, metal, sample
 
@@ -173,3 +176,21 @@ def test_limits_on_shapes_are_kept_in_a_case_file(tmp_path):
     case = ridge(Constraint(type="gap", min=1, shapes=[1]), Constraint("h_1 + h_2", max=9))
     emadj.save(case, tmp_path / "ridge.toml")
     assert emadj.load(tmp_path / "ridge.toml").constraints == list(case.constraints)
+
+
+def test_the_gradient_along_an_outline_is_the_density_behind_the_derivatives():
+    """The integral of a density over the metal changes by that density wherever the outline moves."""
+
+    def density(z):
+        return 1 + np.sin(z / 6)
+
+    z, pushes = np.linspace(-15, 15, 3001), np.eye(len(PLACES))
+    rates = {
+        f"h_{n + 1}": trapezoid(density(z) * CubicSpline(PLACES, push)(z), z) for n, push in enumerate(pushes)
+    }
+    case = ridge()
+    found = outline_gradient(make_scene(case._model(), case._scope(), 1.0), rates)
+    across = np.argmax(np.ptp(found.points, axis=0))
+    # The outline's straight sides stand in for the spline.
+    assert found.density == pytest.approx(density(found.points[:, across]), abs=0.02)
+    assert found.normals[:, 1 - across] == pytest.approx(1)

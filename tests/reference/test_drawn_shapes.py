@@ -10,7 +10,7 @@ import emadj
 from scripts.validation import parts
 from tests.geometry.redrawn import REDRAWN
 from tests.pages import run_page
-from tests.parts import assert_close, reference
+from tests.parts import assert_close, reference, sample
 
 pytestmark = pytest.mark.reference
 PLAIN = emadj.Settings(estimate=False)
@@ -37,3 +37,11 @@ def test_a_tilted_screw_is_the_upright_one_turned():
 def test_the_milled_filter_is_tuned_and_comes_back_from_its_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page("tutorial-milled.md")
+
+
+def test_the_finline_is_shaped_and_holds_on_a_finer_grid():
+    """The tutorial's first half; scripts/check_package.py runs the whole page, and that of the horn."""
+    optimum = sample("finline").optimize(PLAIN)
+    assert optimum.met and optimum.settled and len(optimum.history) <= 25
+    finer = dataclasses.replace(optimum.case, grid=emadj.Grid(step=0.5, smallest=0.1))
+    assert finer.prepare(PLAIN).solve(derivatives=False).response("db(S11)").value.max() < -35

@@ -5,7 +5,9 @@ import dataclasses
 import pytest
 
 import emadj
+from emadj.fdtd.farfield.radiation import Radiation
 from tests.aerials import EXACT, FEED, antenna, difference_errors, metal, microstrip, wire
+from tests.parts import DOUBLE
 
 SLANT = emadj.FarField(theta=[60], phi=[30])
 GAIN = "gain(theta=60, phi=30)"
@@ -108,3 +110,26 @@ def test_many_directions_take_differences_that_agree_with_the_adjoint(derivative
     assert differences.response(name).derivatives["l"] == pytest.approx(
         adjoint.response(name).derivatives["l"], 0.01, 1e-4
     )
+
+
+def test_a_search_has_the_slopes_of_its_goals_from_a_few_adjoint_runs(monkeypatch):
+    """The bent wire beside the dipole makes a cross-polar field. The case itself asks for no derivatives."""
+    case = antenna(
+        wire(z=("-l/2", "l/2")),
+        wire(3, x="s", y=("-d", "e"), z=40),
+        values={"l": 131, "s": 31, "d": 15, "e": 60},
+        step=40,
+        far_field=emadj.FarField(theta=range(0, 181, 30), phi=range(0, 360, 30), derivatives="none"),
+        more={"goals": [emadj.Goal("xpd(theta=60, phi=30)", min=60)]},
+        x=(-20, 50),
+        y=(-70, 70),
+    )
+    derivatives, counts = Radiation.derivatives, []
+    monkeypatch.setattr(Radiation, "derivatives", lambda *a: counts.append(len(a[2])) or derivatives(*a))
+    objective = case.objective(DOUBLE, p=1000)  # so the worst frequency alone counts
+    slopes = objective(objective.x0)[1] / objective.scales
+    assert counts == [2]
+    whole = dataclasses.replace(case, far_field=dataclasses.replace(SLANT, derivatives="all")).solve(DOUBLE)
+    wanted = whole.response("xpd(theta=60, phi=30)")
+    rates = [wanted.derivatives[name][wanted.value.argmin()] for name in objective.names]
+    assert -slopes == pytest.approx(rates, rel=EXACT)

@@ -231,7 +231,7 @@ def test_the_derivatives_are_those_of_the_grid():
 
 @pytest.mark.reference
 def test_the_derivatives_with_metal_a_film_and_a_load():
-    """The block's face leaves the differences 1.2e-4 off; all others agree to 1e-7."""
+    """With a film, a run that is cut short leaves a difference: 1e-4 after 300 steps, and 4e-6 after 900."""
     copper, brass = Material(sigma=Parameter("s1", 5.8e5)), Material(sigma=1.5e5)
     film = Material(sigma=Parameter("s3", 300), thickness=0.01)
     case = guide(
@@ -244,7 +244,7 @@ def test_the_derivatives_with_metal_a_film_and_a_load():
     )
     responses = [stored(), *(lost(f"p{n}", material=own) for n, own in enumerate((copper, brass, film)))]
     load = emadj.Load(direction="y", x=15, y=(0, 10.16), z=-4, resistance=90, inductance=Parameter("l", 2e-9))
-    assert_exact(dataclasses.replace(case, responses=responses, loads=[load]), 1e-3, steps=300)
+    assert_exact(dataclasses.replace(case, responses=responses, loads=[load]), 10 * LIMIT, steps=900)
 
 
 def test_a_loss_that_starts_at_zero_beside_one_that_does_not():

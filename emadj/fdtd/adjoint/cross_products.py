@@ -13,7 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from emadj.fdtd.kernel.entries import Entries, Probes
-from emadj.grid.sensitivity.jacobian import BY_EPSILON, BY_INDUCTION, BY_MU, BY_SIGMA, CrossTerms
+from emadj.grid.sensitivity.jacobian import (
+    BY_EPSILON,
+    BY_INDUCTION,
+    BY_MAGNETIC_LOSS,
+    BY_MU,
+    BY_SIGMA,
+    KINDS,
+    CrossTerms,
+)
 from emadj.support.compiled import kernel
 
 
@@ -26,8 +34,8 @@ class CrossForm(NamedTuple):
     def kinds(self) -> np.ndarray:
         """[kind, term]: whether a term has a weight of that kind."""
         weights = abs(self.terms.weights).tocsr()
-        count = weights.shape[0] // 4
-        return np.array([weights[kind * count : (kind + 1) * count].sum(axis=0) > 0 for kind in range(4)])
+        count = weights.shape[0] // KINDS
+        return np.array([weights[kind * count : (kind + 1) * count].sum(axis=0) > 0 for kind in range(KINDS)])
 
 
 class CrossProducts:
@@ -41,7 +49,8 @@ class CrossProducts:
             for side in map(sparse.csr_array, form.terms[:2])
         )
         kinds = form.kinds()
-        self._is_magnetic, self._is_induction = kinds[BY_MU] | kinds[BY_INDUCTION], kinds[BY_INDUCTION]
+        self._is_magnetic = kinds[[BY_MU, BY_INDUCTION, BY_MAGNETIC_LOSS]].any(axis=0)
+        self._is_induction = kinds[BY_INDUCTION]
         self._sums = np.zeros((len(self._is_magnetic), 2))  # by change and by mean
         self._later = np.zeros_like(self._sums)  # the sums of λ on either side
 
@@ -58,8 +67,11 @@ class CrossProducts:
             BY_SIGMA: totals / 2,
             BY_MU: -changes / self._dt,
             BY_INDUCTION: -self._dt * totals,
+            BY_MAGNETIC_LOSS: -totals / 2,
         }
-        return np.sum([(self._weights @ sums).reshape(4, -1)[kind] for kind, sums in by_kind.items()], axis=0)
+        return np.sum(
+            [(self._weights @ sums).reshape(KINDS, -1)[kind] for kind, sums in by_kind.items()], axis=0
+        )
 
 
 @kernel

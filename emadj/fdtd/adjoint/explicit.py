@@ -9,7 +9,7 @@ from emadj.fdtd.adjoint.bilinear_form import BilinearForm
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.objectives.quantities import ObjectiveQuantity, Spectral
 from emadj.fdtd.setup import DiscreteSystem
-from emadj.grid.sensitivity.jacobian import BY_EPSILON, BY_MU, BY_SIGMA, Move
+from emadj.grid.sensitivity.jacobian import BY_EPSILON, BY_MAGNETIC_LOSS, BY_MU, BY_SIGMA, Move
 from emadj.grid.sensitivity.perturbation import perturb
 from emadj.grid.staircase.assembly import StaircaseAssembly
 
@@ -74,7 +74,7 @@ class ExplicitTerms:
         objective, cross, count = self._objective, self._form.cross, len(self._form.names)
         if cross is None or self._content is None:
             return None
-        kinds = [BY_EPSILON, BY_MU] if self._content.is_energy else [BY_SIGMA]
+        kinds = [BY_EPSILON, BY_MU] if self._content.is_energy else [BY_SIGMA, BY_MAGNETIC_LOSS]
         (left, right, weights), (places, is_measured) = cross.terms, self._places(cross.entries)
         # Nothing moves at the region's faces, so a term that counts lies wholly within it.
         is_whole = (abs(left) + abs(right)) @ ~is_measured == 0

@@ -21,7 +21,7 @@ from scipy import sparse
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Axis, Lattice
 from emadj.fdtd.monitors.extrapolating_dft import Spectra
-from emadj.grid.sensitivity.jacobian import BY_INDUCTION, BY_MU, CrossTerms, Jacobian
+from emadj.grid.sensitivity.jacobian import BY_INDUCTION, BY_MAGNETIC_LOSS, BY_MU, KINDS, CrossTerms, Jacobian
 from emadj.materials.pole_residue import PoleResidueModel
 from emadj.support.memory import compact
 
@@ -96,10 +96,12 @@ class ReactionIntegral:
         products = self._diagonal_products(spectra, columns, k, clock, fade, orders, pairs)
         if self.cross:
             sums = self._cross_products(spectra, columns, len(k), fade, orders, pairs)
-            sums = sums.reshape(orders, 4, *products.shape[2:])
+            sums = sums.reshape(orders, KINDS, *products.shape[2:])
             products += sums[:, :3]
             products[:, BY_MU] -= sums[:, BY_INDUCTION] / k[:, None, None] ** 2
             products[1:, BY_MU] += 2 * sums[0, BY_INDUCTION] / (k**2 * clock.k_loss(k))[:, None, None]
+            products[:, BY_MU] -= 1j * sums[:, BY_MAGNETIC_LOSS] / k[:, None, None]
+            products[1:, BY_MU] += 1j * sums[0, BY_MAGNETIC_LOSS] / k[:, None, None] ** 2
         return products
 
     def _spectra(

@@ -13,14 +13,16 @@ from emadj.grid.interface import BaseAssembly, Window
 from emadj.grid.mesh import Mesh
 from emadj.materials.pole_residue import PoleResidueModel
 
-BY_EPSILON, BY_SIGMA, BY_MU, BY_INDUCTION = range(4)  # the kinds of cross terms
+KINDS = 5  # of cross terms
+BY_EPSILON, BY_SIGMA, BY_MU, BY_INDUCTION, BY_MAGNETIC_LOSS = range(KINDS)
 
 
 class CrossTerms(NamedTuple):
     """The part of a Jacobian that is not diagonal, as products of weighted sums of entries.
 
     Between two fields x and y, a term stands for weight·(left·x right·y + right·x left·y), where a diagonal
-    entry stands for volume·δε·x·y. A term by induction is one of μ, over (jk)².
+    entry stands for volume·δε·x·y. A term by induction is one of μ over (jk)², and one by magnetic loss
+    is one of μ over jk.
     """
 
     left: sparse.csr_array  # [term, flat entry]
@@ -34,7 +36,9 @@ class CrossTerms(NamedTuple):
         """Terms of one of `count` parameters, with their weights by kind."""
         terms = np.arange(left.shape[0])
         places = np.repeat([kind * count + row for kind in kinds], len(terms)), np.tile(terms, len(kinds))
-        weights = sparse.csr_array((np.concatenate(list(kinds.values())), places), (4 * count, len(terms)))
+        weights = sparse.csr_array(
+            (np.concatenate(list(kinds.values())), places), (KINDS * count, len(terms))
+        )
         weights.eliminate_zeros()
         return CrossTerms(left, right, weights)
 

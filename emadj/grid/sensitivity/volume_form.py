@@ -26,6 +26,7 @@ from emadj.grid.cutcell.cell_media import cell_media
 from emadj.grid.sensitivity.jacobian import (
     BY_EPSILON,
     BY_INDUCTION,
+    BY_MAGNETIC_LOSS,
     BY_MU,
     BY_SIGMA,
     Carried,
@@ -103,7 +104,7 @@ class VolumeForm:
         return DiagonalTerms(row, self._entries[kept], derivatives, self._values[kept], by_law)
 
     def cross(self, row: int, count: int) -> Iterator[CrossTerms]:
-        """The terms of shear, and those of the capacitors of curved dielectrics."""
+        """The shear of the bulk, films and metal's skin, and the capacitors of curved dielectrics."""
         epsilon, centre = self._media.epsilon.mean(axis=0), self._assembly.scene.centre_k
         for (a, b), first in itertools.product(itertools.combinations(self._varying, 2), (0, 3)):
             shear = -(self._gradient[a, b] + self._gradient[b, a])
@@ -113,6 +114,13 @@ class VolumeForm:
             weights, phase = shear[cells][kept], (epsilon / abs(epsilon))[cells][kept]
             kinds = {BY_EPSILON: weights * phase.real, BY_SIGMA: -centre * weights * phase.imag}
             yield CrossTerms.of_row(left[kept], right[kept], row, count, {BY_MU: weights} if first else kinds)
+            if first and (skin := self._assembly.scene.laws()[1]):
+                left, right = (self._cell_fields(c, cells, abs(self._laws[c])) for c in (3 + a, 3 + b))
+                kept = np.flatnonzero(np.diff(left.indptr) * np.diff(right.indptr))
+                # A cross term has no filter, so the law is taken at the centre of the band.
+                parts = {BY_MU: float(skin.at(centre).real), BY_MAGNETIC_LOSS: float(skin.loss(centre))}
+                kinds = {kind: part * shear[cells][kept] for kind, part in parts.items()}
+                yield CrossTerms.of_row(left[kept], right[kept], row, count, kinds)
             if not first and self._films[a].any() and self._films[b].any():
                 left, right = (self._cell_fields(c, cells, self._films[c]) for c in (a, b))
                 kept = np.flatnonzero(np.diff(left.indptr) * np.diff(right.indptr))

@@ -247,6 +247,20 @@ def test_the_derivatives_with_metal_a_film_and_a_load():
     assert_exact(dataclasses.replace(case, responses=responses, loads=[load]), 10 * LIMIT, steps=900)
 
 
+@pytest.mark.reference
+@pytest.mark.parametrize("route", [Settings(estimate=False), FIELDS_ONLY], ids=["port runs", "reversed time"])
+def test_the_loss_in_a_wall_that_a_moving_block_shears(route):
+    """Beside fresh grids, whose differences add 3 % of their own. Without the skin's shear it is 20 % off."""
+    brass, block = Material(sigma=1.5e5), metal(x=(0, Parameter("w", 6.3)), z=(-3, 0))
+    case = guide(block, length=10, frequencies=NARROW, grid=emadj.Grid(step=1.5), material=brass)
+    case = dataclasses.replace(case, responses=[lost(material=brass)])
+    ahead, behind = (case.with_values(w=w).prepare(route).solve(derivatives=False) for w in (6.6, 6.0))
+    result = case.solve(route)
+    for name in ("lost", "1 - abs(S11)^2 - abs(S21)^2")[: 1 + route.s_parameters]:
+        wanted = (ahead.response(name).value - behind.response(name).value) / 0.6
+        assert result.response(name).derivatives["w"] == pytest.approx(wanted, rel=SLOPE_LIMIT + 0.03)
+
+
 def test_a_loss_that_starts_at_zero_beside_one_that_does_not():
     case = transition(step=3).with_values(sigma=0)
     insert, pad = case.shapes[0].material, Material(sigma=0.5)

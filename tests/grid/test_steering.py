@@ -106,6 +106,7 @@ def test_a_part_that_is_uniform_between_side_walls_needs_few_cells_there(seed):
     assert_close(case.prepare().solve(), judge.s, judge.ds, 0.002, 0.02)
 
 
+@pytest.mark.reference
 def test_the_corners_of_a_blunt_tip_get_cells_of_their_own():
     h, first, second = Parameter("h", 5.35), Parameter("first", 2.29), Parameter("second", 2.3)
     tip = emadj.Polygon(material=emadj.PEC, axis="y", points=[(0, 0), (h, first), (h, second), (0, 2.82)])

@@ -51,7 +51,7 @@ class CrossProducts:
         kinds = form.kinds()
         self._is_magnetic = kinds[[BY_MU, BY_INDUCTION, BY_MAGNETIC_LOSS]].any(axis=0)
         self._is_induction = kinds[BY_INDUCTION]
-        self._sums = np.zeros((len(self._is_magnetic), 2))  # by change and by mean
+        self._sums = np.zeros((kinds.shape[1], 2))  # by change and by mean
         self._later = np.zeros_like(self._sums)  # the sums of λ on either side
 
     def add(self, adjoint: np.ndarray, forward: np.ndarray) -> None:

@@ -106,6 +106,7 @@ def test_what_cannot_be_asked_is_refused(keys, words):
         Settings(**keys)
 
 
+@pytest.mark.reference
 def test_an_automatic_plane_grid_is_refined_for_a_derivative_whose_terms_cancel():
     """The last opening lies nearly in the middle, so its place matters 30 times less than its width."""
     place = emadj.Parameter("place", 10.1)

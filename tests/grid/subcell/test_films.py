@@ -147,6 +147,7 @@ def test_the_derivatives_of_a_slanted_film_on_metal_are_those_of_the_grid():
     assert check(solver).passed
 
 
+@pytest.mark.reference
 def test_a_sheared_film_conducts_as_its_moved_outline_does():
     """Taken as a shear of ε, the film's conductance once left this derivative 15 % off."""
     case, step = vane_on_metal(), 1.2

@@ -210,6 +210,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.reference
 def test_a_killed_scheduler_gives_one_error_and_the_sweep_resumes(tmp_path, capsys):
     words = ["sweep", str(ROOT / "cases" / "transformer.toml"), "--over", "Z1=2:3:8", "--quiet"]
     words += ["-o", str(tmp_path / "out.h5")]

@@ -139,12 +139,14 @@ def curved_parts():
 
 
 @pytest.mark.parametrize("name", curved_parts())
+@pytest.mark.reference
 def test_other_shapes_agree_with_differences(name):
     case = guide(*curved_parts()[name], frequencies=emadj.Frequencies("9 GHz", "11.5 GHz", 3))
     found = case.check(COARSE)
     assert found.passed, found.comparisons
 
 
+@pytest.mark.reference
 def test_the_vertices_of_a_polygon_do_not_feel_where_they_lie_in_their_cells():
     """Without their correction these slopes swing by 20 % from grid to grid."""
     r, d = emadj.Parameter("r", 1.6), emadj.Parameter("d", 2.1)

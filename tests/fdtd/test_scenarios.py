@@ -72,6 +72,7 @@ def test_a_lossless_slab_still_has_a_slope_for_loss():
     assert sample("slab").with_values(sigma=0).check().passed
 
 
+@pytest.mark.reference
 def test_the_slope_integrates_to_the_change_across_grid_lines():
     solver = sample("iris_on_grid").with_values(t=2.3).prepare()
     widths = 11.43 + np.linspace(0, 4, 33) * A / 48  # each face crosses two cells, and lands on three lines

@@ -79,6 +79,7 @@ def test_refusals(shape, keys, message):
         guide(shape(material=PEC, **keys)).prepare()
 
 
+@pytest.mark.reference
 def test_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page("shapes.md")

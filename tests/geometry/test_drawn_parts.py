@@ -103,6 +103,7 @@ def test_a_rectangular_guide_brings_its_walls_and_ports(wall):
     assert abs(result.s[:, 1, 0] - np.exp(-20 * te10_gamma(result.frequency))).max() < 0.005
 
 
+@pytest.mark.reference
 def test_a_round_guide_has_a_port_for_each_mode_at_each_end():
     result = standard(emadj.RoundGuide(axis="z", x=0, y=0, radius=10, modes=2, wall=2)).solve(COARSE)
     passage = np.exp(-20 * te10_gamma(result.frequency, np.pi * 10 / 1.8411838))

@@ -92,6 +92,7 @@ def random_part(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.reference
 def test_a_random_part_is_reciprocal_and_passive_and_its_slopes_are_its_differences(seed):
     check = random_part(seed).check(DOUBLE)
     assert check.passed, check.comparisons

@@ -79,6 +79,7 @@ def assert_equal(found, wanted):
     assert all(np.array_equal(found.ds[name], slope) for name, slope in wanted.ds.items())
 
 
+@pytest.mark.reference
 def test_dask_gives_the_serial_sweep_though_a_worker_is_killed_halfway(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with_a_death(monkeypatch, distributed.cfexecutor.ClientExecutor, tmp_path / "died", 3)

@@ -51,6 +51,7 @@ def test_a_substrate_and_a_probe_above_a_ground_with_both_polarisations():
     assert max(errors.values()) < EXACT, errors
 
 
+@pytest.mark.reference
 def test_a_moving_ground_and_a_sheet_port_of_changing_width():
     case = antenna(
         metal(x=("-w", "w"), y=0, z=("g", 70)),
@@ -67,6 +68,7 @@ def test_a_moving_ground_and_a_sheet_port_of_changing_width():
     assert max(errors.values()) < EXACT, errors
 
 
+@pytest.mark.reference
 def test_the_cross_section_and_reference_of_an_open_line():
     ports = [
         emadj.WavePort(face="-y", impedance="r"),

@@ -11,7 +11,8 @@ class Material:
     """Relative `epsilon` and `mu`, conductivity `sigma` in S/m, and a `loss_tangent` that holds in the band.
 
     A good conductor is metal with the skin effect. `thickness` is that of the sheets made of it, which are
-    resistive films if they conduct and a field passes through them.
+    resistive films if they conduct and a field passes through them. A layer of a `coating`, such as solder
+    mask, also climbs over the copper that stands in it.
     """
 
     epsilon: Value = 1.0
@@ -19,6 +20,7 @@ class Material:
     sigma: Value = 0.0
     loss_tangent: Value = 0.0
     thickness: Value | None = None
+    coating: bool = False
     name: str = ""
 
     def __post_init__(self) -> None:

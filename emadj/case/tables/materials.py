@@ -11,3 +11,4 @@ class MaterialTable(Table):
     sigma: Number = None
     loss_tangent: Number = None
     thickness: Number = None
+    coating: bool = False

@@ -82,5 +82,8 @@ def preview(solver: Solver, title: str, path: Path, parameter: str | None = None
             cells_figure(assembly, list(structure.wave_ports.values()), title, solver.cell_steps), path
         )
     else:
-        save_figure(scene_figure(assembly.scene, structure.ports, title, mesh, parameter=parameter), path)
+        save_figure(
+            scene_figure(assembly.scene.with_vias_drawn(), structure.ports, title, mesh, parameter=parameter),
+            path,
+        )
     return facts

@@ -239,9 +239,8 @@ class FdtdSolver:
         scene = point.assembly.scene
         boxes = [scene.domain, *(part.limits for part in scene.thin_parts.parts)]
         moved = {name for box in boxes for name in box.derivatives}
-        dimensions = [
-            n for n in jacobian.names if n in moved or any(body.depends_on(n) for body in scene.shapes)
-        ]
+        bodies = *scene.shapes, *scene.vias
+        dimensions = [n for n in jacobian.names if n in moved or any(body.depends_on(n) for body in bodies)]
         return {
             "dimensions": tuple(dimensions),
             "deformed": tuple(sorted(jacobian.deformed)),

@@ -15,6 +15,14 @@ def rectangle(ranges: np.ndarray) -> shapely.Geometry:
     return shapely.box(*ranges.T.ravel()) if (ranges[:, 1] > ranges[:, 0]).all() else shapely.Polygon()
 
 
+def sides_of(geometry: shapely.Geometry) -> np.ndarray:
+    """[side, end, 2] of the outlines of polygons, which lie to their left."""
+    rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(geometry)))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    sides = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
+    return sides[(sides[:, 0] != sides[:, 1]).any(axis=1)]
+
+
 def turns(points: np.ndarray) -> np.ndarray:
     """The angle in radians by which an outline turns at each vertex, either way."""
     heading = (np.roll(points, -1, axis=0) - points) @ [1, 1j]

@@ -69,6 +69,11 @@ class Scene(Materials):
         return np.reshape([body.bounds() for body in self.bodies], (-1, 3, 2))
 
     @cached_property
+    def shape_bounds(self) -> np.ndarray:
+        """[shape, axis, low or high] of `shapes`."""
+        return np.reshape([body.bounds() for body in self.shapes], (-1, 3, 2))
+
+    @cached_property
     def planes(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """`planes_of` its bodies, for each axis."""
         return [planes_of(self.bodies, axis) for axis in range(3)]

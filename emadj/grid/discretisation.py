@@ -12,10 +12,15 @@ from emadj.errors import CaseError
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.fit_checks import require_tight_walls, require_uniform_parts
-from emadj.grid.interface import Discretisation, GridRequest
+from emadj.grid.foils import find_foils, require_whole_walls, warn_of_bare_metal
+from emadj.grid.interface import Discretisation, GridRequest, Subcells
+from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeatures
+from emadj.grid.meshing.foil_cells import outgrown
 from emadj.grid.meshing.following import Following
+from emadj.grid.meshing.prisms import is_layer
 from emadj.grid.meshing.rules import Resolution
+from emadj.grid.pins import find_vias
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.contacts import check_contacts
 from emadj.grid.subcell.oblique_edges import warn_of_needles
@@ -72,17 +77,27 @@ class ConformalDiscretisation(Discretisation[Assembly]):
         return Following(self.scene(self.scope), self.mesh, features), _has_tensors(features, self.structure)
 
     @staticmethod
-    def _thinnest_metal(request: GridRequest, features: MeshFeatures) -> float:
-        return Resolution(*request).thinnest_metal(features)
+    def _subcells(request: GridRequest, drawn: GridScene) -> Subcells:
+        thinnest, on_board, thickest_via = Resolution(*request).subcell_sizes(drawn)
+        flat = Subcells(find_foils(drawn, thinnest, on_board), seats_parts=True)
+        return flat._replace(vias=find_vias(flat.applied_to(drawn), thickest_via))
+
+    @staticmethod
+    def _kept(subcells: Subcells, request: GridRequest, modelled: GridScene, mesh: Mesh) -> Subcells:
+        # The coarser grid of the estimate must model the same.
+        labels = set(outgrown(modelled, mesh, min(request.refinement, 1)))
+        return subcells._replace(foils=tuple(foil for foil in subcells.foils if foil.label not in labels))
 
     @staticmethod
     def _lines(request: GridRequest, features: MeshFeatures, invariant: tuple[int, ...]) -> list[np.ndarray]:
         return Resolution(*request).lines(features, invariant)
 
     @staticmethod
-    def _check_shapes(drawn: GridScene, modelled: GridScene) -> None:
-        warn_of_needles(drawn)
-        check_contacts(modelled)
+    def _check_shapes(request: GridRequest, modelled: MeshFeatures) -> None:
+        require_whole_walls(modelled, Resolution(*request).subcell_sizes(modelled.scene)[0])
+        warn_of_needles(modelled.scene)
+        warn_of_bare_metal(modelled.scene)
+        check_contacts(modelled.scene.with_vias_drawn())
 
 
 def discretise(
@@ -103,6 +118,8 @@ def _has_tensors(features: MeshFeatures, structure: Structure) -> bool:
     # A permittivity that a parameter sets may start at that of its surroundings.
     table = scene.materials.value.copy()
     table[:, 0] *= 1 + scene.materials.moving()[:, 0] * (1 + np.arange(len(table))) / 1000
+    if not any(body.flat is None and body.is_curved() and not is_layer(scene, body) for body in scene.shapes):
+        return False
     cut_cells = features.cut_cells
     if (table != scene.materials.value).any() and len(cut_cells.free):
         cut_cells = CutCells(dataclasses.replace(scene, materials=Numbers(table)), cut_cells.cuts, True)

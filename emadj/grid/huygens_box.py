@@ -101,7 +101,7 @@ def require_enclosed(scene: GridScene, symmetry: Sequence[str]) -> None:
             raise CaseError(f"far_field.symmetry: the face {face} is no wall; make its boundary pec or pmc")
     reaches = [
         (body.label, body.bounds())
-        for body in scene.shapes
+        for body in (*scene.shapes, *scene.vias)
         if body.material != VACUUM and not any(_lies_behind(body.bounds(), mirrors, scene))
     ]
     reaches += [(part.label, part.limits.value) for part in scene.thin_parts.parts]

@@ -11,7 +11,7 @@ from __future__ import annotations
 import dataclasses
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar, cast
@@ -19,12 +19,14 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar, cast
 import numpy as np
 
 from emadj.grid.fit_checks import varying_shape
-from emadj.grid.foils import Foil, find_foils, with_foils
+from emadj.grid.foils import Foil, with_foils
 from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeatures
 from emadj.grid.meshing.grading import Zone
 from emadj.grid.meshing.wishes import region_zones, smallest_cell
+from emadj.grid.pins import with_vias
 from emadj.grid.scene import GridScene, Shield, make_grid_scene
+from emadj.grid.seating import with_seated_parts
 from emadj.model.ports import WavePort
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
@@ -120,6 +122,19 @@ class GridRequest(NamedTuple):
     half_wave: int | None = None  # an axis along which every field is half a sine wave
 
 
+class Subcells(NamedTuple):
+    """The shapes that a grid models below its cells, which are chosen once for a mesh."""
+
+    foils: tuple[Foil, ...] = ()
+    vias: Mapping[str, float] = {}  # as `find_vias` gives them
+    seats_parts: bool = False  # whether lumped parts are narrowed to their contacts
+
+    def applied_to(self, scene: GridScene) -> GridScene:
+        """The scene as it is modelled."""
+        scene = with_foils(scene, self.foils)
+        return with_vias(with_seated_parts(scene) if self.seats_parts else scene, self.vias)
+
+
 class _Evaluation:
     """A scene, with the objects that it was made from. It is surveyed when that is first needed."""
 
@@ -140,7 +155,7 @@ class Discretisation(ABC, Generic[AssemblyT]):
     scope: Scope
     wavenumbers: np.ndarray  # of the case's frequencies, per unit of length
     resolution: GridRequest
-    foils: tuple[Foil, ...]
+    subcells: Subcells
     mesh: Mesh
     shields: tuple[Shield, ...] = ()  # around open lines at their ports
     is_algebraic: bool = False  # as in `GridScene`
@@ -152,21 +167,23 @@ class Discretisation(ABC, Generic[AssemblyT]):
         """Make the mesh for frequencies in Hz, which ascend."""
         wavenumbers = 2 * np.pi * frequency / C0 * scope.metres
         step = _step(structure, scope, settings)
-        drawn = _Evaluation(_scene(structure, scope, wavenumbers, allow_gain=False))
+        drawn = _scene(structure, scope, wavenumbers, allow_gain=False)
         request = GridRequest(
             wavelength := 2 * np.pi / wavenumbers[-1],
             step,
             structure.grid.uniform,
             settings.refinement,
-            tuple(region_zones(structure.grid, scope, drawn.scene.domain.value, wavelength)),
+            tuple(region_zones(structure.grid, scope, drawn.domain.value, wavelength)),
             smallest_cell(structure.grid, scope, step) / min(settings.refinement, 1),
         )
-        foils = find_foils(drawn.features, cls._thinnest_metal(request, drawn.features))
-        modelled = _Evaluation(with_foils(drawn.scene, foils)) if foils else drawn
-        cls._check_shapes(drawn.scene, modelled.scene)
         invariant = () if structure.domain.invariant is None else (AXES.index(structure.domain.invariant),)
-        mesh = Mesh(tuple(cls._lines(request, modelled.features, invariant)), invariant)
-        made = cls(structure, scope, wavenumbers, request, foils, mesh, is_algebraic=settings._is_algebraic)
+        subcells, kept = None, cls._subcells(request, drawn)
+        while kept != subcells:
+            subcells, modelled = kept, _Evaluation(kept.applied_to(drawn))
+            mesh = Mesh(tuple(cls._lines(request, modelled.features, invariant)), invariant)
+            kept = cls._kept(subcells, request, modelled.scene, mesh)
+        cls._check_shapes(request, modelled.features)
+        made = cls(structure, scope, wavenumbers, request, kept, mesh, is_algebraic=settings._is_algebraic)
         return made._remembering(modelled)
 
     @abstractmethod
@@ -175,8 +192,13 @@ class Discretisation(ABC, Generic[AssemblyT]):
 
     @staticmethod
     @abstractmethod
-    def _thinnest_metal(request: GridRequest, features: MeshFeatures) -> float:
-        """The thickness below which metal becomes a sheet."""
+    def _subcells(request: GridRequest, drawn: GridScene) -> Subcells:
+        """The shapes that are too small for cells of their own."""
+
+    @staticmethod
+    def _kept(subcells: Subcells, request: GridRequest, modelled: GridScene, mesh: Mesh) -> Subcells:
+        """Those of them that still are, on the mesh that was made without them."""
+        return subcells
 
     @staticmethod
     @abstractmethod
@@ -184,11 +206,11 @@ class Discretisation(ABC, Generic[AssemblyT]):
         """The grid lines along each axis."""
 
     @staticmethod
-    def _check_shapes(drawn: GridScene, modelled: GridScene) -> None:
-        """Refuse or warn of what this kind of grid models badly, before and after its foils are flattened."""
+    def _check_shapes(request: GridRequest, modelled: MeshFeatures) -> None:
+        """Refuse or warn of what this kind of grid models badly."""
 
     def scene(self, scope: Scope, allow_gain: bool = False) -> GridScene:
-        """The scene at these values, with its foils and shields. `allow_gain` admits negative loss."""
+        """The scene at these values, with its subcells and shields. `allow_gain` admits negative loss."""
         scene = self._evaluated(scope, allow_gain).scene
         if not self.shields:
             return scene
@@ -241,7 +263,7 @@ class Discretisation(ABC, Generic[AssemblyT]):
         return dataclasses.replace(self, resolution=request, mesh=mesh)
 
     def _inputs(self, scope: Scope, allow_gain: bool) -> tuple:
-        return self.structure, scope, self.wavenumbers, self.foils, allow_gain
+        return self.structure, scope, self.wavenumbers, self.subcells, allow_gain
 
     def _remembering(self, evaluation: _Evaluation) -> Self:
         """Itself, once it has taken this as the scene at its own values."""
@@ -254,7 +276,7 @@ class Discretisation(ABC, Generic[AssemblyT]):
             # A scene that has passed the check for gain also serves where gain is allowed.
             if any(all(map(operator.is_, last.inputs, self._inputs(scope, g))) for g in {allow_gain, False}):
                 return last
-        scene = with_foils(_scene(self.structure, scope, self.wavenumbers, allow_gain), self.foils)
+        scene = self.subcells.applied_to(_scene(self.structure, scope, self.wavenumbers, allow_gain))
         evaluation = _Evaluation(scene, self._inputs(scope, allow_gain))
         self._last[:] = [evaluation]
         return evaluation

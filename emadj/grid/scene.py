@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from emadj.geometry.bodies import across
+from emadj.geometry.bodies import Body, across
 from emadj.geometry.scene import Scene, make_scene
 from emadj.geometry.thin_parts import ThinParts
 from emadj.grid.meshing.constraints import MeshConstraints, make_constraints
@@ -73,9 +73,19 @@ class GridScene(Scene):
 
     thin_parts: GridThinParts = dataclasses.field(default_factory=GridThinParts)
     constraints: MeshConstraints = dataclasses.field(default_factory=MeshConstraints)
+    vias: tuple[Body, ...] = ()  # metal cylinders that cut no cells, and so are not among the shapes
     has_tensors: bool = False  # whether curved dielectric interfaces get their whole tensor, or its diagonal
     is_algebraic: bool = False  # whether derivatives are the gridded response's, even where that is rough
     half_wave: int | None = None  # an axis of equal cells, along which every field is half a sine wave
+
+    def moved(self, name: str, change: float) -> Self:
+        """The scene after a small change of a parameter, to first order."""
+        vias = tuple(via.moved(name, change) for via in self.vias)
+        return dataclasses.replace(super().moved(name, change), vias=vias)
+
+    def with_vias_drawn(self) -> Self:
+        """The scene with its vias back among the shapes."""
+        return dataclasses.replace(self, shapes=(*self.shapes, *self.vias), vias=()) if self.vias else self
 
     def used(self) -> list[Material]:
         """Those of the design regions too."""

@@ -32,6 +32,16 @@ class Numbers:
                 derivatives[name][place] = derivative
         return Numbers(value, nonzero(derivatives))
 
+    @staticmethod
+    def where(chosen: np.ndarray, first: Numbers, second: Numbers) -> Numbers:
+        """The first where `chosen`, and else the second, whose shape it has."""
+        zeros = np.zeros(second.value.shape)
+        derivatives = {
+            name: np.where(chosen, first.derivatives.get(name, 0.0), second.derivatives.get(name, zeros))
+            for name in dict.fromkeys([*first.derivatives, *second.derivatives])
+        }
+        return Numbers(np.where(chosen, first.value, second.value), nonzero(derivatives))
+
     def through(self, linear: Callable[[np.ndarray], np.ndarray]) -> Numbers:
         """The image under a linear map, which acts on the derivatives as it does on the value.
 

@@ -22,6 +22,7 @@ Coordinates = Sequence[np.ndarray] | np.ndarray  # x, y and z
 
 ENDLESS = np.array([[-np.inf, np.inf]] * 3)  # the limits of a body that has none
 NO_POINTS = Numbers(np.zeros((0, 2)))
+NO_DEPTHS = Numbers(np.zeros(2))
 TOUCH = 1e6  # tolerances; a cut with a face that is narrower than this is only a tip that touches it
 _CIRCLE_SIDES = 128  # of the polygon that stands for a circle, which strays by 0.02 % of the radius
 
@@ -59,6 +60,7 @@ class Body(ABC):
     axis: int = 0  # along which the profile is extruded, if it is
     profile: Numbers = NO_POINTS  # the numbers that give its form; each kind says what they are
     flat: int | None = None  # the normal of a sheet, and None for a solid
+    depths: Numbers = NO_DEPTHS  # of a sheet that stands for a foil: how far that reaches below it and above
 
     # Where it is.
 
@@ -183,11 +185,13 @@ class Body(ABC):
         if not self.depends_on(name):
             return self
         limits, profile = self.limits.moved(name, change), self.profile.moved(name, change)
-        return dataclasses.replace(self, limits=limits, profile=profile)
+        return dataclasses.replace(
+            self, limits=limits, profile=profile, depths=self.depths.moved(name, change)
+        )
 
     def depends_on(self, name: str) -> bool:
         """Whether that parameter moves any part of it."""
-        return name in self.limits.derivatives or name in self.profile.derivatives
+        return any(name in numbers.derivatives for numbers in (self.limits, self.profile, self.depths))
 
     def fills_limits(self) -> bool:
         """Whether it is all of the box of its limits."""

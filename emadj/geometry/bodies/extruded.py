@@ -126,4 +126,4 @@ class ExtrudedBody(Body):
                     reached[self.flat] = False
                 limits[reached] = ENDLESS[reached]
                 limits[axis] = sorted([domain[axis, side], outwards * np.inf])
-                yield BoxBody(self.label, self.material, Numbers(limits), flat=self.flat)
+                yield BoxBody(self.label, self.material, Numbers(limits), flat=self.flat, depths=self.depths)

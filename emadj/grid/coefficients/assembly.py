@@ -34,8 +34,9 @@ from emadj.grid.scene import GridScene
 from emadj.grid.subcell.edge_singularity import edge_gains
 from emadj.grid.subcell.films import FILM_REACH, FilmPlane
 from emadj.grid.subcell.oblique_edges import wedge_corrections
-from emadj.grid.subcell.sheets import Sheet, add_weights
+from emadj.grid.subcell.sheets import Sheet
 from emadj.grid.subcell.thin_parts import ThinPartModels
+from emadj.grid.subcell.vias import ViaModels
 
 
 class Assembly(BaseAssembly):
@@ -95,17 +96,21 @@ class Assembly(BaseAssembly):
         return ThinPartModels(self.scene, self.mesh, self.actual)
 
     @cached_property
+    def via_models(self) -> ViaModels:
+        """The vias and pins on this mesh."""
+        return ViaModels(self.scene, self.actual)
+
+    @cached_property
     def _oblique_edges(self) -> tuple[np.ndarray, np.ndarray]:
         return wedge_corrections(self.scene, self.actual)
 
     def require_sheets_resolved(self) -> None:
-        """Raise CoarseGridError if a part of a sheet covers no whole face."""
+        """Raise CoarseGridError if a part of a sheet holds no whole edge."""
         for sheet, (_, position, body) in zip(self.sheets, sheet_planes(self.scene), strict=True):
-            full = sheet.coverage() > 0.999
-            centres = [(self.actual.lines[n][1:] + self.actual.lines[n][:-1]) / 2 for n in sheet.plane]
-            u, v = (centre[index] for centre, index in zip(centres, np.nonzero(full), strict=True))
+            is_metal = sheet.holds_metal() | self.via_models.anchored(sheet.axis, sheet.node)
+            u, v = (line[index] for line, index in zip(sheet.lines, np.nonzero(is_metal), strict=True))
             for part in shapely.get_parts(sheet.exposed()):
-                if part.area > 0 and not shapely.contains_xy(part, u, v).any():
+                if part.area > 0 and not shapely.intersects_xy(part, u, v).any():
                     size, bounds = 2 * part.area / part.length / 4, np.reshape(part.bounds, (2, 2)).T
                     needs = [(n, Zone(a, b, size)) for n, (a, b) in zip(sheet.plane, bounds, strict=True)]
                     needs.append((sheet.axis, Zone(position, position, size)))
@@ -133,14 +138,15 @@ class Assembly(BaseAssembly):
             (np.zeros(plain_shape, complex), np.zeros(plain_shape)),
         )
         gains = edge_gains(cut_cells, self.actual, cells, self._oblique_edges)
+        metal = [plane.metal for plane in self._films] or self.sheets
+        for sheet in metal:
+            sheet.raise_gains(gains, cells)
         varies = np.array([float(axis not in self.mesh.invariant) for axis in range(3)])
         highest = accumulate(cut_cells.arrays(), starts, gains, varies, out, plain)
-        for number, sheet in enumerate(self.sheets):
+        for sheet, model in zip(metal, self._films or self.sheets, strict=True):
             if cells[sheet.axis].start <= sheet.node <= cells[sheet.axis].stop:
-                if self._films:
-                    self._films[number].add_to(cells, out, plain)
-                else:
-                    add_weights(sheet, sheet.weights(), cells, out, plain)
+                model.add_to(cells, out, plain)
+                highest = max(highest, sheet.highest[np.ix_(*(cells[n] for n in sheet.plane))].max())
         inner = (
             slice(None),
             *(slice(w.start - c.start, w.stop - c.start) for w, c in zip(window, cells, strict=True)),
@@ -157,6 +163,7 @@ class Assembly(BaseAssembly):
                 highest / narrowing**2,
             )
         self._close_walls(elastance, permeability, window)
+        self.via_models.apply(window, elastance, permeability)
         if with_thin_parts:
             self.thin_part_models.apply(window, elastance, permeability)
         for fill in self.scene.constraints.fills:

@@ -10,7 +10,7 @@ what counts as a feature, or its scale, give the staircase the present version.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from emadj.geometry.outlines import SHARP_TURN, turns
 from emadj.geometry.sections import sheet_planes, sheet_region
 from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.meshing.patches import SlantedPatch, find_patches, slanted_range
-from emadj.grid.meshing.prisms import Surroundings, contrast_of, is_curved_solid, width_of
+from emadj.grid.meshing.prisms import Surroundings, contrast_of, is_curved_solid, is_layer, width_of
 from emadj.grid.scene import GridScene
 
 _SPLITS = np.array([0.04, 0.13, 0.29, 0.71, 0.87, 0.96])
@@ -61,6 +61,9 @@ class MeshFeatures:
         slanted = self._slanted_along(axis).sum(axis=(1, 2)) > 0
         differs |= slanted[1:] | slanted[:-1]
         found = [self.cuts[axis][1:-1][differs]]
+        for via in self.scene.vias:
+            ends, (low, high) = via.bounds()[axis], self.scene.domain.value[axis]
+            found.append(ends[(ends > low + self.scene.tolerance) & (ends < high - self.scene.tolerance)])
         for normal, position, region in self.sheets:
             found.append(
                 np.array([position])
@@ -117,20 +120,24 @@ class MeshFeatures:
 
     def features(self, is_lean: bool = False) -> list[MeshFeature]:
         """With `is_lean`, narrow gaps count only where they are, and faint dielectrics count less."""
-        return [*self.walls(), *self._edges(), *self._rims(), *self._curves(is_lean), *self._slants()]
+        curves = self._curves(self.scene.bodies, is_lean)
+        return [*self.walls(), *self._edges(), *self._rims(), *curves, *self._slants()]
+
+    def of_solids(self, is_lean: bool) -> list[MeshFeature]:
+        """The same without those of sheets and of thin layers."""
+        return [*self.walls(), *self._edges(), *self._curves(self.bulk, is_lean), *self._slants()]
+
+    @cached_property
+    def bulk(self) -> list[Body]:
+        """The solids, but for curved layers that are too thin to matter."""
+        solids = (body for body in self.scene.bodies if body.flat is None)
+        return [body for body in solids if not (body.is_curved() and is_layer(self.scene, body))]
 
     def faceted_rims(self) -> Iterator[MeshFeature]:
         """The ranges, in its own plane, of each edge in which slanted facets meet a face."""
         for axis, _, bounds in (rim for patch in self._patches for rim in patch.rims):
             for n in across(axis):
                 yield MeshFeature(n, bounds[n, 0], bounds[n, 1], np.inf, "edge")
-
-    def curved_sheets(self) -> Iterator[tuple[int, float, float]]:
-        """The axis and range of each sheet with a round or slanted edge that a parameter moves."""
-        for body in self.scene.bodies:
-            if body.flat is not None and body.is_curved() and body.profile.derivatives:
-                bounds = np.clip(body.bounds(), self.frame[:, :1], self.frame[:, 1:])
-                yield from ((axis, bounds[axis, 0], bounds[axis, 1]) for axis in across(body.flat))
 
     def sharp_tips(self) -> Iterator[tuple[int, float, float]]:
         """The axis, place and angle in radians of each acute vertex of a metal polygon within the domain."""
@@ -156,7 +163,9 @@ class MeshFeatures:
             return bool(np.isin(self.cut_cells.snap(axis, body.bounds()[axis]), (low, high)).any())
 
         return (
-            " and ".join(list(dict.fromkeys(b.label for b in self.scene.bodies if touches(b)))[:3])
+            " and ".join(
+                list(dict.fromkeys(b.label for b in (*self.scene.bodies, *self.scene.vias) if touches(b)))[:3]
+            )
             or _UNNAMED
         )
 
@@ -285,7 +294,7 @@ class MeshFeatures:
         distances = abs(np.array([*walls, *(p for a, p, _ in self.sheets if a == axis)]) - position)
         return 2 * float(distances[distances > 2 * self.scene.tolerance].min(initial=np.inf))
 
-    def _curves(self, is_lean: bool) -> Iterator[MeshFeature]:
+    def _curves(self, bodies: Sequence[Body], is_lean: bool) -> Iterator[MeshFeature]:
         walls = self.walls() if is_lean else []
 
         @cache
@@ -293,7 +302,7 @@ class MeshFeatures:
             faces = self.faces(axis)
             return np.setdiff1d(faces, self._around.dielectric_ends(axis)) if is_lean else faces
 
-        for body in self.scene.bodies:
+        for body in bodies:
             if not (body.is_extruded() and body.is_curved()):
                 continue
             bounds = np.clip(body.bounds(), self.frame[:, :1], self.frame[:, 1:])

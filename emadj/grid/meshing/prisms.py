@@ -11,6 +11,7 @@ from emadj.geometry.scene import Scene
 from emadj.grid.cutcell.blocks import CutCells
 
 _NEIGHBOURS = 4  # that are looked at, beside those whose bounds touch; further ones leave wider gaps
+_LAYER = 1 / 100  # wavelengths
 _FULL_CONTRAST = 4 / 3  # of the index over 1, from which a dielectric scatters as strongly as metal
 
 
@@ -26,6 +27,18 @@ class Clearance(NamedTuple):
 def is_curved_solid(body: Body) -> bool:
     """Whether it is a prism with a round or slanted outline."""
     return body.flat is None and body.is_extruded() and body.is_curved()
+
+
+def is_layer(scene: Scene, body: Body) -> bool:
+    """Whether it is a dielectric as thin as a solder mask, whose outline hardly shows in the field."""
+    wavelength = min(2 * np.pi / scene.span[2], 4 * np.diff(scene.domain.value).max())
+    is_thin = np.ptp(body.limits.value[body.axis]) < _LAYER * wavelength
+    if body.material == METAL or not (body.is_extruded() and is_thin):
+        return False
+    # Through solid metal it is a hole, however thin that is.
+    return not any(
+        other.material == METAL and other.flat is None for other in scene.bodies_near(body.bounds())
+    )
 
 
 def width_of(body: Body) -> float:

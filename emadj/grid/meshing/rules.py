@@ -5,37 +5,40 @@ radian. Cells are smaller at edge singularities, at small features and in dielec
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.geometry.bodies import METAL
+from emadj.geometry.bodies import METAL, across, planes_of
+from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_edge_sides, sheet_planes
 from emadj.grid.interface import PortGuide
 from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeature, MeshFeatures
+from emadj.grid.meshing.foil_cells import foil_cells
 from emadj.grid.meshing.grading import GROWTH, Anchor, Zone, count_cells, graded_line
+from emadj.grid.meshing.rims import Across, Rims
 from emadj.grid.meshing.short_faces import short_face_zones
-from emadj.grid.meshing.thin_part_zones import thin_part_zones, wire_floors
-from emadj.grid.meshing.widths import width_zones
+from emadj.grid.meshing.thin_part_zones import gap_anchors, thin_part_zones, wire_floors
 from emadj.model.values import AXES
 from emadj.support.memory import COARSEN
 
 _PHASE_BUDGET = {2: 5e-4, 3: 1.5e-3}  # radians that dispersion may add across the structure
 # Near cutoff, an error in a guide's cutoff grows into a large one in β, of which S takes up to a half.
 _BETA_BUDGET = 3e-3
-_ACROSS = {"wall": 2.4, "edge": 6.0, "rim": 12.0, "curve": 20.0}  # cells across a feature of each kind
+_ACROSS = {"wall": 2.4, "edge": 6.0, "curve": 20.0}  # cells across a feature of each kind
 # A pin far thinner than the largest cell holds a static field, and would set the time step of the whole grid.
 _ACROSS_PIN, _PIN_CELL = 10, 1 / 4
 # The rims of a round or slanted opening face each other, and their correction is only a mean.
 _ACROSS_OPENING = 30
-# Four cells under a sheet whose height varies, so that those beside its edges need not be stretched.
-_ACROSS_LIFTED = 8
-# Cells per wavelength. A slanted sheet edge is modelled to first order; these keep its derivative within 5 %.
-_AT_CURVED_SHEETS = 180
+# A board whose grid would take more cell-steps a period than this, which is some minutes in all, has fewer cells
+# across its strips and gaps. The static field of a strip errs by 0.5 % on two, and that of a gap by 2 % on a half.
+_MOST_WORK = 1.2e8
+_WORTHWHILE = 0.85  # of the work; where solids set the cells, leaner sheets would gain too little
+_LEANER_BOARDS = tuple(map(Across, (8, 6, 4, 3, 2.5, 2.2, 2.2), (8, 5, 3, 1.5, 1, 0.7, 0.5)))
 
 
 class _Rules(NamedTuple):
@@ -45,6 +48,8 @@ class _Rules(NamedTuple):
     at_edges: float = 2.5  # cells at metal edges are this many times smaller than the largest
     growth: float = GROWTH
     across: Mapping[str, float] = _ACROSS
+    on_sheets: Across = Across(12, 12)
+    has_anchors: bool = True  # whether sheet edges and vias keep a set place in their cells
     # A dense dielectric holds a wave for several passes, each of which gathers dispersion.
     in_dielectrics: float = 1.0  # cells are smaller there by its index to this power
     resolves_details: bool = False  # whether low steps and sharp tips get finer cells
@@ -57,7 +62,7 @@ _LARGE_PLANE = _PLANE._replace(per_wavelength=(100, 140), in_dielectrics=1)
 _LEANER = ((1e8, _LARGE_PLANE), (4e8, _LARGE_PLANE._replace(smallest=1000)))
 _CLOSED = _Rules((48, 60), at_edges=2.15, growth=0.09)
 # An antenna's grid is mostly empty space and its fine cells set the time step, so it is made leaner.
-_OPEN = _Rules((24, 32), growth=0.3, across={**_ACROSS, "rim": 4.0})
+_OPEN = _Rules((24, 32), growth=0.3, on_sheets=Across(4, 4))
 _BY_STEP = _Rules((0, 0))  # the user has chosen how fine the grid is, so nothing is added to that
 _FEATURES = {
     "wall": "a thin wall",
@@ -72,8 +77,11 @@ _IN_HALF_WAVE = 12  # cells; the wave itself is exact on any number, and the nex
 _BLUNT = 4  # a blunt tip's error does not fade with its width, so it may have cells this much below the least
 _MOST_INDEX = 50  # of a dielectric
 _PULL_BACK = 0.35  # cells, by which the rim of a sheet is moved inwards among cubes
-_THINNEST = 400  # metal thinner than the wavelength over this becomes a sheet
+# Metal thinner than the wavelength over the first becomes a foil, or over the second if it lies on a dielectric.
+_THINNEST, _THINNEST_ON_BOARD = 400, 60
+_THICKEST_VIA = 40  # a radius below the wavelength over this may lie below the cell
 _CLOSEST_PLANES = 2000  # no two sheets or wires may be nearer than the wavelength over this
+_GAP = 0.3  # of the cell that holds a foil; a plane that lies nearer to its end takes that place
 _PORT_GAP = 1 / 20  # wavelengths between a structure and its port planes: room for parameters to move
 _MARGIN_CELLS = {"port": 4, "open": 2.5}
 
@@ -90,10 +98,12 @@ class Resolution:
     needs: tuple[tuple[int, Zone], ...] = ()
     half_wave: int | None = None
 
-    def thinnest_metal(self, mesh_features: MeshFeatures) -> float:
+    def subcell_sizes(self, scene: Scene) -> tuple[float, float, float]:
+        """The most thickness of a foil, the same on a board, and the most radius of a via."""
+        length = _reference_length(scene, self.wavelength)
         if self.uniform and self.step:
-            return self.step / 4
-        return _reference_length(mesh_features, self.wavelength) / _THINNEST
+            return self.step / 4, self.step / 2, min(self.step, length / _THICKEST_VIA)
+        return length / _THINNEST, length / _THINNEST_ON_BOARD, length / _THICKEST_VIA
 
     def cause_of_smallest(self, mesh_features: MeshFeatures, mesh: Mesh) -> str:
         """What sets the smallest cell of a mesh that was made by these rules, and where."""
@@ -102,7 +112,7 @@ class Resolution:
         )
         line = mesh.lines[axis]
         low, high = line[np.diff(line).argmin() :][:2]
-        _, largest, zones = self._wishes(mesh_features, mesh.invariant)
+        _, largest, zones, _ = self._wishes(mesh_features, mesh.invariant)
         near = [
             zone
             for zone in zones[axis]
@@ -123,33 +133,44 @@ class Resolution:
 
     def _wishes(
         self, mesh_features: MeshFeatures, invariant: tuple[int, ...]
-    ) -> tuple[list[MeshFeature], float, list[list[Zone]]]:
-        """The features, the largest cell and the zones of each axis, all before the refinement."""
+    ) -> tuple[list[MeshFeature], float, list[list[Zone]], _Rules]:
+        """The features, the largest cell and the zones of each axis, all before the refinement, and their rules."""
         rules = _PLANE if invariant else _OPEN if _is_open(mesh_features) else _CLOSED
         largest = self.step or self._automatic_step(mesh_features, rules, 3 - len(invariant))
         if (self.step or self.uniform) and rules is not _OPEN:
             rules = _BY_STEP
-        features = mesh_features.features(is_lean=not invariant)
+        features = mesh_features.of_solids(is_lean=not invariant)
         features += mesh_features.faceted_rims() if rules is _CLOSED else ()
-        zones = self._zones(mesh_features, features, largest, rules)
+        rims = Rims(mesh_features, largest / rules.at_edges)
+        zones = self._zones(mesh_features, features, rims, largest, rules)
         for most, leaner in _LEANER if rules is _PLANE else ():
             if self._work(mesh_features, zones, largest, invariant) > most:
                 largest = self._automatic_step(mesh_features, leaner, 2)
-                zones = self._zones(mesh_features, features, largest, leaner)
+                rims = Rims(mesh_features, largest / rules.at_edges)
+                zones = self._zones(mesh_features, features, rims, largest, leaner)
+        for cells in _LEANER_BOARDS if rims and not (invariant or self.step or self.uniform) else ():
+            if (
+                cells < rules.on_sheets
+                and (work := self._work(mesh_features, zones, largest, ())) > _MOST_WORK
+            ):
+                leaner = rules._replace(on_sheets=cells, has_anchors=False)
+                fewer = self._zones(mesh_features, features, rims, largest, leaner)
+                if self._work(mesh_features, fewer, largest, ()) < _WORTHWHILE * work:
+                    rules, zones = leaner, fewer
         if self.uniform:
             if self.step is None:
                 largest = min([largest, *(zone.size for own in zones for zone in own)])
-            return features, max(largest, self.smallest * self.refinement), [[], [], []]
+            return features, max(largest, self.smallest * self.refinement), [[], [], []], rules
         for axis, zone in self.regions:
             zones[axis].append(zone)
         for axis, zone in self.needs:
             zones[axis].append(zone._replace(size=zone.size * self.refinement, cause=zone.cause or "narrow"))
-        return features, largest, zones
+        return features, largest, zones, rules
 
     def lines(self, mesh_features: MeshFeatures, invariant: tuple[int, ...]) -> list[np.ndarray]:
         """The grid lines along each axis."""
         scene = mesh_features.scene
-        features, largest, zones = self._wishes(mesh_features, invariant)
+        features, largest, zones, rules = self._wishes(mesh_features, invariant)
         if self.smallest:
             least = self.smallest * self.refinement
             largest = max(largest, least)
@@ -175,7 +196,7 @@ class Resolution:
                 )
             else:
                 planes = self._planes(mesh_features, axis, [*spans[axis], *sheets])
-                anchors = _anchors(mesh_features, features, axis)
+                anchors = gap_anchors(scene, axis) + _anchors(mesh_features, features, axis, rules.has_anchors)
                 sizing = anchors, zones[axis], largest, self.refinement
                 line = graded_line(planes, *sizing, smallest=self.smallest)
                 if floors := wire_floors(scene, axis, line, largest):
@@ -184,6 +205,21 @@ class Resolution:
                         if planes[0] < end < max(planes) and abs(np.subtract(planes, end)).min() > size / 2:
                             planes.append(end)
                     line = graded_line(planes, *sizing, floors, self.smallest)
+                cells = [np.sort(cell) for cell in foil_cells(scene, axis)]
+                cells = [
+                    cell for cell in cells if _within(line, cell).any() and not _within(planes, cell).any()
+                ]
+                if cells:
+                    planes += [
+                        end
+                        for cell in cells
+                        for end in cell
+                        if not np.isclose(planes, end, 0, _GAP * np.ptp(cell)).any()
+                    ]
+                    line = graded_line(planes, *sizing, floors, self.smallest)
+                    line = line[
+                        np.isin(line, planes) | ~np.any([_within(line, cell) for cell in cells], axis=0)
+                    ]
                 found.append(line)
         return found
 
@@ -203,27 +239,27 @@ class Resolution:
         radians = 2 * np.pi * max([*lengths, self.wavelength / 8]) / self.wavelength
         wanted = 2 * np.pi / math.sqrt(24 * _PHASE_BUDGET[dimensions] / radians)
         least, most = rules.per_wavelength
-        return _reference_length(mesh_features, self.wavelength) / min(max(wanted, least), most)
+        return _reference_length(mesh_features.scene, self.wavelength) / min(max(wanted, least), most)
 
     def _zones(
-        self, mesh_features: MeshFeatures, features: list[MeshFeature], largest: float, rules: _Rules
+        self,
+        mesh_features: MeshFeatures,
+        features: list[MeshFeature],
+        rims: Rims,
+        largest: float,
+        rules: _Rules,
     ) -> list[list[Zone]]:
-        smallest = _reference_length(mesh_features, self.wavelength) / rules.smallest
+        smallest = _reference_length(mesh_features.scene, self.wavelength) / rules.smallest
         zones: list[set[Zone]] = [set(), set(), set()]
-        lifted = {
-            axis for axis, _, body in sheet_planes(mesh_features.scene) if body.limits.moving()[axis].any()
-        }
         for feature in features:
             size = feature.scale / rules.across[feature.kind]
-            if feature.kind == "curve" and rules is _CLOSED:
+            if feature.kind == "curve" and rules.per_wavelength == _CLOSED.per_wavelength:
                 size = feature.scale / _ACROSS_OPENING if feature.is_opening else size
                 size = max(size, min(feature.scale / _ACROSS_PIN, _PIN_CELL * largest))
-            if feature.kind == "rim" and feature.axis in lifted:
-                size = min(size, feature.scale / _ACROSS_LIFTED)
             if rules.resolves_details and feature.face > 2 * smallest:  # a lower one is best left to fade out
                 size = min(size, feature.face / rules.across["edge"])
             size = max(size, smallest)
-            if feature.kind in ("edge", "rim"):
+            if feature.kind == "edge":
                 size = min(size, largest / rules.at_edges)
             if size < largest:
                 zones[feature.axis].add(Zone(feature.low, feature.high, size, cause=feature.kind))
@@ -234,13 +270,10 @@ class Resolution:
             tips.append((axis, Zone(place, place, max(size * angle / (np.pi / 2), smallest), cause="tip")))
         if rules.resolves_details:
             tips += short_face_zones(mesh_features.scene, largest / rules.at_edges, smallest / _BLUNT)
-        for axis, zone in (*tips, *thin_part_zones(mesh_features.scene, largest / rules.at_edges)):
-            zones[axis].add(zone)
-        for axis, low, high in mesh_features.curved_sheets() if self.step is None else ():
-            zones[axis].add(Zone(low, high, min(largest, self.wavelength / _AT_CURVED_SHEETS), cause="curve"))
-        for sheet in mesh_features.sheets:
-            for axis, zone in width_zones(*sheet, largest, smallest):
-                zones[axis].add(zone._replace(cause="narrow"))
+        tips += thin_part_zones(mesh_features.scene, largest / rules.at_edges, rules.on_sheets.strip)
+        for axis, zone in (*tips, *rims.zones(rules.on_sheets, smallest)):
+            if zone.size < largest or zone.cause != "narrow":
+                zones[axis].add(zone)
         for feature in self._dielectrics(mesh_features):
             shrinking = min(feature.scale**rules.in_dielectrics, 2 * feature.scale)
             zones[feature.axis].add(Zone(feature.low, feature.high, largest / shrinking, cause="dielectric"))
@@ -285,7 +318,7 @@ class Resolution:
         if _is_open(mesh_features):
             occupied += list(ends)  # free space has no modes that could be carried
         span = [min(occupied, default=ends.mean()), max(occupied, default=ends.mean())]
-        gap = _PORT_GAP * _reference_length(mesh_features, self.wavelength)
+        gap = _PORT_GAP * _reference_length(mesh_features.scene, self.wavelength)
         for side in range(2):
             if scene.is_outlet(axis, side):
                 span[side] += (2 * side - 1) * max(
@@ -296,7 +329,7 @@ class Resolution:
     def _planes(self, mesh_features: MeshFeatures, axis: int, places: list[float]) -> list[float]:
         planes = np.unique(mesh_features.cut_cells.snap(axis, np.array(places)))
         gaps = np.diff(planes)
-        if gaps.min() < _reference_length(mesh_features, self.wavelength) / _CLOSEST_PLANES:
+        if gaps.min() < _reference_length(mesh_features.scene, self.wavelength) / _CLOSEST_PLANES:
             low, high = planes[gaps.argmin() :][:2]
             own = [label for at, label in mesh_features.scene.thin_parts.planes(axis) if low <= at <= high]
             subject = f"{own[0]}: it" if own else f"{mesh_features.labels_at(axis, low, high)}: a sheet"
@@ -311,18 +344,29 @@ def _is_open(mesh_features: MeshFeatures) -> bool:
     return any("open" in pair for pair in mesh_features.scene.walls)
 
 
-def _reference_length(mesh_features: MeshFeatures, wavelength: float) -> float:
+def _reference_length(scene: Scene, wavelength: float) -> float:
     """The wavelength, unless the whole domain is much smaller."""
-    return min(wavelength, 4 * float(np.diff(mesh_features.scene.domain.value).max()))
+    return min(wavelength, 4 * float(np.diff(scene.domain.value).max()))
 
 
-def _anchors(mesh_features: MeshFeatures, features: list[MeshFeature], axis: int) -> list[Anchor]:
+def _within(places: Sequence[float] | np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Whether each lies between two ends, by more than rounding."""
+    return abs(np.array(places) - ends.mean()) < (0.5 - 1e-6) * np.ptp(ends)
+
+
+def _anchors(
+    mesh_features: MeshFeatures, features: list[MeshFeature], axis: int, with_sheets: bool
+) -> list[Anchor]:
     """Metal edges go mid-cell, where the corners at which they end have the least error.
 
     So do all moving faces, which are then far from a kink should the lines not follow them. The rest go on
     lines.
     """
     faces = np.union1d(mesh_features.faces(axis), mesh_features.tips(axis))
+    if not with_sheets:  # each anchor squeezes cells, and the sheet model hardly needs them
+        faces = np.intersect1d(
+            faces, mesh_features.cut_cells.snap(axis, planes_of(mesh_features.bulk, axis)[0])
+        )
     centre = mesh_features.scene.domain.value[axis].mean()
     # A sheet's rim acts where it is pulled back to, and that is what should lie mid-cell.
     phases = 0.5 + _PULL_BACK * sheet_edge_sides(mesh_features.scene, axis, faces)
@@ -334,10 +378,13 @@ def _anchors(mesh_features: MeshFeatures, features: list[MeshFeature], axis: int
     anchors += mesh_features.scene.constraints.anchors(axis)
     moving = set(faces[is_moving])
     # From the middle outwards, so that a symmetric part gets a symmetric grid.
-    return sorted(
-        anchors,
-        key=lambda anchor: (anchor.position not in moving, anchor.phase == 0, abs(anchor.position - centre)),
+    anchors.sort(
+        key=lambda anchor: (anchor.position not in moving, anchor.phase == 0, abs(anchor.position - centre))
     )
+    # A via on a line keeps the part's mirror symmetry.
+    vias = [via for via in mesh_features.scene.vias if via.axis != axis and with_sheets]
+    places = {via.profile.value[0, across(via.axis).index(axis)] for via in vias}
+    return anchors + [Anchor(place, 0.0) for place in sorted(places, key=lambda place: abs(place - centre))]
 
 
 def _even_line(

@@ -8,7 +8,7 @@ from emadj.geometry.bodies import across
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_planes
 from emadj.geometry.thin_parts import ThinPart
-from emadj.grid.meshing.grading import Zone
+from emadj.grid.meshing.grading import Anchor, Zone
 
 _LEAST_RADII = 2.5  # in a cell across a wire
 # The model ends at 1.36 radii. Cells that other things make finer than the first get the second.
@@ -16,21 +16,33 @@ _FEWEST_RADII, _FLOOR_RADII = 1.5, 1.8
 _CELLS_APART = 3  # between a wire and the metal that it runs beside
 _ALONG = {True: 4, False: 1}  # cells along a wire, and along a gap
 _ACROSS_GAP = 4
+# Cells from a gap's side. Half a cell would be exact, but the metal at a sheet's edge must reach the column too.
+_OUTER_COLUMN = 0.6
 
 
-def thin_part_zones(scene: Scene, fine: float) -> Iterator[tuple[int, Zone]]:
-    """Each with its axis. `fine` is the size of cells at metal edges."""
+def thin_part_zones(scene: Scene, fine: float, across_strips: float) -> Iterator[tuple[int, Zone]]:
+    """Each with its axis. `fine` is the size of cells at metal edges, and a strip has so many across."""
     for part in scene.thin_parts.parts:
         limits = part.limits.value
         along = min(fine, (np.ptp(limits[part.axis]) or np.inf) / _ALONG[part.is_wire])
         yield from ((part.axis, Zone(end, end, along, cause=part.label)) for end in limits[part.axis])
         for axis in across(part.axis):
-            size = min(fine, np.ptp(limits[axis]) / _ACROSS_GAP or np.inf)
+            size = min(fine, np.ptp(limits[axis]) / min(_ACROSS_GAP, across_strips) or np.inf)
             if part.radius:
                 size = max(
                     min(size, _clearance(scene, part) / _CELLS_APART), _LEAST_RADII * part.radius.value.item()
                 )
             yield axis, Zone(limits[axis, 0], limits[axis, 1], size, cause=part.label)
+
+
+def gap_anchors(scene: Scene, axis: int) -> list[Anchor]:
+    """At the sides of each lumped part, so that its outermost columns of current lie just within them."""
+    return [
+        Anchor(part.limits.value[axis, side], phase)
+        for part in scene.thin_parts.parts
+        if axis != part.axis and not part.is_single(axis)
+        for side, phase in enumerate((1 - _OUTER_COLUMN, _OUTER_COLUMN))
+    ]
 
 
 def wire_floors(scene: Scene, axis: int, line: np.ndarray, largest: float) -> list[Zone]:

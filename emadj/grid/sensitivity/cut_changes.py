@@ -22,6 +22,8 @@ from emadj.grid.interface import Coefficients
 from emadj.grid.sensitivity.jacobian import BY_INDUCTION, CrossTerms, DiagonalTerms, LawDerivatives
 from emadj.grid.sensitivity.perturbation import SMALL_MOVE
 from emadj.grid.sensitivity.sides import NoDerivativeError, Sides
+from emadj.grid.subcell.sheets import SHEET_REACH
+from emadj.grid.subcell.vias import VIA_REACH
 from emadj.materials.conductors import WALLS
 
 _NOISE = 1e-12  # a relative change below this is rounding
@@ -102,7 +104,8 @@ def _changes(
     mesh, nothing = assembly.mesh, np.empty((2, 0), complex)
     parts = [(np.empty(0, int), nothing, nothing, nothing[0])]
     sides = [(side, Dispersive(side)) for side in (states.ahead, states.behind)]
-    for window in assembly.actual.windows(regions, _REACH):
+    reach = max(_REACH, SHEET_REACH * bool(assembly.sheets), VIA_REACH * bool(assembly.scene.vias))
+    for window in assembly.actual.windows(regions, reach):
         samples = [side.sample(window) for side, _ in sides]
         plus, minus = map(_stacked, samples)
         change = abs(plus - minus)
@@ -173,6 +176,10 @@ def _affected(assembly: Assembly, sides: Sides, name: str, lagging: Sequence[int
     labels |= {
         body.label for body in scene.shapes if body.is_curved() and (stretched or body.depends_on(name))
     }
+    labels |= {body.label for body in scene.shapes if name in body.depths.derivatives}
+    yield from (
+        via.bounds() for via in scene.vias if stretched or via.depends_on(name) or via.label in labels
+    )
     bodies = [*sides.ahead.scene.bodies, *sides.behind.scene.bodies]
     yield from (body.bounds() for body in bodies if body.label in labels or changed[body.material])
     yield from scene.thin_parts.affected(name)

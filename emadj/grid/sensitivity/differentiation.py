@@ -18,6 +18,7 @@ from emadj.errors import CaseError, warn
 from emadj.geometry.bodies import METAL, VACUUM
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.meshing.short_faces import warn_of_short_faces
+from emadj.grid.scene import GridScene
 from emadj.grid.sensitivity.cut_changes import CutChanges, load_derivatives
 from emadj.grid.sensitivity.jacobian import Carried, CrossTerms, DiagonalTerms, Jacobian, LawDerivatives, Move
 from emadj.grid.sensitivity.mesh_motion import mesh_motion
@@ -98,6 +99,13 @@ def _differenced(assembly: Assembly, name: str, thinnest: float) -> tuple[Sides,
     )
 
 
+def _refilled(scene: GridScene, moved: GridScene) -> GridScene:
+    """The scene with the materials, and the foils' thicknesses, of a moved one."""
+    pairs = zip(scene.shapes, moved.shapes, strict=True)
+    shapes = tuple(dataclasses.replace(body, depths=after.depths) for body, after in pairs)
+    return dataclasses.replace(scene, shapes=shapes, materials=moved.materials, metals=moved.metals)
+
+
 @dataclass
 class _Rows:
     """The terms of `count` parameters, as they are gathered."""
@@ -130,7 +138,7 @@ class _Rows:
             group.append(term)
 
     def add_deformed(self, row: int, name: str, sides: Sides, changes: CutChanges, form: VolumeForm) -> None:
-        """The volume form in place of its share of the changes. A change of materials is no part of it."""
+        """The volume form in place of its share of the changes. Materials and foils' thicknesses are no part of it."""
         carried = form.share()
         self.add(row, sides, changes, carried._replace(is_rest=True))
         self.diagonal.append(form.diagonal(row))
@@ -138,13 +146,9 @@ class _Rows:
         scene = self.assembly.scene
         if scene.constraints.has_contents and self.assembly.interfaces:
             self.stretches.append((row, form.stretch()))
-        if name in scene.materials.derivatives or scene.metals.changed_by(name):
-            states = [
-                self.assembly.perturbed(
-                    dataclasses.replace(scene, materials=moved.materials, metals=moved.metals)
-                )
-                for moved in (sides.ahead.scene, sides.behind.scene)
-            ]
+        thickens = any(name in body.depths.derivatives for body in scene.shapes)
+        if name in scene.materials.derivatives or scene.metals.changed_by(name) or thickens:
+            states = [self.assembly.perturbed(_refilled(scene, s.scene)) for s in (sides.ahead, sides.behind)]
             refilled = Sides(sides.span, states[0], states[1], 0)
             self.add(row, refilled, CutChanges(self.assembly, refilled, name, ()), carried)
 

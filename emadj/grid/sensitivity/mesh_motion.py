@@ -27,6 +27,7 @@ _LEAST_REACH, _REACH_IN_WAVES, _MOST_REACH = 5, 1 / 25, 24
 _STILL = 1e-5  # of the fastest surface: a lag below this is rounding
 _MOST_MISFIT = 0.1  # of the largest lag; beyond it the cut cells are the better judge
 _STEEPEST = 0.6  # of the largest lag, within one cell that a surface cuts; likewise
+_STEEPEST_AT_SHEETS = 0.1  # their edges pass through the cells so evenly that only a rigid motion is better
 # A failure counts if, within so many cells of it, this share of the moving surface fails too.
 _STEP_WIDTH, _WIDESPREAD = 5, 0.6
 _CLEARANCE = 0.4  # of the reach, around a failure; the velocity then fades in over one more reach
@@ -59,7 +60,8 @@ def mesh_motion(
     fit, is_held = VelocityFit(mesh, window, found), _held_nodes(assembly, window, is_pinned)
     is_moving = abs(found.moves) > least
     velocity, misfit = fit.solve(is_moving, _movable(assembly, window) & ~is_held, reach)
-    fails = _failures(fit, found, is_moving, velocity, misfit)
+    steepest = _STEEPEST_AT_SHEETS if all(body.flat is not None for body in shapes) else _STEEPEST
+    fails = _failures(fit, found, is_moving, velocity, misfit, steepest)
     # Cut cells move a dielectric to second order, which a velocity that is cut short does not.
     if fails.any() and all(body.material not in (METAL, VACUUM) for body in shapes):
         return None
@@ -86,7 +88,7 @@ def _moving_points(mesh: Mesh, sides: Sides, labels: set[str]) -> tuple[np.ndarr
 
 
 def _failures(
-    fit: VelocityFit, found: SurfacePoints, is_moving: np.ndarray, velocity: np.ndarray, misfit: np.ndarray
+    fit: VelocityFit, found: SurfacePoints, is_moving: np.ndarray, velocity: np.ndarray, misfit: np.ndarray, steepest: float
 ) -> np.ndarray:
     """The points around which the velocity misses most of the surface, or is too steep for the cells.
 
@@ -99,7 +101,7 @@ def _failures(
 
     largest = abs(found.moves).max()
     along_normal = np.einsum("anc,na->nc", velocity.reshape(3, -1)[:, fit.corners], found.normals)
-    fails = (abs(misfit) > _MOST_MISFIT * largest) | (np.ptp(along_normal, axis=1) > _STEEPEST * largest)
+    fails = (abs(misfit) > _MOST_MISFIT * largest) | (np.ptp(along_normal, axis=1) > steepest * largest)
     return fails & (around(fails) > _WIDESPREAD * around(fails | is_moving))
 
 
@@ -144,6 +146,7 @@ def _held_nodes(assembly: Assembly, window: Sequence[range], is_pinned: bool) ->
     scene, mesh = assembly.scene, assembly.actual
     is_held, first = np.zeros([len(span) for span in window], bool), [[span.start] for span in window]
     boxes = [mesh.box_around(part.limits.value, 1) for part in scene.thin_parts.parts]
+    boxes += [mesh.box_around(via.bounds(), 1) for via in scene.vias]
     regions = [fill.bounds for fill in scene.constraints.fills] + [
         box for _, box in scene.constraints.pinned if is_pinned
     ]

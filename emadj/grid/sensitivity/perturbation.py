@@ -27,7 +27,8 @@ _Kind = TypeVar("_Kind", bound=BaseAssembly)
 
 def natural_step(scene: GridScene, mesh: Mesh, name: str) -> float:
     """The change of a parameter that moves a face by one small cell, or a material by its own size."""
-    lengths = [scene.domain, *(numbers for body in scene.shapes for numbers in (body.limits, body.profile))]
+    bodies = *scene.shapes, *scene.vias
+    lengths = [scene.domain, *(numbers for b in bodies for numbers in (b.limits, b.profile, b.depths))]
     rates = [
         abs(numbers.derivatives[name]).max() / mesh.smallest()
         for numbers in lengths

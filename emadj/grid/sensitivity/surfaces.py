@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import shapely
 
 from emadj.geometry import facets
 from emadj.geometry.bodies import VACUUM, Body, across
-from emadj.geometry.outlines import SHARP_TURN, turns
+from emadj.geometry.outlines import SHARP_TURN, sides_of, turns
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_planes, sheet_region
 
@@ -190,7 +190,7 @@ def _on_sheet_edges(
 ) -> SurfacePoints:
     """Where the lines of the lattice cross a sheet's outline. The normals point out of the metal."""
     plane = list(across(axis))
-    segments = np.concatenate([np.empty((0, 2, 2)), *_segments(region)])
+    segments = sides_of(region)
     sides = segments[:, 1] - segments[:, 0]
     places, outwards = [], []
     for column in range(2):
@@ -208,10 +208,3 @@ def _on_sheet_edges(
         signs = np.where(shapely.contains_xy(after, *flat.T), 1, -1)
         moves = signs * shapely.distance(shapely.points(flat), after.boundary)
     return SurfacePoints(points, normals, moves)
-
-
-def _segments(region: shapely.Geometry) -> Iterator[np.ndarray]:
-    """[segment, end, 2] of each ring, with the region to their left."""
-    for ring in shapely.get_rings(shapely.orient_polygons(shapely.get_parts(region))):
-        points = shapely.get_coordinates(ring)
-        yield np.stack([points[:-1], points[1:]], axis=1)

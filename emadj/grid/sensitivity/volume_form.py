@@ -36,10 +36,12 @@ from emadj.grid.sensitivity.jacobian import (
 from emadj.grid.sensitivity.mesh_motion import MeshMotion
 from emadj.grid.sensitivity.sides import Sides
 from emadj.grid.staggering import is_mid_cell
+from emadj.grid.subcell.sheets import Sheet
 
 _NEGLIGIBLE = (
     1e-4  # of the largest strain; what is dropped below it adds up to less than 1e-4 of a derivative
 )
+_AT_RIM = 10  # times the density of rims, which is about 1 in a cell that one runs through
 
 
 class VolumeForm:
@@ -64,6 +66,10 @@ class VolumeForm:
             ] / sides.span
             self._gradient[axis, axis] += self._shares * np.diff(shifts).reshape(sizes.shape) / sizes
         self._gradient *= abs(self._gradient) > _NEGLIGIBLE * abs(self._gradient).max()
+        self._strain = self._gradient + self._gradient.swapaxes(0, 1)  # T
+        self._strain[range(3), range(3)] -= np.trace(self._gradient)
+        for sheet in () if assembly.scene.metals.films else assembly.sheets:
+            self._level_at_rims(sheet)
         sample = assembly.sample(window)
         self._values = np.concatenate([sample.elastance, sample.permeability])
         self._laws = Dispersive(assembly).weights(window, sample)
@@ -72,6 +78,24 @@ class VolumeForm:
         self._weights = [*(volume * abs(self._media.epsilon)), *[volume / self._media.mu] * 3]  # of each cell
         self._totals = np.maximum([self._to_entries(self._weights[c], c) for c in range(6)], 1e-300)
         self._bulk, self._films = self._bulk_and_films()
+
+    def _level_at_rims(self, sheet: Sheet) -> None:
+        """Within a cell of a slanted sheet edge, strain the plane alike in all directions.
+
+        The field there is normal to the edge, so only the strain along that normal counts. The means that a shear
+        needs would miss a part of the singular field.
+        """
+        window, (a, b), shape = self._motion.window, sheet.plane, self._shares.shape
+        at = tuple(slice(window[n].start, window[n].start + shape[n]) for n in sheet.plane)
+        rims = sheet.rims
+        share = (np.minimum(_AT_RIM * rims.density, 1) * (1 - rims.alignment))[at]
+        for cell in np.array([sheet.node - 1, sheet.node]) - window[sheet.axis].start:
+            if 0 <= cell < shape[sheet.axis]:
+                strain = np.moveaxis(self._strain, 2 + sheet.axis, 0)[cell]
+                normal = rims.squares[0][at] * strain[a, a] + rims.squares[1][at] * strain[b, b]
+                normal += 2 * rims.product[at] * strain[a, b]
+                for pair in itertools.product((a, b), repeat=2):
+                    strain[pair] += share * (normal * (pair[0] == pair[1]) - strain[pair])
 
     def _bulk_and_films(self) -> tuple[np.ndarray, np.ndarray]:
         """Each entry's |ε| or μ without the films, and the -Im ε that films add to the edges in them."""
@@ -94,7 +118,7 @@ class VolumeForm:
 
     def diagonal(self, row: int) -> DiagonalTerms:
         """Each entry grows by its cells' mean of ∇·V − 2 ∂Va/∂xa."""
-        growth = np.trace(self._gradient) - 2 * np.einsum("aa...->a...", self._gradient)
+        growth = -np.einsum("aa...->a...", self._strain)
         rates = (
             np.array([self._to_entries(self._weights[c] * growth[c % 3], c) for c in range(6)]) / self._totals
         )
@@ -107,7 +131,7 @@ class VolumeForm:
         """The shear of the bulk, films and metal's skin, and the capacitors of curved dielectrics."""
         epsilon, centre = self._media.epsilon.mean(axis=0), self._assembly.scene.centre_k
         for (a, b), first in itertools.product(itertools.combinations(self._varying, 2), (0, 3)):
-            shear = -(self._gradient[a, b] + self._gradient[b, a])
+            shear = -self._strain[a, b]
             cells = np.nonzero((shear != 0) & (self._media.volume > 0))
             left, right = (self._cell_fields(c, cells, self._bulk[c]) for c in (first + a, first + b))
             kept = np.flatnonzero(np.diff(left.indptr) * np.diff(right.indptr))

@@ -15,7 +15,8 @@ import numpy as np
 from emadj.errors import CaseError, OffGridError, warn
 from emadj.geometry.bodies import METAL, Body
 from emadj.grid.fit_checks import require_tight_walls, require_uniform_parts
-from emadj.grid.interface import Discretisation, GridRequest
+from emadj.grid.foils import foils_without_thickness
+from emadj.grid.interface import Discretisation, GridRequest, Subcells
 from emadj.grid.meshing.features import MeshFeatures
 from emadj.grid.scene import GridScene
 from emadj.grid.staircase.assembly import StaircaseAssembly
@@ -58,8 +59,9 @@ class StaircaseDiscretisation(Discretisation[StaircaseAssembly]):
         return assembly
 
     @staticmethod
-    def _thinnest_metal(request: GridRequest, features: MeshFeatures) -> float:
-        return thinnest_metal(request, features)
+    def _subcells(request: GridRequest, drawn: GridScene) -> Subcells:
+        features = MeshFeatures(drawn)
+        return Subcells(foils_without_thickness(features, thinnest_metal(request, features)))
 
     @staticmethod
     def _lines(request: GridRequest, features: MeshFeatures, invariant: tuple[int, ...]) -> list[np.ndarray]:

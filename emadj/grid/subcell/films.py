@@ -16,7 +16,7 @@ import shapely
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_region
 from emadj.grid.mesh import Mesh
-from emadj.grid.subcell.sheets import Sheet, add_weights
+from emadj.grid.subcell.sheets import Sheet, add_weights, with_edges
 
 FILM_REACH = 3  # cells from which current can be handed to an edge
 _HANDOVERS = 2  # a rim and its pull-back span at most two cells
@@ -35,8 +35,7 @@ class FilmPlane:
         self._sheet, self._k = sheet, scene.centre_k
         films, frame = scene.metals.films, np.array([line[[0, -1]] for line in mesh.lines])
         metal = Sheet(scene.with_sheets_removed(films), mesh, sheet.axis, position, held_by=scene)
-        self._metal_weights = metal.weights()
-        self._rim_weights = _excess(sheet.weights(), self._metal_weights)
+        self.metal, self._rim_weights = metal, _excess(sheet.weights(), metal.weights())
         self._pulled_back = sheet.coverage()
         self._metal = sheet.fractions(shapely.union(metal.region, sheet.solid))
         self._film, self._admittance = np.zeros(self._metal.shape), np.zeros(self._metal.shape, complex)
@@ -49,7 +48,7 @@ class FilmPlane:
             self._admittance += share * films[label].admittance
         self._areas = np.outer(*(np.diff(mesh.lines[n]) for n in sheet.plane))
         depth = float(mesh.size_at(sheet.axis, np.array(position)))
-        aspect = sheet.aspects(self._pulled_back)
+        aspect = sheet.aspects()
         inductance = depth * aspect**2 / (aspect + np.hypot(1, aspect))  # of a cell at the rim
         self._per_square = abs(self._admittance) / np.maximum(self._film, _TINY)
         self._reactance = self._k * inductance * self._per_square  # over the film's resistance
@@ -71,9 +70,10 @@ class FilmPlane:
 
         least = _LEAST_SCREENING * outlasting(_FAINT_FILM)
         screened = finite * outlasting(finite) * (least + self._reactance[at]) / (1 + self._reactance[at])
-        weights = self._metal_weights.copy()
-        weights[at] += screened
-        add_weights(sheet, weights, cells, out, plain)
+        weights = np.zeros(self._areas.shape)
+        weights[at] = screened
+        self.metal.add_to(cells, out, plain)
+        add_weights(sheet, with_edges(weights), cells, out, plain)
         faces = (self._admittance * self._areas, self._film, self._metal, self._pulled_back)
         for turn, component in enumerate(sheet.plane):
             arrays = [*(values[at] for values in faces), rim, screened]

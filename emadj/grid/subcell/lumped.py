@@ -14,6 +14,7 @@ from emadj.grid.subcell.thin_wire import node_of
 from emadj.model.lumped import LumpedPort
 
 _INSET = 0.9  # cells at each side of a range that carry no current: a strip's rim is not whole metal
+_HANDOVER = 0.1  # cells
 
 
 class LumpedEdges(NamedTuple):
@@ -73,8 +74,17 @@ def _columns(part: ThinPart, scene: Scene, mesh: Mesh, axis: int) -> np.ndarray:
     )
     ends = mesh.index(axis, limits)
     inset = np.clip((ends[1] - ends[0] - 1) / 2, None, _INSET)
-    ends = np.interp(ends + [inset, -inset] * ~at_mirror, np.arange(len(line)), line)
+    inner = ends + [inset, -inset] * ~at_mirror
     borders = np.concatenate([line[:1], (line[1:] + line[:-1]) / 2, line[-1:]])
-    overlap = np.diff(np.clip(borders, *ends))
+
+    def overlaps(cells: np.ndarray) -> np.ndarray:
+        return np.diff(np.clip(borders, *np.interp(np.sort(cells), np.arange(len(line)), line)))
+
+    overlap = overlaps(inner)
+    # The current of each margin flows just within it, or the part would have the inductance of a narrower one.
+    for end, start, inwards in zip(ends, inner, (1, -1), strict=True):
+        if inset > 0:
+            handed = overlaps(np.array([start, start + inwards * _HANDOVER]))
+            overlap += handed / handed.sum() * overlaps(np.array([end, start])).sum()
     overlap[overlap < 1e-10 * overlap.max()] = 0
     return overlap / overlap.sum()

@@ -1,167 +1,245 @@
-"""Thin metal sheets on grid planes, whose sheet edges (rims) move continuously across the cells.
+"""Metal sheets and foils on grid planes, whose sheet edges (rims) cross the cells at any place and angle.
 
-A free sheet edge is pulled back by a quarter of the cell's diagonal, because a grid makes a sheet look that
-much wider. A face covered by the fraction s then gains the weight κ·s/(1 − s), and its edges half of that.
+Once the outline is pulled back (`sheet_outline`), an edge or a face that it covers by the share s gains the
+weight κ·s/(1 − s) on its ε or 1/μ. For a rim with the normal n, a lattice of cells h₁ by h₂ acts as one whose
+cells are √(n₁⁴h₁² + n₂⁴h₂²) wide, which gives the pull-back and the κ of the faces. That of an edge goes by
+its own extent along n. A straight rim then acts within 0.02 cells of where it is drawn, whatever its angle.
+
+A foil also fills a part of the cells beside the plane. What its thickness, a thin layer or a second rim nearby
+does to the constants comes from the static problems of `rim_statics`.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-import shapely
+from scipy import ndimage
 
-from emadj.geometry.bodies import across
-from emadj.geometry.outlines import rectangle
+from emadj.geometry.outlines import sides_of
 from emadj.geometry.scene import Scene
-from emadj.geometry.sections import polygons, sheet_region, sheet_traces, solid_region
+from emadj.geometry.sections import polygons
 from emadj.grid.mesh import Mesh
-from emadj.support.compiled import kernel
+from emadj.grid.subcell.rim_sections import RimSections
+from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimSection, plain_kappa
+from emadj.grid.subcell.rims import rims_of
+from emadj.grid.subcell.sheet_outline import SheetOutline, covered_shares
 
+SHEET_REACH = 5  # cells from a rim within which it changes coefficients
 _FULL = 1 - 1e-11  # what the rounding of an area leaves of 1
-_TERMINAL = 5.1  # pull-backs; a cell is at most four, so a whole face beside a wire's end stays metal
+# An edge's share is that of a strip so many cells wide, which a rim along it enters gradually.
+_STRIP = 0.1
+# A slanted rim leaves corners of faces that are far smaller than their edges. Their free share counts as at
+# least that of those edges over _SLIVER, and the edges are weighted until the highest frequency squared is at
+# most 1 + _SPARE times the plain one. A substrate with ε ≥ 2.2 has that to spare, and keeps the time step.
+_SLIVER, _SPARE = 6.0, 0.6
 
 
-class Sheet:
-    """The sheets of one plane."""
+class Sheet(SheetOutline):
+    """The weights of the sheets of one plane. Arrays are [u, v] over its faces, or over its edges."""
 
     def __init__(
         self, scene: Scene, mesh: Mesh, axis: int, position: float, held_by: Scene | None = None
     ) -> None:
-        """A rim is not free where it meets a sheet of the scene `held_by`."""
-        self.axis, self.plane = axis, across(axis)
-        self.node = int(np.abs(mesh.lines[axis] - position).argmin())
-        self._lines = [mesh.lines[n] for n in self.plane]
-        self._normal_size = float(mesh.size_at(axis, np.array(position)))
-        # In these coordinates the pull-back is 1 everywhere.
-        self._warped = [
-            np.cumsum([0, *(4 * np.diff(line) / np.hypot(np.diff(line), self._normal_size))])
-            for line in self._lines
-        ]
-        frame = np.array([line[[0, -1]] for line in mesh.lines])
-        self.region = sheet_region(scene, axis, position, frame)
-        levels = position - 4 * scene.tolerance, position + 4 * scene.tolerance
-        self.solid = shapely.union(*(solid_region(scene, axis, level, frame) for level in levels))
-        held = [
-            self._warp(self.region),
-            self._warp(self.solid),
-            *self._joints(held_by or scene, position, frame),
-        ]
-        held += self._terminals(scene, position)
-        if held_by:
-            held.append(self._warp(sheet_region(held_by, axis, position, frame)))
-        air = shapely.difference(self._warp(rectangle(frame[list(self.plane)])), shapely.union_all(held))
-        # Shrinking first removes the slivers of rounding between shapes that touch.
-        rims = air.buffer(-1e-8, join_style="mitre").buffer(1 + 1e-8, join_style="mitre")
-        self.pulled_back = polygons(self._warp(shapely.difference(held[0], rims), inverse=True))
-
-    def _warp(self, geometry: shapely.Geometry, inverse: bool = False) -> shapely.Geometry:
-        old, new = (self._warped, self._lines) if inverse else (self._lines, self._warped)
-        warped = shapely.transform(
-            geometry, lambda p: np.column_stack([np.interp(p[:, n], old[n], new[n]) for n in (0, 1)])
-        )
-        return warped if warped.is_valid else shapely.make_valid(warped)
-
-    def _joints(self, scene: Scene, position: float, frame: np.ndarray) -> list[shapely.Geometry]:
-        """Strips along the sheets that stand on this one: a rim that ends there is not free."""
-        traces = sheet_traces(scene, self.axis, position, frame)
-        return [self._warp(shapely.LineString(trace)).buffer(1.01, cap_style="flat") for trace in traces]
-
-    def _terminals(self, scene: Scene, position: float) -> list[shapely.Geometry]:
-        """Nor is a rim free where a wire or a lumped part meets it."""
-        found, near = [], scene.thin_parts.near
-        for part in scene.thin_parts.parts:
-            low, high = part.limits.value[self.axis]
-            if not low - near <= position <= high + near:
-                continue
-            ranges = part.limits.value[list(self.plane)]
-            singles = sum(map(part.is_single, self.plane))
-            if singles == 0:
-                found.append(self._warp(rectangle(ranges)))
-            elif singles == 1 and part.axis == self.axis:
-                found.append(self._warp(shapely.LineString(ranges.T)).buffer(1.01, cap_style="flat"))
-            else:
-                ends = self._warp(shapely.MultiPoint(ranges.T))
-                found += [end.buffer(_TERMINAL, cap_style="square") for end in shapely.get_parts(ends)]
-        return found
-
-    def exposed(self) -> shapely.Geometry:
-        """The sheet where it does not lie on or in solid metal."""
-        return shapely.difference(self.region, self.solid)
+        super().__init__(scene, mesh, axis, position, held_by)
+        self._mesh, self._least_mu = mesh, float(scene.permeability().min())
+        self._sizes = np.array(np.meshgrid(*map(np.diff, self.lines), indexing="ij"))
+        self.sections = RimSections(scene, mesh, self)
+        self._outline, self.rims = rims_of(self, mesh, self.sections)
 
     def coverage(self) -> np.ndarray:
         """Of each face's part that is not solid metal."""
-        covered = self.fractions(shapely.difference(self.pulled_back, self.solid))
-        room = 1 - self.fractions(self.solid)
-        return np.where(covered > 1 - _FULL, np.minimum(covered / np.maximum(room, 1 - _FULL), 1), 0)
+        return self._cover
+
+    def aspects(self) -> np.ndarray:
+        """Each face's size across the rim, over the cell's size along the normal."""
+        return self.rims.size / self.depth
 
     def weights(self) -> np.ndarray:
         """What each face gains; infinite where it is all metal."""
-        share = self.coverage()
-        ratio = self.aspects(share)
-        finite = (ratio + np.hypot(1, ratio)) * share / np.maximum(1 - share, 1 - _FULL)
-        return np.where(share < _FULL, finite, np.inf)
+        return self._weights[0]
 
-    def aspects(self, share: np.ndarray) -> np.ndarray:
-        """Each face's size across the rim, over the cell's size along the normal. `share` is its coverage."""
-        sizes = np.meshgrid(*map(np.diff, self._lines), indexing="ij")
-        padded = np.pad(share, 1, mode="edge")
-        by_u = (padded[2:, 1:-1] - padded[:-2, 1:-1]) ** 2 + 1e-6
-        by_v = (padded[1:-1, 2:] - padded[1:-1, :-2]) ** 2 + 1e-6
-        return (by_u * sizes[0] + by_v * sizes[1]) / (by_u + by_v) / self._normal_size
+    def holds_metal(self) -> np.ndarray:
+        """Whether each node of the plane ends an edge that is all metal."""
+        along_u, along_v = map(np.isinf, self._weights[1:])
+        return _mean(1.0 * along_u, 1) + _mean(1.0 * along_v, 0) > 0
 
-    def fractions(self, geometry: shapely.Geometry) -> np.ndarray:
-        areas = np.zeros([len(line) - 1 for line in self._lines])
-        for polygon in shapely.get_parts(polygons(geometry)):
-            for number, ring in enumerate(shapely.get_rings(polygon)):
-                sign = 1.0 if ring.is_ccw == (number == 0) else -1.0
-                _add_ring(areas, self._lines[0], self._lines[1], shapely.get_coordinates(ring), sign)
-        return areas
+    def add_to(self, cells: Sequence[range], out: Sequence[np.ndarray], plain: Sequence[np.ndarray]) -> None:
+        """Add the weights to the (capacitance, reluctance) of the nodes of `cells`."""
+        add_weights(self, self._weights, cells, out, plain)
 
+    def raise_gains(self, gains: np.ndarray, cells: Sequence[range]) -> None:
+        """Put a foil's thickness into the gains [component of E or H, cell] of the cells beside the plane."""
+        at = np.ix_(*(cells[n] for n in self.plane))
+        for side, cell in enumerate((self.node - 1, self.node)):
+            if cell in cells[self.axis] and self._is_calibrated.any():
+                layer = np.moveaxis(gains, 1 + self.axis, 0)[cell - cells[self.axis].start]
+                layer[:3] *= self._electric_gains[side][at]
+                layer[3:] *= self.shortening(side)[at]
 
-@kernel
-def _add_ring(areas: np.ndarray, us: np.ndarray, vs: np.ndarray, points: np.ndarray, sign: float) -> None:
-    """Green's theorem, cell by cell: each side adds or removes the part of the cells below it."""
-    for n in range(len(points) - 1):
-        u0, v0, u1, v1 = points[n, 0], points[n, 1], points[n + 1, 0], points[n + 1, 1]
-        for i in range(len(us) - 1):
-            left, right = max(us[i], min(u0, u1)), min(us[i + 1], max(u0, u1))
-            if right <= left:
-                continue
-            first, second = (
-                (v0 + (left - u0) / (u1 - u0) * (v1 - v0)),
-                (v0 + (right - u0) / (u1 - u0) * (v1 - v0)),
+    def shortening(self, side: int) -> np.ndarray:
+        """The volume of each cell below (0) or above (1) the plane, over the part that a foil leaves free."""
+        return 1 / (1 - self._cover * self.sections.of_faces(lambda own: own.in_vacuum().filled(side)))
+
+    @cached_property
+    def highest(self) -> np.ndarray:
+        """A bound on the wavenumber squared of any oscillation at each face, where the cells' does not hold."""
+        below, above = self.sections.cells[1:3] / self.sections.cells[1:3].sum()
+
+        def least_epsilon(section: RimSection) -> float:
+            plane = section.levels.index(0) + 1
+            return below * min(section.epsilons[:plane]) + above * min(section.epsilons[plane:])
+
+        epsilon = self.sections.of_faces(least_epsilon) * np.minimum(self._rim_gain, 1)
+        is_cut = (self._cover > 0) & (self._cover < 1)
+        uses_spare = ndimage.maximum_filter(
+            is_cut & (self._is_calibrated | (self.rims.alignment < _FULL)), 3
+        )
+        return (
+            uses_spare
+            * (1 + _SPARE)
+            * self._plain_highest
+            / ndimage.minimum_filter(epsilon, 3)
+            / self._least_mu
+        )
+
+    def _shares(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
+        """Of the part of each cell between these lines that is not solid metal."""
+        covered = covered_shares(self._outline, us, vs)
+        room = 1 - covered_shares(sides_of(polygons(self.solid)), us, vs)
+        shares = np.where(covered > 1 - _FULL, covered / np.maximum(room, 1 - _FULL), 0)
+        return np.where(shares < _FULL, shares, 1)
+
+    @cached_property
+    def _cover(self) -> np.ndarray:
+        return self._shares(*self.lines)
+
+    def _edge_shares(self, turn: int) -> np.ndarray:
+        """Of the edges along u (0) or v (1)."""
+        lines, line = list(self.lines), self.lines[1 - turn]
+        halves = np.pad(np.diff(line), 1) * _STRIP / 2
+        lines[1 - turn] = np.column_stack([line - halves[:-1], line + halves[1:]]).ravel()
+        return self._shares(*lines).take(range(0, 2 * len(line), 2), 1 - turn)
+
+    @cached_property
+    def _is_calibrated(self) -> np.ndarray:
+        return self.sections.of_faces(lambda section: not section.is_plain())
+
+    @cached_property
+    def _constants(self) -> np.ndarray:
+        """[magnetic κ, electric κ or γ, u, v], the first two relative to those of a plain rim by itself."""
+        rims, constants = self.rims, np.zeros((3, *self._cover.shape))
+        constants[:2] = 1
+        if (at := rims.density > 0).any():
+            constants[:, at] = self.sections.constants(self.sections.number[at], rims.size[at])[1:]
+            constants[:2] *= rims.slot_factors
+        return constants
+
+    @cached_property
+    def _rim_gain(self) -> np.ndarray:
+        return np.maximum(1 + self._constants[2] * self.rims.density, LEAST_GAIN)
+
+    @cached_property
+    def _electric_gains(self) -> list[np.ndarray]:
+        denser = self.sections.of_faces(RimSection.denser_side)
+        filled = (
+            self.sections.of_faces(lambda own: own.filled(0)),
+            self.sections.of_faces(lambda own: own.filled(1)),
+        )
+        return [
+            np.where(denser == side, self._rim_gain, 1) / (1 - self._cover * filled[side])
+            for side in range(2)
+        ]
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        """[axis, u, v]: 1/size², or 0 if no field varies along the axis."""
+        return np.isin(self.plane, self._mesh.invariant, invert=True)[:, None, None] / self._sizes**2
+
+    @cached_property
+    def _plain_highest(self) -> np.ndarray:
+        normal = (self.axis not in self._mesh.invariant) / self.sections.cells[1:3].prod()
+        return 4 * (self._rates.sum(axis=0) + normal)
+
+    @cached_property
+    def _weights(self) -> list[np.ndarray]:
+        rims, shares = self.rims, [self._edge_shares(turn) for turn in range(2)]
+        longest = [np.maximum(*_ends(1 - own, 1 - turn)) for turn, own in enumerate(shares)]
+        cover = np.minimum(self._cover, 1 - (1 - rims.alignment) * np.minimum(*longest) / _SLIVER)
+        is_full = cover >= _FULL
+        magnetic, electric = self._constants[:2] * plain_kappa(self.aspects()) * _odds(cover)
+        edges = []
+        for turn, own in enumerate(shares):
+            alignment, square, size, factor, of_faces = (
+                _mean(values, turn)
+                for values in (
+                    rims.alignment,
+                    rims.squares[turn],
+                    self._sizes[turn],
+                    self._constants[1],
+                    electric,
+                )
             )
-            width = sign * np.sign(u0 - u1) * (right - left) / (us[i + 1] - us[i])
-            for j in range(len(vs) - 1):
-                low, high = (
-                    (min(first, second) - vs[j]) / (vs[j + 1] - vs[j]),
-                    (max(first, second) - vs[j]) / (vs[j + 1] - vs[j]),
-                )
-                if high <= 0:
-                    break
-                a, b = min(max(low, 0.0), 1.0), min(high, 1.0)
-                mean = (
-                    ((b - a) * (a + b) / 2 + max(high - max(low, 1.0), 0.0)) / (high - low)
-                    if high - low > 1e-9
-                    else (a + b) / 2
-                )
-                areas[i, j] += width * mean
+            by_itself = factor * plain_kappa(size * np.sqrt(square) / self.depth) * _odds(own)
+            weights = alignment * of_faces + (1 - alignment) * by_itself
+            # A strip along an axis may hold a line of edges, though it is too narrow to cover a face.
+            weights = np.maximum(weights, (1 - square) ** 2 * by_itself)
+            edges.append(np.where((own >= _FULL) | (_mean(1.0 * is_full, turn) > 0), np.inf, weights))
+        return [np.where(is_full, np.inf, magnetic), *self._stabilised(magnetic, edges)]
+
+    def _stabilised(self, faces: np.ndarray, edges: list[np.ndarray]) -> list[np.ndarray]:
+        """The weights of the edges, raised where the faces' would make an oscillation too fast.
+
+        By Cauchy's inequality, a face's stiffness may be shared among its free edges in any proportion. Each
+        takes the more, the less weight it has.
+        """
+        areas, shares = self._sizes.prod(axis=0), [1 / np.sqrt(_SPARE + (1 + _SPARE) * own) for own in edges]
+        stiffness = (
+            faces * areas * sum(self._rates[1 - t] * sum(_ends(own, 1 - t)) for t, own in enumerate(shares))
+        )
+        raised = []
+        for turn, (own, share) in enumerate(zip(edges, shares, strict=True)):
+            load = _mean(stiffness, turn) * 2 / _mean(self._plain_highest * areas, turn)
+            load *= self._rates[1 - turn].any()
+            raised.append(np.maximum(own, (load / np.where(share > 0, share, 1) - _SPARE) / (1 + _SPARE)))
+        return raised
+
+
+def _odds(shares: np.ndarray) -> np.ndarray:
+    """s/(1 − s), and 0 for what is all metal."""
+    return np.where(shares < _FULL, shares / np.maximum(1 - shares, 1 - _FULL), 0)
+
+
+def _ends(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The values without their last, and without their first, along an axis."""
+    return np.delete(values, -1, axis), np.delete(values, 0, axis)
+
+
+def _mean(faces: np.ndarray, turn: int) -> np.ndarray:
+    """At the edges along u (0) or v (1). At the end of the mesh, an edge's second face is the first one's image."""
+    below, above = _ends(np.pad(faces, [(turn, turn), (1 - turn, 1 - turn)], "edge"), 1 - turn)
+    return (below + above) / 2
+
+
+def with_edges(faces: np.ndarray) -> list[np.ndarray]:
+    """The weights of the faces, and for the edges along u and v the mean of their faces'."""
+    return [faces, _mean(faces, 0), _mean(faces, 1)]
 
 
 def add_weights(
     sheet: Sheet,
-    weights: np.ndarray,
+    weights: Sequence[np.ndarray],
     cells: Sequence[range],
     out: Sequence[np.ndarray],
     plain: Sequence[np.ndarray],
 ) -> None:
-    """Add the weights of a plane's faces to the (capacitance, reluctance) of the nodes of `cells`."""
-    (a, b), axis = sheet.plane, sheet.axis
-    layer = sheet.node - cells[axis].start
-    # At the end of the mesh an edge has one face, and its mirror image or continuation is the other.
-    weights = np.pad(weights[np.ix_(cells[a], cells[b])], 1, mode="edge")
-    own = weights[1:, 1:]
-    gains = ((0, a, (own + weights[1:, :-1]) / 2), (0, b, (own + weights[:-1, 1:]) / 2), (1, axis, own))
-    for kind, component, gain in gains:
-        target = np.moveaxis(out[kind][component], axis, 0)[layer]
-        target += np.where(np.isinf(gain), 0, gain) * np.moveaxis(plain[kind][component], axis, 0)[layer]
+    """Add those of a plane's faces and edges to the (capacitance, reluctance) of the nodes of `cells`."""
+    layer, at = (
+        sheet.node - cells[sheet.axis].start,
+        [slice(cells[n].start, cells[n].stop + 1) for n in sheet.plane],
+    )
+    for kind, component, whole in zip((1, 0, 0), (sheet.axis, *sheet.plane), weights, strict=True):
+        gain = whole[*at]
+        own = (layer, *map(slice, gain.shape))
+        target = np.moveaxis(out[kind][component], sheet.axis, 0)[own]
+        target += np.where(np.isinf(gain), 0, gain) * np.moveaxis(plain[kind][component], sheet.axis, 0)[own]
         target[np.isinf(gain)] = np.inf

@@ -1,0 +1,298 @@
+"""The static field across a sheet edge (a rim), solved for the true metal and for its model on the grid.
+
+A rim's field is singular, so thick copper, a solder mask or a narrow slot changes it on a scale that no cell
+resolves. Both problems are therefore solved in a cross-section, and the constants of the model in `sheets` are
+chosen so that the two store the same energy: in vacuum for the inductance, and in the dielectrics for the
+capacitance.
+
+The cross-section is half a period of a grating whose strips are at ±1 V in turn. Its strips are so wide that
+only the rim matters, and without thickness it has a closed form. Lengths are in units of the mean of the two
+cells beside the sheet's plane; y runs across the rim, and z along the sheet's normal.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+_CELLS = 24  # in half a period; the grid's error of second order then moves a rim by 0.001 cells
+_DEPTH = 2.5  # half periods to either side, where the energy has fallen by e⁻⁸
+# The fine mesh starts at this share of the least feature, and has so many cells outwards and in half a
+# thickness. Twice as many move a rim by 0.5 % of what its thickness does.
+_FINEST, _OUTWARDS, _IN_METAL = 2e-3, 36, 12
+LEAST_GAIN = 0.4  # on a capacitance; less would cost too much of the time step
+
+
+class RimSection(NamedTuple):
+    """What lies along the normal of a sheet."""
+
+    cells: tuple[float, ...]  # the two cells below its plane and the two above, in order
+    metal: tuple[float, float]  # how far the metal reaches below the plane and above
+    levels: tuple[float, ...]  # of the interfaces, rising; the plane is one of them
+    epsilons: tuple[float, ...]  # below, between and above these
+    coat: float = 0.0  # the far face of a layer on the plane that also covers the metal; 0 if there is none
+
+    def is_plain(self) -> bool:
+        """Whether it is a sheet without thickness between two half spaces, whose model has a closed form."""
+        return not any(self.metal) and len(self.levels) == 1
+
+    def in_vacuum(self) -> RimSection:
+        """The section whose electric problem is this one's magnetic problem."""
+        return RimSection(self.cells, self.metal, (0.0,), (1.0, 1.0))
+
+    def means(self, lines: np.ndarray, power: int) -> np.ndarray:
+        """The mean of ε or 1/ε between each two of the rising `lines`, beside the metal."""
+        return np.array(self.epsilons) ** power @ self._overlaps(lines) / np.diff(lines)
+
+    def filled(self, side: int) -> float:
+        """The share of the elastance of the cell below (0) or above (1) that the metal takes away."""
+        sign, thickness = 2 * side - 1, self.metal[side]
+        if not thickness:
+            return 0.0
+        # A coat is lifted whole, so the metal takes the place of what lies beyond it.
+        start = self.coat if sign * self.coat > 0 else 0.0
+        taken = thickness * self.means(np.sort([start, start + sign * thickness]), -1)[0]
+        size = self.cells[1 + side]
+        return float(taken / (size * self.means(np.sort([0, sign * size]), -1)[0]))
+
+    def denser_side(self) -> int:
+        """0 if ε is larger below the plane, and else 1."""
+        return int(self.epsilons[-1] > self.epsilons[0])
+
+    def _overlaps(self, lines: np.ndarray) -> np.ndarray:
+        ends = np.array([-np.inf, *self.levels, np.inf])
+        return np.diff(np.clip(lines, ends[:-1, None], ends[1:, None]))
+
+
+class RimConstants(NamedTuple):
+    """Of the model, for one cell size. The first three are relative to those of a plain sheet."""
+
+    pull_back: float = 1.0
+    magnetic: float = 1.0  # κ of the faces
+    electric: float = 1.0  # κ of the edges
+    gain: float = 0.0  # γ: ε grows by this in the cells at the rim, on the denser side
+
+
+def plain_pull_back(size: np.ndarray, depth: float = 1.0) -> np.ndarray:
+    """How much wider than its last line of metal a plain sheet looks, in cells `size` wide and `depth` high."""
+    return np.hypot(size, depth) / 4
+
+
+def plain_kappa(aspect: np.ndarray) -> np.ndarray:
+    """The κ of the weight κ·s/(1 − s) that moves a plain rim by just the share s of a cell."""
+    return aspect + np.hypot(1, aspect)
+
+
+@lru_cache(maxsize=1024)
+def rim_constants(section: RimSection, octave: int) -> RimConstants:
+    """For cells that are 2**octave wide across the rim."""
+    if section.is_plain():
+        return RimConstants()
+    bare = _Lattice(section.in_vacuum(), octave)
+    rim, size = bare.count // 2, bare.size
+    pull_back = bare.true_rim(bare.energy(rim)) - rim * size
+    wanted = bare.true_energy((rim + 0.5) * size + pull_back)
+    magnetic = _root(lambda ratio: bare.energy(rim + 0.5, ratio) - wanted, 0.05, 20)
+    ratio = pull_back / float(plain_pull_back(np.array(size)))
+    if len(set(section.epsilons)) == 1:
+        return RimConstants(ratio, magnetic, magnetic)
+    filled = _Lattice(section, octave)
+    on_line, between = (filled.true_energy((rim + share) * size + pull_back) for share in (0, 0.5))
+    gain = _root(lambda factor: filled.energy(rim, 1, factor - 1) - on_line, LEAST_GAIN, 10) - 1
+    electric = _root(lambda own: filled.energy(rim + 0.5, own, gain) - between, 0.05, 20)
+    return RimConstants(ratio, magnetic, electric, gain)
+
+
+@lru_cache(maxsize=4096)
+def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[float, float]:
+    """On the magnetic and the electric κ, for two rims that are 2**−narrowness cells apart.
+
+    The slot may lie around a grid line or between two. These are the extremes, and their errors cancel.
+    """
+    constants, gap = rim_constants(section, octave), 2.0**-narrowness
+    half = gap / 2 + constants.pull_back * float(plain_pull_back(np.array(1.0), 2.0**-octave))
+
+    def factor(own: RimSection, ratio: float, gain: float) -> float:
+        lattices = [_Lattice(own, octave, is_mid_cell) for is_mid_cell in (False, True)]
+        wanted = sum(lattice.slot_energy(gap * lattice.size) for lattice in lattices)
+        return _root(
+            lambda m: sum(each.energy(each.span - half, m * ratio, gain) for each in lattices) - wanted,
+            0.02,
+            1e6,
+        )
+
+    magnetic = factor(section.in_vacuum(), constants.magnetic, 0.0)
+    is_alike = section.is_plain() or len(set(section.epsilons)) == 1
+    return magnetic, magnetic if is_alike else factor(section, constants.electric, constants.gain)
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    """Where a rising function of a positive number is zero, or else the end that comes nearest."""
+    if function(low) >= 0:
+        return low
+    if function(high) <= 0:
+        return high
+    return math.exp(optimize.brentq(lambda x: function(math.exp(x)), *np.log([low, high]), xtol=1e-14))
+
+
+def _thin_energy(share: float) -> float:
+    """Twice the energy on one side of strips without thickness that cover this share, for ε = 1."""
+    parameter = math.sin(math.pi * share / 2) ** 2
+    return float(special.ellipkm1(math.cos(math.pi * share / 2) ** 2) / special.ellipkm1(parameter))
+
+
+class _Lattice:
+    """The model on even cells, from the middle of a strip to the middle of a gap, where the potential is 0.
+
+    Its unknowns lie on the sheet's plane and the two beside it. The endless grid beyond these acts on each
+    cosine by itself.
+    """
+
+    def __init__(self, section: RimSection, octave: int, is_mid_cell: bool = False) -> None:
+        """With `is_mid_cell` the gap's middle lies between two lines."""
+        self.section, self.size = section, 2.0**octave
+        self._whole = _CELLS * 2 ** max(-octave, 0)
+        self.count, self.span = self._whole + is_mid_cell, self._whole + is_mid_cell / 2
+        self._outer = section.epsilons[0] + section.epsilons[-1]
+        duals = np.append(0.5, np.ones(self.count - 1))
+        turns = (np.arange(self.count) + 0.5) * np.pi / self.span
+        modes = np.cos(np.outer(np.arange(self.count), turns))
+        modes *= duals[:, None] / np.sqrt(duals @ modes**2)
+        self._beyond = []
+        for end in (0, -1):
+            aspect = section.cells[end] / self.size
+            sines = 2 * aspect * np.sin(turns / 2)
+            admittance = section.epsilons[end] * sines * np.hypot(1, sines / 2) / aspect
+            self._beyond.append((modes * admittance) @ modes.T)
+
+    def true_energy(self, rim: float) -> float:
+        """Of the true metal, whose rim lies near the middle. It acts as a thin strip that is wider."""
+        return self._outer * _thin_energy(rim / (self.span * self.size) + self._widening())
+
+    def true_rim(self, energy: float) -> float:
+        """The inverse of `true_energy`."""
+        return (self._share(energy) - self._widening()) * self.span * self.size
+
+    def slot_energy(self, gap: float) -> float:
+        """Of the true metal, with so narrow a gap."""
+        length = self._whole * self.size
+        excess = _excess(self.section._replace(cells=()), length, length - gap / 2)
+        return self._outer * _thin_energy(1 - gap / 2 / (self.span * self.size)) + excess
+
+    def energy(self, rim: float, ratio: float = 1.0, gain: float = 0.0) -> float:
+        """Of the model, with its pulled-back rim so many cells from the start, and this κ and γ."""
+        section, count, size = self.section, self.count, self.size
+        starts, image = np.arange(count), 2 * self.span - rim
+        cover = np.clip(rim - starts, 0, 1) + np.clip(starts + 1 - image, 0, 1)
+        density = sum(np.maximum(1 - abs(starts + 0.5 - own), 0) for own in (rim, image))
+        along, across, plain = np.zeros((3, count)), np.zeros((2, count)), 0.0
+        for side, height in enumerate(section.cells[1:3]):
+            gains = 1 / (1 - cover * section.filled(side))
+            if side == section.denser_side():
+                gains *= np.maximum(1 + gain * density, LEAST_GAIN)
+            near, far = _weighted_means(section, (2 * side - 1) * height)
+            plain += near * height / 2 / size
+            along[1] += gains * near * height / 2 / size
+            along[2 * side] += gains * far * height / 2 / size
+            series = section.means(np.sort([0, (2 * side - 1) * height]), -1)[0]
+            across[side] = (gains + np.append(0, gains[:-1])) / 2 * size / height / series
+        kappa = ratio * float(plain_kappa(np.array(size)))
+        along[1] += plain * kappa * np.where(cover < 1, cover / np.maximum(1 - cover, 1e-300), 0)
+        along[:, -1] /= self.span - (count - 1)
+        matrix = _dense(along, across)
+        matrix[:count, :count] += self._beyond[0]
+        matrix[-count:, -count:] += self._beyond[1]
+        is_metal = np.zeros(3 * count, bool)
+        is_metal[count : count + math.floor(rim) + 1] = True
+        potential = 1.0 * is_metal
+        free = matrix[np.ix_(~is_metal, ~is_metal)]
+        potential[~is_metal] = linalg.solve(free, -(matrix @ potential)[~is_metal], assume_a="pos")
+        return float(potential @ matrix @ potential)
+
+    def _share(self, energy: float) -> float:
+        return optimize.brentq(lambda x: self._outer * _thin_energy(x) - energy, 1e-3, 0.999, xtol=1e-16)
+
+    def _widening(self) -> float:
+        length = self._whole * self.size
+        return self._share(self._outer + _excess(self.section._replace(cells=()), length, length / 2)) - 0.5
+
+
+def _weighted_means(section: RimSection, end: float) -> tuple[float, float]:
+    """The ε of a cell from the plane to `end`, for its edges on the plane and for those at the end."""
+    lines = np.unique(np.clip([0, *section.levels, end], min(0, end), max(0, end)))
+    shares, places = np.diff(lines) / abs(end), (lines[1:] + lines[:-1]) / 2 / end
+    epsilons = section.means(lines, 1)
+    return float(2 * (shares * (1 - places)) @ epsilons), float(2 * (shares * places) @ epsilons)
+
+
+def _bands(along: np.ndarray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The three diagonals of a net of conductances [row, node], in which each row's last link is earthed."""
+    diagonal = along + np.pad(along[:, :-1], ((0, 0), (1, 0)))
+    diagonal[:-1] += across
+    diagonal[1:] += across
+    return diagonal.ravel(), -np.pad(along[:, :-1], ((0, 0), (0, 1))).ravel()[:-1], -across.ravel()
+
+
+def _dense(along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    diagonal, beside, above = _bands(along, across)
+    upper = np.diag(beside, 1) + np.diag(above, along.shape[1])
+    return np.diag(diagonal) + upper + upper.T
+
+
+@lru_cache(maxsize=1024)
+def _excess(section: RimSection, length: float, rim: float) -> float:
+    """What thickness and thin layers add to the energy of a thin strip between two half spaces.
+
+    Both are solved on one fine mesh, so that its error cancels. The mesh moves smoothly with every length.
+    """
+    if section.is_plain():
+        return 0.0
+    features = [*section.metal, *map(abs, section.levels), length - rim]
+    least = _FINEST / sum(1 / size for size in features if size)
+
+    def graded(span: float, count: int) -> np.ndarray:
+        return least * np.sinh(np.linspace(0, np.arcsinh(span / least), count + 1))
+
+    ys = np.concatenate([rim - graded(rim, _OUTWARDS)[:0:-1], rim + graded(length - rim, _OUTWARDS)])
+    faces, far = np.unique([-section.metal[0], 0, section.metal[1]]), graded(_DEPTH * length, _OUTWARDS)
+    parts = [faces[0] - far[::-1]]
+    for low, high in pairwise(faces):
+        half = graded((high - low) / 2, _IN_METAL)
+        parts += [low + half[1:], high - half[-2::-1]]
+    zs = np.concatenate([*parts, faces[-1] + far[1:]])
+    thin = RimSection((), (0.0, 0.0), (0.0,), (section.epsilons[0], section.epsilons[-1]))
+    ratio = _fine_energy(section, ys, zs) / _fine_energy(thin, ys, zs)
+    return sum(thin.epsilons) * _thin_energy(rim / length) * (ratio - 1)
+
+
+def _fine_energy(section: RimSection, ys: np.ndarray, zs: np.ndarray) -> float:
+    """By finite differences. The rim lies on the middle line of `ys`."""
+    rim, widths, heights = ys[_OUTWARDS], np.diff(ys), np.diff(zs)[:, None]
+    coated, side = section, int(section.coat > 0)
+    if section.coat:
+        lift = (2 * side - 1) * section.metal[side]
+        coated = section._replace(levels=tuple(z + lift * (z * section.coat > 0) for z in section.levels))
+    share = np.diff(np.minimum(ys, rim + abs(section.coat))) / widths
+    means = [[own.means(zs, power)[:, None] for own in (coated, section)] for power in (1, -1)]
+    along = heights / widths / (share / means[0][0] + (1 - share) / means[0][1]) / 2
+    across = widths / heights * (share / means[1][0] + (1 - share) / means[1][1]) / 2
+    along = np.pad(along, ((1, 0), (0, 0))) + np.pad(along, ((0, 1), (0, 0)))
+    across = across + np.pad(across[:, :-1], ((0, 0), (1, 0)))
+    is_metal = np.outer((zs >= -section.metal[0]) & (zs <= section.metal[1]), ys[:-1] <= rim).ravel()
+    diagonal, beside, above = _bands(along, across)
+    bands, load = np.zeros((len(widths) + 1, len(diagonal))), np.zeros(len(diagonal))
+    bands[0] = np.where(is_metal, 1, diagonal)
+    for step, links in ((1, beside), (len(widths), above)):
+        load[step:] -= links * is_metal[:-step]
+        load[:-step] -= links * is_metal[step:]
+        bands[step, :-step] = links * ~(is_metal[step:] | is_metal[:-step])
+    potential = linalg.solveh_banded(bands, np.where(is_metal, 1, load), lower=True).reshape(along.shape)
+    # As a sum of squares, the energy has only the square of the solve's rounding error.
+    drops = np.diff(potential, axis=1, append=0), np.diff(potential, axis=0)
+    return float((along * drops[0] ** 2).sum() + (across * drops[1] ** 2).sum())

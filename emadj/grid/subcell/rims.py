@@ -1,0 +1,111 @@
+"""The sheet edges (rims) of one plane: where each acts, and how they run through each face.
+
+All of it changes continuously as the outline moves, so that a difference of two states is a derivative.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from emadj.geometry.outlines import sides_of
+from emadj.grid.mesh import Mesh
+from emadj.grid.subcell.rim_sections import WIDEST_SLOT, RimSections
+from emadj.grid.subcell.rim_statics import plain_pull_back
+from emadj.grid.subcell.sheet_outline import SheetOutline, split_at
+
+_ALIGNMENT = 100  # the power of cos 2θ by which a rim counts as lying along an axis; it has faded by 5°
+_FACING = 8  # the power of the cosine between two rims by which they count as a slot; it has faded by 45°
+
+
+class Rims(NamedTuple):
+    """At each face [u, v]. Each piece of rim is shared among the four nearest faces."""
+
+    squares: np.ndarray  # [axis, u, v]: the mean square of the normal
+    product: np.ndarray  # the mean product of its two components
+    size: np.ndarray  # of the cells across them
+    alignment: np.ndarray  # 1 along an axis
+    density: np.ndarray  # of those that are free, for the width of a cell
+    slot_factors: np.ndarray  # [magnetic or electric, u, v]: on κ, for the rims that they face
+
+
+def rims_of(outline: SheetOutline, mesh: Mesh, sections: RimSections) -> tuple[np.ndarray, Rims]:
+    """The sides [side, end, 2] of the metal as it is to cut the cells, and its rims."""
+    sides, is_rim, is_free = outline.sides()
+    pieces, owner = split_at(sides, outline.lines)
+    normals, is_rim, is_free = _normals(sides)[owner], is_rim[owner], is_free[owner]
+    moved, slots = pieces.copy(), np.zeros((2, len(pieces)))
+    if is_free.any():
+        free, outwards = pieces[is_free], normals[is_free]
+        sizes = np.array([mesh.size_at(n, free[..., c]) for c, n in enumerate(outline.plane)])
+        squares = outwards.T[..., None] ** 2
+        middles = zip(outline.lines, free.mean(axis=1).T, strict=True)
+        numbers = sections.number[tuple(np.searchsorted(line[1:-1], places) for line, places in middles)]
+        across_rim = np.linalg.norm(squares * sizes, axis=0)
+        ratios = sections.constants(numbers.repeat(2), across_rim.ravel())[0].reshape(-1, 2)
+        wanted = ratios * plain_pull_back(across_rim, outline.depth)
+        # The outline is pulled back as far as plain rims along the axes need.
+        given = np.sqrt((squares * plain_pull_back(sizes, outline.depth) ** 2).sum(axis=0))
+        moved[is_free] = free = free + (given - wanted)[..., None] * outwards[:, None]
+        across_rim, wanted = across_rim.mean(axis=1), wanted.mean(axis=1)
+        piece, shares, distances = _faced(free, outwards, wanted + WIDEST_SLOT * across_rim, outline.region)
+        factors = sections.slot_factors(numbers[piece], across_rim[piece], distances - wanted[piece])
+        np.add.at(slots.T, np.flatnonzero(is_free)[piece], (shares * np.log(factors)).T)
+    # Each piece moves by itself. A mitre would turn on the normals of slivers, which are only rounding.
+    joins = np.stack([pieces[:, 0], moved[:, 0]], 1), np.stack([moved[:, 1], pieces[:, 1]], 1)
+    squares = normals.T**2
+    slant = 1 - (squares[0] - squares[1]) ** _ALIGNMENT
+    values = np.array([*squares, *squares**2, slant, is_free, normals.prod(axis=1), *slots])
+    sums = _by_face(moved[is_rim], values[:, is_rim], outline, mesh)
+    sizes = np.array(np.meshgrid(*map(np.diff, outline.lines), indexing="ij"))
+    trace = 1e-14 * sizes[0]  # of rims along both axes, which stands in where there are none
+    total = sums[0] + sums[1] + 2 * trace
+    squares, fourths = (sums[:2] + trace) / total, (sums[2:4] + trace) / total
+    return np.concatenate([joins[0], moved, joins[1]]), Rims(
+        squares,
+        sums[6] / total,
+        np.sqrt((fourths * sizes**2).sum(axis=0)),
+        1 - sums[4] / total,
+        sums[5] * np.sqrt((squares * sizes**2).sum(axis=0)) / sizes.prod(axis=0),
+        np.exp(sums[7:] / total),
+    )
+
+
+def _normals(sides: np.ndarray) -> np.ndarray:
+    """Out of the metal."""
+    along = sides[:, 1] - sides[:, 0]
+    return along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None]
+
+
+def _faced(
+    pieces: np.ndarray, normals: np.ndarray, reach: np.ndarray, region: shapely.Geometry
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each side of the metal that faces a piece: the piece, the share of it, and the distance."""
+    sides, ahead = sides_of(region), pieces + (reach[:, None] * normals)[:, None]
+    views = shapely.multipoints(np.concatenate([pieces, ahead], axis=1))
+    piece, side = shapely.STRtree(shapely.linestrings(sides)).query(views)
+    cosines = -(normals[piece] * _normals(sides)[side]).sum(axis=1)
+    piece, side, cosines = (own[cosines > 0.3] for own in (piece, side, cosines))
+    tangents, offsets = normals[piece, ::-1] * [-1, 1], sides[side] - pieces[piece, :1]
+    along, away = (np.einsum("nec,nc->ne", offsets, own) for own in (tangents, normals[piece]))
+    lengths = np.maximum(np.linalg.norm(np.diff(pieces[piece], axis=1), axis=(1, 2)), 1e-300)
+    common = np.clip(along, 0, lengths[:, None])
+    overlaps, runs = abs(np.diff(common)[:, 0]), np.diff(along)[:, 0]
+    slopes = np.diff(away)[:, 0] / np.where(runs == 0, 1, runs)
+    distances = away[:, 0] + slopes * (common.mean(axis=1) - along[:, 0])
+    kept = (overlaps > 0) & (distances > 0)
+    return piece[kept], (overlaps / lengths * cosines**_FACING)[kept], distances[kept]
+
+
+def _by_face(pieces: np.ndarray, values: np.ndarray, outline: SheetOutline, mesh: Mesh) -> np.ndarray:
+    """[quantity, u, v]: the integrals of `values` [quantity, piece] along the pieces."""
+    pieces, owner = split_at(pieces, outline.lines)
+    values = values[:, owner] * np.hypot(*(pieces[:, 1] - pieces[:, 0]).T)
+    shape = tuple(len(line) - 1 for line in outline.lines)
+    sums = np.zeros((len(values), shape[0] * shape[1]))
+    places = np.array([mesh.index(n, pieces[..., c].mean(axis=1)) - 0.5 for c, n in enumerate(outline.plane)])
+    for corner in np.ndindex(2, 2):
+        faces = np.floor(places) + np.array(corner)[:, None]
+        flat = np.ravel_multi_index(tuple(faces.astype(int)), shape, mode="clip")
+        np.add.at(sums.T, flat, (values * np.prod(1 - abs(places - faces), axis=0)).T)
+    return sums.reshape(-1, *shape)

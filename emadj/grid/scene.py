@@ -1,7 +1,7 @@
 """What the grid makes of a scene: the geometry, with port shields and the constraints on the mesh."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +14,8 @@ from emadj.grid.meshing.constraints import MeshConstraints, make_constraints
 from emadj.model.materials import Material
 from emadj.model.structure import Structure
 from emadj.parameters.scope import Scope
+
+Drift = Callable[[np.ndarray], np.ndarray]  # a tiny displacement at any points [..., axis]
 
 
 class Shield(NamedTuple):
@@ -74,6 +76,7 @@ class GridScene(Scene):
     thin_parts: GridThinParts = dataclasses.field(default_factory=GridThinParts)
     constraints: MeshConstraints = dataclasses.field(default_factory=MeshConstraints)
     vias: tuple[Body, ...] = ()  # metal cylinders that cut no cells, and so are not among the shapes
+    drift: Drift | None = None  # of the free edges of sheets, beside what their shapes say
     has_tensors: bool = False  # whether curved dielectric interfaces get their whole tensor, or its diagonal
     is_algebraic: bool = False  # whether derivatives are the gridded response's, even where that is rough
     half_wave: int | None = None  # an axis of equal cells, along which every field is half a sine wave

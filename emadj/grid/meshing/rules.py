@@ -34,9 +34,8 @@ _ACROSS = {"wall": 2.4, "edge": 6.0, "curve": 20.0}  # cells across a feature of
 _ACROSS_PIN, _PIN_CELL = 10, 1 / 4
 # The rims of a round or slanted opening face each other, and their correction is only a mean.
 _ACROSS_OPENING = 30
-# A board whose grid would take more cell-steps a period than this, which is some minutes in all, has fewer cells
-# across its strips and gaps. The static field of a strip errs by 0.5 % on two, and that of a gap by 2 % on a half.
-_MOST_WORK = 1.2e8
+# A board whose grid would take more than its rules' work has fewer cells across its strips and gaps. The static
+# field of a strip errs by 0.5 % on two, and that of a gap by 2 % on a half.
 _WORTHWHILE = 0.85  # of the work; where solids set the cells, leaner sheets would gain too little
 _LEANER_BOARDS = tuple(map(Across, (8, 6, 4, 3, 2.5, 2.2, 2.2), (8, 5, 3, 1.5, 1, 0.7, 0.5)))
 
@@ -49,6 +48,7 @@ class _Rules(NamedTuple):
     growth: float = GROWTH
     across: Mapping[str, float] = _ACROSS
     on_sheets: Across = Across(12, 12)
+    most_work: float = 2.5e8  # cell-steps a period on a board, which is a minute or two in all
     has_anchors: bool = True  # whether sheet edges and vias keep a set place in their cells
     # A dense dielectric holds a wave for several passes, each of which gathers dispersion.
     in_dielectrics: float = 1.0  # cells are smaller there by its index to this power
@@ -61,8 +61,9 @@ _PLANE = _Rules((120, 140), growth=0.07, resolves_details=True, in_dielectrics=1
 _LARGE_PLANE = _PLANE._replace(per_wavelength=(100, 140), in_dielectrics=1)
 _LEANER = ((1e8, _LARGE_PLANE), (4e8, _LARGE_PLANE._replace(smallest=1000)))
 _CLOSED = _Rules((48, 60), at_edges=2.15, growth=0.09)
-# An antenna's grid is mostly empty space and its fine cells set the time step, so it is made leaner.
-_OPEN = _Rules((24, 32), growth=0.3, on_sheets=Across(4, 4))
+# An antenna's grid is mostly empty space and its fine cells set the time step, so it is made leaner. Its
+# PML doubles the work.
+_OPEN = _Rules((24, 32), growth=0.3, on_sheets=Across(4, 4), most_work=1.2e8)
 _BY_STEP = _Rules((0, 0))  # the user has chosen how fine the grid is, so nothing is added to that
 _FEATURES = {
     "wall": "a thin wall",
@@ -151,7 +152,7 @@ class Resolution:
         for cells in _LEANER_BOARDS if rims and not (invariant or self.step or self.uniform) else ():
             if (
                 cells < rules.on_sheets
-                and (work := self._work(mesh_features, zones, largest, ())) > _MOST_WORK
+                and (work := self._work(mesh_features, zones, largest, ())) > rules.most_work
             ):
                 leaner = rules._replace(on_sheets=cells, has_anchors=False)
                 fewer = self._zones(mesh_features, features, rims, largest, leaner)
@@ -196,7 +197,9 @@ class Resolution:
                 )
             else:
                 planes = self._planes(mesh_features, axis, [*spans[axis], *sheets])
-                anchors = gap_anchors(scene, axis) + _anchors(mesh_features, features, axis, rules.has_anchors)
+                anchors = gap_anchors(scene, axis) + _anchors(
+                    mesh_features, features, axis, rules.has_anchors
+                )
                 sizing = anchors, zones[axis], largest, self.refinement
                 line = graded_line(planes, *sizing, smallest=self.smallest)
                 if floors := wire_floors(scene, axis, line, largest):

@@ -7,6 +7,7 @@ they stretch. A face that passes through a grid plane gets the mean of its two o
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -34,15 +35,18 @@ Share = Callable[[np.ndarray], np.ndarray]  # of a change that counts, at each o
 
 
 class CutChanges:
-    """Of one parameter. `lagging` numbers the shapes that move through their cells.
+    """Of one parameter. `lagging` numbers the shapes that move through their cells, and `boxes` are further bounds
+    within which anything changes.
 
     Raises NoDerivativeError if a coefficient jumps.
     """
 
-    def __init__(self, assembly: Assembly, sides: Sides, name: str, lagging: Sequence[int]) -> None:
+    def __init__(
+        self, assembly: Assembly, sides: Sides, name: str, lagging: Sequence[int], *boxes: np.ndarray
+    ) -> None:
         self._assembly, self._sides = assembly, sides
         _require_fixed_port_walls(assembly, sides, name)
-        regions = _affected(assembly, sides, name, lagging)
+        regions = itertools.chain(_affected(assembly, sides, name, lagging), boxes)
         self._entries, self._plus, self._minus, self._base = _changes(assembly, sides, regions)
         if (self._base == 0).any():
             _require_no_leak(sides)

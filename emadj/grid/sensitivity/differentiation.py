@@ -21,7 +21,7 @@ from emadj.grid.meshing.short_faces import warn_of_short_faces
 from emadj.grid.scene import GridScene
 from emadj.grid.sensitivity.cut_changes import CutChanges, load_derivatives
 from emadj.grid.sensitivity.jacobian import Carried, CrossTerms, DiagonalTerms, Jacobian, LawDerivatives, Move
-from emadj.grid.sensitivity.mesh_motion import mesh_motion
+from emadj.grid.sensitivity.mesh_motion import MeshMotion, mesh_motion
 from emadj.grid.sensitivity.sides import NoDerivativeError, Sides, sides_to_try
 from emadj.grid.sensitivity.volume_form import VolumeForm
 
@@ -53,6 +53,8 @@ def differentiate(assembly: Assembly, names: tuple[str, ...], is_pinned: bool = 
             deformed.add(name)
         if motion is None:
             rows.add(row, sides, changes)
+        elif motion.is_added:
+            rows.add_with_drift(row, name, sides, lagging, motion)
         else:
             rows.add_deformed(row, name, sides, changes, VolumeForm(assembly, sides, motion))
         rows.add_loads(row, sides)
@@ -141,16 +143,38 @@ class _Rows:
         """The volume form in place of its share of the changes. Materials and foils' thicknesses are no part of it."""
         carried = form.share()
         self.add(row, sides, changes, carried._replace(is_rest=True))
-        self.diagonal.append(form.diagonal(row))
-        self.cross += form.cross(row, self.count)
+        self._add_form(row, form)
         scene = self.assembly.scene
-        if scene.constraints.has_contents and self.assembly.interfaces:
-            self.stretches.append((row, form.stretch()))
         thickens = any(name in body.depths.derivatives for body in scene.shapes)
         if name in scene.materials.derivatives or scene.metals.changed_by(name) or thickens:
             states = [self.assembly.perturbed(_refilled(scene, s.scene)) for s in (sides.ahead, sides.behind)]
             refilled = Sides(sides.span, states[0], states[1], 0)
             self.add(row, refilled, CutChanges(self.assembly, refilled, name, ()), carried)
+
+    def add_with_drift(
+        self, row: int, name: str, sides: Sides, lagging: list[int], motion: MeshMotion
+    ) -> None:
+        """The volume form, and the changes that the sheet edges make as they move against its velocity."""
+        assembly, states = self.assembly, []
+        for side, change in ((sides.ahead, sides.span / 2), (sides.behind, -sides.span / 2)):
+            states.append(
+                side.perturbed(dataclasses.replace(side.scene, drift=motion.drift(assembly.actual, change)))
+            )
+        rest = Sides(sides.span, states[0], states[1], 0)
+        box = np.array(
+            [
+                line[[span[0], span[-1]]]
+                for line, span in zip(assembly.actual.lines, motion.window, strict=True)
+            ]
+        )
+        self.add(row, rest, CutChanges(assembly, rest, name, lagging, box))
+        self._add_form(row, VolumeForm(assembly, sides, motion))
+
+    def _add_form(self, row: int, form: VolumeForm) -> None:
+        self.diagonal.append(form.diagonal(row))
+        self.cross += form.cross(row, self.count)
+        if self.assembly.scene.constraints.has_contents and self.assembly.interfaces:
+            self.stretches.append((row, form.stretch()))
 
     def add_loads(self, row: int, sides: Sides) -> None:
         """The changes of the lumped loads."""

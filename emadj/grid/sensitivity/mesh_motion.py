@@ -3,6 +3,8 @@
 `velocity_fit` finds it. Some things must not be deformed: outlets, sources, monitors, design regions and thin
 parts. Nor can the nodes carry two surfaces that part within one cell. Where a surface meets either, the
 velocity fades out along it, and the cut cells take over.
+
+Where only sheet edges lag, the velocity is just their smooth common motion. The cut cells add whatever it leaves.
 """
 
 from __future__ import annotations
@@ -17,6 +19,7 @@ from scipy import ndimage
 from emadj.geometry.bodies import METAL, VACUUM, across
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.mesh import Mesh
+from emadj.grid.scene import Drift
 from emadj.grid.sensitivity.sides import Sides
 from emadj.grid.sensitivity.surfaces import SurfacePoints, surface_points
 from emadj.grid.sensitivity.velocity_fit import VelocityFit, smooth_step
@@ -27,7 +30,9 @@ _LEAST_REACH, _REACH_IN_WAVES, _MOST_REACH = 5, 1 / 25, 24
 _STILL = 1e-5  # of the fastest surface: a lag below this is rounding
 _MOST_MISFIT = 0.1  # of the largest lag; beyond it the cut cells are the better judge
 _STEEPEST = 0.6  # of the largest lag, within one cell that a surface cuts; likewise
-_STEEPEST_AT_SHEETS = 0.1  # their edges pass through the cells so evenly that only a rigid motion is better
+_OPPOSED = 0.1  # of the largest lag, by which some metal must grow and other metal shrink
+_FADE = 3  # cells, within which a velocity that is added fades out before what must stay
+_SLIGHT = 1e-2  # of the largest lag; a still surface that the velocity moves by less may stay
 # A failure counts if, within so many cells of it, this share of the moving surface fails too.
 _STEP_WIDTH, _WIDESPREAD = 5, 0.6
 _CLEARANCE = 0.4  # of the reach, around a failure; the velocity then fades in over one more reach
@@ -41,6 +46,19 @@ class MeshMotion(NamedTuple):
     velocity: np.ndarray  # [axis, i, j, k], beside that of the grid lines; it has faded already
     share: np.ndarray  # [i, j, k]: of the derivative that the volume form gives
     carried: float  # the mean of that share over the moving surfaces
+    is_added: bool = (
+        False  # whether it has no share, but leaves the rest of the sheet edges' motion to the cells
+    )
+
+    def drift(self, mesh: Mesh, change: float) -> Drift:
+        """The displacement that undoes it, over a change of the parameter."""
+
+        def displacement(points: np.ndarray) -> np.ndarray:
+            places = [mesh.index(n, points[..., n]) - span.start for n, span in enumerate(self.window)]
+            speeds = [ndimage.map_coordinates(own, places, order=1, mode="nearest") for own in self.velocity]
+            return -change * np.stack(speeds, axis=-1)
+
+        return displacement
 
 
 def mesh_motion(
@@ -51,17 +69,27 @@ def mesh_motion(
     With `is_pinned` it keeps clear of the sources and monitors of a study.
     """
     mesh, shapes = assembly.actual, [assembly.scene.shapes[number] for number in lagging]
-    moving, least = _moving_points(mesh, sides, {body.label for body in shapes})
-    if not len(moving):
+    (moving, _, moves), least = _moving_points(mesh, sides, {body.label for body in shapes})
+    # Sheet edges pass through the cells so evenly that only a difference between two of them needs more.
+    of_sheets = all(body.flat is not None for body in shapes)
+    of_sheets &= not assembly.scene.metals.films
+    if not len(moving) or (of_sheets and min(moves.max(), -moves.min()) < _OPPOSED * abs(moves).max()):
         return None
     reach = _reach(assembly, moving)
     box = mesh.box_around(np.column_stack([moving.min(axis=0), moving.max(axis=0)]), int(reach) + 3)
     window, found = [range(*ends) for ends in box], _lags(sides, box, None)
     fit, is_held = VelocityFit(mesh, window, found), _held_nodes(assembly, window, is_pinned)
     is_moving = abs(found.moves) > least
-    velocity, misfit = fit.solve(is_moving, _movable(assembly, window) & ~is_held, reach)
-    steepest = _STEEPEST_AT_SHEETS if all(body.flat is not None for body in shapes) else _STEEPEST
-    fails = _failures(fit, found, is_moving, velocity, misfit, steepest)
+    is_movable = _movable(assembly, window) & ~is_held
+    if of_sheets:
+        velocity, misfit = fit.solve(is_moving, is_movable, reach, reach)
+        is_held.flat[fit.corners[~_on_rims(assembly, found) & (abs(misfit) > _SLIGHT * abs(moves).max())]] = (
+            True
+        )
+        velocity *= smooth_step(ndimage.distance_transform_edt(~is_held) / _FADE) if is_held.any() else 1
+        return MeshMotion(window, velocity, np.zeros(is_held.shape), 1.0, is_added=True)
+    velocity, misfit = fit.solve(is_moving, is_movable, reach)
+    fails = _failures(fit, found, is_moving, velocity, misfit)
     # Cut cells move a dielectric to second order, which a velocity that is cut short does not.
     if fails.any() and all(body.material not in (METAL, VACUUM) for body in shapes):
         return None
@@ -74,21 +102,31 @@ def mesh_motion(
     return MeshMotion(window, velocity * share, share * ~is_held, float(carried))
 
 
-def _moving_points(mesh: Mesh, sides: Sides, labels: set[str]) -> tuple[np.ndarray, float]:
-    """The points [n, 3] on these shapes that lag, and the least speed that counts as a lag."""
+def _on_rims(assembly: Assembly, found: SurfacePoints) -> np.ndarray:
+    """Whether each point lies on the edge of a sheet."""
+    is_on = np.zeros(len(found.points), bool)
+    for sheet in assembly.sheets:
+        level = assembly.actual.lines[sheet.axis][sheet.node]
+        is_level = abs(found.points[:, sheet.axis] - level) < _SLIGHT * sheet.depth
+        is_on |= is_level & (found.normals[:, sheet.axis] == 0)
+    return is_on
+
+
+def _moving_points(mesh: Mesh, sides: Sides, labels: set[str]) -> tuple[SurfacePoints, float]:
+    """The points on these shapes that lag, and the least speed that counts as a lag."""
     before, after = sides.behind.scene.bodies, sides.ahead.scene.bodies
     bounds = np.array([body.bounds() for body in before if body.label in labels])
     if not len(bounds) or [b.profile.value.shape for b in before] != [b.profile.value.shape for b in after]:
-        return np.empty((0, 3)), 0.0
+        return SurfacePoints(np.empty((0, 3)), np.empty((0, 3)), np.empty(0)), 0.0
     hull = np.column_stack([bounds[:, :, 0].min(axis=0), bounds[:, :, 1].max(axis=0)])
     found = _lags(sides, mesh.box_around(hull, 2), labels)
     old, new = (np.clip([body.bounds() for body in bodies], -1e300, 1e300) for bodies in (before, after))
     least = _STILL * max(abs(new - old).max() / sides.span, abs(found.moves).max(initial=0))
-    return found.points[abs(found.moves) > least], least
+    return SurfacePoints(*(own[abs(found.moves) > least] for own in found)), least
 
 
 def _failures(
-    fit: VelocityFit, found: SurfacePoints, is_moving: np.ndarray, velocity: np.ndarray, misfit: np.ndarray, steepest: float
+    fit: VelocityFit, found: SurfacePoints, is_moving: np.ndarray, velocity: np.ndarray, misfit: np.ndarray
 ) -> np.ndarray:
     """The points around which the velocity misses most of the surface, or is too steep for the cells.
 
@@ -101,7 +139,7 @@ def _failures(
 
     largest = abs(found.moves).max()
     along_normal = np.einsum("anc,na->nc", velocity.reshape(3, -1)[:, fit.corners], found.normals)
-    fails = (abs(misfit) > _MOST_MISFIT * largest) | (np.ptp(along_normal, axis=1) > steepest * largest)
+    fails = (abs(misfit) > _MOST_MISFIT * largest) | (np.ptp(along_normal, axis=1) > _STEEPEST * largest)
     return fails & (around(fails) > _WIDESPREAD * around(fails | is_moving))
 
 

@@ -50,9 +50,12 @@ class VelocityFit:
         self.blend = sparse.csr_array(parts, (len(places), int(shape.prod())))
 
     def solve(
-        self, is_moving: np.ndarray, is_movable: np.ndarray, reach: float
+        self, is_moving: np.ndarray, is_movable: np.ndarray, reach: float, finest: float = 1
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The velocity [axis, i, j, k] within `reach` cells of the moving points, and its misfits."""
+        """The velocity [axis, i, j, k] within `reach` cells of the moving points, and its misfits.
+
+        It has no detail finer than so many cells.
+        """
         normals, free = self._found.normals, is_movable.reshape(3, -1).T
         is_far = np.ones(self._shape, bool)
         is_far.flat[self.corners[is_moving]] = False
@@ -61,7 +64,7 @@ class VelocityFit:
         support = np.flatnonzero(self._gathered(1.0 * is_moving[:, None], reach))
         mask = free[support, :, None] * free[support, None]
         levels = [(reach, _FIRST_DAMPING, 1), (reach, _DAMPING, _SWEEPS)]
-        while levels[-1][0] > 1:
+        while levels[-1][0] > finest:
             levels.append((_SHRINKING * levels[-1][0], _DAMPING, _SWEEPS))
         for radius, damping, sweeps in levels:
             squares = self._gathered((normals[:, :, None] * normals[:, None]).reshape(-1, 9), radius)

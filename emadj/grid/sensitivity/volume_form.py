@@ -87,15 +87,14 @@ class VolumeForm:
         """
         window, (a, b), shape = self._motion.window, sheet.plane, self._shares.shape
         at = tuple(slice(window[n].start, window[n].start + shape[n]) for n in sheet.plane)
-        rims = sheet.rims
-        share = (np.minimum(_AT_RIM * rims.density, 1) * (1 - rims.alignment))[at]
-        for cell in np.array([sheet.node - 1, sheet.node]) - window[sheet.axis].start:
-            if 0 <= cell < shape[sheet.axis]:
-                strain = np.moveaxis(self._strain, 2 + sheet.axis, 0)[cell]
-                normal = rims.squares[0][at] * strain[a, a] + rims.squares[1][at] * strain[b, b]
-                normal += 2 * rims.product[at] * strain[a, b]
-                for pair in itertools.product((a, b), repeat=2):
-                    strain[pair] += share * (normal * (pair[0] == pair[1]) - strain[pair])
+        rims, line = sheet.rims, self._assembly.actual.lines[sheet.axis]
+        at_rim, (along_u, along_v) = (np.minimum(_AT_RIM * rims.density, 1) * (1 - rims.alignment))[at], rims.squares[:, *at]
+        for cell, strain in enumerate(np.moveaxis(self._strain, 2 + sheet.axis, 0), window[sheet.axis].start):
+            height = abs(line[cell : cell + 2] - line[sheet.node]).min()
+            share = at_rim * np.maximum(1 - height / rims.size[at], 0)
+            normal = along_u * strain[a, a] + along_v * strain[b, b] + 2 * rims.product[at] * strain[a, b]
+            for pair in itertools.product((a, b), repeat=2):
+                strain[pair] += share * (normal * (pair[0] == pair[1]) - strain[pair])
 
     def _bulk_and_films(self) -> tuple[np.ndarray, np.ndarray]:
         """Each entry's |ε| or μ without the films, and the -Im ε that films add to the edges in them."""

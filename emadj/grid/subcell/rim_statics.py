@@ -71,12 +71,14 @@ class RimSection(NamedTuple):
 
 
 class RimConstants(NamedTuple):
-    """Of the model, for one cell size. The first three are relative to those of a plain sheet."""
+    """Of the model, for one cell size. The pull-back and the κ are relative to those of a plain sheet."""
 
     pull_back: float = 1.0
-    magnetic: float = 1.0  # κ of the faces
-    electric: float = 1.0  # κ of the edges
     gain: float = 0.0  # γ: ε grows by this in the cells at the rim, on the denser side
+    magnetic: float = 1.0  # κ of the faces, where they are half covered
+    magnetic_slope: float = 0.0  # of its logarithm, by the share that is covered
+    electric: float = 1.0  # the same for the edges
+    electric_slope: float = 0.0
 
 
 def plain_pull_back(size: np.ndarray, depth: float = 1.0) -> np.ndarray:
@@ -97,16 +99,22 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
     bare = _Lattice(section.in_vacuum(), octave)
     rim, size = bare.count // 2, bare.size
     pull_back = bare.true_rim(bare.energy(rim)) - rim * size
-    wanted = bare.true_energy((rim + 0.5) * size + pull_back)
-    magnetic = _root(lambda ratio: bare.energy(rim + 0.5, ratio) - wanted, 0.05, 20)
-    ratio = pull_back / float(plain_pull_back(np.array(size)))
+
+    def kappa(lattice: _Lattice, gain: float) -> tuple[float, float]:
+        def matched(place: float) -> float:
+            wanted = lattice.true_energy(place * size + pull_back)
+            return _root(lambda own: lattice.energy(place, own, 0, gain) - wanted, 0.05, 20)
+
+        low, high = matched(rim + 0.25), matched(rim + 0.75)
+        return math.sqrt(low * high), 2 * math.log(high / low)
+
+    ratio, magnetic = pull_back / float(plain_pull_back(np.array(size))), kappa(bare, 0)
     if len(set(section.epsilons)) == 1:
-        return RimConstants(ratio, magnetic, magnetic)
+        return RimConstants(ratio, 0, *magnetic, *magnetic)
     filled = _Lattice(section, octave)
-    on_line, between = (filled.true_energy((rim + share) * size + pull_back) for share in (0, 0.5))
-    gain = _root(lambda factor: filled.energy(rim, 1, factor - 1) - on_line, LEAST_GAIN, 10) - 1
-    electric = _root(lambda own: filled.energy(rim + 0.5, own, gain) - between, 0.05, 20)
-    return RimConstants(ratio, magnetic, electric, gain)
+    on_line = filled.true_energy(rim * size + pull_back)
+    gain = _root(lambda factor: filled.energy(rim, gain=factor - 1) - on_line, LEAST_GAIN, 10) - 1
+    return RimConstants(ratio, gain, *magnetic, *kappa(filled, gain))
 
 
 @lru_cache(maxsize=4096)
@@ -118,18 +126,22 @@ def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[flo
     constants, gap = rim_constants(section, octave), 2.0**-narrowness
     half = gap / 2 + constants.pull_back * float(plain_pull_back(np.array(1.0), 2.0**-octave))
 
-    def factor(own: RimSection, ratio: float, gain: float) -> float:
+    def factor(own: RimSection, ratio: float, slope: float, gain: float) -> float:
         lattices = [_Lattice(own, octave, is_mid_cell) for is_mid_cell in (False, True)]
         wanted = sum(lattice.slot_energy(gap * lattice.size) for lattice in lattices)
         return _root(
-            lambda m: sum(each.energy(each.span - half, m * ratio, gain) for each in lattices) - wanted,
+            lambda m: (
+                sum(each.energy(each.span - half, m * ratio, slope, gain) for each in lattices) - wanted
+            ),
             0.02,
             1e6,
         )
 
-    magnetic = factor(section.in_vacuum(), constants.magnetic, 0.0)
+    magnetic = factor(section.in_vacuum(), constants.magnetic, constants.magnetic_slope, 0.0)
     is_alike = section.is_plain() or len(set(section.epsilons)) == 1
-    return magnetic, magnetic if is_alike else factor(section, constants.electric, constants.gain)
+    return magnetic, magnetic if is_alike else factor(
+        section, constants.electric, constants.electric_slope, constants.gain
+    )
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
@@ -185,7 +197,7 @@ class _Lattice:
         excess = _excess(self.section._replace(cells=()), length, length - gap / 2)
         return self._outer * _thin_energy(1 - gap / 2 / (self.span * self.size)) + excess
 
-    def energy(self, rim: float, ratio: float = 1.0, gain: float = 0.0) -> float:
+    def energy(self, rim: float, ratio: float = 1.0, slope: float = 0.0, gain: float = 0.0) -> float:
         """Of the model, with its pulled-back rim so many cells from the start, and this κ and γ."""
         section, count, size = self.section, self.count, self.size
         starts, image = np.arange(count), 2 * self.span - rim
@@ -202,7 +214,7 @@ class _Lattice:
             along[2 * side] += gains * far * height / 2 / size
             series = section.means(np.sort([0, (2 * side - 1) * height]), -1)[0]
             across[side] = (gains + np.append(0, gains[:-1])) / 2 * size / height / series
-        kappa = ratio * float(plain_kappa(np.array(size)))
+        kappa = ratio * np.exp(slope * (cover - 0.5)) * plain_kappa(np.array(size))
         along[1] += plain * kappa * np.where(cover < 1, cover / np.maximum(1 - cover, 1e-300), 0)
         along[:, -1] /= self.span - (count - 1)
         matrix = _dense(along, across)

@@ -10,6 +10,7 @@ import shapely
 
 from emadj.geometry.outlines import sides_of
 from emadj.grid.mesh import Mesh
+from emadj.grid.scene import Drift
 from emadj.grid.subcell.rim_sections import WIDEST_SLOT, RimSections
 from emadj.grid.subcell.rim_statics import plain_pull_back
 from emadj.grid.subcell.sheet_outline import SheetOutline, split_at
@@ -29,7 +30,9 @@ class Rims(NamedTuple):
     slot_factors: np.ndarray  # [magnetic or electric, u, v]: on κ, for the rims that they face
 
 
-def rims_of(outline: SheetOutline, mesh: Mesh, sections: RimSections) -> tuple[np.ndarray, Rims]:
+def rims_of(
+    outline: SheetOutline, mesh: Mesh, sections: RimSections, drift: Drift | None
+) -> tuple[np.ndarray, Rims]:
     """The sides [side, end, 2] of the metal as it is to cut the cells, and its rims."""
     sides, is_rim, is_free = outline.sides()
     pieces, owner = split_at(sides, outline.lines)
@@ -46,7 +49,12 @@ def rims_of(outline: SheetOutline, mesh: Mesh, sections: RimSections) -> tuple[n
         wanted = ratios * plain_pull_back(across_rim, outline.depth)
         # The outline is pulled back as far as plain rims along the axes need.
         given = np.sqrt((squares * plain_pull_back(sizes, outline.depth) ** 2).sum(axis=0))
-        moved[is_free] = free = free + (given - wanted)[..., None] * outwards[:, None]
+        free = free + (given - wanted)[..., None] * outwards[:, None]
+        moved[is_free] = free
+        if drift:
+            points = np.insert(free, outline.axis, mesh.lines[outline.axis][outline.node], axis=2)
+            advance = (drift(points)[..., list(outline.plane)] * outwards[:, None]).sum(axis=2)
+            moved[is_free] += advance[..., None] * outwards[:, None]
         across_rim, wanted = across_rim.mean(axis=1), wanted.mean(axis=1)
         piece, shares, distances = _faced(free, outwards, wanted + WIDEST_SLOT * across_rim, outline.region)
         factors = sections.slot_factors(numbers[piece], across_rim[piece], distances - wanted[piece])

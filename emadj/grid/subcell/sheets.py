@@ -19,8 +19,9 @@ from emadj.geometry.outlines import sides_of
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import polygons
 from emadj.grid.mesh import Mesh
+from emadj.grid.scene import GridScene
 from emadj.grid.subcell.rim_sections import RimSections
-from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimSection, plain_kappa
+from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimConstants, RimSection, plain_kappa
 from emadj.grid.subcell.rims import rims_of
 from emadj.grid.subcell.sheet_outline import SheetOutline, covered_shares
 
@@ -38,13 +39,13 @@ class Sheet(SheetOutline):
     """The weights of the sheets of one plane. Arrays are [u, v] over its faces, or over its edges."""
 
     def __init__(
-        self, scene: Scene, mesh: Mesh, axis: int, position: float, held_by: Scene | None = None
+        self, scene: GridScene, mesh: Mesh, axis: int, position: float, held_by: Scene | None = None
     ) -> None:
         super().__init__(scene, mesh, axis, position, held_by)
         self._mesh, self._least_mu = mesh, float(scene.permeability().min())
         self._sizes = np.array(np.meshgrid(*map(np.diff, self.lines), indexing="ij"))
         self.sections = RimSections(scene, mesh, self)
-        self._outline, self.rims = rims_of(self, mesh, self.sections)
+        self._outline, self.rims = rims_of(self, mesh, self.sections, scene.drift)
 
     def coverage(self) -> np.ndarray:
         """Of each face's part that is not solid metal."""
@@ -91,9 +92,7 @@ class Sheet(SheetOutline):
 
         epsilon = self.sections.of_faces(least_epsilon) * np.minimum(self._rim_gain, 1)
         is_cut = (self._cover > 0) & (self._cover < 1)
-        uses_spare = ndimage.maximum_filter(
-            is_cut & (self._is_calibrated | (self.rims.alignment < _FULL)), 3
-        )
+        uses_spare = ndimage.maximum_filter(is_cut & (self._is_calibrated | (self.rims.alignment < _FULL)), 3)
         return (
             uses_spare
             * (1 + _SPARE)
@@ -125,18 +124,20 @@ class Sheet(SheetOutline):
         return self.sections.of_faces(lambda section: not section.is_plain())
 
     @cached_property
-    def _constants(self) -> np.ndarray:
-        """[magnetic κ, electric κ or γ, u, v], the first two relative to those of a plain rim by itself."""
-        rims, constants = self.rims, np.zeros((3, *self._cover.shape))
-        constants[:2] = 1
-        if (at := rims.density > 0).any():
-            constants[:, at] = self.sections.constants(self.sections.number[at], rims.size[at])[1:]
-            constants[:2] *= rims.slot_factors
-        return constants
+    def _constants(self) -> RimConstants:
+        """Each at every face, with κ for the slots."""
+        rims, at = self.rims, self.rims.density > 0
+        values = np.multiply.outer(RimConstants(), np.ones(at.shape))
+        if at.any():
+            values[:, at] = self.sections.constants(self.sections.number[at], rims.size[at])
+        own = RimConstants(*values)
+        return own._replace(
+            magnetic=own.magnetic * rims.slot_factors[0], electric=own.electric * rims.slot_factors[1]
+        )
 
     @cached_property
     def _rim_gain(self) -> np.ndarray:
-        return np.maximum(1 + self._constants[2] * self.rims.density, LEAST_GAIN)
+        return np.maximum(1 + self._constants.gain * self.rims.density, LEAST_GAIN)
 
     @cached_property
     def _electric_gains(self) -> list[np.ndarray]:
@@ -166,21 +167,17 @@ class Sheet(SheetOutline):
         longest = [np.maximum(*_ends(1 - own, 1 - turn)) for turn, own in enumerate(shares)]
         cover = np.minimum(self._cover, 1 - (1 - rims.alignment) * np.minimum(*longest) / _SLIVER)
         is_full = cover >= _FULL
-        magnetic, electric = self._constants[:2] * plain_kappa(self.aspects()) * _odds(cover)
+        constants, kappa = self._constants, plain_kappa(self.aspects())
+        magnetic = constants.magnetic * kappa * _odds(cover, constants.magnetic_slope)
+        electric = constants.electric * kappa * _odds(cover, constants.electric_slope)
+        of_faces = (rims.alignment, constants.electric, constants.electric_slope, electric)
         edges = []
         for turn, own in enumerate(shares):
-            alignment, square, size, factor, of_faces = (
-                _mean(values, turn)
-                for values in (
-                    rims.alignment,
-                    rims.squares[turn],
-                    self._sizes[turn],
-                    self._constants[1],
-                    electric,
-                )
+            square, size, alignment, factor, slope, mean = (
+                _mean(values, turn) for values in (rims.squares[turn], self._sizes[turn], *of_faces)
             )
-            by_itself = factor * plain_kappa(size * np.sqrt(square) / self.depth) * _odds(own)
-            weights = alignment * of_faces + (1 - alignment) * by_itself
+            by_itself = factor * plain_kappa(size * np.sqrt(square) / self.depth) * _odds(own, slope)
+            weights = alignment * mean + (1 - alignment) * by_itself
             # A strip along an axis may hold a line of edges, though it is too narrow to cover a face.
             weights = np.maximum(weights, (1 - square) ** 2 * by_itself)
             edges.append(np.where((own >= _FULL) | (_mean(1.0 * is_full, turn) > 0), np.inf, weights))
@@ -204,9 +201,10 @@ class Sheet(SheetOutline):
         return raised
 
 
-def _odds(shares: np.ndarray) -> np.ndarray:
-    """s/(1 − s), and 0 for what is all metal."""
-    return np.where(shares < _FULL, shares / np.maximum(1 - shares, 1 - _FULL), 0)
+def _odds(shares: np.ndarray, slope: np.ndarray | float) -> np.ndarray:
+    """s/(1 − s) with the slope of κ, and 0 for what is all metal."""
+    odds = np.exp(slope * (shares - 0.5)) * shares / np.maximum(1 - shares, 1 - _FULL)
+    return np.where(shares < _FULL, odds, 0)
 
 
 def _ends(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:

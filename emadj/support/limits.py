@@ -3,7 +3,7 @@
 from emadj.errors import CaseError
 
 CASE_BYTES = 50_000_000
-DATA_BYTES = 250_000_000  # of a Touchstone, STL or STEP file
+DATA_BYTES = 250_000_000  # of a Touchstone, STL, STEP or layout file
 EXPRESSION_LENGTH = 100_000
 EXPRESSION_DEPTH = 100
 RESPONSE_LENGTH = 1_000
@@ -11,6 +11,7 @@ BLOCK_DEPTH = 30
 ELEMENTS = 100_000  # with those of every block
 SHAPES = 10_000  # and as many copies of one
 FACETS = 2_000_000  # of a STEP file, and of the copies of a shape
+LAYOUT_FIGURES = 1_000_000  # the pads, strokes, polygons or drills of a file, with their copies
 CURVE_SIDES = 10_000
 PARAMETERS = 10_000
 PORTS = 1_000

@@ -4,6 +4,7 @@ from emadj.case.case import Case
 from emadj.case.drawing import draw_chart, draw_field
 from emadj.case.storage import load, load_result, load_sweep, save
 from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, SolverError
+from emadj.model.boards.stackup import Layer, Stackup
 from emadj.model.catalogue import MATERIALS
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid, GridRegion
@@ -23,6 +24,7 @@ from emadj.model.shapes import (
     Cone,
     Curve,
     Cylinder,
+    Layout,
     Loft,
     Polygon,
     RectangularGuide,
@@ -37,6 +39,7 @@ from emadj.model.shapes import (
     Taper,
     Trace,
     Transform,
+    Via,
     Wire,
 )
 from emadj.model.sources import CurrentSource, PortSource, Waveform
@@ -78,6 +81,8 @@ __all__ = [
     "Grid",
     "GridRegion",
     "HarmonicBalance",
+    "Layer",
+    "Layout",
     "Load",
     "Loft",
     "LumpedPort",
@@ -99,6 +104,7 @@ __all__ = [
     "SolverError",
     "Sphere",
     "Spline",
+    "Stackup",
     "Stage",
     "Step",
     "Stl",
@@ -107,6 +113,7 @@ __all__ = [
     "Trace",
     "Transform",
     "Transient",
+    "Via",
     "WavePort",
     "Waveform",
     "Wire",

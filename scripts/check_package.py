@@ -66,7 +66,7 @@ def example(folder, requirement):
 
 
 def manual(folder, pages="*.md"):
-    programs = installed(folder, f"{built(folder)}[cad,fem,rf]", "xarray", "h5netcdf")
+    programs = installed(folder, f"{built(folder)}[cad,fem,layout,rf]", "xarray", "h5netcdf")
     for page in sorted((folder / "clone/docs").glob(pages)):
         if re.search("^```(sh|pycon)", page.read_text("utf-8"), re.MULTILINE):
             with tempfile.TemporaryDirectory() as work:

@@ -28,7 +28,7 @@ def hidden_shapes(structure: Structure, scene: Scene) -> Iterator[str]:
     bodies = scene.shapes_inside()
     bounds = np.array([body.bounds() for body in bodies]).reshape(-1, 3, 2)
     bounds = np.clip(bounds, scene.domain.value[:, :1], scene.domain.value[:, 1:])
-    shapes = {f"shapes[{number}]": shape for number, shape in enumerate(structure.shapes, 1)}
+    shapes = dict(structure.labelled())
     caveats: dict[str, str | None] = {}  # a shape has no effect only if none of its bodies has any
     for number, body in enumerate(bodies):
         shape = shapes[body.label]
@@ -39,7 +39,8 @@ def hidden_shapes(structure: Structure, scene: Scene) -> Iterator[str]:
             near = np.flatnonzero((gaps <= 2 * scene.tolerance).all(axis=1))
             around = [bodies[n] for n in near if n < number], [bodies[n] for n in near if n > number]
             caveats[body.label] = _caveat(shape, body, *around, bounds[number], scene)
-    yield from (f"{label}: {caveat}" for label, caveat in caveats.items() if caveat)
+    added = dict(structure.added)  # which the user cannot reorder
+    yield from (f"{label}: {caveat}" for label, caveat in caveats.items() if caveat and label not in added)
     for part in (part for part in scene.thin_parts.parts if part.is_wire):
         if scene.is_metal(np.linspace(part.end(0), part.end(1), 257)[1:-1]).all():
             yield f"{part.label}: it has no effect, since the wire lies within solid metal; move or remove it"

@@ -133,7 +133,10 @@ class Case(Description):
         return sweeping.sweep(self, self._settled(settings), grid, table, journal, resume, watch)
 
     def export(self, path: str | os.PathLike[str], *, wall: float | str | None = None) -> list[Path]:
-        """Write the solids as .step or .stl, and return the files. `wall` adds metal behind the pec faces."""
+        """Write the solids as .step or .stl, or the copper as .dxf or .gbr, and return the files.
+
+        `wall` adds metal behind the pec faces of solids.
+        """
         from emadj.case.exporting import export
 
         return export(self, Path(path), wall)

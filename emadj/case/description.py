@@ -10,6 +10,8 @@ from typing import Self, TypeVar, cast
 
 from emadj.case.writer import case_text
 from emadj.errors import CaseError, located, require_choice, warn
+from emadj.model.boards.lowering import lowered_parts, lowered_shapes
+from emadj.model.boards.stackup import Stackup
 from emadj.model.design_region import DesignRegion
 from emadj.model.domain import Domain, Grid
 from emadj.model.far_field import FarField
@@ -20,7 +22,7 @@ from emadj.model.lumped import Load, LumpedPort
 from emadj.model.network import CircuitPort, Element, Network, real_constants
 from emadj.model.observers import FieldResponse, Functional, Observer, SensitivityMap
 from emadj.model.ports import WavePort
-from emadj.model.shapes import Shape, StandardPart
+from emadj.model.shapes import Imported, Plotted, Shape, StandardPart
 from emadj.model.sources import Source
 from emadj.model.structure import Structure
 from emadj.model.study import KINDS, Study
@@ -41,6 +43,7 @@ class Description:
     frequencies: Frequencies
     domain: Domain | None = None
     grid: Grid = field(default_factory=Grid)
+    stackup: Stackup | None = None
     shapes: Sequence[Shape] = ()
     elements: Sequence[Element] = ()
     ports: Sequence[WavePort | LumpedPort | CircuitPort] = ()
@@ -65,6 +68,8 @@ class Description:
     def __post_init__(self) -> None:
         if not isinstance(self.frequencies, Frequencies):
             raise CaseError("frequencies: expected emadj.Frequencies(start, stop, points) or (values=[...])")
+        if not isinstance(self.stackup, Stackup | None):
+            raise CaseError("stackup: expected emadj.Stackup(layers=[...])")
         object.__setattr__(self, "parameters", self._all_parameters())
         scope = self._scope()
         for name in scope.parameters:
@@ -101,7 +106,20 @@ class Description:
         """The values of the parameters and of the defined names that are real numbers."""
         names = [parameter.name for parameter in self.parameters]
         define = real_constants(self.define, names) if self._is_network() else self.define
-        return Scope(self.parameters, define, self.unit)
+        heights = self.stackup.heights() if self.stackup else {}
+        for name in sorted(heights.keys() & {*names, *define}):
+            raise CaseError(f"stackup: '{name}' is the height of a layer's face; give your own another name")
+        return Scope(self.parameters, {**define, **heights}, self.unit)
+
+    def _file_shapes(self) -> list[Imported | Plotted]:
+        """The shapes that come from a file, with those that only bound another, and those of the stack-up."""
+        found: list[Imported | Plotted] = []
+        shape: Shape | None
+        for shape in (*self.shapes, *(self.stackup.layouts() if self.stackup else ())):
+            while shape is not None:
+                found += [shape] if isinstance(shape, Imported | Plotted) and shape.file else []
+                shape = shape.within
+        return found
 
     def _is_network(self) -> bool:
         circuit_ports = any(isinstance(port, CircuitPort) for port in self.ports)
@@ -113,6 +131,7 @@ class Description:
             if (
                 self.domain
                 or self.shapes
+                or self.stackup
                 or self.loads
                 or self.far_field
                 or self.grid != Grid()
@@ -133,8 +152,13 @@ class Description:
             )
         ports = cast("tuple[WavePort | LumpedPort, ...]", self._all_ports())
         study = self._study()
-        shapes = (*self.shapes, *(design.box() for design in study.designs))
-        return Structure(self.domain, shapes, ports, self.grid, study, tuple(self.loads), self.far_field)
+        scope = self._scope()
+        listed, added = lowered_shapes(self.stackup, self.shapes, scope)
+        shapes = (*listed, *(design.box() for design in study.designs), *(own.shape for own in added))
+        ports = lowered_parts(self.stackup, "ports", ports, scope)
+        loads = lowered_parts(self.stackup, "loads", self.loads, scope)
+        turns = tuple((own.label, own.after) for own in added)
+        return Structure(self.domain, shapes, ports, self.grid, study, loads, self.far_field, turns)
 
     def _all_ports(self) -> tuple[WavePort | LumpedPort | CircuitPort, ...]:
         """The listed ports, and then those that the standard parts bring."""

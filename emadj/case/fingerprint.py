@@ -13,7 +13,6 @@ from emadj.case.description import Description
 from emadj.case.writer import case_text
 from emadj.model.goals import Stage
 from emadj.model.observers import Functional
-from emadj.model.shapes import imported_shapes
 from emadj.solver import Settings
 
 
@@ -21,7 +20,7 @@ def block_files(case: Description) -> Iterator[Path]:
     """The files that a case reads, at any depth."""
     from emadj.case.reader import read_case
 
-    yield from (Path(shape.file) for shape in imported_shapes(case.shapes))
+    yield from (Path(str(shape.file)) for shape in case._file_shapes())
     for element in case.elements:
         if "file" in element.values:
             yield element.path().resolve()
@@ -38,10 +37,8 @@ def fingerprint(case: Description, settings: Settings, stages: Sequence[Stage] =
     digest = hashlib.sha256(f"{case_text(case)}{lasting}{list(stages)}".encode())
     for path in block_files(case):
         digest.update(path.read_bytes())
-    for shape in imported_shapes(
-        case.shapes
-    ):  # it is solved as it was loaded, whatever its file holds by now
-        digest.update(shape.facets.tobytes())
+    for shape in case._file_shapes():  # it is solved as it was loaded, whatever its file holds by now
+        digest.update(shape.digest)
     for response in case.responses:
         if isinstance(response, Functional):
             with suppress(OSError, TypeError):  # one typed at a prompt has no source

@@ -18,8 +18,21 @@ from emadj.errors import CaseError, warnings_held
 from emadj.model.lumped import Lumped
 from emadj.model.materials import Material
 from emadj.model.network import Element
-from emadj.model.shapes import Cone, Cylinder, Imported, Polygon, Shape, Sphere, Taper, Trace, Wire
+from emadj.model.shapes import (
+    Cone,
+    Cylinder,
+    Imported,
+    Plotted,
+    Polygon,
+    Shape,
+    Sphere,
+    Taper,
+    Trace,
+    Via,
+    Wire,
+)
 from emadj.model.shapes.curves import Curve, given_points
+from emadj.model.structure import Structure
 from emadj.model.values import AXES, ends, is_list
 from emadj.network.equations import TYPES
 from emadj.network.formulas import HERTZ, Formula, Names, Point, constant, variable
@@ -43,7 +56,11 @@ def physical_limits(case: Description, frequency: np.ndarray) -> list[PhysicalLi
     """The limits that the case's parameters can break, as functions of them."""
     given = {parameter.name: variable(parameter.name) for parameter in case.parameters}
     with warnings_held():  # the solver gives them
-        return list(_Collector(case, Names(case._scope(), case.define, given), frequency, "").limits())
+        return list(_Collector(case, _names(case, given), frequency, "").limits())
+
+
+def _names(case: Description, given: Mapping[str, Formula]) -> Names:
+    return Names(case._scope(), {**case.define, **(case.stackup.heights() if case.stackup else {})}, given)
 
 
 def _least(formula: Formula, frequency: np.ndarray, values: Mapping[str, float]) -> tuple[float, dict]:
@@ -82,12 +99,19 @@ class _Collector:
         if case.domain is None:
             return
         yield from self._ranges("domain", case.domain)
-        materials = [case.domain.material, *(shape.material for shape in case.shapes)]
+        structure = case._model()  # in which what lies on a layer has its height
+        assert isinstance(structure, Structure)
+        yield from self._ranges("stackup", case.stackup)
+        for layer in case.stackup.layers if case.stackup else ():
+            yield from self._above(
+                f"stackup.{layer.name}: thickness vanishes", layer.thickness, 0, LEAST_SIZE
+            )
+        materials = [case.domain.material, *(shape.material for shape in structure.shapes)]
         materials += [m for design in case.designs for m in (design.material, design.background)]
         for material in dict.fromkeys(materials):
             yield from self._material(material)
         for key in ("shapes", "ports", "loads"):
-            for number, item in enumerate(getattr(case, key), 1):
+            for number, item in enumerate(getattr(structure, key)[: len(getattr(case, key))], 1):
                 if isinstance(item, Shape | Lumped):
                     yield from self._sizes(f"{key}[{number}]", item)
                     yield from self._place(f"{key}[{number}]", item)
@@ -149,7 +173,7 @@ class _Collector:
         given = {
             n: f.scaled(ratio) if self.names.kind(passed[n]) == "length" else f for n, f in given.items()
         }
-        names, prefix = Names(inner._scope(), inner.define, given), f"{label}: {element.values['file']}: "
+        names, prefix = _names(inner, given), f"{label}: {element.values['file']}: "
         yield from _Collector(inner, names, self.frequency, self.prefix + prefix).limits()
 
     def _material(self, material: Material) -> Iterator[PhysicalLimit]:
@@ -170,6 +194,11 @@ class _Collector:
         yield from self._ranges(label, item)
         for radius in ends(getattr(item, "radius", None)):
             yield from self._above(f"{label}: radius vanishes", radius, 0, LEAST_SIZE)
+        if isinstance(item, Via) and item.offset is not None:
+            radii = [radius for drills in item.chosen for radius in drills.holes[:, 2]]
+            least = f"{min(radii)} mm" if radii else item.radius
+            closed = None if least is None else _combined(constant(0.0), "-", self._formula(least))
+            yield from self._above(f"{label}: offset closes a hole", item.offset, closed, LEAST_SIZE)
         for factor in item.factors if isinstance(item, Imported) else ():
             yield from self._above(f"{label}: scale vanishes", factor, 0, LEAST_SIZE)
         for key in ("width", "size", "wall", "corner_radius"):
@@ -199,6 +228,8 @@ class _Collector:
         given: list[Value | Formula] = [*ends(getattr(item, axis))]
         if isinstance(item, Shape) and (item.is_placed or getattr(item, "stretch", None)):
             return []  # its numbers do not say where it is
+        if isinstance(item, Plotted) and item.file and axis != "z":
+            return []  # it is cropped to the domain
         if isinstance(item, Taper):
             return [*given, *ends(getattr(item, f"{axis}_end"))]
         if isinstance(item, Wire) and item.points:
@@ -211,7 +242,9 @@ class _Collector:
             extent = extent * item.unit(self.names.scope.metres)
             origin = self._formula(given[0] if given else 0)
             return [_combined(origin, "+", factor.scaled(end)) for end in (extent.min(), extent.max())]
-        if isinstance(item, Sphere) or (isinstance(item, Cylinder | Cone) and axis != item.axis):
+        if isinstance(item, Sphere) or (
+            isinstance(item, Cylinder | Cone | Via) and axis != getattr(item, "axis", "z")
+        ):
             centre = self._formula(given[0])
             return [_combined(centre, sign, self._formula(r)) for r in ends(item.radius) for sign in "+-"]
         return given

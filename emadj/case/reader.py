@@ -11,9 +11,11 @@ from emadj.case.description import CaseT, Description
 from emadj.case.tables.fields import TABLES, Kind
 from emadj.case.tables.materials import MaterialTable
 from emadj.case.tables.shapes import shape_kinds
+from emadj.case.tables.stackup import LayerTable, StackupTable, with_files
 from emadj.case.tables.syntax import parse, tidied
 from emadj.errors import CaseError, listed, located, require_choice, warn
 from emadj.files.text import read_text
+from emadj.model.boards.stackup import Layer, Stackup
 from emadj.model.catalogue import MATERIALS
 from emadj.model.domain import Domain, Grid, GridRegion
 from emadj.model.far_field import FarField
@@ -24,7 +26,6 @@ from emadj.model.lumped import Load, LumpedPort
 from emadj.model.materials import BUILT_IN, Material
 from emadj.model.network import CircuitPort, Element
 from emadj.model.ports import WavePort
-from emadj.model.shapes import imported_shapes
 from emadj.network.equations import TYPES
 from emadj.parameters.expressions import NAME
 from emadj.parameters.scope import Parameter
@@ -57,7 +58,7 @@ def read_case(path: str | os.PathLike[str], case_type: type[CaseT]) -> CaseT:
         warn(f"{Path(path).name}: materials.{name}: nothing is made of it; use it, or leave it out")
     object.__setattr__(case, "_unused", frozenset(unused["define"]))
     # A result keeps the case's text, and has to find an imported file from any folder.
-    object.__setattr__(case, "_origin" if any(imported_shapes(case.shapes)) else "_source", text)
+    object.__setattr__(case, "_origin" if case._file_shapes() else "_source", text)
     object.__setattr__(case, "_path", Path(path).resolve())
     return case
 
@@ -120,7 +121,8 @@ class _CaseBuilder:
             "ports": self.many("ports", top.ports, CIRCUIT_PORT if is_network else PORTS),
             **{key: self.many(key, getattr(top, key), kinds) for key, kinds in lists.items()},
         }
-        for key, kind in OPTIONAL_TABLES.items():
+        optional: dict[str, Kind] = {**OPTIONAL_TABLES, "stackup": (StackupTable, self.stackup)}
+        for key, kind in optional.items():
             if getattr(top, key) is not None:
                 parts[key] = self.one(key, getattr(top, key), kind)
         if self.faults:
@@ -131,6 +133,11 @@ class _CaseBuilder:
         """A grid, without those of its regions that have a fault."""
         made = self.many("grid.regions", list(regions), (schema.GridRegionTable, GridRegion))
         return Grid(regions=list(filter(None, made)), **keys)
+
+    def stackup(self, /, layers: list[dict[str, Any]], **keys: Any) -> Stackup | None:
+        """A stack-up whose files are looked for beside the case; None if a layer has a fault."""
+        made = self.many("stackup.layers", layers, (LayerTable, partial(with_files, Layer, self.folder)))
+        return with_files(Stackup, self.folder, layers=made, **keys) if all(made) else None
 
     def element(self, /, **keys: Any) -> Element:
         """An element whose file, if it has one, is looked for beside the case."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from emadj.case.description import CaseT, Description
 from emadj.model.paths import path_from
-from emadj.model.shapes import Imported, Shape
+from emadj.model.shapes import Imported, Plotted, Shape
 from emadj.parameters.expressions import Quantity, Value, expression
 from emadj.parameters.scope import Scope, member_names
 from emadj.parameters.units import RADIANS
@@ -71,15 +71,29 @@ def rewritten(case: Description, folder: Path | None = None) -> str:
             _put(table, _spelling(table, "file"), element.values["file"])
     for shape, table in zip(case.shapes, _entry(document, "shapes"), strict=True):
         _repoint(shape, table, folder)
+    if case.stackup:
+        stackup = _entry(document, "stackup")
+        _repoint_key(case.stackup.outline, stackup, "outline", folder)
+        for layer, table in zip(case.stackup.layers, _entry(stackup, "layers"), strict=True):
+            _repoint_key(layer.openings, table, "openings", folder)
     return tomlkit.dumps(document)
 
 
 def _repoint(shape: Shape, table: Any, folder: Path | None) -> None:
     """Name the files of a shape as a case in `folder` must."""
-    if isinstance(shape, Imported) and folder and not Path(_entry(table, "file")).is_absolute():
-        _put(table, _spelling(table, "file"), path_from(folder, Path(shape.file)))
+    _repoint_key(shape, table, "file", folder)
     if shape.within:
         _repoint(shape.within, _entry(table, "within"), folder)
+
+
+def _repoint_key(shape: object, table: Any, key: str, folder: Path | None) -> None:
+    """The same for a key that holds the path of the shape's file, or a table with it."""
+    if not (isinstance(shape, Imported | Plotted) and shape.file and folder):
+        return
+    if isinstance(_entry(table, key), Mapping):
+        table, key = _entry(table, key), "file"
+    if not Path(_entry(table, key)).is_absolute():
+        _put(table, _spelling(table, key), path_from(folder, Path(shape.file)))
 
 
 def _spelling(table: Any, key: str) -> str:

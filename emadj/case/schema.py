@@ -122,6 +122,7 @@ class LumpedTable(Table):
     z: Extent = None
     direction: str
     radius: Number = None
+    on: Any = None
 
 
 class LumpedPortTable(LumpedTable):
@@ -254,6 +255,7 @@ class CaseTable(Table):
     domain: dict | None = None
     grid: dict = {}
     materials: dict[str, dict] = {}
+    stackup: dict | None = None
     shapes: list[dict] = []
     elements: list[dict] = []
     ports: list[dict] = []

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 FIGURE_MARK = "drawn by emadj"  # in a figure's metadata
-SOLID_MARK = "exported by emadj"  # in the head of a STEP or STL file
+SOLID_MARK = "exported by emadj"  # in the head of a STEP, STL, DXF, Gerber or drill file
 _HEAD_BYTES = 4096
 # The marks that each kind of file has near its start. Release 0.1 wrote the same, but in figures.
 _MARKS = {
     r"\.(s\d+p|ts)": rb"(?m)^! emadj, solver ",
     r"\.(png|svg)": FIGURE_MARK.encode(),
-    r"\.(step|stp|stl)": SOLID_MARK.encode(),
+    r"\.(step|stp|stl|dxf|gbr|drl)": SOLID_MARK.encode(),
     r"\.xdmf": rb'(?s)^<\?xml[^>]*>\s*<Xdmf Version="2.0">.*:/fields/',
     r"\.json": rb'^\{"format": "emadj-',
     r"\.csv": rb"^evaluation,stage,outcome,",

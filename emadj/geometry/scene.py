@@ -177,7 +177,7 @@ def make_scene(
         half_band=half_band,
     )
     materials.warn_of_large_tangents()
-    shown = {body.label for body in scene.shapes_inside()}
+    shown = {body.label for body in scene.shapes_inside()} | dict(structure.added).keys()
     for label in dict.fromkeys(body.label for body in shapes if body.label not in shown):
         warn(f"{label} lies outside the domain and has no effect")
     return scene
@@ -191,7 +191,8 @@ def _bodies_of(
         materials.add_metal(label, shape.material, abs(scope.evaluate(shape.radius, "length").value) or None)
         is_thin = thin_pieces(shape, scope, frame) is not None
         return [] if is_thin else placed_bodies(shape, label, METAL, scope, frame)
-    bodies = placed_bodies(shape, label, METAL, scope, frame)
+    if not (bodies := placed_bodies(shape, label, METAL, scope, frame)):
+        return []
     if shape.is_sheet:
         row, layer = materials.add_sheet(label, shape.material)
         layers = [thickened(body, *layer) for body in bodies] if layer else []

@@ -1,10 +1,11 @@
 """Lumped ports and loads: circuit elements that bridge a gap in a structure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 from emadj.errors import CaseError, require_choice
-from emadj.model.values import AXES, Extent, check_extents, check_values, ends, fold_words
+from emadj.model.values import AXES, Extent, check_extents, check_layers, check_values, ends, fold_words
 from emadj.parameters.expressions import Value
 
 DIRECTIONS = tuple(sign + axis for sign in ("", "+", "-") for axis in AXES)
@@ -13,18 +14,29 @@ _ELEMENTS = ("resistance", "inductance", "capacitance")
 
 @dataclass(frozen=True, kw_only=True)
 class Lumped:
-    """A box, a sheet, a thin probe (two single numbers) or a gap in a wire (three)."""
+    """A box, a sheet, a thin probe (two single numbers) or a gap in a wire (three).
+
+    It lies `on` the outer face of a copper layer, from which z then counts outwards, or between two.
+    """
 
     x: Extent = None
     y: Extent = None
     z: Extent = None
     direction: str
     radius: Value | None = None
+    on: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         fold_words(self, "direction")
         require_choice("direction", self.direction, DIRECTIONS)
         check_extents(self, *AXES)
+        check_layers(self)
+        if isinstance(self.on, tuple) and self.z is not None:
+            raise CaseError("z: on already sets both of its ends; keep one or the other")
+        if isinstance(self.on, str) and self.z is None and self.axis == 2:
+            raise CaseError(
+                'on: along z it runs from one layer to another; name both, as in ["top", "ground"]'
+            )
         if self.radius is not None:
             check_values(self, "radius")
             if self.singles() != 2 or self.is_single(self.axis):

@@ -28,6 +28,9 @@ class Structure:
     study: Study = field(default_factory=Study)
     loads: tuple[Load, ...] = ()
     far_field: FarField | None = None
+    # The last shapes may be those that a board adds. Each has its label, and the number of the shape after
+    # which it is painted, or 0.
+    added: tuple[tuple[str, int], ...] = ()
 
     def __post_init__(self) -> None:
         for key, kinds in (("shapes", (Shape,)), ("ports", (WavePort, LumpedPort)), ("loads", (Load,))):
@@ -53,12 +56,18 @@ class Structure:
         """The wave ports by their number among all ports, from 1."""
         return {n: port for n, port in enumerate(self.ports, 1) if isinstance(port, WavePort)}
 
+    def labelled(self) -> list[tuple[str, Shape]]:
+        """The shapes with their labels, in the order of painting."""
+        listed = [(f"shapes[{n}]", n) for n in range(1, len(self.shapes) - len(self.added) + 1)]
+        turns = sorted(zip([*listed, *self.added], self.shapes, strict=True), key=lambda own: own[0][1])
+        return [(label, shape) for (label, _), shape in turns]
+
     def drawn(self, scope: Scope) -> list[tuple[str, Shape]]:
         """The shapes with their labels, in the order of painting, and with standard parts as their pieces."""
         first: list[tuple[str, Shape]] = []
         shapes: list[tuple[str, Shape]] = []
-        for number, shape in enumerate(self.shapes, 1):
-            with located(label := f"shapes[{number}]"):
+        for label, shape in self.labelled():
+            with located(label):
                 if isinstance(shape, StandardPart):
                     first.append((label, shape.housing(scope)))
                     shapes += [(label, piece) for piece in shape.pieces(scope)]

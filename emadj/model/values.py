@@ -71,6 +71,17 @@ def check_extents(owner: object, *keys: str, ranges_only: bool = False) -> None:
             object.__setattr__(owner, key, values)
 
 
+def check_layers(owner: Any) -> None:
+    """Check that the key `on` names a layer, or two, or nothing."""
+    if (given := owner.on) is None or (isinstance(given, str) and given):
+        return
+    if not (is_list(given) and len(given) == 2 and all(isinstance(n, str) for n in given)):
+        raise CaseError(f"on: expected the name of a layer, or two, found {brief(given)}")
+    if given[0] == given[1]:
+        raise CaseError(f"on: it names {given[0]} twice; name two layers")
+    object.__setattr__(owner, "on", tuple(given))
+
+
 def check_point(owner: object, *keys: str) -> None:
     """Check that each of these keys holds [x, y, z] or nothing, and store it as a tuple."""
     for key in (key for key in keys if getattr(owner, key) is not None):

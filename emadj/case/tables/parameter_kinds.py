@@ -15,7 +15,7 @@ from emadj.results.result import Result
 _LENGTH_KEYS = (
     *("x", "y", "z", "x_end", "y_end", "z_end", "radius", "points", "thickness", "corner_radius", "holes"),
     *("points_end", "width", "size", "wall", "tip", "spline", "move", "about", "at"),
-    *("transform", "repeat", "within", "stretch"),
+    *("transform", "repeat", "within", "stretch", "offset", "layers"),
 )
 _USES_TRIED = 8  # of each parameter
 
@@ -28,6 +28,11 @@ def parameter_kinds(result: Result) -> dict[str, str]:
         typed = {name: p["value"] if isinstance(p, dict) else p for name, p in tables["parameters"].items()}
         define = tables.get("define", {})
         define = real_constants(define, list(typed)) if "elements" in tables else define
+        layers = tables.get("stackup", {}).get("layers", [])
+        # Only the kind of a layer's heights matters here.
+        define = {
+            f"{own['name']}_{end}": f"1 {result.unit}" for own in layers for end in ("low", "high")
+        } | define
         scope = Scope([Parameter(*item) for item in typed.items()], define, result.unit)
         kinds = {name: kind for name in typed if (kind := scope.evaluate(name).kind)}
         uses: dict[str, list[str]] = {}
@@ -50,8 +55,9 @@ def _is_length(scope: Scope, name: str, lengths: list[str]) -> bool:
 
 def _lengths(tables: dict[str, Any]) -> Iterator[str]:
     """The expressions under all keys that are lengths."""
+    stackup = tables.get("stackup", {})
     placed = [table for key in ("shapes", "ports", "loads", "sources") for table in tables.get(key, [])]
-    for table in (tables.get("domain", {}), *tables.get("materials", {}).values(), *placed):
+    for table in (tables.get("domain", {}), stackup, *tables.get("materials", {}).values(), *placed):
         yield from _texts(table)
     for table in tables.get("elements", []):
         if element := TYPES.get(table["type"].lower()):

@@ -4,6 +4,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pydantic import model_validator
+
 from emadj.case.schema import Extent, Number, PlacedTable, Whole
 from emadj.case.tables.fields import Kind
 from emadj.model import shapes
@@ -19,14 +21,35 @@ class ShapeTable(PlacedTable):
     within: dict | None = None
 
 
-class BoxTable(ShapeTable):
+class LayeredTable(ShapeTable):
+    """The keys of the shapes that may lie on a layer, which then gives their material and their axis."""
+
+    on: Any = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_layer(cls, table: dict[str, Any]) -> dict[str, Any]:
+        needed = [key for key, field in cls.model_fields.items() if field.is_required() and "on" in table]
+        return {key: "" for key in ("material", "axis") if key in needed} | table
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the file sets, as arguments for the model class."""
+        keys = super().given()
+        return {
+            key: own
+            for key, own in keys.items()
+            if not (self.on is not None and (key, own) == ("material", ""))
+        }
+
+
+class BoxTable(LayeredTable):
     """A shape of the type "box"."""
 
     corner_radius: Number = None
     axis: str | None = None
 
 
-class CylinderTable(ShapeTable):
+class CylinderTable(LayeredTable):
     """A shape of the type "cylinder"."""
 
     axis: str
@@ -41,7 +64,7 @@ class OutlineTable(ShapeTable):
     corner_radius: Any = None
 
 
-class PolygonTable(OutlineTable):
+class PolygonTable(LayeredTable, OutlineTable):
     """A shape of the type "polygon"."""
 
     holes: list[Any] | None = None
@@ -60,7 +83,7 @@ class LoftTable(OutlineTable):
     twist: Number = None
 
 
-class TraceTable(OutlineTable):
+class TraceTable(LayeredTable, OutlineTable):
     """A shape of the type "trace"."""
 
     width: Number
@@ -109,6 +132,32 @@ class StepTable(StlTable):
     solids: Any = None
 
 
+class PlottedTable(LayeredTable):
+    """The keys that layouts and vias share."""
+
+    unit: str | None = None
+    offset: Number = None
+    stretch: Any = None
+
+
+class LayoutTable(PlottedTable):
+    """A shape of the type "layout"."""
+
+    file: str
+    layer: Any = None
+    cell: str | None = None
+    negative: bool | None = None
+
+
+class ViaTable(PlottedTable):
+    """A shape of the type "via"."""
+
+    file: str | None = None
+    radius: Number = None
+    plated: bool | None = None
+    digits: Any = None
+
+
 class StandardPartTable(ShapeTable):
     """The keys of all standard parts."""
 
@@ -155,6 +204,8 @@ _TABLES: dict[type[shapes.Shape], type[ShapeTable]] = {
     shapes.Trace: TraceTable,
     shapes.Stl: StlTable,
     shapes.Step: StepTable,
+    shapes.Layout: LayoutTable,
+    shapes.Via: ViaTable,
     shapes.RectangularGuide: RectangularGuideTable,
     shapes.RoundGuide: RoundGuideTable,
     shapes.CoaxialLine: CoaxialLineTable,

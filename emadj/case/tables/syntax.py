@@ -9,7 +9,9 @@ from emadj.case.tables.key_case import with_lower_keys
 from emadj.errors import CaseError
 
 FORMAT_VERSION = 1
-_FILE = re.compile(r'((?:^|[{,])[ \t]*file[ \t]*=[ \t]*)("[^"\n]*")', re.MULTILINE | re.IGNORECASE)
+_FILE = re.compile(
+    r'((?:^|[{,])[ \t]*(?:file|outline|openings)[ \t]*=[ \t]*)("[^"\n]*")', re.MULTILINE | re.IGNORECASE
+)
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 _NO_BREAK_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?|#.*)|[\xa0\u2007\u202f]""")
 _TRUTH = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?|#.*)|=[ \t]*+(?i:true|false)\b""")

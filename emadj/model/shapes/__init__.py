@@ -1,7 +1,8 @@
 """Shapes. In a list of them, a later one replaces what it overlaps."""
 
 from emadj.model.shapes.curves import Curve, Spline
-from emadj.model.shapes.imported import Imported, Step, Stl, Stretch, imported_shapes
+from emadj.model.shapes.imported import Imported, Step, Stl, Stretch
+from emadj.model.shapes.layouts import Layout, Plotted, Via
 from emadj.model.shapes.placement import Repeat, Transform
 from emadj.model.shapes.plain import Box, Cone, Cylinder, Polygon, Sphere, Taper, Wire
 from emadj.model.shapes.shape import NO_MATERIAL, Shape
@@ -17,7 +18,9 @@ __all__ = [
     "Curve",
     "Cylinder",
     "Imported",
+    "Layout",
     "Loft",
+    "Plotted",
     "Polygon",
     "RectangularGuide",
     "Repeat",
@@ -33,6 +36,6 @@ __all__ = [
     "Taper",
     "Trace",
     "Transform",
+    "Via",
     "Wire",
-    "imported_shapes",
 ]

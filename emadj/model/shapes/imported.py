@@ -1,7 +1,7 @@
 """Solids from the files of other programs."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -68,6 +68,11 @@ class Imported(Shape):
         """The file's triangles [facet, corner, axis], before they are scaled and moved."""
         return np.concatenate(self.surfaces)
 
+    @property
+    def digest(self) -> bytes:
+        """What tells its solids from others, as they were loaded."""
+        return self.facets.tobytes()
+
     @cached_property
     def surfaces(self) -> list[np.ndarray]:
         """The same for each solid that the format tells apart."""
@@ -112,11 +117,3 @@ class Step(Imported):
 
     def _read(self, path: Path) -> list[np.ndarray]:
         return read_solids(path, self.solids)
-
-
-def imported_shapes(shapes: Iterable[Shape | None]) -> Iterator[Imported]:
-    """Those that come from a file, with those that only bound another."""
-    for shape in shapes:
-        while shape is not None:
-            yield from [shape] if isinstance(shape, Imported) else []
-            shape = shape.within

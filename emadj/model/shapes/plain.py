@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from emadj.errors import CaseError, brief, require_choice
 from emadj.model.shapes.curves import Points, check_corner_radius, checked_points
-from emadj.model.shapes.shape import Shape
+from emadj.model.shapes.shape import Layered, Shape
 from emadj.model.values import AXES, Extent, check_extents, check_values, ends, is_list
 from emadj.parameters.expressions import Value
 
 
 @dataclass(frozen=True, kw_only=True)
-class Box(Shape):
+class Box(Layered):
     """A box. An axis left out spans the domain, and a single number makes a sheet.
 
     `corner_radius` rounds the four edges that run along `axis`, which for a sheet is its normal.
@@ -24,6 +24,8 @@ class Box(Shape):
     def __post_init__(self) -> None:
         super().__post_init__()
         flat = [axis for axis in AXES if len(ends(getattr(self, axis))) == 1]
+        if flat and self.on is not None:
+            raise CaseError(f"{flat[0]}: a box on a layer needs a range, or no {flat[0]} to span the board")
         if len(flat) > 1:
             raise CaseError(f"{' and '.join(flat)} are single numbers, which leaves no area; give a range")
         if self.corner_radius is None:
@@ -46,11 +48,11 @@ class Box(Shape):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cylinder(Shape):
+class Cylinder(Layered):
     """A round cylinder along `axis`, centred at the single numbers on the two other axes."""
 
     type = "cylinder"
-    axis: str
+    axis: str = ""
     radius: Value
 
     def __post_init__(self) -> None:
@@ -132,11 +134,11 @@ class Taper(Shape):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Polygon(Shape):
+class Polygon(Layered):
     """A prism along `axis`, or a sheet normal to it. `points` hold the two other axes in x, y, z order."""
 
     type = "polygon"
-    axis: str
+    axis: str = ""
     points: Points
     holes: Sequence[Points] | None = None  # through which what lies under it shows
     corner_radius: Value | Sequence[Value] | None = None

@@ -9,7 +9,7 @@ from typing import ClassVar
 from emadj.errors import CaseError, brief, require_choice
 from emadj.model.materials import Material
 from emadj.model.shapes.placement import Repeat, Transform
-from emadj.model.values import AXES, Extent, check_extents, check_tables, ends, fold_words
+from emadj.model.values import AXES, Extent, check_extents, check_layers, check_tables, ends, fold_words
 
 
 class _NoMaterial(Material):
@@ -76,3 +76,25 @@ class Shape:
         for other in AXES:
             if other != axis and getattr(self, other) is not None:
                 raise CaseError(f"{other}: the points already set {other}; only {axis} may be given")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layered(Shape):
+    """A shape that may lie `on` a layer of the stack-up, or reach from one to another, in place of a z.
+
+    It is then made of that layer's material, unless it has its own.
+    """
+
+    on: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_layers(self)
+        if self.on is not None and self.z is not None:
+            raise CaseError("z: on already sets its height; keep one or the other")
+        if self.on is not None and getattr(self, "axis", None) not in (None, "", "z"):
+            raise CaseError("axis: the layers of a stack-up lie across z; remove the key")
+        if getattr(self, "axis", None) == "":
+            if self.on is None:
+                raise CaseError("the key 'axis' is missing")
+            object.__setattr__(self, "axis", "z")

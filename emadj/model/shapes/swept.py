@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from emadj.errors import CaseError, require_choice
 from emadj.model.shapes.curves import Points, check_corner_radius, checked_points
-from emadj.model.shapes.shape import Shape
+from emadj.model.shapes.shape import Layered, Shape
 from emadj.model.values import AXES, check_extents, check_values, ends, is_list
 from emadj.parameters.expressions import Value
 
@@ -64,14 +64,14 @@ class Loft(Shape):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trace(Shape):
+class Trace(Layered):
     """A strip of this `width` along the path `points`, placed as a polygon is. Its ends are square.
 
     `corner_radius` is that of the middle of the strip. If the last point is the first, it is a ring.
     """
 
     type = "trace"
-    axis: str
+    axis: str = ""
     points: Points
     width: Value
     corner_radius: Value | Sequence[Value] | None = None

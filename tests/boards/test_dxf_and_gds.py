@@ -67,11 +67,18 @@ DRAWN = {
     "spline": (parabola, 8, (0, 1.2)),
     "ellipse": (lambda s: s.add_ellipse((1, 2), (3, 4), 0.5), 12.5 * PI, (1, 2)),
     "solid": (lambda s: s.add_solid([(0, 0), (2, 0), (0, 3), (2, 3)]), 6, (1, 1.5)),
-    "wide and closed": (lambda s: s.add_lwpolyline(SQUARE, close=True, dxfattribs={"const_width": 1}), 32, (0, 0)),
+    "wide and closed": (
+        lambda s: s.add_lwpolyline(SQUARE, close=True, dxfattribs={"const_width": 1}),
+        32,
+        (0, 0),
+    ),
     "wide and tapered": (lambda s: s.add_lwpolyline([(0, 0, 2, 0), (3, 0, 0, 0)], "xyse"), 3, (1, 0)),
     "wide ring": (
-        lambda s: s.add_polyline2d([(-3, 0, 2, 2, 1), (3, 0, 2, 2, 1)], "xyseb", close=True), 12 * PI, (0, 0)),
-}  # fmt: skip
+        lambda s: s.add_polyline2d([(-3, 0, 2, 2, 1), (3, 0, 2, 2, 1)], "xyseb", close=True),
+        12 * PI,
+        (0, 0),
+    ),
+}
 
 
 @pytest.mark.parametrize("name", DRAWN)
@@ -90,6 +97,9 @@ def test_the_unit_is_the_files_or_the_users(tmp_path):
     with pytest.raises(emadj.CaseError, match="it states no unit"):
         layout(dxf(tmp_path, square, units=0))
     assert copper(tmp_path / "part.dxf", unit="um").bounds[2] == pytest.approx(4e-3)
+    file = dxf(tmp_path, square, units=1)
+    file.write_bytes(file.read_bytes().replace(b"\n", b" \r"))
+    assert copper(file, x=-100, y=-100).bounds[2] == pytest.approx(1.6)
     (tmp_path / "bare.dxf").write_text("0\nSECTION\n2\nENTITIES\n0\nCIRCLE\n8\n0\n40\n1\n0\nENDSEC\n0\nEOF\n")
     with pytest.raises(emadj.CaseError, match="it states no unit"):
         layout(tmp_path / "bare.dxf")

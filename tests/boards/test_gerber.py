@@ -33,30 +33,66 @@ DRAWN = {
     "whole circle": ("%ADD10C,2*%D10*G75*" + at(5, 0, 2) + "G02X5000000Y0I-5000000J0D01*", 20 * PI, (0, 0)),
     "circle as tight as its pen": ("%ADD10C,2*%D10*G75*X1000000Y0D02*G03I-1000000D01*", 4 * PI, (0, 0)),
     "clockwise half disc": (
-        "G75*G36*X-3000000Y0D02*G02X3000000I3000000D01*G01X-3000000D01*G37*", 4.5 * PI, (0, 4 / PI)),
+        "G75*G36*X-3000000Y0D02*G02X3000000I3000000D01*G01X-3000000D01*G37*",
+        4.5 * PI,
+        (0, 4 / PI),
+    ),
     "quadrant without signs": (
-        "G74*G36*X0Y0D02*X3000000D01*G03X0Y3000000I3000000J0D01*G01Y0D01*G37*", 2.25 * PI, (4 / PI, 4 / PI)),
+        "G74*G36*X0Y0D02*X3000000D01*G03X0Y3000000I3000000J0D01*G01Y0D01*G37*",
+        2.25 * PI,
+        (4 / PI, 4 / PI),
+    ),
     "cut-in": (
-        region((0, 0), (4, 0), (4, 4), (0, 4), (0, 1), (1, 1), (1, 3), (3, 3), (3, 1), (0, 1)), 12, (2, 2)),
+        region((0, 0), (4, 0), (4, 4), (0, 4), (0, 1), (1, 1), (1, 3), (3, 3), (3, 1), (0, 1)),
+        12,
+        (2, 2),
+    ),
     "clear, then dark": (
-        rectangle(-3, -3, 3, 3) + "%LPC*%" + rectangle(-2, -2, 2, 2) + "%LPD*%" + rectangle(-1, -1, 1, 1), 24, (0, 0)),
+        rectangle(-3, -3, 3, 3) + "%LPC*%" + rectangle(-2, -2, 2, 2) + "%LPD*%" + rectangle(-1, -1, 1, 1),
+        24,
+        (0, 0),
+    ),
     "a hole clears nothing": (rectangle(-1, -1, 1, 1) + "%ADD10R,4X4X1*%" + FLASH, 16, (0, 0)),
-    "step and repeat": ("%SRX3Y2I2J5*%" + rectangle(0, 0, 1, 1) + "%SR*%" + rectangle(2, 2.5, 3, 3.5), 7, (2.5, 3)),
+    "step and repeat": (
+        "%SRX3Y2I2J5*%" + rectangle(0, 0, 1, 1) + "%SR*%" + rectangle(2, 2.5, 3, 3.5),
+        7,
+        (2.5, 3),
+    ),
     "block, mirrored and turned": (
-        "%ABD10*%" + rectangle(1, 0, 3, 1) + "%AB*%%LMX*%%LR90*%%LS2*%" + FLASH, 8, (-1, -4)),
+        "%ABD10*%" + rectangle(1, 0, 3, 1) + "%AB*%%LMX*%%LR90*%%LS2*%" + FLASH,
+        8,
+        (-1, -4),
+    ),
     "block in clear": (
-        "%ABD10*%" + rectangle(-2, -2, 2, 2) + "%LPC*%" + rectangle(-1, -1, 1, 1) + "%AB*%%LPD*%"
-        + rectangle(-3, -3, 3, 3) + "%LPC*%" + FLASH, 24, (0, 0)),
+        "%ABD10*%"
+        + rectangle(-2, -2, 2, 2)
+        + "%LPC*%"
+        + rectangle(-1, -1, 1, 1)
+        + "%AB*%%LPD*%"
+        + rectangle(-3, -3, 3, 3)
+        + "%LPC*%"
+        + FLASH,
+        24,
+        (0, 0),
+    ),
     "old image commands": ("%MIA1B0*%%SFA2B2*%%OFA1B0*%%IR90*%" + rectangle(1, 0, 2, 1), 4, (-1, -2)),
-    "macro: arithmetic": ("%AMM*0 a note*$3=($1+1)x2*21,1,$3,-$2/-2,1,0,90*%%ADD10M,1X2*%" + FLASH, 4, (0, 1)),
+    "macro: arithmetic": (
+        "%AMM*0 a note*$3=($1+1)x2*21,1,$3,-$2/-2,1,0,90*%%ADD10M,1X2*%" + FLASH,
+        4,
+        (0, 1),
+    ),
     "macro: circle, turned": ("%AMM*1,1,2,3,0,90*%%ADD10M*%" + FLASH, PI, (0, 3)),
-    "macro: line, with a hole": ("%AMM*20,1,2,0,0,3,4,0*1,0,1,1.5,2*%%ADD10M*%" + FLASH, 10 - PI / 4, (1.5, 2)),
+    "macro: line, with a hole": (
+        "%AMM*20,1,2,0,0,3,4,0*1,0,1,1.5,2*%%ADD10M*%" + FLASH,
+        10 - PI / 4,
+        (1.5, 2),
+    ),
     "macro: outline": ("%AMM*4,1,3,0,0,3,0,0,3,0,0,180*%%ADD10M*%" + FLASH, 4.5, (-1, -1)),
     "macro: polygon": ("%AMM*5,1,4,2,0,2,90*%%ADD10M*%" + FLASH, 2, (0, 2)),
     "macro: corner": ("%AMM*22,1,2,4,1,1,0*%%ADD10M*%" + FLASH, 8, (2, 3)),
     "macro: thermal": ("%AMM*7,1,0,4,0,1,0*%%ADD10M*%" + FLASH, 4 * PI - DISC_IN_CROSS, (1, 0)),
     "macro: moire": ("%AMM*6,0,0,8,1,1,2,0,0,0*%%ADD10M*%" + FLASH, 10 * PI, (0, 0)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", DRAWN)

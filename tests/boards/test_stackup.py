@@ -25,7 +25,7 @@ shapes = [
   { type = "cylinder", on = "inner", material = "vacuum", x = 3, y = 3, radius = 0.5 },
   { type = "trace", on = "bottom", points = [[-3, 3], [3, 3]], width = 0.4 },
   { type = "via", on = ["bottom", "top"], file = "holes.drl" },
-  { type = "polygon", on = "top", material = "vacuum", points = [[-0.3, -1], [0.3, -1], [0.3, 1], [-0.3, 1]] },
+  { type = "polygon", on = "top", material = "vacuum", points = [[0, -1], [0.6, -1], [0.6, 1], [0, 1]] },
 ]
 ports = [{ type = "lumped", on = ["top", "inner"], x = -3, y = [-0.5, 0.5], direction = "z" }]
 loads = [

@@ -51,9 +51,13 @@ def test_drills_are_placed_stretched_offset_and_cropped(tmp_path):
 
 @pytest.mark.parametrize(
     ("cut", "length", "top"),
-    [("X0.0Y0.0G85X3.0Y0.0", 3, 0.5), ("G00X0.0Y0.0\nM15\nG01X3.0\nM16", 3, 0.5),
-     ("G00X-2.0Y0.0\nM15\nG02X2.0A2.0\nM16", 2 * PI, 2.5), ("G00X2.0Y0.0\nM15\nG03X-2.0I-2.0J0\nM16", 2 * PI, 2.5)],
-)  # fmt: skip
+    [
+        ("X0.0Y0.0G85X3.0Y0.0", 3, 0.5),
+        ("G00X0.0Y0.0\nM15\nG01X3.0\nM16", 3, 0.5),
+        ("G00X-2.0Y0.0\nM15\nG02X2.0A2.0\nM16", 2 * PI, 2.5),
+        ("G00X2.0Y0.0\nM15\nG03X-2.0I-2.0J0\nM16", 2 * PI, 2.5),
+    ],
+)
 def test_slots(cut, length, top, tmp_path):
     slot = seen(bodies_of(via(drill(tmp_path, "T2", cut))))
     assert (slot.area, slot.bounds[3]) == pytest.approx((length + PI / 4, top), rel=ROUND)

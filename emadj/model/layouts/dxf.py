@@ -91,7 +91,8 @@ def _document(path: Path, data: bytes) -> tuple[Any, list[str]]:
         return readfile(path), []
     if b"EOF" not in data[-200:].upper():
         raise CaseError("it breaks off before its EOF; export or copy it again")
-    document, audit = recover.read(io.BytesIO(data.removeprefix(b"\xef\xbb\xbf")))
+    lines = map(bytes.rstrip, data.removeprefix(b"\xef\xbb\xbf").splitlines())
+    document, audit = recover.read(io.BytesIO(b"\n".join(lines)))
     lost = [fix.message for fix in audit.fixes if fix.message.startswith("Deleted")]
     return document, [f"{len(lost)} damaged parts are left out; the first: {lost[0]}"] if lost else []
 

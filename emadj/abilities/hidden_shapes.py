@@ -39,7 +39,7 @@ def hidden_shapes(structure: Structure, scene: Scene) -> Iterator[str]:
             near = np.flatnonzero((gaps <= 2 * scene.tolerance).all(axis=1))
             around = [bodies[n] for n in near if n < number], [bodies[n] for n in near if n > number]
             caveats[body.label] = _caveat(shape, body, *around, bounds[number], scene)
-    added = dict(structure.added)  # which the user cannot reorder
+    added = structure.added_labels()
     yield from (f"{label}: {caveat}" for label, caveat in caveats.items() if caveat and label not in added)
     for part in (part for part in scene.thin_parts.parts if part.is_wire):
         if scene.is_metal(np.linspace(part.end(0), part.end(1), 257)[1:-1]).all():

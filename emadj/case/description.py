@@ -153,11 +153,10 @@ class Description:
         ports = cast("tuple[WavePort | LumpedPort, ...]", self._all_ports())
         study = self._study()
         scope = self._scope()
-        listed, added = lowered_shapes(self.stackup, self.shapes, scope)
-        shapes = (*listed, *(design.box() for design in study.designs), *(own.shape for own in added))
+        painted = lowered_shapes(self.stackup, (*self.shapes, *(own.box() for own in study.designs)), scope)
+        shapes, turns = tuple(own.shape for own in painted), tuple(own[:2] for own in painted)
         ports = lowered_parts(self.stackup, "ports", ports, scope)
         loads = lowered_parts(self.stackup, "loads", self.loads, scope)
-        turns = tuple((own.label, own.after) for own in added)
         return Structure(self.domain, shapes, ports, self.grid, study, loads, self.far_field, turns)
 
     def _all_ports(self) -> tuple[WavePort | LumpedPort | CircuitPort, ...]:

@@ -48,9 +48,9 @@ def placed_bodies(shape: Shape, label: str, material: int, scope: Scope, frame: 
                 facets = sum(len(body.slanted_facets()) for body in bodies)
                 require_at_most(FACETS, facets * len(motions), "facets of its copies")
             bodies = [carried(body, motion, frame) for motion in motions for body in bodies]
-    if shape.within and not (
-        bodies := [part for body in bodies for other in others for part in inside(body, other, frame)]
-    ):
+    if shape.within:
+        bodies = [part for body in bodies for other in others for part in inside(body, other, frame)]
+    if shape.within and not bodies and not shape.may_vanish:
         raise CaseError("within: no part of the shape lies within it")
     return bodies
 
@@ -72,7 +72,7 @@ def _cropped(
     for motion in motions:
         own = plotted.plotted_bodies(shape, label, material, scope, before(motion, box))
         bodies += [carried(body, motion, frame) for body in own] if shape.transform or shape.repeat else own
-    if not bodies and not label.endswith(")"):  # the holes that are not plated may well lie elsewhere
+    if not bodies and not shape.may_vanish:
         plotted.warn_of_nothing(shape, label, scope)
     return bodies
 

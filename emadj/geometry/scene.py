@@ -177,7 +177,7 @@ def make_scene(
         half_band=half_band,
     )
     materials.warn_of_large_tangents()
-    shown = {body.label for body in scene.shapes_inside()} | dict(structure.added).keys()
+    shown = {body.label for body in scene.shapes_inside()} | structure.added_labels()
     for label in dict.fromkeys(body.label for body in shapes if body.label not in shown):
         warn(f"{label} lies outside the domain and has no effect")
     return scene

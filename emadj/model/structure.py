@@ -28,9 +28,8 @@ class Structure:
     study: Study = field(default_factory=Study)
     loads: tuple[Load, ...] = ()
     far_field: FarField | None = None
-    # The last shapes may be those that a board adds. Each has its label, and the number of the shape after
-    # which it is painted, or 0.
-    added: tuple[tuple[str, int], ...] = ()
+    # For each shape its label, and its turn in the painting; by default both follow from its number.
+    turns: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         for key, kinds in (("shapes", (Shape,)), ("ports", (WavePort, LumpedPort)), ("loads", (Load,))):
@@ -58,9 +57,13 @@ class Structure:
 
     def labelled(self) -> list[tuple[str, Shape]]:
         """The shapes with their labels, in the order of painting."""
-        listed = [(f"shapes[{n}]", n) for n in range(1, len(self.shapes) - len(self.added) + 1)]
-        turns = sorted(zip([*listed, *self.added], self.shapes, strict=True), key=lambda own: own[0][1])
-        return [(label, shape) for (label, _), shape in turns]
+        turns = self.turns or [(f"shapes[{n}]", n) for n in range(1, len(self.shapes) + 1)]
+        pairs = sorted(zip(turns, self.shapes, strict=True), key=lambda pair: pair[0][1])
+        return [(label, shape) for (label, _), shape in pairs]
+
+    def added_labels(self) -> set[str]:
+        """Those of the shapes that a board adds, which the user can neither move nor reorder."""
+        return {label for number, (label, _) in enumerate(self.turns, 1) if label != f"shapes[{number}]"}
 
     def drawn(self, scope: Scope) -> list[tuple[str, Shape]]:
         """The shapes with their labels, in the order of painting, and with standard parts as their pieces."""

@@ -5,12 +5,15 @@ import pickle
 
 import numpy as np
 import pytest
+import shapely
 
 import emadj
 from emadj.case.fingerprint import fingerprint
 from emadj.case.physical_limits import physical_limits
 from emadj.case.reader import read_geometry
 from emadj.cli import main
+from emadj.geometry.bodies import METAL
+from emadj.geometry.sections import material_regions
 from tests.boards.layouts import bodies_of, case_of, drill, gerber, line, rectangle, scene_of, seen
 from tests.pages import run_page
 
@@ -90,6 +93,19 @@ def test_all_lies_at_its_height(tmp_path):
         "h": [1, 1],
         "t": [0, 1],
     }
+
+
+def test_an_opening_spares_the_copper_and_stays_open_in_a_clearance(tmp_path):
+    opening = '  { type = "box", on = "mask", material = "vacuum", x = [0.3, 2], y = [-2, 2] },\n]\nports'
+    scene = scene_of(board(tmp_path, "]\nports", opening))
+    regions = material_regions(scene, 2, 1.525)
+    copper = 6 - 0.6 + 2 * np.pi * 0.2**2
+    assert regions[METAL].area == pytest.approx(copper)
+    bare = shapely.union(shapely.box(-1, 0, 1, 1), shapely.box(0.3, -2, 2, 2)) - regions[METAL]
+    assert regions[scene.shapes[0].material].area == pytest.approx(80 - copper - bare.area)
+    # A clearance that lies wholly in an opening gets no mask.
+    scene = scene_of(board(tmp_path, "[[0, -1], [0.6, -1],", "[[0, 0.1], [0.6, 0.1],"))
+    assert scene.shapes[-1].label == "shapes[6]"
 
 
 def test_a_board_travels(tmp_path, monkeypatch):

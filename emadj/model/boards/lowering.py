@@ -21,32 +21,40 @@ from emadj.parameters.expressions import expression
 from emadj.parameters.scope import Scope, positive
 
 _Item = TypeVar("_Item")
+_WITH_MASK = 0.5  # the turn after the layers, and before the first listed shape
 
 
-class AddedShape(NamedTuple):
-    """A shape that the case does not list. It is painted after the shape of the number `after`, or first."""
+class Painted(NamedTuple):
+    """A shape with its label. It is painted in its `turn`: the number of a listed shape, or 0 for first."""
 
     label: str
-    after: int
+    turn: float
     shape: Shape
 
 
-def lowered_shapes(
-    stackup: Stackup | None, shapes: Sequence[Shape], scope: Scope
-) -> tuple[list[Shape], list[AddedShape]]:
-    """The listed shapes at their heights, and those that the layers and the drill files add."""
+def lowered_shapes(stackup: Stackup | None, shapes: Sequence[Shape], scope: Scope) -> list[Painted]:
+    """The listed shapes at their heights, and then those that the layers and the drill files add."""
     board = _Board(stackup, scope) if stackup else None
-    placed, added = [], list(board.slabs()) if board else []
-    for number, shape in enumerate(shapes, 1):
+    listed, added = [], list(board.slabs()) if board else []
+    masks = [layer.name for layer in stackup.layers if layer.type == "mask"] if stackup else []
+    names = [getattr(shape, "on", None) for shape in shapes]
+    for number, (shape, on) in enumerate(zip(shapes, names, strict=True), 1):
         with located(label := f"shapes[{number}]"):
             shape = _with_bound_placed(shape, board)
-            first, *others = _on(board).shapes(shape) if getattr(shape, "on", None) else [shape]
-            added += [AddedShape(f"{label} (mask)", number, own) for own in others]
-            if isinstance(first, Via):
-                first, *others = _by_plating(_changed(first, board=stackup and board_outline(stackup)))
-                added += [AddedShape(f"{label} (not plated)", number, own) for own in others]
-            placed.append(first)
-    return placed, added
+            shape = _on(board).shape(shape) if on else shape
+            if isinstance(shape, Via):
+                shape, *holes = _by_plating(_changed(shape, board=stackup and board_outline(stackup)))
+                added += [Painted(f"{label} (not plated)", number, _optional(own)) for own in holes]
+        # A mask shares its level with the copper, which an opening in it must not cut.
+        listed.append(Painted(label, _WITH_MASK if on in masks else number, shape))
+    for number, on in enumerate(names):
+        label, turn, shape = listed[number]
+        if board and isinstance(on, str) and (filling := board.filling_of_clearance(shape, on)):
+            patches = [own for own, name in zip(listed, names, strict=True) if name == filling.name]
+            shape, others = board.filled(shape, on, filling, patches)
+            listed[number] = Painted(label, turn, shape)
+            added += [Painted(f"{label} ({name})", turn, _optional(own)) for name, own in others.items()]
+    return listed + added
 
 
 def lowered_parts(
@@ -82,13 +90,17 @@ def _changed(shape: _Item, **keys: Any) -> _Item:
     return changed
 
 
+def _optional(shape: Shape) -> Shape:
+    return _changed(shape, may_vanish=True)
+
+
 def _with_bound_placed(shape: Shape, board: _Board | None) -> Shape:
     """The shape, with all that it lies `within` at its height too."""
     if not isinstance(shape, Shape) or (bound := shape.within) is None:
         return shape
     with located("within"):
         if getattr(bound, "on", None):
-            bound = _on(board).shapes(bound)[0]
+            bound = _on(board).shape(bound)
             if bound.is_sheet:
                 raise CaseError("on: that layer has no thickness, and so no inside; remove the key")
         return _changed(shape, within=_with_bound_placed(bound, board))
@@ -118,19 +130,19 @@ class _Board:
     stackup: Stackup
     scope: Scope
 
-    def slabs(self) -> Iterator[AddedShape]:
+    def slabs(self) -> Iterator[Painted]:
         """The dielectrics and the masks. Those next to inner copper fill its level too."""
         for layer in self.stackup.layers:
             with located(label := f"stackup.{layer.name}"):
                 extent = self._extent(layer)
                 if layer.type == "dielectric":
                     held = [own for own in self.stackup.layers if own is layer or self._filling(own) is layer]
-                    yield AddedShape(label, 0, self._slab(layer, (held[-1].low, held[0].high)))
+                    yield Painted(label, 0, self._slab(layer, (held[-1].low, held[0].high)))
                 elif layer.type == "mask":
-                    yield AddedShape(label, 0, self._slab(layer, extent))
+                    yield Painted(label, 0, self._slab(layer, extent))
 
-    def shapes(self, shape: Any) -> list[Shape]:
-        """A shape on its layers. A clearance under a mask is followed by the mask that runs into it."""
+    def shape(self, shape: Any) -> Shape:
+        """A shape on its layers."""
         with located("on"):
             upper, lower = self._layers(shape.on)
             if isinstance(shape, Via) and upper is lower:
@@ -144,17 +156,29 @@ class _Board:
         placed = _changed(shape, on=None, z=extent, material=material)
         if (isinstance(shape, Box) and None in (shape.x, shape.y)) or getattr(shape, "is_negative", False):
             placed = _bounded(placed, board_outline(self.stackup))  # a plane ends with the board
-        if material != VACUUM or upper is not lower or upper.type != "copper" or placed.is_sheet:
-            return [placed]
-        if (filling := self._filling(upper)) is None:
-            return [placed]
-        filled = _changed(placed, material=self._material(filling))
-        if filling.type == "dielectric" or (
-            not filling.openings and self._size(filling) >= self._size(upper)
-        ):
-            return [filled]
+        return placed
+
+    def filling_of_clearance(self, shape: Shape, on: str) -> Layer | None:
+        """The layer that runs into a shape on the layer `on`, if that is a clearance in thick copper."""
+        is_clearance = shape.material == VACUUM and not shape.is_sheet
+        return self._filling(self.stackup.layer(on)) if is_clearance else None
+
+    def filled(
+        self, clearance: Shape, on: str, filling: Layer, patches: list[Painted]
+    ) -> tuple[Shape, dict[str, Shape]]:
+        """A clearance with its filling; or an empty one, and by name all that restores a mask in it.
+
+        `patches` are the listed shapes on the layer of the filling.
+        """
+        filled = _changed(clearance, material=self._material(filling))
+        is_level = self._size(filling) >= self._size(self.stackup.layer(on))
+        if filling.type == "dielectric" or (is_level and not filling.openings and not patches):
+            return filled, {}
         mask = _changed(filled, z=self._extent(filling))
-        return [placed, _bounded(mask, self._slab(filling, None) if filling.openings else None)]
+        return clearance, {
+            "mask": _bounded(mask, self._slab(filling, None) if filling.openings else None),
+            **{own.label: _bounded(own.shape, mask) for own in patches},
+        }
 
     def part(self, part: Lumped) -> Lumped:
         """A port or load between the facing sides of two layers, or on the outer face of one."""

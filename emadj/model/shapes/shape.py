@@ -28,6 +28,7 @@ class Shape:
     """
 
     type: ClassVar[str]
+    may_vanish: ClassVar[bool] = False  # of one that a board adds, of which cropping may leave nothing
     material: Material = NO_MATERIAL
     x: Extent = None
     y: Extent = None

@@ -226,19 +226,19 @@ def test_the_walk_meets_every_feature_and_every_key():
     """A new key fails here until it is listed, which is the time to give it a Feature or a warning."""
     assert set().union(*(features(case, **keys) for case, keys in ASKED)) == set(Feature)
     known = {
-        Structure: "domain shapes ports grid study loads far_field",
+        Structure: "domain shapes ports grid study loads far_field turns",
         Study: "sources observers responses maps designs",
-        Material: "epsilon mu sigma loss_tangent thickness name",
+        Material: "epsilon mu sigma loss_tangent thickness coating name",
         emadj.Domain: "x y z boundary invariant material",
         emadj.Grid: "step uniform smallest regions accuracy",
         emadj.GridRegion: "x y z step",
-        emadj.Box: f"{PLACED} corner_radius axis",
-        emadj.Cylinder: f"{PLACED} axis radius",
-        emadj.Polygon: f"{PLACED} axis points holes corner_radius",
+        emadj.Box: f"{PLACED} on corner_radius axis",
+        emadj.Cylinder: f"{PLACED} on axis radius",
+        emadj.Polygon: f"{PLACED} on axis points holes corner_radius",
         emadj.Wire: f"{PLACED} radius points",
         emadj.WavePort: "face mode x y z impedance",
-        emadj.LumpedPort: "x y z direction radius impedance",
-        emadj.Load: "x y z direction radius resistance inductance capacitance connection",
+        emadj.LumpedPort: "x y z direction radius on impedance",
+        emadj.Load: "x y z direction radius on resistance inductance capacitance connection",
         emadj.FarField: "theta phi derivatives symmetry",
         emadj.Observer: "name x y z field frequencies time interval adjoint staggered",
         Settings: "solver method cell_side cell_field precision step refinement steps threads memory scratch "

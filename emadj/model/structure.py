@@ -28,6 +28,8 @@ class Structure:
     study: Study = field(default_factory=Study)
     loads: tuple[Load, ...] = ()
     far_field: FarField | None = None
+    # For each shape its label, and its turn in the painting; by default both follow from its number.
+    turns: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         for key, kinds in (("shapes", (Shape,)), ("ports", (WavePort, LumpedPort)), ("loads", (Load,))):
@@ -53,12 +55,22 @@ class Structure:
         """The wave ports by their number among all ports, from 1."""
         return {n: port for n, port in enumerate(self.ports, 1) if isinstance(port, WavePort)}
 
+    def labelled(self) -> list[tuple[str, Shape]]:
+        """The shapes with their labels, in the order of painting."""
+        turns = self.turns or [(f"shapes[{n}]", n) for n in range(1, len(self.shapes) + 1)]
+        pairs = sorted(zip(turns, self.shapes, strict=True), key=lambda pair: pair[0][1])
+        return [(label, shape) for (label, _), shape in pairs]
+
+    def added_labels(self) -> set[str]:
+        """Those of the shapes that a board adds, which the user can neither move nor reorder."""
+        return {label for number, (label, _) in enumerate(self.turns, 1) if label != f"shapes[{number}]"}
+
     def drawn(self, scope: Scope) -> list[tuple[str, Shape]]:
         """The shapes with their labels, in the order of painting, and with standard parts as their pieces."""
         first: list[tuple[str, Shape]] = []
         shapes: list[tuple[str, Shape]] = []
-        for number, shape in enumerate(self.shapes, 1):
-            with located(label := f"shapes[{number}]"):
+        for label, shape in self.labelled():
+            with located(label):
                 if isinstance(shape, StandardPart):
                     first.append((label, shape.housing(scope)))
                     shapes += [(label, piece) for piece in shape.pieces(scope)]

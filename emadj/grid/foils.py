@@ -63,7 +63,8 @@ def find_foils(scene: Scene, thinnest: float, on_board: float) -> tuple[Foil, ..
             others = others[~_same(scene, others, (low, high)).all(axis=1)].ravel()
             is_shared = _same(scene, others[:, None], (low, high)).any(axis=0)
             # It stays on its substrate.
-            level = float((is_shared * epsilons).argmax()) if is_shared.any() else 0.5
+            is_shared |= np.isinf(epsilons)
+            level = float(np.where(is_shared, epsilons, 0).argmax()) if is_shared.any() else 0.5
             foils += [Foil(scene.shapes[n].label, axis, (low, high), level) for n in members]
     return tuple(dict.fromkeys(foils))
 
@@ -255,11 +256,13 @@ def _is_notched(scene: Scene, number: int, axis: int) -> bool:
 
 
 def _epsilons_beside(scene: Scene, body: Body, axis: int) -> np.ndarray:
-    """[point, below or above]: ε just beyond its faces, at points where neither touches metal or a wall."""
+    """[point, below or above]: ε just beyond its faces, at points where neither touches other metal."""
     domain, (low, high) = scene.domain.value, body.bounds()[axis]
     levels = np.array([low, high]) + _PROBE * (high - low) * np.array([-1, 1])
     section = body.section(axis, (low + high) / 2, domain)
-    if not section.area or levels[0] < domain[axis, 0] or levels[1] > domain[axis, 1]:
+    is_beyond = (levels - domain[axis]) * [-1, 1] > 0
+    is_wall = _same(scene, (low, high), domain[axis]) & (np.array(scene.walls[axis]) == "pec")
+    if not section.area or (is_beyond & ~is_wall).any():
         return np.empty((0, 2))
     inner = section.buffer(-0.1 * section.area / section.length, quad_segs=1)
     places = shapely.get_coordinates([inner.segmentize(inner.length / 16), section.representative_point()])
@@ -269,4 +272,7 @@ def _epsilons_beside(scene: Scene, body: Body, axis: int) -> np.ndarray:
     materials = np.full(points.shape[:2], VACUUM)
     for other in scene.bodies_near(np.column_stack([points.min(axis=(0, 1)), points.max(axis=(0, 1))])):
         materials[other.contains(points.reshape(-1, 3)).reshape(-1, 2)] = other.material
-    return scene.materials.value[materials[(materials != METAL).all(axis=1)], 0]
+    materials[:, is_wall] = VACUUM
+    epsilons = scene.materials.value[materials[(materials != METAL).all(axis=1)], 0]
+    # On a wall it is only a board's ground, and that wall takes the sheet.
+    return np.where(is_wall, np.inf, epsilons[epsilons.max(axis=1) > is_wall.any()])

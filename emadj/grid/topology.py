@@ -23,6 +23,7 @@ from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.fit_checks import CoarseGridError
 from emadj.grid.meshing.grading import Zone
 from emadj.grid.subcell.thin_wire import node_of
+from emadj.grid.subcell.vias import ViaModel
 from emadj.model.values import AXES
 
 _TOUCH = 1e-7  # of the domain's size; metal that meets in less may count as joined or as apart
@@ -91,6 +92,9 @@ class _Plane:
         drawn = shapely.union_all(
             [shapely.intersection(shapely.union(sheets, solids), inner), *self._walls()]
         )
+        self._vias: list[ViaModel] = []  # that touch metal here
+        self._strays: list[np.ndarray] = []  # the centres of those whose node lies in other metal
+        drawn = self._with_vias(drawn)
         self._thinned = polygons(drawn.buffer(-self._touch, join_style="mitre", mitre_limit=1e3))
         traces = [shapely.LineString(trace) for trace in sheet_traces(scene, axis, self._level, frame)]
         self._thickened = shapely.union_all([drawn, *traces]).buffer(self._touch, quad_segs=1)
@@ -105,6 +109,8 @@ class _Plane:
         for part in shapely.get_parts(self._thinned):
             if part.intersects(self._judged):
                 yield from self._of_conductor(part)
+        if self._strays:
+            yield "a via touches metal that it should clear", np.array(self._strays)
         yield from self._shorts()
         yield from self._leaks()
 
@@ -145,6 +151,23 @@ class _Plane:
                     distances[body.label] = section.boundary.distance(shapely.Point(point))
         return min(distances, key=lambda label: distances[label], default="shapes")
 
+    def _with_vias(self, drawn: shapely.Geometry) -> shapely.Geometry:
+        """The drawn metal with each via that touches it, and a link to the node that stands for that via."""
+        parts, links = shapely.STRtree(shapely.get_parts(drawn)), []
+        for via in self._assembly.via_models.through(self._axis, self._node):
+            centre, (radius, _) = via.body.profile.value
+            anchor = np.array([line[n] for line, n in zip(self._lines, via.anchor, strict=True)])
+            touched = parts.query(shapely.Point(centre), "dwithin", radius)
+            if len(np.setdiff1d(parts.query(shapely.Point(anchor), "dwithin", self._touch), touched)):
+                self._strays.append(centre)
+            elif len(touched):
+                self._vias.append(via)
+                links.append(shapely.Point(centre).buffer(radius))
+                links.append(
+                    shapely.LineString([centre, anchor]).buffer(min(radius, 10 * self._touch), quad_segs=1)
+                )
+        return shapely.union_all([drawn, *links]) if links else drawn
+
     def _walls(self) -> Iterator[shapely.Geometry]:
         """A strip of metal behind each pec wall."""
         ends = np.array([line[[0, -1]] for line in self._lines])
@@ -163,6 +186,8 @@ class _Plane:
         image = np.zeros([2 * len(line) - 1 for line in self._lines], bool)
         image[1::2, ::2], image[::2, 1::2] = first[:-1], second[:, :-1]
         image[::2, ::2] = ndimage.binary_dilation(image)[::2, ::2]
+        for via in self._vias:
+            image[::2, ::2][via.anchor] = True
         return image
 
     def _box_around(self, part: shapely.Geometry, margin: int) -> tuple[slice, ...]:
@@ -236,7 +261,7 @@ class _Plane:
 
     @cached_property
     def _terminals(self) -> list[tuple[str, tuple[np.ndarray, ...]]]:
-        """The nodes in this plane at which each end of a port, a load or a wire lies."""
+        """The nodes in this plane at which each end of a port, a load, a wire or a via lies."""
         assembly, plane = self._assembly, list(across(self._axis))
         ends = []
         for gap in assembly.thin_part_models.footprints:
@@ -246,7 +271,8 @@ class _Plane:
         for wire in (part for part in assembly.scene.thin_parts.parts if part.is_wire):
             ends += [(wire.label, node_of(assembly.actual, wire.end(side))[None]) for side in range(2)]
         ends = [(label, nodes[nodes[:, self._axis] == self._node]) for label, nodes in ends]
-        return [(label, tuple(nodes[:, plane].T)) for label, nodes in ends if len(nodes)]
+        found = [(label, tuple(nodes[:, plane].T)) for label, nodes in ends if len(nodes)]
+        return found + [(via.body.label, tuple(np.array([via.anchor]).T)) for via in self._vias]
 
     def _shorts(self) -> Iterator[Fault]:
         """Gridded conductors that lie in two drawn ones."""

@@ -107,8 +107,9 @@ class Assembly(BaseAssembly):
     def require_sheets_resolved(self) -> None:
         """Raise CoarseGridError if a part of a sheet holds no whole edge."""
         for sheet, (_, position, body) in zip(self.sheets, sheet_planes(self.scene), strict=True):
-            is_metal = sheet.holds_metal() | self.via_models.anchored(sheet.axis, sheet.node)
-            u, v = (line[index] for line, index in zip(sheet.lines, np.nonzero(is_metal), strict=True))
+            nodes = zip(sheet.lines, np.nonzero(sheet.holds_metal()), strict=True)
+            centres = [via.body.profile.value[0] for via in self.via_models.through(sheet.axis, sheet.node)]
+            u, v = np.vstack([np.column_stack([line[index] for line, index in nodes]), *centres]).T
             for part in shapely.get_parts(sheet.exposed()):
                 if part.area > 0 and not shapely.intersects_xy(part, u, v).any():
                     size, bounds = 2 * part.area / part.length / 4, np.reshape(part.bounds, (2, 2)).T

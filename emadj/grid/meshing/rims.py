@@ -23,6 +23,8 @@ _BINS = 8  # sizes that are told apart on slanted rims, for each doubling
 _MOST_ACROSS = 12  # cells; a strip wider than so many of the finest has no say
 # Four cells under a sheet whose height varies, so that those beside its edges need not be stretched.
 _LIFTED = 8
+_BRIDGED = 4  # cells; a zone keeps its size for half as many beyond its ends
+_PAD = 4  # radii of a via, within which the edge of the metal that it joins is that of its pad
 _BETWEEN_VIAS = 2.5  # cells, so that the weights of two hardly overlap
 
 
@@ -31,6 +33,7 @@ class Across(NamedTuple):
 
     strip: float
     gap: float
+    of_pads: bool = True  # whether the pads of vias count
 
 
 class _Plane(NamedTuple):
@@ -41,6 +44,7 @@ class _Plane(NamedTuple):
     pieces: np.ndarray  # [piece, end, 2]
     strips: np.ndarray
     gaps: np.ndarray
+    is_pad: np.ndarray  # whether it bounds the metal around a via
 
 
 class Rims:
@@ -49,6 +53,7 @@ class Rims:
     def __init__(self, features: MeshFeatures, fine: float) -> None:
         self._features, self._fine = features, fine
         self._planes = [own for sheet in features.sheets if len((own := self._measured(*sheet)).pieces)]
+        self._vias = self._around_vias()
 
     def __bool__(self) -> bool:
         return bool(self._planes)
@@ -61,8 +66,9 @@ class Rims:
             for body in scene.shapes
             if body.flat is not None and body.limits.moving()[body.flat].any()
         }
-        for normal, position, pieces, strips, gaps in self._planes:
+        for normal, position, pieces, strips, gaps, is_pad in self._planes:
             sizes = np.minimum(strips / cells.strip, gaps / cells.gap)
+            sizes[is_pad & (not cells.of_pads)] = np.inf
             depth = sizes.min() * (max(min(cells.strip / _LIFTED, 1), 0.5) if normal in lifted else 1)
             yield normal, Zone(position, position, min(max(depth, smallest), self._fine), cause="rim")
             normals, sizes = abs(_normals(pieces)), np.minimum(np.maximum(sizes, smallest), self._fine)
@@ -78,10 +84,14 @@ class Rims:
                 wanted = (sizes / np.sqrt(np.maximum(facing, _SLANTED) * normals.sum(axis=1)))[is_slanted]
                 levels = np.round(_BINS * np.log2(wanted / self._fine))
                 ranges = np.sort(pieces[is_slanted, :, column], axis=1)
+                finer = np.empty((0, 2))
                 for level in np.unique(levels):
-                    for low, high in _merged(ranges[levels == level]):
-                        yield axis, Zone(low, high, self._fine * 2 ** (level / _BINS), cause="narrow")
-        for via, (apart, to_rim) in zip(scene.vias, self._around_vias(), strict=True):
+                    size = self._fine * 2 ** (level / _BINS)
+                    for low, high in _merged(ranges[levels == level], _BRIDGED * size):
+                        if not ((finer[:, 0] <= low) & (finer[:, 1] >= high)).any():
+                            yield axis, Zone(low, high, size, cause="narrow")
+                    finer = np.array(_merged(ranges[levels <= level], _BRIDGED * size))
+        for via, (apart, to_rim) in zip(scene.vias, self._vias, strict=True):
             size = min(
                 apart / max(_BETWEEN_VIAS, cells.strip / 2), to_rim / max(cells.strip / 4, 1), self._fine
             )
@@ -91,6 +101,9 @@ class Rims:
     def _measured(self, normal: int, position: float, region: shapely.Geometry) -> _Plane:
         scene, plane = self._features.scene, list(across(normal))
         frame, sides = self._features.frame[plane], sides_of(region.simplify(scene.tolerance))
+        ends = zip(scene.walls[normal], scene.domain.value[normal], strict=True)
+        if any(wall == "pec" and abs(end - position) <= 2 * scene.tolerance for wall, end in ends):
+            sides = sides[:0]
         sides = sides[~(abs(sides[..., None] - frame) <= 2 * scene.tolerance).all(axis=1).any(axis=(1, 2))]
         pieces = _pieces(sides, self._fine)
         obstacles, factors = [sides], [np.ones(len(sides))]
@@ -100,9 +113,16 @@ class Rims:
                 factors.append(np.array([2.0 if scene.walls[plane[column]][side] == "pmc" else 1.0]))
         rays = np.concatenate(obstacles), np.concatenate(factors), pieces.mean(axis=1)
         gaps, strips = (_widths(*rays, sign * _normals(pieces), self._fine) for sign in (1, -1))
-        return _Plane(
-            normal, position, pieces, np.minimum(strips, self._heights(normal, position, pieces)), gaps
-        )
+        is_pad = np.zeros(len(pieces), bool)
+        for via in scene.vias:
+            (low, high), (centre, (radius, _)) = via.limits.value[via.axis], via.profile.value
+            if via.axis == normal and low - 2 * scene.tolerance <= position <= high + 2 * scene.tolerance:
+                offsets = pieces.mean(axis=1) - centre
+                is_pad |= (np.hypot(*offsets.T) < _PAD * radius) & (
+                    (offsets * _normals(pieces)).sum(axis=1) > 0
+                )
+        strips = np.minimum(strips, self._heights(normal, position, pieces))
+        return _Plane(normal, position, pieces, strips, gaps, is_pad)
 
     def _heights(self, normal: int, position: float, pieces: np.ndarray) -> np.ndarray:
         """Twice the distance from each piece to a parallel sheet or pec wall, as for a strip and its image."""
@@ -124,6 +144,7 @@ class Rims:
     def _around_vias(self) -> list[tuple[float, float]]:
         """For each, the distance to the nearest other or to its image, and to the edge of other metal."""
         scene, found = self._features.scene, []
+        edges: dict[tuple, list[shapely.Geometry]] = {}
         for via in scene.vias:
             plane, (low, high) = (
                 list(across(via.axis)),
@@ -141,14 +162,18 @@ class Rims:
                 ]
             )
             distances = np.append(spatial.distance.cdist([centre], others), walls)
-            point, near = shapely.Point(centre), 2 * scene.tolerance
-            edges = [solid_region(scene, via.axis, (low + high) / 2, self._features.frame).boundary]
-            edges += [
-                shapely.multilinestrings(own.pieces)
-                for own in self._planes
-                if own.normal == via.axis and low - near <= own.position <= high + near
-            ]
-            to_rim = np.fmin.reduce(shapely.distance(point, edges), initial=np.inf)
+            near, key = 2 * scene.tolerance, (via.axis, low, high)
+            if key not in edges:
+                edges[key] = [
+                    solid_region(scene, via.axis, (low + high) / 2, self._features.frame).boundary
+                ] + [
+                    shapely.multilinestrings(own.pieces[~own.is_pad])
+                    for own in self._planes
+                    if own.normal == via.axis
+                    and not own.is_pad.all()
+                    and low - near <= own.position <= high + near
+                ]
+            to_rim = np.fmin.reduce(shapely.distance(shapely.Point(centre), edges[key]), initial=np.inf)
             # Vias that overlap are as one.
             found.append((distances[distances > radius].min(initial=np.inf), max(to_rim, radius)))
         return found
@@ -188,9 +213,9 @@ def _widths(
     return widths
 
 
-def _merged(ranges: np.ndarray) -> list[tuple[float, float]]:
-    """The union of [range, low or high], as ranges that lie apart."""
+def _merged(ranges: np.ndarray, gap: float) -> list[tuple[float, float]]:
+    """The union of [range, low or high], as ranges that lie more than `gap` apart."""
     ranges = ranges[np.argsort(ranges[:, 0])]
     reached = np.maximum.accumulate(ranges[:, 1])
-    is_first = np.append(True, ranges[1:, 0] > reached[:-1])
+    is_first = np.append(True, ranges[1:, 0] > reached[:-1] + gap)
     return list(zip(ranges[is_first, 0].tolist(), reached[np.roll(is_first, -1)].tolist(), strict=True))

@@ -37,7 +37,13 @@ _ACROSS_OPENING = 30
 # A board whose grid would take more than its rules' work has fewer cells across its strips and gaps. The static
 # field of a strip errs by 0.5 % on two, and that of a gap by 2 % on a half.
 _WORTHWHILE = 0.85  # of the work; where solids set the cells, leaner sheets would gain too little
-_LEANER_BOARDS = tuple(map(Across, (8, 6, 4, 3, 2.5, 2.2, 2.2), (8, 5, 3, 1.5, 1, 0.7, 0.5)))
+_LEANER_BOARDS = (
+    *map(Across, (8, 6, 4), (8, 5, 3)),
+    *(
+        Across(strip, gap, of_pads=False)
+        for strip, gap in ((4, 3), (3, 1.5), (2.5, 1), (2.2, 0.7), (2.2, 0.5))
+    ),
+)
 
 
 class _Rules(NamedTuple):

@@ -88,7 +88,10 @@ class VolumeForm:
         window, (a, b), shape = self._motion.window, sheet.plane, self._shares.shape
         at = tuple(slice(window[n].start, window[n].start + shape[n]) for n in sheet.plane)
         rims, line = sheet.rims, self._assembly.actual.lines[sheet.axis]
-        at_rim, (along_u, along_v) = (np.minimum(_AT_RIM * rims.density, 1) * (1 - rims.alignment))[at], rims.squares[:, *at]
+        at_rim, (along_u, along_v) = (
+            (np.minimum(_AT_RIM * rims.density, 1) * (1 - rims.alignment))[at],
+            rims.squares[:, *at],
+        )
         for cell, strain in enumerate(np.moveaxis(self._strain, 2 + sheet.axis, 0), window[sheet.axis].start):
             height = abs(line[cell : cell + 2] - line[sheet.node]).min()
             share = at_rim * np.maximum(1 - height / rims.size[at], 0)

@@ -49,6 +49,12 @@ class SheetOutline:
             *self._joints(held_by or scene, position, frame),
         ]
         held += self._terminals(scene, position)
+        ends = zip(scene.walls[axis], scene.domain.value[axis], strict=True)
+        self.is_on_wall = any(
+            wall == "pec" and abs(end - position) <= 2 * scene.tolerance for wall, end in ends
+        )
+        if self.is_on_wall:
+            held.append(self._warp(self._box))
         if held_by:
             held.append(self._warp(sheet_region(held_by, axis, position, frame)))
         air = shapely.difference(self._warp(self._box), shapely.union_all(held))

@@ -91,7 +91,7 @@ class Sheet(SheetOutline):
             return below * min(section.epsilons[:plane]) + above * min(section.epsilons[plane:])
 
         epsilon = self.sections.of_faces(least_epsilon) * np.minimum(self._rim_gain, 1)
-        is_cut = (self._cover > 0) & (self._cover < 1)
+        is_cut = (self._cover > 0) & (self._cover < 1) & (not self.is_on_wall)
         uses_spare = ndimage.maximum_filter(is_cut & (self._is_calibrated | (self.rims.alignment < _FULL)), 3)
         return (
             uses_spare

@@ -12,7 +12,6 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import shapely
 from scipy import ndimage
 
 from emadj.geometry.bodies import METAL, VACUUM, across
@@ -21,18 +20,17 @@ from emadj.geometry.sections import sheet_planes
 from emadj.geometry.thin_parts import ThinPart
 from emadj.grid.coefficients.assembly import Assembly, Window
 from emadj.grid.cutcell.blocks import CutCells
+from emadj.grid.scene import GridScene
+from emadj.grid.subcell.sheet_loss import SheetLoss
 from emadj.grid.subcell.sheets import Sheet
 from emadj.grid.subcell.thin_parts import within
 from emadj.grid.subcell.thin_wire import node_of
-from emadj.materials.conductors import WALLS, Conductor, Metals
+from emadj.materials.conductors import WALLS, Metals
+from emadj.support.arrays import drops, ratio
 
-_ROUNDING = 1e-12  # of a cell's free fraction
-_LEWIN = 1 / (4 * np.pi * np.exp(np.pi))  # thicknesses from a rim at which a sheet's loss must be cut off
-_GRID_CUTOFF = 0.8  # cell diagonals from a rim at which the grid cuts it off
 _EDGE_CROWDING = 2.85  # at a right-angled edge, over that of a bend; both grow as a power of the cell
 _LEAST_CROWDING = 0.3
 _FAINT = 1e-3
-_HANDOVER = 4  # the power of a face's coverage by which it hands a rim on to the next
 
 
 class SurfaceImpedance:
@@ -53,7 +51,7 @@ class SurfaceImpedance:
             for own in groups.values()
         ]
         self._sheets = [
-            (conductor, _Foil(sheet, assembly))
+            (conductor, SheetLoss(sheet))
             for conductor, part in self._parts
             if conductor
             for sheet in _sheets_of(part, assembly)
@@ -75,6 +73,9 @@ class SurfaceImpedance:
         shares = np.array([_on_faces(depths[n], n, sizes[n], cells, window) for n in range(3)])
         for conductor, foil in self._sheets:
             foil.add_rims(shares, window, conductor)
+        for via in assembly.via_models.models:
+            if own := assembly.scene.metals.conductors.get(via.body.label):
+                via.add_skin(shares, window, own.depth)
         weights = shares * permeability
         for part in assembly.scene.thin_parts.parts:
             if part.is_wire and (own := assembly.scene.metals.conductors.get(part.label)):
@@ -91,7 +92,7 @@ class SurfaceImpedance:
             return whole * self._parts[0][0].depth  # type: ignore[union-attr]
         depths = [own.depth if own else 0.0 for own, _ in self._parts]
         areas = np.array([_areas(part, assembly, cells) for _, part in self._parts])
-        return whole * _ratio(np.tensordot(depths, areas, 1), areas.sum(axis=0))
+        return whole * ratio(np.tensordot(depths, areas, 1), areas.sum(axis=0))
 
 
 def perfect_metal(assembly: Assembly) -> Assembly:
@@ -99,7 +100,7 @@ def perfect_metal(assembly: Assembly) -> Assembly:
     return assembly.perturbed(dataclasses.replace(scene, metals=Metals(films=scene.metals.films)))
 
 
-def _only(scene: Scene, labels: Sequence[str]) -> Scene:
+def _only(scene: GridScene, labels: Sequence[str]) -> GridScene:
     """With vacuum in place of all other metal."""
     shapes = [b if b.label in labels else dataclasses.replace(b, material=VACUUM) for b in scene.shapes]
     others = {} if WALLS in labels else {"pec": "pmc", "port": "open"}
@@ -107,12 +108,22 @@ def _only(scene: Scene, labels: Sequence[str]) -> Scene:
     return dataclasses.replace(scene, shapes=tuple(shapes), walls=walls)
 
 
-def _sheets_of(scene: Scene, assembly: Assembly) -> Iterator[Sheet]:
-    for number, (axis, position, _) in enumerate(sheet_planes(scene)):
-        ends = zip(scene.walls[axis], scene.domain.value[axis], strict=True)
-        if not any(wall == "pec" and abs(end - position) <= 2 * scene.tolerance for wall, end in ends):
-            is_whole = scene is assembly.scene
-            yield assembly.sheets[number] if is_whole else Sheet(scene, assembly.actual, axis, position)
+def _sheets_of(scene: GridScene, assembly: Assembly) -> Iterator[Sheet]:
+    """The planes that hold sheets of this scene's metal. A mere sheet on a wall leaves the wall's loss."""
+    wholes = zip(sheet_planes(assembly.scene), assembly.sheets, strict=True)
+    for (axis, position, _), whole in wholes:
+        own, every = (
+            [
+                b
+                for b in bodies
+                if b.flat == axis
+                and b.material == METAL
+                and abs(b.limits.value[axis, 0] - position) <= 2 * scene.tolerance
+            ]
+            for bodies in (scene.shapes, assembly.scene.shapes)
+        )
+        if own and (not whole.is_on_wall or any(body.depths.value.any() for body in own)):
+            yield whole if len(own) == len(every) else Sheet(scene, assembly.actual, axis, position)
 
 
 def _areas(scene: Scene, assembly: Assembly, cells: Sequence[range]) -> np.ndarray:
@@ -134,21 +145,21 @@ def _areas(scene: Scene, assembly: Assembly, cells: Sequence[range]) -> np.ndarr
         last = len(assembly.actual.lines[axis]) - 1
         at_ends = cells[axis].start == 0, cells[axis].stop == last
         closed = [wall == "pec" and is_end for wall, is_end in zip(scene.walls[axis], at_ends, strict=True)]
-        seen[axis] = _drops(free, axis, closed) / _along(axis, np.diff(lines[axis]))
+        seen[axis] = drops(free, axis, closed) / _along(axis, np.diff(lines[axis]))
         is_cut = ndimage.maximum_filter1d(cut_cells.material < 0, 3, axis)
-        drops = _drops(blocks, axis, closed) * volumes / _along(axis, shares[axis])
-        flat[axis], slanted[axis] = by_cell(drops * ~is_cut), by_cell(drops * is_cut)
+        steps = drops(blocks, axis, closed) * volumes / _along(axis, shares[axis])
+        flat[axis], slanted[axis] = by_cell(steps * ~is_cut), by_cell(steps * is_cut)
     if not (flat.any() or slanted.any()):
         return seen
     # Seen along three axes, a slanted surface counts three times, each by a part of its normal.
     flat, slanted = (_smoothed(own) for own in (flat, slanted))
-    is_slanted = _ratio(slanted, flat + slanted)
+    is_slanted = ratio(slanted, flat + slanted)
     level = seen * (1 - is_slanted)
-    oblique = seen * is_slanted * _ratio(slanted, np.linalg.norm(slanted, axis=0))
-    is_curved = _ratio(slanted.sum(axis=0), (flat + slanted).sum(axis=0))
+    oblique = seen * is_slanted * ratio(slanted, np.linalg.norm(slanted, axis=0))
+    is_curved = ratio(slanted.sum(axis=0), (flat + slanted).sum(axis=0))
     bends = _bends(free, [np.diff(line) for line in lines])
     crowding = 1 + bends * (1 + (_EDGE_CROWDING - 1) * (1 - is_curved) * (bends > 0))
-    return _ratio((level + oblique).sum(axis=0) - level, free) * np.maximum(crowding, _LEAST_CROWDING)
+    return ratio((level + oblique).sum(axis=0) - level, free) * np.maximum(crowding, _LEAST_CROWDING)
 
 
 def _bends(free: np.ndarray, sizes: Sequence[np.ndarray]) -> np.ndarray:
@@ -175,16 +186,6 @@ def _across_corners(values: np.ndarray, axis: int | None) -> np.ndarray:
     return values
 
 
-def _drops(free: np.ndarray, axis: int, closed: Sequence[bool]) -> np.ndarray:
-    """By how much each cell is freer than its two neighbours along an axis."""
-    padded = np.moveaxis(np.pad(free, [(int(n == axis),) * 2 for n in range(3)], "edge"), axis, 0)
-    for end, is_closed in zip((0, -1), closed, strict=True):
-        padded[end] *= not is_closed
-    steps = np.diff(padded, axis=0)
-    steps[abs(steps) < _ROUNDING] = 0
-    return np.moveaxis(np.maximum(steps[:-1], 0) + np.maximum(-steps[1:], 0), 0, axis)
-
-
 def _smoothed(values: np.ndarray) -> np.ndarray:
     for axis in (1, 2, 3):
         values = ndimage.correlate1d(values, np.ones(3), axis, mode="nearest")
@@ -200,48 +201,6 @@ def _on_faces(
     below = [np.maximum(nodes[n] - 1, 0) if n == axis else above[n] for n in range(3)]
     share = _along(axis, sizes[below[axis]] / (sizes[below[axis]] + sizes[above[axis]]))
     return share * values[np.ix_(*below)] + (1 - share) * values[np.ix_(*above)]
-
-
-class _Foil:
-    """The sheets of one metal in one plane.
-
-    A sheet without thickness would lose without limit at its rims. The grid cuts that off at a part of a
-    cell, and real metal at a part of its thickness (Lewin). What lies between goes with the change of
-    inductance as the rim recedes, and is put on the faces at the rim.
-    """
-
-    def __init__(self, sheet: Sheet, assembly: Assembly) -> None:
-        self._sheet, self._lines = sheet, assembly.actual.lines
-        self._cover = cover = sheet.coverage()
-        across_rim = np.meshgrid(*(np.diff(self._lines[n]) for n in sheet.plane), indexing="ij")
-        drops = np.array(
-            [_drops(1 - cover[..., None] ** _HANDOVER, n, (False, False))[..., 0] for n in (0, 1)]
-        )
-        size = _ratio((drops**2 * across_rim).sum(axis=0), (drops**2).sum(axis=0))
-        normal = float(assembly.actual.size_at(sheet.axis, self._lines[sheet.axis][sheet.node]))
-        self._diagonal = np.hypot(size, normal)
-        kappa = (size + self._diagonal) / normal
-        margin = shapely.difference(sheet.exposed(), sheet.pulled_back)
-        is_free = ndimage.maximum_filter(sheet.fractions(margin) > 1e-6, 3)
-        lengths = np.linalg.norm(drops / across_rim, axis=0) * is_free
-        self._recession = _ratio(lengths * kappa, (1 - cover + kappa * cover) * (1 - cover))
-
-    def add_sides(self, depths: np.ndarray, cells: Sequence[range], depth: float) -> None:
-        axis, (a, b) = self._sheet.axis, self._sheet.plane
-        for cell in (self._sheet.node - 1, self._sheet.node):
-            if cell in cells[axis]:
-                own = depth * self._cover[np.ix_(cells[a], cells[b])] / np.diff(self._lines[axis])[cell]
-                np.moveaxis(depths, 1 + axis, 0)[cell - cells[axis].start, [a, b]] += own
-
-    def add_rims(self, shares: np.ndarray, window: Window, conductor: Conductor) -> None:
-        axis, node = self._sheet.axis, self._sheet.node
-        if node in window[axis]:
-            unseen = (
-                np.log(np.maximum(_GRID_CUTOFF * self._diagonal / (_LEWIN * conductor.thickness), 1)) / np.pi
-            )
-            own = np.pad(conductor.depth * unseen * self._recession, (0, 1))
-            layer = np.moveaxis(shares[axis], axis, 0)[node - window[axis].start]
-            layer += own[np.ix_(*(window[n] for n in self._sheet.plane))]
 
 
 def _add_wire(weights: np.ndarray, window: Window, wire: ThinPart, depth: float, assembly: Assembly) -> None:
@@ -264,8 +223,3 @@ def _add_wire(weights: np.ndarray, window: Window, wire: ThinPart, depth: float,
 
 def _along(axis: int, values: np.ndarray) -> np.ndarray:
     return values.reshape([-1 if n == axis else 1 for n in range(3)])
-
-
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    """Zero where there is nothing below."""
-    return np.divide(above, below, out=np.zeros(np.broadcast(above, below).shape), where=below > 0)

@@ -57,6 +57,14 @@ class ViaModel(NamedTuple):
             )
             yield theirs, own[1:], both[0]
 
+    def add_skin(self, shares: np.ndarray, window: Sequence[range], depth: float) -> None:
+        """Add to the share of μ of the faces [axis, node of the window]: H enters the via to that depth."""
+        axis = self.body.axis
+        for theirs, own, nodes in self.overlap(window):
+            faces = np.moveaxis(shares, 1 + axis, 1)[:, *theirs]
+            for recession, n in zip(self.recession, across(axis), strict=True):
+                faces[3 - axis - n] += depth * recession[own] * self.spans(nodes)
+
     def spans(self, nodes: range) -> np.ndarray:
         """[node, 1, 1]: whether the via fills the cell that starts at each of these nodes of its axis."""
         own = self.window[self.body.axis]
@@ -86,13 +94,6 @@ class ViaModels:
                 for spokes, n in zip(model.spokes, across(axis), strict=True):
                     edges[n] *= np.where(is_end, np.minimum(spokes[own], 1), spokes[own])
                     faces[3 - axis - n] *= np.where(spans, spokes[own], 1)
-
-    def anchored(self, axis: int, node: int) -> np.ndarray:
-        """[u, v]: the nodes of a grid plane that stand for a via through it."""
-        found = np.zeros([len(self._mesh.lines[n]) for n in across(axis)], bool)
-        for model in self.through(axis, node):
-            found[model.anchor] = True
-        return found
 
     def through(self, axis: int, node: int) -> list[ViaModel]:
         """Those that pass through a grid plane, or end in it."""

@@ -16,7 +16,7 @@ FLOORS = [
     {"model"},
     {"geometry", "materials"},
     {"grid", "adjoint", "guides", "abilities"},
-    {"fdtd", "tlm", "network", "modematch", "mom", "fem"},
+    {"fdtd", "tlm", "network", "modematch", "mom", "fem", "lines"},
     {"design"},
     {"case", "files", "plot"},
     {"cli", "api", "__init__", "__main__"},
@@ -90,7 +90,7 @@ def test_the_rules_catch_upward_sideways_and_hidden_imports():
     assert set(cycle_in(hidden)) == set(hidden)
 
 
-@pytest.mark.parametrize("room", ["fem", "modematch", "mom", "network", "geometry", "materials"])
+@pytest.mark.parametrize("room", ["fem", "lines", "modematch", "mom", "network", "geometry", "materials"])
 def test_what_has_no_yee_grid_imports_none(room):
     reached, pending = set(), [module for module in SOURCES if room_of(module) == room]
     while pending:

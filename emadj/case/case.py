@@ -28,6 +28,7 @@ from emadj.solver import Settings, Solver
 from emadj.support.progress import announcements
 
 if TYPE_CHECKING:
+    from emadj.lines.result import Line
     from emadj.network.analysis import Analysis
     from emadj.network.driven.solver import DrivenSolver
     from emadj.network.solver import NetworkSolver
@@ -131,6 +132,18 @@ class Case(Description):
         Each point is stored in the folder `journal`, from which `resume` goes on, and shown to `watch`.
         """
         return sweeping.sweep(self, self._settled(settings), grid, table, journal, resume, watch)
+
+    def line(
+        self,
+        *,
+        port: int | None = None,
+        at: Mapping[str, float | str] | None = None,
+        ground: Sequence[int] = (),
+    ) -> Line:
+        """The impedance, permittivity and loss of the cross-section at a wave port, or `at` a place."""
+        from emadj.case.lines.calculating import line_solver
+
+        return line_solver(self, port, at, ground).solve([p.name for p in self.parameters])
 
     def export(self, path: str | os.PathLike[str], *, wall: float | str | None = None) -> list[Path]:
         """Write the solids as .step or .stl, and return the files. `wall` adds metal behind the pec faces."""

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError, located
+from emadj.materials.roughness import Finish
 from emadj.model.materials import PEC, Material
 from emadj.parameters.dual_arrays import Numbers
 from emadj.parameters.duals import Dual
@@ -44,6 +45,29 @@ class Conductor(NamedTuple):
     values: Numbers  # [[σ, μ, thickness as a sheet]]
     film_k: float | None = None  # the band's centre, for a film
     spread: float = 0.0  # the band's width over its centre
+    roughness: Numbers | None = None  # [[size, ratio]], if it is rough
+
+    @property
+    def finish(self) -> Finish | None:
+        """Its rough surface, if it has one."""
+        if self.roughness is None:
+            return None
+        (sigma, mu, _), (size, ratio) = self.values.value[0], self.roughness.value[0]
+        return Finish(self.material.roughness is None, float(size * math.sqrt(mu * sigma)), float(ratio))
+
+    @property
+    def parameters(self) -> set[str]:
+        """The names of those that change it."""
+        return {*self.values.derivatives, *(self.roughness.derivatives if self.roughness else ())}
+
+    def impedance(self, k: np.ndarray) -> np.ndarray:
+        """Its surface impedance at each wavenumber, over that of free space."""
+        return self.depth * np.sqrt(1j * k) * (self.finish.factor(k) if self.finish else 1)
+
+    def moved(self, name: str, change: float) -> Conductor:
+        """The metal after a change of one parameter, to first order."""
+        roughness = self.roughness and self.roughness.moved(name, change)
+        return self._replace(values=self.values.moved(name, change), roughness=roughness)
 
     @property
     def depth(self) -> float:

@@ -12,3 +12,6 @@ class MaterialTable(Table):
     loss_tangent: Number = None
     thickness: Number = None
     coating: bool = False
+    roughness: Number = None
+    nodule_radius: Number = None
+    surface_ratio: Number = None

@@ -1,0 +1,1 @@
+"""The line calculator's side of a case: the place of its section, sizing, and the everyday lines."""

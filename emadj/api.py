@@ -2,6 +2,7 @@
 
 from emadj.case.case import Case
 from emadj.case.drawing import draw_chart, draw_field
+from emadj.case.lines.everyday import line_case
 from emadj.case.storage import load, load_result, load_sweep, save
 from emadj.errors import CaseError, EmadjError, EmadjWarning, OffGridError, SolverError
 from emadj.model.catalogue import MATERIALS
@@ -114,6 +115,7 @@ __all__ = [
     "draw_chart",
     "draw_field",
     "exp",
+    "line_case",
     "load",
     "load_result",
     "load_sweep",

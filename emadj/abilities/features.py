@@ -16,6 +16,7 @@ from emadj.errors import CaseError, located, require_choice, warn
 from emadj.geometry.drawing import can_draw
 from emadj.geometry.wires import thin_pieces
 from emadj.materials.conductors import is_conductor, material_properties, sheet_conductor
+from emadj.materials.roughness import roughness_of
 from emadj.model.materials import PEC, Material
 from emadj.model.observers import FieldResponse
 from emadj.model.ports import WavePort
@@ -44,6 +45,7 @@ class Feature(Enum):
     THIN_SLANTED_WIRE = "model a wire that leaves the axes and is too thin to be a solid on its grid"
     LOSSY_METAL = "model metal with loss"
     LOSSY_WALLS = "model walls of metal with loss"
+    ROUGH_METAL = "model rough metal"
     FILM = "model a resistive film"
     LAYER = "model the thickness of a dielectric sheet"
     CLOSED_AXIS = 'model walls at both ends of an axis, of which one must be "open"'
@@ -164,6 +166,8 @@ def _part_demands(
                 yield from [(label, Feature.WIDE_LUMPED)] * (item.singles() < 2)
     if structure.domain.material != PEC:
         yield "domain.material", Feature.LOSSY_WALLS
+        if roughness_of(structure.domain.material, scope) is not None:
+            yield "domain.material", Feature.ROUGH_METAL
     for axis, walls in zip(AXES, structure.domain.walls(), strict=True):
         if "open" not in walls:
             yield f"domain.boundary.{axis}", Feature.CLOSED_AXIS
@@ -190,10 +194,11 @@ def _material_features(shape: Shape, scope: Scope, band: tuple[float, float]) ->
     if material == PEC:
         return []
     properties = material_properties(material, scope)
+    metal = [Feature.LOSSY_METAL, *[Feature.ROUGH_METAL] * (roughness_of(material, scope) is not None)]
     if not shape.is_sheet:
-        return [Feature.LOSSY_METAL] if is_conductor(material, properties, band[1]) else []
+        return metal if is_conductor(material, properties, band[1]) else []
     if conductor := sheet_conductor(material, properties, scope, *band):
-        return [Feature.LOSSY_METAL if conductor.film_k is None else Feature.FILM]
+        return metal if conductor.film_k is None else [Feature.FILM]
     return [Feature.LAYER] * (material.thickness is not None)
 
 

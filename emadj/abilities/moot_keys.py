@@ -8,7 +8,7 @@ from emadj.abilities.hidden_shapes import hidden_shapes, repeated_wires
 from emadj.errors import warnings_held
 from emadj.geometry.scene import Scene, make_scene
 from emadj.geometry.shaping import ranges_of
-from emadj.materials.conductors import FOIL, is_conductor, material_properties
+from emadj.materials.conductors import FOIL, is_conductor, material_properties, sheet_conductor
 from emadj.model.materials import PEC, Material
 from emadj.model.ports import FACES
 from emadj.model.shapes import Wire
@@ -27,6 +27,7 @@ def moot_keys(structure: Structure, scope: Scope, band: tuple[float, float], set
     """The warnings for a case and its settings. `band` holds the lowest and the central wavenumber."""
     caveats = [
         *_material_keys(structure, scope, band[1]),
+        *surface_keys(structure, scope, band),
         *_domain_keys(structure, scope),
         *_design_keys(structure, scope),
         *repeated_wires(structure, scope),
@@ -58,6 +59,28 @@ def _material_keys(structure: Structure, scope: Scope, centre: float) -> Iterato
             )
         if material not in of_sheets and is_conductor(material, material_properties(material, scope), centre):
             yield from _dielectric_keys(material)
+
+
+def surface_keys(structure: Structure, scope: Scope, band: tuple[float, float]) -> Iterator[str]:
+    """The roughness of what is no metal, and a coating of what is."""
+    uses = [(shape.material, shape.is_sheet) for _, shape in structure.drawn(scope)]
+    is_metal: dict[Material, bool] = {}
+    for material, is_sheet in dict.fromkeys([*uses, (structure.domain.material, False)]):
+        properties = material_properties(material, scope)
+        sheet = sheet_conductor(material, properties, scope, *band) if is_sheet else None
+        is_surface = sheet.film_k is None if sheet else is_conductor(material, properties, band[1])
+        is_metal[material] = is_metal.get(material, False) or is_surface
+        if sheet and not is_surface and material.roughness_keys:
+            is_metal[material] = True  # this warning says more than the next would
+            yield (
+                f"{material.label}.{material.roughness_keys[0]}: it has no effect on its sheets, which are "
+                "films under two skin depths thick; raise the lowest frequency, or leave it out"
+            )
+    for material, is_surface in is_metal.items():
+        if is_surface and material.coating:
+            yield f"{material.label}.coating: it has no effect, since its sigma makes it a metal; leave it out"
+        for key in () if is_surface else material.roughness_keys[:1]:
+            yield f"{material.label}.{key}: it has no effect, since this is no metal; give it a sigma"
 
 
 def _dielectric_keys(metal: Material) -> Iterator[str]:

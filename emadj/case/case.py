@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -139,11 +140,22 @@ class Case(Description):
         port: int | None = None,
         at: Mapping[str, float | str] | None = None,
         ground: Sequence[int] = (),
+        impedance: float | str | None = None,
+        vary: str | None = None,
+        mode: str | None = None,
     ) -> Line:
-        """The impedance, permittivity and loss of the cross-section at a wave port, or `at` a place."""
-        from emadj.case.lines.calculating import line_solver
+        """The impedance, permittivity and loss of the cross-section at a wave port, or `at` a place.
 
-        return line_solver(self, port, at, ground).solve([p.name for p in self.parameters])
+        With an `impedance`, the parameter `vary` first gets the value at which the `mode` has it.
+        """
+        from emadj.case.lines.calculating import line_solver
+        from emadj.case.lines.sizing import sized
+
+        if impedance is None and (vary or mode):
+            raise CaseError(f"{'vary' if vary else 'mode'}: it belongs to a wanted impedance; give that too")
+        solver_of = partial(line_solver, port=port, at=at, ground=ground)
+        case = self if impedance is None else sized(self, solver_of, impedance, vary, mode)
+        return solver_of(case).solve([parameter.name for parameter in case.parameters])
 
     def export(self, path: str | os.PathLike[str], *, wall: float | str | None = None) -> list[Path]:
         """Write the solids as .step or .stl, and return the files. `wall` adds metal behind the pec faces."""

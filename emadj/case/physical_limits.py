@@ -156,7 +156,7 @@ class _Collector:
         label = material.label
         for key in ("epsilon", "mu"):
             yield from self._above(f"{label}: {key} is below 1", getattr(material, key), 1)
-        for key in ("sigma", "loss_tangent"):
+        for key in ("sigma", "loss_tangent", *material.roughness_keys):
             yield from self._above(f"{label}: {key} is negative", getattr(material, key), 0)
         yield from self._above(f"{label}: thickness vanishes", material.thickness, 0, LEAST_SIZE)
 

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from emadj.cli import check, compare, example, export, optimize, plot, ranks, run, show, sweep, yield_
+from emadj.cli import check, compare, example, export, line, optimize, plot, ranks, run, show, sweep, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
 from emadj.results.labels import printable
 
-COMMANDS = (run, check, compare, sweep, optimize, yield_, show, plot, export, example)
+COMMANDS = (run, check, compare, sweep, optimize, yield_, line, show, plot, export, example)
 
 
 def execute(words: Sequence[str] | None = None) -> int:

@@ -35,6 +35,7 @@ _EXACT_ONLY = frozenset(
         Feature.WIRE_PATH,
         Feature.LOSSY_METAL,
         Feature.LOSSY_WALLS,
+        Feature.ROUGH_METAL,
         Feature.FILM,
         Feature.LAYER,
         Feature.RENORMALISED_PORT,

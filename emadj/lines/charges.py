@@ -35,11 +35,8 @@ def influence(ends: np.ndarray, is_metal: np.ndarray) -> Influence:
     numbers = numbers.reshape(-1, 2)
     potential, flux = np.zeros((2, len(ends), len(ends)))
     stream, bearing = np.empty((2, len(nodes), len(ends)))
+    potential[is_metal] = potentials(middles[is_metal], ends)
     with np.errstate(divide="ignore", invalid="ignore"):  # at a panel's own ends, where the limit is put in
-        for rows in _batches(np.flatnonzero(is_metal)):
-            x, y, ratio, angle = _seen(middles[rows], middles, halves)
-            mean = np.log(((x - 1) ** 2 + y**2) * abs(halves) ** 2) + (x + 1) * ratio - y * angle
-            potential[rows] = (1 - mean / 2) / (2 * np.pi)
         for rows in _batches(np.arange(len(nodes))):
             x, y, ratio, angle = _seen(nodes[rows], middles, halves)
             # The mean bearing of a node from the panel, less that from its middle. It has no branch cut.
@@ -54,6 +51,17 @@ def influence(ends: np.ndarray, is_metal: np.ndarray) -> Influence:
         )
     np.fill_diagonal(flux, 0)
     return Influence(potential, flux)
+
+
+def potentials(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """[point, panel]: the potential of a unit charge on each panel. No point may be the end of one."""
+    middles, halves = ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / 2
+    potential = np.empty((len(points), len(ends)))
+    for rows in _batches(np.arange(len(points))):
+        x, y, ratio, angle = _seen(points[rows], middles, halves)
+        mean = np.log(((x - 1) ** 2 + y**2) * abs(halves) ** 2) + (x + 1) * ratio - y * angle
+        potential[rows] = (1 - mean / 2) / (2 * np.pi)
+    return potential
 
 
 def _batches(rows: np.ndarray) -> list[np.ndarray]:
@@ -71,6 +79,8 @@ def _seen(points: np.ndarray, middles: np.ndarray, halves: np.ndarray) -> tuple[
 
 class Charges:
     """The field of each signal conductor at 1 V, with all other metal at 0 V, for one set of materials."""
+
+    _keeps_all = False
 
     def __init__(
         self, outline: Outline, panels: Panels, matrices: Influence, driven: np.ndarray, epsilon: np.ndarray
@@ -95,9 +105,11 @@ class Charges:
         # The charges add up to nothing, and the potential far away is one more unknown.
         system[count, :count], system[:count, count] = 1, self._is_metal
         self._factors = linalg.lu_factor(system, overwrite_a=True, check_finite=False)
-        self._fluxes = self._solved(self._driven.astype(float))
+        self._unknowns, self._fluxes = self._solved(self._driven.astype(float))
 
-    _keeps_all = False
+    def potential(self, kernel: np.ndarray) -> np.ndarray:
+        """[point, signal], from the `potentials` of all panels at these points."""
+        return kernel[:, self.kept] @ self._unknowns[:-1] + self._unknowns[-1]
 
     def on_sides(self) -> np.ndarray:
         """[kept panel, side, signal]: the free charge on each side."""
@@ -107,11 +119,11 @@ class Charges:
         """Maxwell's matrix [signal, signal], over ε₀."""
         return _symmetric(self._driven.T @ self.on_sides().sum(axis=1))
 
-    def _solved(self, sources: np.ndarray) -> np.ndarray:
-        """[panel, side, column]: the flux of E that leaves each side."""
-        charges = linalg.lu_solve(self._factors, np.pad(sources, [(0, 1), (0, 0)]), check_finite=False)[:-1]
-        through = self._flux @ charges
-        return np.stack([charges / 2 + through, charges / 2 - through], axis=1)
+    def _solved(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The unknowns, and [panel, side, column] of the flux of E that leaves each side."""
+        unknowns = linalg.lu_solve(self._factors, np.pad(sources, [(0, 1), (0, 0)]), check_finite=False)
+        half, through = unknowns[:-1] / 2, self._flux @ unknowns[:-1]
+        return unknowns, np.stack([half + through, half - through], axis=1)
 
 
 class ChargeSeries(Charges):
@@ -129,7 +141,7 @@ class ChargeSeries(Charges):
         for path in (*itertools.product(rows), *itertools.product(rows, rows)):
             # More ε on a side adds free charge there, which the interfaces must not have.
             added = (terms[path[:-1]] * (self._media == path[-1])[..., None]).sum(axis=1)
-            terms[path] = self._solved(-added * ~self._is_metal[:, None])
+            terms[path] = self._solved(-added * ~self._is_metal[:, None])[1]
             term = _symmetric(self._driven.T @ (added + (terms[path] * beside).sum(axis=1)))
             total += changes[:, list(path)].prod(axis=1)[:, None, None] * term
         return total

@@ -10,7 +10,7 @@ from emadj.errors import CaseError
 from emadj.geometry.bodies import across
 from emadj.geometry.scene import Scene
 from emadj.lines.outline import Outline
-from emadj.lines.regions import Cut, domain_of, size_of
+from emadj.lines.regions import Cut, domain_of
 from emadj.materials.conductors import WALLS
 from emadj.model.values import AXES
 
@@ -23,7 +23,7 @@ def signals_of(
     Ground is what touches a pec wall, runs out through an open side, or does not lie within the `window`
     [u or v, low or high]. If that is all of the metal or none of it, the largest piece is the ground.
     """
-    pieces, near = np.arange(outline.pieces.max() + 1), 1e-9 * size_of(scene, cut)
+    pieces, near = np.arange(outline.pieces.max() + 1), 1e-9 * cut.size
     if len(pieces) < 2:
         raise CaseError(
             f"a line needs two separate conductors, but this section has {len(pieces) or 'none'}; cut it where "

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from emadj.geometry.bodies import METAL, VACUUM
 from emadj.geometry.scene import Scene
-from emadj.lines.regions import Cut, Patch, frame_of, painted_at, patches_of, size_of
+from emadj.lines.regions import Cut, Patch, frame_of, painted_at, patches_of
 from emadj.materials.conductors import WALLS
 
 OUTSIDE = -1  # the medium behind a magnetic wall, which no flux enters
@@ -70,7 +70,7 @@ class Outline:
 
 def outline_of(scene: Scene, cut: Cut) -> Outline:
     """The edges that show after painting, each as long as it is straight and has the same media."""
-    patches, frame, size = patches_of(scene, cut), frame_of(scene, cut), size_of(scene, cut)
+    patches, frame, size = patches_of(scene, cut), frame_of(scene, cut), cut.size
     scale = 2.0 ** np.ceil(np.log2(max(size, abs(frame).max() / 1000)))
     box = shapely.box(*frame.T.ravel())
     lines = [box.boundary, *(p.shape if p.is_sheet else p.shape.boundary for p in patches)]

@@ -13,7 +13,6 @@ import numpy as np
 from emadj.lines.outline import Outline
 
 LEWIN = 1 / (4 * np.pi * np.exp(np.pi))  # thicknesses from a sheet's edge at which its loss is cut off
-_GROWTH = 0.6  # of a panel, over its distance from the nearest corner
 # The first panel at a vertex, over its clearance. The charge grows as 1/√r at a sheet's edge, as r^(−1/3) or
 # a little faster at a corner of metal, and slowly at one of a dielectric. Each leaves about 1e-5 in C.
 _AT_TIP, _AT_CORNER, _AT_KINK = 1e-4, 1e-3, 0.1
@@ -51,8 +50,13 @@ def openings(outline: Outline) -> np.ndarray:
     return angles
 
 
-def divided(outline: Outline, angles: np.ndarray, foils: Mapping[str, float]) -> tuple[Panels, Panels]:
-    """Coarse panels, and twice as many. `foils` holds the thickness of each metal with loss."""
+def divided(
+    outline: Outline, angles: np.ndarray, foils: Mapping[str, float], growth: float
+) -> tuple[Panels, Panels]:
+    """Coarse panels, and twice as many. `foils` holds the thickness of each metal with loss.
+
+    `growth` is the size of a coarse panel over its distance from the nearest corner.
+    """
     firsts, levels = _first_sizes(outline, angles, foils), []
     # Shares of an edge at which the wanted size is sampled: densely at both ends, and evenly between.
     tail = np.geomspace(1e-12, 0.5, 160)
@@ -60,11 +64,11 @@ def divided(outline: Outline, angles: np.ndarray, foils: Mapping[str, float]) ->
     for start, stop in outline.vertices[outline.ends]:
         length, places = abs(stop - start), (outline.vertices - start) / (stop - start)
         # A corner that lies close beside the edge needs samples of its own.
-        reach = firsts / length / _GROWTH + abs(places.imag)
+        reach = firsts / length / growth + abs(places.imag)
         is_close = (places.real > 0) & (places.real < 1) & (reach < 0.1)
         beside = places.real[is_close, None] + reach[is_close, None] * np.sinh(np.linspace(-12, 12, 49))
         shares = np.unique(np.clip(np.append(even, beside), 0, 1))
-        sizes = (firsts / length + _GROWTH * abs(shares[:, None] - places)).min(axis=1)
+        sizes = (firsts / length + growth * abs(shares[:, None] - places)).min(axis=1)
         counts = np.append(0, np.cumsum(np.diff(shares) * 2 / (sizes[1:] + sizes[:-1])))
         steps = np.linspace(0, counts[-1], 2 * int(np.ceil(counts[-1] - 1e-3) or 1) + 1)
         levels.append(np.append(np.interp(steps[:-1], counts, shares), 1))

@@ -27,6 +27,7 @@ class Cut(NamedTuple):
     axis: int  # along the line
     level: float
     walls: tuple[tuple[str, ...], ...]  # [u or v][side]: "pec", "pmc" or "open"
+    size: float  # the longer side of the domain's section
 
 
 class Patch(NamedTuple):
@@ -43,14 +44,9 @@ def domain_of(scene: Scene, cut: Cut) -> np.ndarray:
     return scene.domain.value[list(across(cut.axis))]
 
 
-def size_of(scene: Scene, cut: Cut) -> float:
-    """The longer side of the domain's section."""
-    return float(np.diff(domain_of(scene, cut)).max())
-
-
 def frame_of(scene: Scene, cut: Cut) -> np.ndarray:
     """[u or v, low or high] of the region that is solved."""
-    return domain_of(scene, cut) + (np.array(cut.walls) == "open") * [-1, 1] * _FAR * size_of(scene, cut)
+    return domain_of(scene, cut) + (np.array(cut.walls) == "open") * [-1, 1] * _FAR * cut.size
 
 
 def patches_of(scene: Scene, cut: Cut) -> list[Patch]:
@@ -72,7 +68,7 @@ def patches_of(scene: Scene, cut: Cut) -> list[Patch]:
                 "two skin depths thick; raise the lowest frequency, make it pec, or use `emadj run`"
             )
         patches += [Patch(body.label, body.material, part, body.flat is not None) for part in parts]
-    return list(_coated(patches, scene, _NEAR * size_of(scene, cut)))
+    return list(_coated(patches, scene, _NEAR * cut.size))
 
 
 def painted_at(patches: Sequence[Patch], points: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ class LineMode:
     loss: Response
     conductor_loss: Response
     dielectric_loss: Response
+    dispersion: np.ndarray  # the estimated share by which the true effective permittivity is higher
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -43,7 +44,7 @@ class Line:
     inductance: Response
     resistance: Response  # [frequency, conductor, conductor]
     conductance: Response
-    error: Mapping[str, float]  # relative estimates: "impedance", "loss", "derivatives" and "dispersion"
+    error: Mapping[str, float]  # relative estimates: "impedance", "loss" and "derivatives"
 
     @property
     def impedance(self) -> Response:

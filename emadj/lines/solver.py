@@ -1,6 +1,6 @@
 """A line's values on two sets of panels, extrapolated, with their derivatives and their estimated errors.
 
-The error falls as the square of the panels' size, so Richardson's rule removes most of it. A derivative is a
+The error falls as the cube of the panels' size, so Richardson's rule removes most of it. A derivative is a
 difference over a tiny move of the same panels, and so is that of the reported value to about 1e-5.
 """
 
@@ -13,18 +13,21 @@ import numpy as np
 
 from emadj.errors import CaseError, warn
 from emadj.geometry.scene import Scene
+from emadj.lines.caveats import ERROR_LIMITS, caveats
 from emadj.lines.charges import Influence, influence
 from emadj.lines.constants import Constants, Discretised, expansions, foils_of, quantities
+from emadj.lines.dispersion import dispersion
 from emadj.lines.grounds import described, signals_of
 from emadj.lines.outline import Outline, outline_of
 from emadj.lines.panels import divided, openings
-from emadj.lines.regions import Cut, size_of
+from emadj.lines.regions import Cut
 from emadj.lines.result import Line, LineMode
 from emadj.parameters.duals import Dual
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import C0
 from emadj.results.response import Response, Withheld
 
+_GROWTH = 0.75  # of the panels; it leaves about 5e-5 of an impedance
 _MOST_PANELS = 6000  # their matrices take 1.5 GB
 _PROBE = 1e-3  # of its clearance, by which a vertex moves while its velocity is measured
 _STEP = 1e-5  # the relative change for a derivative; rounding then leaves about 1e-7 of it
@@ -44,18 +47,23 @@ class Place(NamedTuple):
     axis: int
     level: Dual
     walls: tuple[tuple[str, ...], ...]
+    size: float
     window: np.ndarray  # [u or v, low or high], within which the signals lie
     ground: Sequence[int] = ()
 
     def cut(self, name: str = "", change: float = 0.0) -> Cut:
         """The cut, after a change of one parameter."""
-        return Cut(self.axis, self.level.value + change * self.level.derivatives.get(name, 0.0), self.walls)
+        level = self.level.value + change * self.level.derivatives.get(name, 0.0)
+        return Cut(self.axis, level, self.walls, self.size)
 
 
 class LineSolver:
     """The panels of one cross-section."""
 
-    def __init__(self, scene: Scene, scope: Scope, place: Place, hertz: np.ndarray) -> None:
+    def __init__(
+        self, scene: Scene, scope: Scope, place: Place, hertz: np.ndarray, growth: float = _GROWTH
+    ) -> None:
+        self._growth = growth
         self.scene, self._scope, self._place, self._hertz = scene, scope, place, hertz
         self.outline = outline = outline_of(scene, place.cut())
         self.signals = signals_of(scene, place.cut(), outline, place.window, place.ground)
@@ -64,7 +72,7 @@ class LineSolver:
         series = expansions(scene, outline, self._k)
         self.levels = [
             Discretised(panels, angles, self.signals, self._k, series)
-            for panels in divided(outline, angles, foils_of(scene))
+            for panels in divided(outline, angles, foils_of(scene), growth)
         ]
         if (count := len(self.levels[1].panels.edges)) > _MOST_PANELS:
             raise CaseError(
@@ -73,10 +81,15 @@ class LineSolver:
             )
         self.matrices = self._influences(outline)
 
-    def solve(self, names: Sequence[str]) -> Line:
-        """The line, with its derivatives by these parameters."""
+    def solve(self, names: Sequence[str], is_brief: bool = False) -> Line:
+        """The line, with its derivatives by these parameters. A brief solve leaves out all caveats."""
         best, fine = self._values(self.scene, self.outline, self.matrices)
         rates = {name: rate for name in names if (rate := self._rates(name, best, fine))}
+        errors = self._errors(best, fine, rates)
+        is_inexact = any(errors[key] > limit for key, limit in ERROR_LIMITS.items())
+        has_room = self._growth == _GROWTH and 2 * len(self.levels[1].panels.edges) <= _MOST_PANELS
+        if is_inexact and has_room and not is_brief:
+            return LineSolver(self.scene, self._scope, self._place, self._hertz, _GROWTH / 2).solve(names)
         lacking = [name for name in names if name not in rates]
         reason = (
             f"{', '.join(lacking)}: there is no derivative, since the least change parts shapes that touch"
@@ -90,17 +103,33 @@ class LineSolver:
             unit = _UNITS[key].format(self._scope.unit)
             fields.setdefault(mode, {})[key] = Response(value, derivatives, unit)
         matrices = fields.pop("")
-        return Line(
+        rises = {} if is_brief else self._dispersion()
+        line = Line(
             frequency=self._hertz,
             unit=self._scope.unit,
             parameters=dict(self._scope.values),
             conductors=tuple(described(self.outline, self._place.cut(), piece) for piece in self.signals),
-            modes={mode: LineMode(**responses) for mode, responses in fields.items()},
-            error=self._errors(best, fine, rates),
+            modes={
+                mode: LineMode(**responses, dispersion=rises.get(mode, np.nan * self._k))
+                for mode, responses in fields.items()
+            },
+            error=errors,
             **matrices,
         )
+        for caveat in () if is_brief else caveats(line, self.scene, self.outline, rises, self._is_uniform()):
+            warn(caveat)
+        return line
 
-    def is_uniform(self) -> bool:
+    def _dispersion(self) -> dict[str, np.ndarray]:
+        """By mode. More than two conductors are driven alike, which as a rule disperses most."""
+        alike = np.ones(len(self.signals))
+        drives = {"differential": alike * [1, -1], "common": alike} if len(alike) == 2 else {"single": alike}
+        rises = dispersion(
+            self.scene, self._place.cut(), self.outline, self.levels[0], self.matrices[0], drives
+        )
+        return rises | {"odd": rises["differential"], "even": rises["common"]} if len(alike) == 2 else rises
+
+    def _is_uniform(self) -> bool:
         """Whether the section is the same a little further along the line."""
         cut, step = self._place.cut(), _PROBE * self._clearances.min()
         step *= 1 if cut.level < self.scene.domain.value[cut.axis].mean() else -1
@@ -117,7 +146,7 @@ class LineSolver:
         coarse, fine = (
             level.constants(scene, outline, own) for level, own in zip(self.levels, matrices, strict=True)
         )
-        best = Constants(*(near + (near - far) / 3 for near, far in zip(fine, coarse, strict=True)))
+        best = Constants(*(near + (near - far) / 7 for near, far in zip(fine, coarse, strict=True)))
         return quantities(best, self._k, self._scope.metres), quantities(fine, self._k, self._scope.metres)
 
     def _rates(self, name: str, *present: Values) -> list[Values] | None:
@@ -155,7 +184,7 @@ class LineSolver:
         for change in np.array([1, -1]) * _PROBE * self._clearances.min() / speed:
             shifts = self.outline.shifts_to(outline_of(scene.moved(name, change), place.cut(name, change)))
             if shifts is not None:
-                return shifts / change * (abs(shifts) > 1e-11 * size_of(scene, place.cut()))
+                return shifts / change * (abs(shifts) > 1e-11 * place.size)
         return None
 
     def _errors(self, best: Values, fine: Values, rates: Mapping[str, list[Values]]) -> dict[str, float]:

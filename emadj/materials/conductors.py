@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emadj.errors import CaseError, located
-from emadj.materials.roughness import Finish
+from emadj.materials.pole_residue import PoleResidueModel, rough_skin, skin_effect
+from emadj.materials.roughness import Finish, roughness_of
 from emadj.model.materials import PEC, Material
 from emadj.parameters.dual_arrays import Numbers
 from emadj.parameters.duals import Dual
@@ -46,6 +47,8 @@ class Conductor(NamedTuple):
     film_k: float | None = None  # the band's centre, for a film
     spread: float = 0.0  # the band's width over its centre
     roughness: Numbers | None = None  # [[size, ratio]], if it is rough
+    fitted: Finish | None = None  # its finish before any small move, for which the laws of FDTD are made
+    smooth_size: float = 0.0  # its skin depth at the band's centre, beside which a roughness is small
 
     @property
     def finish(self) -> Finish | None:
@@ -59,6 +62,14 @@ class Conductor(NamedTuple):
     def parameters(self) -> set[str]:
         """The names of those that change it."""
         return {*self.values.derivatives, *(self.roughness.derivatives if self.roughness else ())}
+
+    def roughened(self, scope: Scope, centre: float, allow_gain: bool) -> Conductor:
+        """With the roughness of its material. A film has none."""
+        roughness = roughness_of(self.material, scope, allow_gain)
+        if roughness is None or self.film_k is not None:
+            return self
+        rough = self._replace(roughness=roughness, smooth_size=self.thickness / self.depths(centre))
+        return rough._replace(fitted=rough.finish)
 
     def impedance(self, k: np.ndarray) -> np.ndarray:
         """Its surface impedance at each wavenumber, over that of free space."""
@@ -144,10 +155,7 @@ class Metals:
         """The metals after a change of one parameter, to first order."""
         return Metals(
             *(
-                {
-                    label: metal._replace(values=metal.values.moved(name, change))
-                    for label, metal in table.items()
-                }
+                {label: metal.moved(name, change) for label, metal in table.items()}
                 for table in (self.conductors, self.films)
             )
         )
@@ -156,12 +164,31 @@ class Metals:
         """Those of the metals and films, each once."""
         return list(dict.fromkeys(own.material for own in (*self.conductors.values(), *self.films.values())))
 
+    def by_finish(self) -> list[Metals]:
+        """The smooth metals and those of each rough material, each as if the rest were perfect."""
+        groups: dict[Material | None, dict[str, Conductor]] = {}
+        for label, metal in self.conductors.items():
+            groups.setdefault(metal.material if metal.fitted else None, {})[label] = metal
+        return [Metals(group, self.films) for group in groups.values()]
+
+    def surface_laws(self, span: tuple[float, float, float]) -> list[tuple[PoleResidueModel, float]]:
+        """For metals of one finish: the laws whose sum, with these factors, times `depth` is H's depth.
+
+        If parameters change a rough finish, its law is followed by that law's derivatives. Their factors are
+        zero until a parameter moves, so a derivative is one of weights, as that of any other coefficient is.
+        """
+        metal = next(iter(self.conductors.values()))
+        fitted, finish = metal.fitted, metal.finish
+        if not (fitted and finish):
+            return [(skin_effect(*span), 1.0)]
+        factors = [1.0, finish.scale - fitted.scale, finish.ratio - fitted.ratio]
+        count = 2 + fitted.is_huray if any(own.parameters for own in self.conductors.values()) else 1
+        return list(zip(rough_skin(*span, fitted), factors, strict=True))[:count]
+
     def changed_by(self, name: str) -> set[str]:
         """The labels of the metals and films that depend on a parameter."""
         return {
-            label
-            for label, metal in {**self.conductors, **self.films}.items()
-            if name in metal.values.derivatives
+            label for label, metal in {**self.conductors, **self.films}.items() if name in metal.parameters
         }
 
     def rates(self, name: str) -> list[float]:
@@ -170,7 +197,10 @@ class Metals:
         for label in self.changed_by(name):
             conductor = self.films.get(label) or self.conductors[label]
             sizes = np.where(conductor.values.value > 0, conductor.values.value, 1 / conductor.thickness)
-            rates.append(float(abs(conductor.values.derivatives[name] / sizes).max()))
+            rates.append(float(abs(conductor.values.derivatives.get(name, 0.0) / sizes).max()))
+            if conductor.roughness:
+                sizes = np.maximum(conductor.roughness.value, [conductor.smooth_size, 1])
+                rates.append(float(abs(conductor.roughness.derivatives.get(name, 0.0) / sizes).max()))
         return rates
 
     def require_perfect(self, solver: str, advice: str) -> None:

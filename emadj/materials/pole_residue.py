@@ -11,10 +11,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import optimize
+
+from emadj.materials.roughness import Finish
 
 _MISFIT = 3e-3  # of a loss, anywhere in the band
 _LEAST_SPAN = 1.1  # of a fit, to either side of the centre
@@ -82,6 +84,31 @@ def skin_effect(low: float, centre: float, high: float) -> PoleResidueModel:
     return _scaled(_fitted(lambda k: (1j * k) ** -0.5, low / centre, high / centre, 1), centre**-0.5, centre)
 
 
+@lru_cache(256)  # a search meets a new finish at each step
+def rough_skin(low: float, centre: float, high: float, finish: Finish) -> tuple[PoleResidueModel, ...]:
+    """A fit of K/√s for a rough surface, and its derivatives by the finish's `scale` and `ratio`.
+
+    The poles depend on the band alone. The amounts are then linear in K, so these are the exact derivatives
+    of the fit.
+    """
+    low, high = min(low / centre, 1 / _LEAST_SPAN), max(high / centre, _LEAST_SPAN)
+    k = np.geomspace(low, high, 80)
+    factors = np.column_stack([finish.factor(k * centre), *finish.factor_derivatives(k * centre)])
+    targets = factors / np.sqrt(1j)  # they and the basis are weighed by √k, the reciprocal of a smooth loss
+    rhs = np.vstack([targets.real, targets.imag])
+    for count in range(2, 2 * _MOST_POLES + 1, 2):
+        poles = np.geomspace(low / _POLE_REACH, high * _POLE_REACH, count)
+        basis = _debye_basis(k, poles, 1) * np.sqrt(k)[:, None]
+        matrix, amounts = np.vstack([basis.real, basis.imag]), np.zeros((count + 2, 3))
+        sizes = np.linalg.norm(matrix, axis=0)
+        is_used = optimize.nnls(matrix / sizes, rhs[:, 0], maxiter=100 * count)[0] > 0
+        amounts[is_used] = np.linalg.lstsq((matrix / sizes)[:, is_used], rhs)[0] / sizes[is_used, None]
+        misfit = abs(basis @ amounts - targets)
+        if (misfit <= _MISFIT * np.column_stack([-targets[:, 0].imag, 3 * abs(targets[:, 1:])])).all():
+            break
+    return tuple(_scaled(_debye_sum(poles, own, 1), centre**-0.5, centre) for own in amounts.T)
+
+
 def circuit(resistance: float, inductance: float, capacitance: float, *, in_series: bool) -> PoleResidueModel:
     """The admittance over s of R, L and C in series or in parallel. An absent element has the value 0."""
     first = np.array([[1.0, 0.0]])
@@ -121,8 +148,7 @@ def _fitted(
 
     def solved(log_poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best amounts for these poles, and the misfit as a share of the loss."""
-        poles = np.exp(log_poles)
-        basis = np.column_stack([sign + 0 * k, 1 / (1j * k), poles / (poles + 1j * k[:, None])])
+        basis = _debye_basis(k, np.exp(log_poles), sign)
         basis, goal = basis / abs(target.imag)[:, None], target / abs(target.imag)
         matrix, rhs = np.vstack([basis.real, basis.imag]), np.concatenate([goal.real, goal.imag])
         amounts = optimize.nnls(matrix, rhs)[0]
@@ -134,7 +160,17 @@ def _fitted(
         amounts, misfit = solved(log_poles)
         if abs(misfit).max() < _MISFIT:
             break
-    poles = np.exp(log_poles).reshape(-1, 2)
+    return _debye_sum(np.exp(log_poles), amounts, sign)
+
+
+def _debye_basis(k: np.ndarray, poles: np.ndarray, sign: int) -> np.ndarray:
+    """[wavenumber, term]: a constant of this sign, a conductivity, and a Debye term for each pole."""
+    return np.column_stack([sign + 0 * k, 1 / (1j * k), poles / (poles + 1j * k[:, None])])
+
+
+def _debye_sum(poles: np.ndarray, amounts: np.ndarray, sign: int) -> PoleResidueModel:
+    """The model with these amounts of the terms of `_debye_basis`. The poles come in pairs."""
+    poles = poles.reshape(-1, 2)
     strengths = amounts[2:].reshape(-1, 2) * poles
     constant = sign * amounts[0]
     return PoleResidueModel(

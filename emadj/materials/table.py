@@ -15,7 +15,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from emadj.materials.conductors import (
     sheet_thickness,
     solid_conductor,
 )
-from emadj.materials.pole_residue import PoleResidueModel, flat_loss, skin_effect
+from emadj.materials.pole_residue import PoleResidueModel, flat_loss
 from emadj.model.materials import PEC, Material
 from emadj.model.materials import VACUUM as FREE_SPACE
 from emadj.parameters.dual_arrays import Numbers
@@ -38,6 +38,19 @@ from emadj.parameters.scope import Scope
 
 VACUUM, METAL = 0, 1  # the first two rows of every table
 MOST_TANGENT = 0.4  # Debye terms for more would leave no ε at high frequencies; the rest is a conductivity
+
+
+class MediumLaw(NamedTuple):
+    """A pole-residue model in ε or in μ. Each law in μ has a layer of weights of its own."""
+
+    model: PoleResidueModel
+    layer: int
+    is_magnetic: bool
+
+    @property
+    def components(self) -> slice:
+        """Those of [Ex, Ey, Ez, Hx, Hy, Hz] on which it acts."""
+        return slice(3, 6) if self.is_magnetic else slice(0, 3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,14 +93,18 @@ class Materials:
 
     def dispersed(self, central: Any, relaxing: Any, k: float) -> Any:
         """ε at k, from that at the centre and its relaxing part. It is linear, so derivatives map alike."""
-        conducting, debye = central.real + 1j * central.imag * self.centre_k / k, self.laws()[0]
+        conducting, debye = central.real + 1j * central.imag * self.centre_k / k, self._relaxation()
         return conducting + relaxing * complex(debye.at(k)) if debye else conducting
 
-    def laws(self) -> tuple[PoleResidueModel | None, PoleResidueModel | None]:
-        """The pole-residue models of loss tangents (in ε) and of the skin effect (in μ); None if unused."""
+    def laws(self) -> list[MediumLaw]:
+        """The pole-residue models of loss tangents and of the skin effect, as far as they are used."""
+        surfaces = [law for metals in self.metals.by_finish() for law, _ in metals.surface_laws(self.span)]
+        relaxation = [MediumLaw(model, 0, False)] if (model := self._relaxation()) else []
+        return [*relaxation, *(MediumLaw(law, layer, True) for layer, law in enumerate(surfaces))]
+
+    def _relaxation(self) -> PoleResidueModel | None:
         tables = (self.materials.value, *self.materials.derivatives.values())
-        relaxes = any(table[:, 3].any() for table in tables)
-        return flat_loss(*self.span) if relaxes else None, skin_effect(*self.span) if self.metals else None
+        return flat_loss(*self.span) if any(table[:, 3].any() for table in tables) else None
 
     def has_loss(self) -> bool:
         """Whether any dielectric, metal or film absorbs."""
@@ -101,6 +118,7 @@ class MaterialsBuilder:
         self, used: Iterable[Material], scope: Scope, centre: float, half_band: float, allow_gain: bool
     ) -> None:
         self._scope, self._centre, self._lowest = scope, centre, centre - half_band
+        self._allow_gain = allow_gain
         self._properties = {m: material_properties(m, scope, allow_gain) for m in (FREE_SPACE, PEC, *used)}
         self._listed = [m for m in self._properties if m == PEC or not self.is_metal(m)]
         self._rows = [self._properties[material] for material in self._listed]
@@ -122,7 +140,8 @@ class MaterialsBuilder:
             raise CaseError("material: it must be pec or a metal, whose sigma is at least 10,000 times ωε")
         if material != PEC:
             properties = self._properties[material]
-            self._conductors[label] = solid_conductor(material, properties, drawn, self._scope, self._lowest)
+            conductor = solid_conductor(material, properties, drawn, self._scope, self._lowest)
+            self._conductors[label] = conductor.roughened(self._scope, self._centre, self._allow_gain)
 
     def add_sheet(self, label: str, material: Material) -> tuple[int, tuple[int, Dual] | None]:
         """Record a sheet. Returns its row, and the row and thickness of the layer around it, if it has one.
@@ -142,7 +161,7 @@ class MaterialsBuilder:
             row = list(zip(self.made_of, self._rows, strict=True)).index((material, insulator))
             layer = row, sheet_thickness(material, self._scope)
         if conductor and conductor.has_skin():
-            self._conductors[label] = conductor
+            self._conductors[label] = conductor.roughened(self._scope, self._centre, self._allow_gain)
         if conductor and not is_opaque:
             self._films[label] = conductor
         return METAL if is_opaque or conductor else self.row(material), layer

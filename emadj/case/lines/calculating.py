@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from emadj.abilities.moot_keys import surface_keys
 from emadj.case.description import Description
-from emadj.errors import CaseError, brief, located, require_choice
+from emadj.errors import CaseError, brief, located, require_choice, warn
 from emadj.geometry.bodies import across
 from emadj.geometry.scene import make_scene
 from emadj.geometry.shaping import ranges_of
@@ -37,6 +38,8 @@ def line_solver(
         raise CaseError("frequencies: a line has no wave at 0 Hz; start above it")
     low, high = 2 * np.pi * hertz[[0, -1]] / C0 * scope.metres
     scene = make_scene(structure, scope, (low + high) / 2, half_band=(high - low) / 2)
+    for caveat in surface_keys(structure, scope, (low, scene.centre_k)):
+        warn(caveat)
     return LineSolver(scene, scope, _place(structure, scope, port, at)._replace(ground=ground), hertz)
 
 
@@ -67,4 +70,5 @@ def _place(structure: Structure, scope: Scope, port: int | None, at: Mapping[str
         raise CaseError(f"at: {AXES[axis]} = {level.value:g} lies outside the domain, {low:g} to {high:g}")
     level = level._replace(value=min(max(level.value, low) + margin, high - margin))
     walls = structure.domain.walls()
-    return Place(axis, level, tuple(walls[n] for n in across(axis)), window[list(across(axis))])
+    size = max(domain[n][1].value - domain[n][0].value for n in across(axis))
+    return Place(axis, level, tuple(walls[n] for n in across(axis)), size, window[list(across(axis))])

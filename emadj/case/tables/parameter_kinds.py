@@ -15,7 +15,7 @@ from emadj.results.result import Result
 _LENGTH_KEYS = (
     *("x", "y", "z", "x_end", "y_end", "z_end", "radius", "points", "thickness", "corner_radius", "holes"),
     *("points_end", "width", "size", "wall", "tip", "spline", "move", "about", "at"),
-    *("transform", "repeat", "within", "stretch"),
+    *("transform", "repeat", "within", "stretch", "roughness", "nodule_radius"),
 )
 _USES_TRIED = 8  # of each parameter
 

@@ -38,7 +38,7 @@ class ExplicitTerms:
             assert content.k
             factor = law.loss(content.k)
             if content.is_energy:  # the form's changes hold a law's constant, and a load is no ε′
-                is_medium = law in self._system.assembly.scene.laws()
+                is_medium = any(law is own.model for own in self._system.assembly.scene.laws())
                 factor = float(law.at(content.k).real) * is_medium - law.constant
             total += factor * (weights @ by_pair[chosen])
         if not content.is_plain():

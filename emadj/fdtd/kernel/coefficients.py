@@ -37,7 +37,8 @@ class CoefficientRows:
         self.index = np.zeros(lattice.counts[:2], np.int64)
         self._numbers: dict[bytes, int] = {}
         highest, dispersive = 0.0, Dispersive(assembly)
-        self._channels = 18 if dispersive else 12  # the last are the ADE weights, over ε or μ
+        # The last channels are the layers of ADE weights, over ε or μ.
+        self._channels = 12 + 6 * dispersive.layers * bool(dispersive)
         outer, shape = lattice.order[0], assembly.mesh.shape
         depth = max(_CELLS_AT_ONCE * shape[outer] // int(np.prod(shape)), 4)
         origin = lattice.axes[outer].origin
@@ -51,9 +52,9 @@ class CoefficientRows:
             sample = assembly.sample(window)
             values = np.concatenate([sample.elastance, sample.permeability])
             weights, fastest = dispersive.weights(window, sample), 1.0
-            if relaxation := dispersive.laws[0]:  # ε is lower for the fastest oscillations
+            if relaxation := dispersive.relaxation:  # ε is lower for the fastest oscillations
                 is_open = sample.elastance != 0
-                shares = weights[:3][is_open] / (1 / sample.elastance[is_open]).real
+                shares = weights[0, :3][is_open] / (1 / sample.elastance[is_open]).real
                 fastest = (1 + relaxation.constant * shares.max(initial=0)) ** -0.5
             highest = max(highest, sample.highest * fastest)
             if jacobian is not None:
@@ -68,13 +69,12 @@ class CoefficientRows:
         rows, self._numbers = rows.reshape(-1, self._channels, lattice.row_size), {}
         rows, self._shares = self._with_loads(rows, loadings(assembly))
         self.table = rows[:, :12]
-        for half, model in enumerate(dispersive.laws):
-            if model:
-                model_weights = lattice.by_vectors(rows[:, 12 + 3 * half : 15 + 3 * half])
-                row, vector, part = np.nonzero(model_weights.any(axis=3))
-                self._shares.append(
-                    ModelWeights(model, (row, vector, part + 3 * half), model_weights[row, vector, part])
-                )
+        for law in dispersive.laws:
+            model_weights = lattice.by_vectors(rows[:, 12 + 6 * law.layer :][:, law.components])
+            row, vector, part = np.nonzero(model_weights.any(axis=3))
+            if len(row):  # the derivative of a rough metal's law has no weight
+                places = row, vector, part + law.components.start
+                self._shares.append(ModelWeights(law.model, places, model_weights[row, vector, part]))
         self._capacitors = capacitor_faces(lattice, assembly.interfaces)
         self.time_step = (
             _COURANT * 2 / max(highest, assembly.interfaces.highest if assembly.interfaces else 0)
@@ -131,7 +131,8 @@ class CoefficientRows:
     def _arranged(self, values: np.ndarray, weights: np.ndarray, centre: float) -> np.ndarray:
         """[node of i, j, channel, k] from [component, x, y, z], with the CPMLs along j and k."""
         lattice = self.lattice
-        values, weights = (array.transpose(0, *(1 + n for n in lattice.order)) for array in (values, weights))
+        values = values.transpose(0, *(1 + n for n in lattice.order))
+        weights = weights.transpose(0, 1, *(2 + n for n in lattice.order))
         planes = np.zeros(
             (values.shape[1], lattice.counts[1], self._channels, lattice.row_size), lattice.dtype
         )
@@ -146,7 +147,7 @@ class CoefficientRows:
                 parts = [gain, -centre * permittivity.imag * gain]
             else:
                 parts = [given.real, nothing]
-            parts += [weights[component] * parts[0]] if self._channels > 12 else []
+            parts += list(weights[:, component] * parts[0]) if self._channels > 12 else []
             js, ks = (lattice.axes[n].origin[int(IS_MID_CELL[component, n])] for n in lattice.order[1:])
             for row, part in zip(range(place, self._channels, 6), parts, strict=True):
                 if part.any():

@@ -112,10 +112,9 @@ def _materials(system: DiscreteSystem, nodes: Nodes, k_loss: np.ndarray) -> np.n
     given = np.concatenate(sample[:2])[nodes.is_held]
     plain = np.divide(1, given, out=given.copy(), where=is_edge & (given != 0))
     values = plain.real + 1j * plain.imag * assembly.scene.centre_k / k
-    weights = dispersive.weights(nodes.window, sample)[nodes.is_held]
-    for model, chosen in zip(dispersive.laws, (is_edge, ~is_edge), strict=True):
-        if model:
-            values += model.at(k_loss)[:, None] * weights * chosen
+    weights = dispersive.weights(nodes.window, sample)[:, nodes.is_held]
+    for model, layer, is_magnetic in dispersive.laws:
+        values += model.at(k_loss)[:, None] * weights[layer] * (is_edge != is_magnetic)
     for load in loadings(assembly):
         held, places = nodes.places(load.entries)
         values[:, places] += load.law.at(k_loss)[:, None] * load.weights[held]

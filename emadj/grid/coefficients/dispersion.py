@@ -18,6 +18,7 @@ from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.interface import BaseAssembly, Coefficients, Window
 from emadj.grid.sensitivity.surface_motion import bare_metal
 from emadj.grid.subcell.surface_impedance import SurfaceImpedance
+from emadj.materials.conductors import Metals
 from emadj.materials.pole_residue import PoleResidueModel, circuit
 from emadj.materials.table import MOST_TANGENT
 from emadj.model.lumped import Load
@@ -42,18 +43,23 @@ class Loading(NamedTuple):
 
 
 class Dispersive:
-    """The weights of the two `laws` of a scene: that of ε on the edges and that of μ on the faces.
+    """The weights of the `laws` of a scene: that of ε on the edges and those of μ on the faces.
 
-    Either law is None if the scene does not need it, and the object is false if both are.
+    Smooth metal has one law in μ, and each rough material has its own. The object is false without any law.
     """
 
     def __init__(self, assembly: BaseAssembly) -> None:
         scene, self._assembly = assembly.scene, assembly
         self.laws = scene.laws()
-        self._surface_impedance, self._bare = None, None
+        self.layers = 1 + max((law.layer for law in self.laws), default=0)
+        self.relaxation = next((law.model for law in self.laws if not law.is_magnetic), None)
+        self._surfaces, self._bare = [], None
         if scene.metals:
             assert isinstance(assembly, Assembly)  # a staircase refuses metal with loss
-            self._surface_impedance = SurfaceImpedance(assembly)
+            for metals in (groups := scene.metals.by_finish()):
+                alone = with_metals(assembly, metals) if len(groups) > 1 else assembly
+                factors = [factor for _, factor in metals.surface_laws(scene.span)]
+                self._surfaces.append((SurfaceImpedance(alone), factors))
             self._bare = bare_metal(assembly) if (scene.permeability() != 1).any() else None
         self._conducting = copy.copy(assembly)
         table = scene.materials.value.copy()
@@ -61,19 +67,27 @@ class Dispersive:
         self._conducting.scene = dataclasses.replace(scene, materials=Numbers(table))
 
     def __bool__(self) -> bool:
-        return any(self.laws)
+        return bool(self.laws)
 
     def weights(self, window: Window, sample: Coefficients) -> np.ndarray:
-        """[component, node of the window], given the assembly's `sample` of that window."""
-        weights = np.zeros((6, *sample.elastance.shape[1:]))
-        if self.laws[0] and sample.elastance.imag.any():
+        """[layer, component, node of the window], given the assembly's `sample` of that window."""
+        weights = np.zeros((self.layers, 6, *sample.elastance.shape[1:]))
+        if self.relaxation and sample.elastance.imag.any():
             is_open = sample.elastance != 0
             without = self._conducting.sample(window).elastance[is_open]
-            weights[:3][is_open] = (1 / without - 1 / sample.elastance[is_open]).imag
-        if self._surface_impedance:
+            weights[0, :3][is_open] = (1 / without - 1 / sample.elastance[is_open]).imag
+        if self._surfaces:
             bare = self._bare.sample(window) if self._bare else sample
-            weights[3:] = self._surface_impedance.weights(window, bare.permeability)
+            depths = [(own.weights(window, bare.permeability), factors) for own, factors in self._surfaces]
+            weights[:, 3:] = [factor * depth for depth, factors in depths for factor in factors]
         return weights
+
+
+def with_metals(assembly: Assembly, metals: Metals) -> Assembly:
+    """The same grid and shapes, in which only these metals have loss."""
+    alone = copy.copy(assembly)
+    alone.scene = dataclasses.replace(assembly.scene, metals=metals)
+    return alone
 
 
 def loadings(assembly: BaseAssembly) -> list[Loading]:

@@ -45,6 +45,7 @@ class Contents:
             Dispersive(assembly).weights(window, sample),
         )
         self._edge_shares: dict[int, np.ndarray] = {}
+        self._skin_weights: dict[tuple[str, ...], np.ndarray] = {}
 
     def loss(self, k: float, material: Material | None = None) -> np.ndarray:
         """The conductivity that loses as much at k; of one material, or of all with the lumped parts."""
@@ -58,7 +59,7 @@ class Contents:
         added, of_fills = self._of_fills(material, lambda epsilon: -scene.centre_k * epsilon.imag)
         bulk = total[:3] - self._of_ports[:3] - self._of_films - added
         films = self._of_films * self._film_shares.get(material, 0)
-        skin = total[3:] * self._skin_shares.get(material, 0)
+        skin = total[3:] * self._skin_share(material, lambda law: law.loss(k))
         return np.concatenate([bulk * ratio(own, of_all) + of_fills + films, skin])
 
     def lumped_loss(self, k: float) -> np.ndarray:
@@ -77,7 +78,7 @@ class Contents:
         )
         own = sum(self._edge_share(row) * by_row[row] for row in rows)
         added, of_fills = self._of_fills(material, np.real)
-        skin = (total[3:] - permeability) * self._skin_shares.get(material, 0)
+        skin = (total[3:] - permeability) * self._skin_share(material, lambda law: law.at(k).real)
         return np.concatenate(
             [(total[:3] - added) * own / of_all + of_fills, permeability * self._face_share(rows) + skin]
         )
@@ -93,7 +94,7 @@ class Contents:
 
     def is_dispersive(self) -> np.ndarray:
         """Whether an entry's loss depends on frequency."""
-        return (self._weights != 0) | (self._of_loads(lambda load: 1.0) != 0)
+        return (self._weights != 0).any(axis=0) | (self._of_loads(lambda load: 1.0) != 0)
 
     def capacitors(self, material: Material | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Two matrices [node of the window, flat entry] for the capacitors of curved dielectrics.
@@ -113,8 +114,10 @@ class Contents:
     def _with_laws(
         self, edges: np.ndarray, faces: np.ndarray | float, part: Callable[[Any], Any]
     ) -> np.ndarray:
-        of_edges, of_faces = (float(part(law)) if law else 0.0 for law in self._scene.laws())
-        return np.concatenate([edges + of_edges * self._weights[:3], faces + of_faces * self._weights[3:]])
+        total = np.concatenate([edges, np.broadcast_to(faces, edges.shape)])
+        for law in self._scene.laws():
+            total[law.components] += float(part(law.model)) * self._weights[law.layer, law.components]
+        return total
 
     def _on_entries(self, parts: Iterator[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         """The sum of some values at flat entries of the mesh."""
@@ -197,14 +200,20 @@ class Contents:
     def _film_shares(self) -> dict[Material, Any]:
         return _shares(self._scene.metals.films, self._film_loss)
 
-    @cached_property
-    def _skin_shares(self) -> dict[Material, Any]:
-        def weights(conductors: Mapping[str, Conductor]) -> np.ndarray:
-            alone = self._changed(metals=Metals(conductors, self._scene.metals.films))
-            assert isinstance(alone, Assembly)  # a staircase refuses metal with loss
-            return SurfaceImpedance(alone).weights(self.window, self._sample.permeability)
+    def _skin_share(self, material: Material, part: Callable[[Any], Any]) -> Any:
+        """A material's share in this part of the metals' laws."""
 
-        return _shares(self._scene.metals.conductors, weights)
+        def alone(conductors: Mapping[str, Conductor]) -> np.ndarray:
+            metals, labels = Metals(conductors, self._scene.metals.films), tuple(conductors)
+            if labels not in self._skin_weights:
+                changed = self._changed(metals=metals)
+                assert isinstance(changed, Assembly)  # a staircase refuses metal with loss
+                surface = SurfaceImpedance(changed)
+                self._skin_weights[labels] = surface.weights(self.window, self._sample.permeability)
+            laws = metals.surface_laws(self._scene.span)
+            return self._skin_weights[labels] * sum(float(part(law)) * factor for law, factor in laws)
+
+        return _shares(self._scene.metals.conductors, alone).get(material, 0)
 
 
 def capacitor_sums(assembly: BaseAssembly, window: Window) -> sparse.csr_array:

@@ -50,11 +50,13 @@ class CrossSection:
         window = assembly.whole()
         window[axis] = range(cell, cell + 1)
         sample, dispersive = assembly.sample(window), Dispersive(assembly)
-        elastance, permeability, relaxing, surface = (
-            np.moveaxis(c, 1 + axis, 1).reshape(3, -1)
-            for c in (*sample[:2], *np.split(dispersive.weights(window, sample), 2))
+        weights = dispersive.weights(window, sample)
+        elastance, permeability, relaxing, *layers = (
+            np.moveaxis(c, 1 + axis, 1).reshape(3, -1) for c in (*sample[:2], weights[0, :3], *weights[:, 3:])
         )
-        self.centre, self._laws = assembly.scene.centre_k, dispersive.laws
+        surface = np.stack(layers, axis=2)  # [component, face, law]
+        self.centre, self._relaxation = assembly.scene.centre_k, dispersive.relaxation
+        self._surface_laws = [law.model for law in dispersive.laws if law.is_magnetic]
         count_a, count_b = mesh.shape[a], mesh.shape[b]
         primal_a, primal_b = np.repeat(mesh.primal(a), count_b), np.tile(mesh.primal(b), count_a)
         dual_a, dual_b = np.repeat(mesh.dual(a), count_b), np.tile(mesh.dual(b), count_a)
@@ -64,9 +66,8 @@ class CrossSection:
         aspect = np.concatenate([dual_b / primal_a, dual_a / primal_b])[free]
         faces = np.flatnonzero(permeability[axis])
         self._curl = sparse.hstack([-by_b, by_a], format="csr")[faces][:, free]
-        self._normal, self._normal_surface = (
-            (c[axis] * primal_a * primal_b)[faces] for c in (permeability, surface)
-        )
+        self._normal = (permeability[axis] * primal_a * primal_b)[faces]
+        self._normal_surface = (surface[axis] * (primal_a * primal_b)[:, None])[faces]
         self._stiffness = (self._curl.T / self._normal) @ self._curl
         nodes = np.flatnonzero(elastance[axis])
         self._gradient = sparse.vstack([by_a, by_b], format="csr")[free][:, nodes]
@@ -75,7 +76,7 @@ class CrossSection:
         self._inductance = np.concatenate([permeability[b], permeability[a]])[free] / aspect
         self._node_relaxing = (dual_a * dual_b * relaxing[axis])[nodes]
         self._relaxing = aspect * np.concatenate([relaxing[a], relaxing[b]])[free]
-        self._surface = np.concatenate([surface[b], surface[a]])[free] / aspect
+        self._surface = np.concatenate([surface[b], surface[a]])[free] / aspect[:, None]
         self._index_squared = float((self._capacitance * self._inductance).real.max(initial=1))
         self._index_squared = min(
             self._index_squared, (assembly.scene.permittivity() * assembly.scene.permeability()).real.max()
@@ -131,7 +132,7 @@ class CrossSection:
 
     def _at(self, k_loss: float) -> _Line:
         """A conductivity σ acts as −jσ/k_loss, and laws take their values at k_loss."""
-        relaxation, surface = (law.at(k_loss) if law else 0 for law in self._laws)
+        relaxation = self._relaxation.at(k_loss) if self._relaxation else 0
         edges, nodes = (
             capacitance.real + 1j * capacitance.imag * self.centre / k_loss + relaxing * relaxation
             if capacitance.imag.any()
@@ -141,10 +142,11 @@ class CrossSection:
                 (self._node_capacitance, self._node_relaxing),
             )
         )
-        if not surface:
+        if not self._surface_laws:
             return _Line(edges, nodes, self._inductance, self._stiffness)
-        stiffness = (self._curl.T / (self._normal + surface * self._normal_surface)) @ self._curl
-        return _Line(edges, nodes, self._inductance + surface * self._surface, stiffness)
+        surface = np.array([law.at(k_loss) for law in self._surface_laws])
+        stiffness = (self._curl.T / (self._normal + self._normal_surface @ surface)) @ self._curl
+        return _Line(edges, nodes, self._inductance + self._surface @ surface, stiffness)
 
     def _operator(self, k: float, k_loss: float) -> sparse.csc_array:
         """Z Y."""

@@ -49,18 +49,18 @@ class CutChanges:
         """The terms of the entries that hold a field, and of those that each side frees from metal."""
         shares, span = share(self._entries), self._sides.span
         entries, is_open = self._entries, (self._base != 0) & (shares > 0)
-        derivatives, by_law = ((self._plus - self._minus) * shares / span)[:, is_open]
+        changes = ((self._plus - self._minus) * shares / span)[:, is_open]
         freed = []
         # A trace of an edge is solved without its law, and ε then counts by its reciprocal.
         law_factors = np.where(entries < 3 * np.prod(self._assembly.mesh.shape), 4, 1)
         for sign, moved in ((1, self._plus), (-1, self._minus)):
             opens = (self._base == 0) & (moved[0] != 0) & (shares > 0)
-            rates, law_rates = (sign * moved * shares / span)[:, opens]
+            rates = (sign * moved * shares / span)[:, opens]
             values = moved[0, opens] / 2
             freed.append(
-                DiagonalTerms(row, entries[opens], rates, values, law_rates.real * law_factors[opens])
+                DiagonalTerms(row, entries[opens], rates[0], values, rates[1:].real * law_factors[opens])
             )
-        return DiagonalTerms(row, entries[is_open], derivatives, self._base[is_open], by_law.real), freed
+        return DiagonalTerms(row, entries[is_open], changes[0], self._base[is_open], changes[1:].real), freed
 
     def interfaces(self, row: int, count: int, share: Share) -> Iterator[CrossTerms]:
         """The change of c·cᵀ of each capacitor of a curved dielectric, as that of c times its mean."""
@@ -99,9 +99,9 @@ def _changes(
     assembly: Assembly, states: Sides, regions: Iterator[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The entries that a parameter changes; [coefficient or weight, entry] ahead and behind; the present."""
-    mesh, nothing = assembly.mesh, np.empty((2, 0), complex)
-    parts = [(np.empty(0, int), nothing, nothing, nothing[0])]
     sides = [(side, Dispersive(side)) for side in (states.ahead, states.behind)]
+    mesh, nothing = assembly.mesh, np.empty((1 + sides[0][1].layers, 0), complex)
+    parts = [(np.empty(0, int), nothing, nothing, nothing[0])]
     for window in assembly.actual.windows(regions, _REACH):
         samples = [side.sample(window) for side, _ in sides]
         plus, minus = map(_stacked, samples)
@@ -117,11 +117,12 @@ def _changes(
             laws.weights(window, sample) for (_, laws), sample in zip(sides, samples, strict=True)
         )
         if sides[0][1]:
-            is_changed |= abs(above - below) > 10 * _NOISE * np.maximum(abs(above), abs(below))
+            is_changed |= (abs(above - below) > 10 * _NOISE * np.maximum(abs(above), abs(below))).any(axis=0)
         at = np.nonzero(is_changed)
         nodes = (index + along.start for index, along in zip(at[1:], window, strict=True))
         entries = np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape))
-        parts.append((entries, np.array([plus[at], above[at]]), np.array([minus[at], below[at]]), base[at]))
+        ahead, behind = np.vstack([plus[at], above[:, *at]]), np.vstack([minus[at], below[:, *at]])
+        parts.append((entries, ahead, behind, base[at]))
     entries, plus, minus, base = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     parts.clear()  # they would double the peak
     entries, first = np.unique(entries, return_index=True)

@@ -153,7 +153,7 @@ class _Rows:
         for load in load_derivatives(sides, np.arange(self.count)[:, None] == row):
             self.loads.append(load)
             nothing = np.zeros(len(load.entries))  # their true values, where they matter, come later
-            self.diagonal.insert(0, DiagonalTerms(row, load.entries, nothing, nothing + 1, nothing))
+            self.diagonal.insert(0, DiagonalTerms(row, load.entries, nothing, nothing + 1, np.empty(0)))
 
     def jacobian(self, names: tuple[str, ...]) -> Jacobian:
         """The sum of all terms."""

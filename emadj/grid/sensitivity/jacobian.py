@@ -72,7 +72,7 @@ class DiagonalTerms(NamedTuple):
     entries: np.ndarray
     derivatives: np.ndarray
     values: np.ndarray
-    by_law: np.ndarray  # the derivatives of the weights of `Dispersive`
+    by_law: np.ndarray  # [layer, entry]: the derivatives of the weights of `Dispersive`; zero if it is empty
 
 
 class LawDerivatives(NamedTuple):
@@ -149,9 +149,13 @@ class Jacobian:
         values = np.zeros(len(entries), complex)
         values[position] = np.concatenate([term.values for term in terms])
         rows = np.concatenate([np.full(len(term.entries), term.row) for term in terms])
-        derivatives, by_law = (
+        layers = (
+            [term.by_law[layer] if len(term.by_law) else np.zeros(len(term.entries)) for term in terms]
+            for layer in range(max(len(term.by_law) for term in terms))
+        )
+        derivatives, *by_law = (
             sparse.csr_array((np.concatenate(rates), (rows, position)), (len(names), len(entries)))
-            for rates in ([term.derivatives + 0j for term in terms], [term.by_law for term in terms])
+            for rates in ([term.derivatives + 0j for term in terms], *layers)
         )
         return Jacobian(names, entries, derivatives, values, laws=law_derivatives(assembly, entries, by_law))
 
@@ -188,13 +192,11 @@ def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def law_derivatives(
-    assembly: BaseAssembly, entries: np.ndarray, derivatives: sparse.csr_array
+    assembly: BaseAssembly, entries: np.ndarray, layers: Sequence[sparse.csr_array]
 ) -> tuple[LawDerivatives, ...]:
-    """The terms of the scene's two laws, from the `derivatives` [parameter, entry] of their weights."""
-    is_face, is_used = entries >= 3 * np.prod(assembly.mesh.shape), abs(derivatives).sum(axis=0) > 0
-    parts = zip(assembly.scene.laws(), (is_used & ~is_face, is_used & is_face), strict=True)
-    return tuple(
-        LawDerivatives(law, entries[chosen], derivatives[:, chosen])
-        for law, chosen in parts
-        if law and chosen.any()
-    )
+    """The terms of the scene's laws, from the derivatives [parameter, entry] of each layer of weights."""
+    is_face, terms = entries >= 3 * np.prod(assembly.mesh.shape), []
+    for model, layer, is_magnetic in assembly.scene.laws() if layers else ():
+        if (chosen := (abs(layers[layer]).sum(axis=0) > 0) & (is_face == is_magnetic)).any():
+            terms.append(LawDerivatives(model, entries[chosen], layers[layer][:, chosen]))
+    return tuple(terms)

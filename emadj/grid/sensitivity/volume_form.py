@@ -100,7 +100,7 @@ class VolumeForm:
         )
         kept = (rates != 0) & (self._values != 0)
         signs = np.repeat([-1, 1], 3)[:, None, None, None]  # edges hold 1/ε
-        derivatives, by_law = (signs * rates * self._values)[kept], (rates * self._laws)[kept]
+        derivatives, by_law = (signs * rates * self._values)[kept], (rates * self._laws)[:, kept]
         return DiagonalTerms(row, self._entries[kept], derivatives, self._values[kept], by_law)
 
     def cross(self, row: int, count: int) -> Iterator[CrossTerms]:
@@ -114,8 +114,8 @@ class VolumeForm:
             weights, phase = shear[cells][kept], (epsilon / abs(epsilon))[cells][kept]
             kinds = {BY_EPSILON: weights * phase.real, BY_SIGMA: -centre * weights * phase.imag}
             yield CrossTerms.of_row(left[kept], right[kept], row, count, {BY_MU: weights} if first else kinds)
-            if first and (skin := self._assembly.scene.laws()[1]):
-                left, right = (self._cell_fields(c, cells, abs(self._laws[c])) for c in (3 + a, 3 + b))
+            for skin, layer, _ in (law for law in self._assembly.scene.laws() if first and law.is_magnetic):
+                left, right = (self._cell_fields(c, cells, abs(self._laws[layer, c])) for c in (3 + a, 3 + b))
                 kept = np.flatnonzero(np.diff(left.indptr) * np.diff(right.indptr))
                 # A cross term has no filter, so the law is taken at the centre of the band.
                 parts = {BY_MU: float(skin.at(centre).real), BY_MAGNETIC_LOSS: float(skin.loss(centre))}

@@ -91,14 +91,14 @@ def material_jacobian(assembly: StaircaseAssembly, names: tuple[str, ...]) -> Ja
     rows, every, derivatives, by_law, values = map(np.concatenate, zip(*parts, strict=True))
     entries, first, columns = np.unique(every, return_index=True, return_inverse=True)
     matrix = sparse.csr_array((derivatives + 0j, (rows, columns)), (len(names), len(entries)))
-    laws = law_derivatives(assembly, entries, sparse.csr_array((by_law, (rows, columns)), matrix.shape))
+    laws = law_derivatives(assembly, entries, [sparse.csr_array((by_law, (rows, columns)), matrix.shape)])
     return Jacobian(names, entries, matrix, values[first] + 0j, laws=laws)
 
 
 def _sampled(assembly: StaircaseAssembly, window: Window) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients, and the weights of their laws."""
     sample = assembly.sample(window)
-    return np.concatenate(sample[:2]), Dispersive(assembly).weights(window, sample)
+    return np.concatenate(sample[:2]), Dispersive(assembly).weights(window, sample)[0]
 
 
 def with_materials_moved(assembly: StaircaseAssembly, name: str, change: float) -> StaircaseAssembly:

@@ -31,13 +31,12 @@ class Lag:
 def laws_of(assembly, sample):
     """Each pole-residue model, with its weights at all entries."""
     dispersive = Dispersive(assembly)
-    weights = dispersive.weights(assembly.whole(), sample).ravel()
-    is_edge = np.arange(weights.size) < weights.size // 2
-    for law, chosen in zip(dispersive.laws, (is_edge, ~is_edge), strict=True):
-        if law:
-            yield law, weights * chosen
+    weights = dispersive.weights(assembly.whole(), sample).reshape(dispersive.layers, -1)
+    is_edge = np.arange(weights.shape[1]) < weights.shape[1] // 2
+    for law, layer, is_magnetic in dispersive.laws:
+        yield law, weights[layer] * (is_edge != is_magnetic)
     for load in loadings(assembly):
-        yield load.law, np.bincount(load.entries, load.weights, weights.size)
+        yield load.law, np.bincount(load.entries, load.weights, is_edge.size)
 
 
 def run(lattice, assembly, dt, currents, signals, steps):

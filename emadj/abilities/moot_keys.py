@@ -78,7 +78,7 @@ def surface_keys(structure: Structure, scope: Scope, band: tuple[float, float]) 
             )
     for material, is_surface in is_metal.items():
         if is_surface and material.coating:
-            yield f"{material.label}.coating: it has no effect, since its sigma makes it a metal; leave it out"
+            yield f"{material.label}.coating: it has no effect, since this is a metal; leave it out"
         for key in () if is_surface else material.roughness_keys[:1]:
             yield f"{material.label}.{key}: it has no effect, since this is no metal; give it a sigma"
 

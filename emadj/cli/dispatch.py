@@ -53,8 +53,8 @@ def _main(words: Sequence[str] | None, world: Any) -> int:
         sys.stdout.flush()
         return status
     except EmadjError as error:
-        for line in str(error).splitlines():
-            print(f"error: {_shortened(line)}", file=sys.stderr)
+        for text in str(error).splitlines():
+            print(f"error: {_shortened(text)}", file=sys.stderr)
         return 2 if isinstance(error, CaseError) else 1
     except MemoryError:
         print("error: out of memory; use a larger step or fewer frequencies", file=sys.stderr)

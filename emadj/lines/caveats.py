@@ -36,15 +36,15 @@ def caveats(
     for label in sorted(set(outline.labels) & set(scene.metals.conductors) - {WALLS}):
         if (depths := scene.metals.conductors[label].depths(scene.span[0])) < _THIN:
             yield (
-                f"{label}: it is only {depths:.2g} skin depths thick at {format_frequency(line.frequency[0])}, "
-                "so its loss there is rough; start the band higher"
+                f"{label}: it is only {depths:.2g} skin depths thick at "
+                f"{format_frequency(line.frequency[0])}, so its loss there is rough; start the band higher"
             )
     if "odd" in line.modes:
         own = np.array([np.diag(matrix.value) for matrix in (line.capacitance, line.inductance)])
         if (unequal := abs(own[:, 0] / own[:, 1] - 1).max()) > _UNEQUAL:
             yield (
-                f"the two conductors differ by {unequal:.0%}, so a differential or common drive is no pure mode; "
-                "if one of them is a ground, name it as that"
+                f"the two conductors differ by {unequal:.0%}, so a differential or common drive is no pure "
+                "mode; if one of them is a ground, name it as that"
             )
     for name, limit in ERROR_LIMITS.items():
         if line.error[name] > limit:

@@ -63,7 +63,6 @@ class Discretised(NamedTuple):
     """What stays the same while the parameters change."""
 
     panels: Panels
-    angles: np.ndarray  # the `openings` of the outline
     signals: np.ndarray  # the pieces of metal that are no ground
     wavenumbers: np.ndarray
     expansions: list[Expansion]
@@ -82,7 +81,7 @@ class Discretised(NamedTuple):
         magnetic = Charges(*problem, 1 / scene.permeability())
         inductance = np.linalg.inv(magnetic.capacitance())
         currents = magnetic.on_sides() @ inductance  # for a unit current in each signal
-        weights = loss_weights(outline, self.panels, self.angles, foils_of(scene))[magnetic.kept]
+        weights = loss_weights(outline, self.panels, foils_of(scene))[magnetic.kept]
         labels, surface = outline.labels[self.panels.edges][magnetic.kept], np.zeros_like(shunt)
         for label in sorted(set(labels) & set(scene.metals.conductors)):
             on = labels == label

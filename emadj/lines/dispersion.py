@@ -104,7 +104,7 @@ def _cells(scene: Scene, cut: Cut, outline: Outline, signals: np.ndarray) -> tup
     rows = np.array([*(patch.material for patch in patches), VACUUM])[shown]
     is_thick = np.outer(*(np.diff(line) > 1e-6 * least for line in lines)).ravel()
     kept = (rows != METAL) & is_thick
-    return points[kept], areas[kept], rows[kept], np.hypot.outer(*offsets).ravel()[kept]
+    return points[kept] - outline.origin, areas[kept], rows[kept], np.hypot.outer(*offsets).ravel()[kept]
 
 
 def _currents_across(ends: np.ndarray, charges: np.ndarray) -> np.ndarray:

@@ -26,8 +26,8 @@ def signals_of(
     pieces, near = np.arange(outline.pieces.max() + 1), 1e-9 * cut.size
     if len(pieces) < 2:
         raise CaseError(
-            f"a line needs two separate conductors, but this section has {len(pieces) or 'none'}; cut it where "
-            "no via joins them, or for a hollow guide use `emadj run`"
+            f"a line needs two separate conductors, but this section has {len(pieces) or 'none'}; cut it "
+            "where no via joins them, or for a hollow guide use `emadj run`"
         )
     bounds = np.array([outline.bounds(piece) for piece in pieces])
     beyond = ((bounds - domain_of(scene, cut)) * [-1, 1] >= -near)[:, None] & (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -12,7 +13,7 @@ from scipy.spatial import KDTree
 
 from emadj.geometry.bodies import METAL, VACUUM
 from emadj.geometry.scene import Scene
-from emadj.lines.regions import Cut, Patch, frame_of, painted_at, patches_of
+from emadj.lines.regions import Cut, Patch, domain_of, frame_of, painted_at, patches_of
 from emadj.materials.conductors import WALLS
 
 OUTSIDE = -1  # the medium behind a magnetic wall, which no flux enters
@@ -30,6 +31,8 @@ class Outline:
     media: np.ndarray  # [edge, left or right]: a row of the scene's table, or OUTSIDE
     labels: np.ndarray  # of the shape or wall whose metal each edge is; "" between dielectrics
     pieces: np.ndarray  # for each edge, the number of its connected piece of metal, or −1
+    is_far: np.ndarray  # for each vertex, whether it lies on the frame of an open side
+    origin: complex  # a point among the vertices; the least panels keep their digits if measured from it
 
     @property
     def is_metal(self) -> np.ndarray:
@@ -41,13 +44,30 @@ class Outline:
         """[edge, side]: whether a dielectric lies there."""
         return (self.media != METAL) & (self.media != OUTSIDE)
 
+    @cached_property
+    def openings(self) -> np.ndarray:
+        """[edge, side, end]: the angle through the field from an edge of metal to the next, around that end.
+
+        A magnetic wall is a mirror, so the angle to it counts twice.
+        """
+        angles = np.full((len(self.ends), 2, 2), np.pi)
+        is_bound = self.is_metal | ~self.has_field.all(axis=1)
+        headings = np.angle(self.vertices[self.ends[:, ::-1]] - self.vertices[self.ends])
+        for edge, end in np.argwhere(np.repeat(self.is_metal[:, None], 2, axis=1)):
+            others = np.nonzero((self.ends == self.ends[edge, end]) & is_bound[:, None])
+            for side in np.flatnonzero(self.has_field[edge]):
+                turns = (headings[others] - headings[edge, end]) * (1 if side == end else -1) % (2 * np.pi)
+                turns[others[0] == edge] = 2 * np.pi
+                angles[edge, side, end] = turns.min() * (1 if self.is_metal[others[0][turns.argmin()]] else 2)
+        return angles
+
     def bounds(self, piece: int) -> np.ndarray:
         """[u or v, low or high] of a piece of metal."""
         points = self.vertices[self.ends[self.pieces == piece]]
         return np.array([[part.min(), part.max()] for part in (points.real, points.imag)])
 
     def clearances(self) -> np.ndarray:
-        """For each vertex, the distance to the nearest other vertex, or to an edge that does not end in it."""
+        """For each vertex, the distance to the nearest other vertex, or edge that does not end in it."""
         start, stop = self.vertices[self.ends].T
         along = (self.vertices[:, None] - start) / (stop - start)
         distances = abs(along - np.clip(along.real, 0, 1)) * abs(stop - start)
@@ -84,7 +104,17 @@ def outline_of(scene: Scene, cut: Cut) -> Outline:
     segments, media, labels = _joined(segments[shows], media[shows], labels[shows])
     vertices, ends = np.unique(segments, return_inverse=True)
     pieces = _pieces(segments, labels, patches, _BESIDE * scale)
-    return Outline(vertices, ends.reshape(-1, 2), media, labels, pieces)
+    on_frame = abs(_pairs(vertices)[..., None] - frame) < _BESIDE * scale
+    is_far = (on_frame & (np.array(cut.walls) == "open")).any(axis=(1, 2))
+    return Outline(
+        vertices,
+        ends.reshape(-1, 2),
+        media,
+        labels,
+        pieces,
+        is_far,
+        domain_of(scene, cut).mean(axis=1) @ [1, 1j],
+    )
 
 
 def _pairs(points: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadj.lines.outline import Outline
+from emadj.lines.outline import OUTSIDE, Outline
 
 LEWIN = 1 / (4 * np.pi * np.exp(np.pi))  # thicknesses from a sheet's edge at which its loss is cut off
 # The first panel at a vertex, over its clearance. The charge grows as 1/√r at a sheet's edge, as r^(−1/3) or
@@ -28,36 +28,17 @@ class Panels(NamedTuple):
     shares: np.ndarray  # [panel, start or stop]
 
     def ends(self, outline: Outline) -> np.ndarray:
-        """[panel, start or stop] as complex points. Those of neighbours agree to the last bit."""
-        start, stop = outline.vertices[outline.ends[self.edges]].T[..., None]
+        """[panel, start or stop] from the outline's origin. Those of neighbours agree to the last bit."""
+        start, stop = (outline.vertices - outline.origin)[outline.ends[self.edges]].T[..., None]
         return np.where(self.shares == 1, stop, start + self.shares * (stop - start))
 
 
-def openings(outline: Outline) -> np.ndarray:
-    """[edge, side, end]: the angle through the field from an edge of metal to the next, around that end.
-
-    A magnetic wall is a mirror, so the angle to it counts twice.
-    """
-    angles = np.full((len(outline.ends), 2, 2), np.pi)
-    is_bound = outline.is_metal | ~outline.has_field.all(axis=1)
-    headings = np.angle(outline.vertices[outline.ends[:, ::-1]] - outline.vertices[outline.ends])
-    for edge, end in np.argwhere(np.repeat(outline.is_metal[:, None], 2, axis=1)):
-        others = np.nonzero((outline.ends == outline.ends[edge, end]) & is_bound[:, None])
-        for side in np.flatnonzero(outline.has_field[edge]):
-            turns = (headings[others] - headings[edge, end]) * (1 if side == end else -1) % (2 * np.pi)
-            turns[others[0] == edge] = 2 * np.pi
-            angles[edge, side, end] = turns.min() * (1 if outline.is_metal[others[0][turns.argmin()]] else 2)
-    return angles
-
-
-def divided(
-    outline: Outline, angles: np.ndarray, foils: Mapping[str, float], growth: float
-) -> tuple[Panels, Panels]:
+def divided(outline: Outline, foils: Mapping[str, float], growth: float) -> tuple[Panels, Panels]:
     """Coarse panels, and twice as many. `foils` holds the thickness of each metal with loss.
 
     `growth` is the size of a coarse panel over its distance from the nearest corner.
     """
-    firsts, levels = _first_sizes(outline, angles, foils), []
+    firsts, levels = _first_sizes(outline, foils), []
     # Shares of an edge at which the wanted size is sampled: densely at both ends, and evenly between.
     tail = np.geomspace(1e-12, 0.5, 160)
     even = np.concatenate([[0, 1], tail, 1 - tail, np.linspace(0, 1, 33)])
@@ -82,26 +63,27 @@ def divided(
     return coarse, fine
 
 
-def _first_sizes(outline: Outline, angles: np.ndarray, foils: Mapping[str, float]) -> np.ndarray:
+def _first_sizes(outline: Outline, foils: Mapping[str, float]) -> np.ndarray:
     """The size of the panels at each vertex."""
     widest, count = np.zeros(len(outline.vertices)), len(outline.vertices)
-    np.maximum.at(widest, outline.ends, angles.max(axis=1))
+    np.maximum.at(widest, outline.ends, outline.openings.max(axis=1))
     headings = outline.vertices[outline.ends[:, ::-1]] - outline.vertices[outline.ends]
     bends = np.zeros(count, complex)
     np.add.at(bends, outline.ends, headings / abs(headings))
     is_smooth = (np.bincount(outline.ends.ravel()) == 2) & (abs(bends) < _SMOOTH)
-    kinds = [widest > _TIP, widest > np.pi + _SMOOTH, ~is_smooth]
-    sizes = outline.clearances() * np.select(kinds, [_AT_TIP, _AT_CORNER, _AT_KINK], 1.0)
-    for edge, end in np.argwhere(angles.max(axis=1) > _TIP):
+    # Where metal meets a magnetic wall the field is smooth, but the charges that stand for the wall are not.
+    on_wall = outline.ends[(outline.media == OUTSIDE).any(axis=1) & ~outline.is_metal]
+    is_mirrored = np.isin(np.arange(count), np.intersect1d(on_wall, outline.ends[outline.is_metal]))
+    kinds = [outline.is_far, widest > _TIP, (widest > np.pi + _SMOOTH) | is_mirrored, ~is_smooth]
+    sizes = outline.clearances() * np.select(kinds, [np.inf, _AT_TIP, _AT_CORNER, _AT_KINK], 1.0)
+    for edge, end in np.argwhere(outline.openings.max(axis=1) > _TIP):
         if thickness := foils.get(outline.labels[edge]):
             vertex = outline.ends[edge, end]
             sizes[vertex] = min(sizes[vertex], _BELOW_LEWIN * LEWIN * thickness)
     return sizes
 
 
-def loss_weights(
-    outline: Outline, panels: Panels, angles: np.ndarray, foils: Mapping[str, float]
-) -> np.ndarray:
+def loss_weights(outline: Outline, panels: Panels, foils: Mapping[str, float]) -> np.ndarray:
     """[panel, side]: what turns the square of a panel's current into the integral of the density's square.
 
     At a corner the density grows as r^(ν−1), with ν = π/angle. At the edge of a sheet that integral has no
@@ -113,7 +95,7 @@ def loss_weights(
     cutoffs = LEWIN * np.array([foils.get(label, np.inf) for label in outline.labels])[panels.edges, None]
     for end, distances in enumerate((panels.shares * lengths, (1 - panels.shares[:, ::-1]) * lengths)):
         near, far = distances[:, :1], distances[:, 1:]
-        angle = angles[panels.edges, :, end]
+        angle = outline.openings[panels.edges, :, end]
         order = np.pi / np.clip(angle, np.pi, _TIP)
         at_corner = np.where(near == 0, order**2 / (2 * order - 1), 1)
         beyond = np.log(far / np.clip(cutoffs, near, far)) / np.log(far / np.maximum(near, 1e-3 * far))

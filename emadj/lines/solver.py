@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadj.errors import CaseError, warn
+from emadj.errors import CaseError, SolverError, warn
 from emadj.geometry.scene import Scene
 from emadj.lines.caveats import ERROR_LIMITS, caveats
 from emadj.lines.charges import Influence, influence
@@ -19,7 +19,7 @@ from emadj.lines.constants import Constants, Discretised, expansions, foils_of, 
 from emadj.lines.dispersion import dispersion
 from emadj.lines.grounds import described, signals_of
 from emadj.lines.outline import Outline, outline_of
-from emadj.lines.panels import divided, openings
+from emadj.lines.panels import divided
 from emadj.lines.regions import Cut
 from emadj.lines.result import Line, LineMode
 from emadj.parameters.duals import Dual
@@ -68,16 +68,16 @@ class LineSolver:
         self.outline = outline = outline_of(scene, place.cut())
         self.signals = signals_of(scene, place.cut(), outline, place.window, place.ground)
         self._k = 2 * np.pi * hertz / C0 * scope.metres
-        angles, self._clearances = openings(outline), outline.clearances()
+        self._clearances = outline.clearances()
         series = expansions(scene, outline, self._k)
         self.levels = [
-            Discretised(panels, angles, self.signals, self._k, series)
-            for panels in divided(outline, angles, foils_of(scene), growth)
+            Discretised(panels, self.signals, self._k, series)
+            for panels in divided(outline, foils_of(scene), growth)
         ]
         if (count := len(self.levels[1].panels.edges)) > _MOST_PANELS:
             raise CaseError(
-                f"this section needs {count:,} panels, and the limit is {_MOST_PANELS:,}; narrow the domain to "
-                "the line and its neighbours"
+                f"this section needs {count:,} panels, and the limit is {_MOST_PANELS:,}; narrow the domain "
+                "to the line and its neighbours"
             )
         self.matrices = self._influences(outline)
 
@@ -146,6 +146,11 @@ class LineSolver:
         coarse, fine = (
             level.constants(scene, outline, own) for level, own in zip(self.levels, matrices, strict=True)
         )
+        if not all(np.isfinite(matrix).all() for matrix in (*coarse, *fine)):
+            raise SolverError(
+                "rounding hides the smallest details of this section; make shapes that nearly touch do so, "
+                "or narrow the domain to the line"
+            )
         best = Constants(*(near + (near - far) / 7 for near, far in zip(fine, coarse, strict=True)))
         return quantities(best, self._k, self._scope.metres), quantities(fine, self._k, self._scope.metres)
 

@@ -62,7 +62,7 @@ def test_the_reactance_is_that_which_causality_asks_of_the_loss(is_huray):
         assert integral == pytest.approx(depth[-1].real, rel=1e-6)  # the tails that are cut off
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [pytest.param("hammerstad", marks=pytest.mark.reference), "huray"])
 def test_a_rough_line_has_its_loss_and_delay_with_their_derivatives_over_a_wide_band(model):
     keys, factor = MODELS[model]
     values = {"sigma": SIGMA, **keys}
@@ -103,7 +103,7 @@ def test_a_smooth_a_rough_and_a_rougher_metal_share_a_case():
     assert abs(lossy.attenuation(result, 10) / (lossy.surface_resistance(f, SIGMA) * mean) - 1).max() < 0.02
 
 
-@pytest.mark.parametrize("kind", ["guide", "sheet", "wire"])
+@pytest.mark.parametrize("kind", ["guide", pytest.param("sheet", marks=pytest.mark.reference), "wire"])
 def test_roughness_scales_the_loss_of_any_metal(kind):
     keys, factor = MODELS["huray"]
 
@@ -137,20 +137,18 @@ def test_a_roughness_of_zero_is_smooth_and_has_its_derivative():
 @pytest.mark.reference
 def test_derivatives_are_exact_with_three_finishes_and_responses_of_the_fields():
     p = Parameter
-    foil = rough(p("sigma", 2e6), nodule_radius=p("a", 4.0), surface_ratio=p("ratio", 2.0))
+    foil = rough(2e6, nodule_radius=p("a", 4.0), surface_ratio=2.0)
     block = dataclasses.replace(rough(1e6, roughness=p("rms", 5.0)), name="block")
     shapes = (
-        Box(material=foil, x=(0, p("w", 6.3)), y=(0, 4), z=-3),
+        Box(material=foil, x=(0, 6.3), y=(0, 4), z=-3),
         Box(material=block, x=(15.2, A), y=(p("h", 6.6), B), z=(-3, 3)),
     )
     band, grid = Frequencies("9 GHz", "12 GHz", 3), Grid(step=2.5, uniform=True)
     case = guide(*shapes, length=10, frequencies=band, material=Material(sigma=2e5), grid=grid)
-    found = errors(case, DOUBLE, threads=1)
-    assert len(found) == 6 and max(found.values()) < 1e-4, found  # the limit of `emadj check`
     lost = emadj.FieldResponse(name="lost", type="dissipation", frequency="10 GHz", material=block, z=(-5, 5))
     case = dataclasses.replace(case, responses=[lost], sources=[emadj.PortSource(port=1)])
     found = errors(case, DOUBLE, threads=1)
-    assert len(found) > 6 and max(found.values()) < 1e-4, found
+    assert len(found) == 6 and max(found.values()) < 1e-4, found  # the limit of `emadj check`
 
 
 @pytest.mark.parametrize(

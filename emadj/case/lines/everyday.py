@@ -63,7 +63,7 @@ def line_case(
         **{"roughness": roughness, "nodule_radius": nodule_radius, "surface_ratio": surface_ratio},
         **{"mask": mask, "mask_epsilon": _MASK.epsilon if mask and mask_epsilon is None else mask_epsilon},
     }
-    p = _parameters(kind, numbers, Scope([], {}, unit))
+    p: dict[str, Any] = _parameters(kind, numbers, Scope([], {}, unit))
     board = dataclasses.replace(
         board, name="board", **{k: p[k] for k in ("epsilon", "loss_tangent") if k in p}
     )

@@ -81,7 +81,7 @@ def _mode(line: Line, mode: str | None) -> str:
 def _step(
     line_at: Callable[[float], Line], line: Line, value: float, trial: float
 ) -> tuple[float, Line] | None:
-    """The line at `trial`, or at a value nearer to the present one if its conductors touch or vanish there."""
+    """The line at `trial`, or nearer to the present value if its conductors touch or vanish there."""
     for _ in range(6 if trial != value else 0):
         try:
             if len((found := line_at(trial)).conductors) == len(line.conductors):

@@ -85,7 +85,7 @@ def pack_filters(
     halves = {arrays.FOR_H: every[:, every[2] >= 3], arrays.FOR_E: every[:, every[2] < 3]}
     blocks, starts, done = [], np.zeros((2, index.size + 1 if parts else 0), np.int64), 0
     for half, chosen in halves.items() if parts else ():
-        by_row = chosen[:, np.argsort(chosen[0], kind="stable")]
+        by_row = chosen[:, np.lexsort(chosen[2::-1])]  # the filters of one vector come together
         low, high = (np.searchsorted(by_row[0], index.ravel(), side) for side in ("left", "right"))
         ends = np.cumsum([0, *(high - low)])
         rows = np.repeat(np.arange(index.size), high - low)

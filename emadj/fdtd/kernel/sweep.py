@@ -82,10 +82,19 @@ def _filtered(ade_filters: AdeFilters, state: FieldState, block: int) -> tuple[A
 
 @inlined
 def _filter_h(ade_filters: AdeFilters, state: FieldState, first: int, last: int) -> None:
-    """Add the currents of the ADE filters of μ to H, before its update."""
-    for block in range(ade_filters.starts[FOR_H, first], ade_filters.starts[FOR_H, last]):
+    """Add the currents of the ADE filters of μ to H, before its update.
+
+    Where metals of different roughness meet, several filters follow each other on one vector. All of them
+    must read it before it changes.
+    """
+    block, stop = ade_filters.starts[FOR_H, first], ade_filters.starts[FOR_H, last]
+    while block < stop:
         at = read(ade_filters.blocks, 5 * block)
-        store(state.fields, at, load(state.fields, at) + _filtered(ade_filters, state, block)[0])
+        field = load(state.fields, at)
+        while block < stop and read(ade_filters.blocks, 5 * block) == at:
+            field = field + _filtered(ade_filters, state, block)[0]
+            block += 1
+        store(state.fields, at, field)
 
 
 @inlined

@@ -121,7 +121,10 @@ def _changes(
         at = np.nonzero(is_changed)
         nodes = (index + along.start for index, along in zip(at[1:], window, strict=True))
         entries = np.ravel_multi_index((at[0], *nodes), (6, *mesh.shape))
-        ahead, behind = np.vstack([plus[at], above[:, *at]]), np.vstack([minus[at], below[:, *at]])
+        ahead, behind = (
+            np.vstack([plus[at], above[:, is_changed]]),
+            np.vstack([minus[at], below[:, is_changed]]),
+        )
         parts.append((entries, ahead, behind, base[at]))
     entries, plus, minus, base = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     parts.clear()  # they would double the peak

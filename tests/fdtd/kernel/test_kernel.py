@@ -43,6 +43,7 @@ def prepare(layout, dtype):
 
     is_lossy = layout.startswith("lossy")
     conductor = emadj.Material(sigma=2e4) if is_lossy else emadj.PEC
+    rough = emadj.Material(sigma=2e4, roughness="30 um") if layout == "lossy" else conductor  # a second law
     domain = emadj.Domain(
         **{a: (0, line[-1]) for a, line in zip("xyz", lines, strict=True)},
         boundary=boundary,
@@ -52,7 +53,7 @@ def prepare(layout, dtype):
         emadj.Box(
             material=emadj.Material(epsilon=3, mu=1.5, sigma=0.4, loss_tangent=0.2 * is_lossy), **part(0.5, 1)
         ),
-        emadj.Box(material=conductor, **part(0.2, 0.6)),
+        emadj.Box(material=rough, **part(0.2, 0.6)),
     )
     place = {**part(0.65, 0.9), "y": (lines[1][0], lines[1][-1])}
     loads = [

@@ -67,11 +67,8 @@ def execute(arguments: argparse.Namespace) -> int:
             vary=vary,
             mode=arguments.mode and arguments.mode.lower(),
         )
-    found = (
-        {}
-        if arguments.impedance is None
-        else {(name := vary or case.parameters[0].name): line.parameters[name]}
-    )
+    sized = [] if arguments.impedance is None else [vary or case.parameters[0].name]
+    found = {name: line.parameters[name] for name in sized}
     text = line_text(line, case.title or arguments.case.stem, found)
     if output:
         save(case.with_values(**found), output)

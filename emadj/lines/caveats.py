@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from emadj.geometry.scene import Scene
-from emadj.lines.outline import Outline
+from emadj.lines.outline import SectionEdges
 from emadj.lines.result import Line
 from emadj.materials.conductors import WALLS
 from emadj.parameters.units import format_frequency
@@ -19,7 +19,7 @@ ERROR_LIMITS = {"impedance": 1e-3, "loss": 0.01, "derivatives": 0.01}
 
 
 def caveats(
-    line: Line, scene: Scene, outline: Outline, rises: Mapping[str, np.ndarray], is_uniform: bool
+    line: Line, scene: Scene, outline: SectionEdges, rises: Mapping[str, np.ndarray], is_uniform: bool
 ) -> Iterator[str]:
     """The warnings for a line. `rises` holds the dispersion of each mode."""
     if not is_uniform:

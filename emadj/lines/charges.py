@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from emadj.lines.outline import Outline
+from emadj.lines.outline import SectionEdges
 from emadj.lines.panels import Panels
 
 _ROWS = 32  # of a matrix at a time, so that the work stays in the cache
@@ -83,7 +83,12 @@ class Charges:
     _keeps_all = False
 
     def __init__(
-        self, outline: Outline, panels: Panels, matrices: Influence, driven: np.ndarray, epsilon: np.ndarray
+        self,
+        outline: SectionEdges,
+        panels: Panels,
+        matrices: Influence,
+        driven: np.ndarray,
+        epsilon: np.ndarray,
     ) -> None:
         """`driven` [panel, signal] marks the signals' panels. `epsilon` has a value for each row of media."""
         media, has_field = outline.media[panels.edges], outline.has_field[panels.edges]

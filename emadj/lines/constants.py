@@ -13,7 +13,7 @@ import numpy as np
 
 from emadj.geometry.scene import Scene
 from emadj.lines.charges import REACH, Charges, ChargeSeries, Influence
-from emadj.lines.outline import Outline
+from emadj.lines.outline import SectionEdges
 from emadj.lines.panels import Panels, loss_weights
 from emadj.parameters.units import C0, ETA0
 
@@ -29,7 +29,7 @@ class Constants(NamedTuple):
     surface: np.ndarray  # the impedance that the metal adds
 
 
-class Expansion(NamedTuple):
+class SeriesCentre(NamedTuple):
     """Permittivities for which the field is solved, and the frequencies that a series reaches from there."""
 
     k: float | None  # at which they are taken; None for those of the band's centre, without their loss
@@ -41,14 +41,14 @@ def permittivities(scene: Scene, wavenumbers: np.ndarray) -> np.ndarray:
     return np.array([scene.permittivity(k) for k in wavenumbers])
 
 
-def expansions(scene: Scene, outline: Outline, wavenumbers: np.ndarray) -> list[Expansion]:
+def expansions(scene: Scene, outline: SectionEdges, wavenumbers: np.ndarray) -> list[SeriesCentre]:
     """One serves any board. A substrate that conducts, as silicon does, needs more."""
     rows = np.unique(outline.media[outline.has_field])
     epsilons, centre = permittivities(scene, wavenumbers)[:, rows], scene.permittivity().real[rows]
     chosen, is_left, k = [], np.ones(len(wavenumbers), bool), None
     while True:
         is_reached = is_left & (abs(epsilons / centre - 1).max(axis=1) <= REACH)
-        chosen.append(Expansion(k, np.flatnonzero(is_reached)))
+        chosen.append(SeriesCentre(k, np.flatnonzero(is_reached)))
         if not (is_left := is_left & ~is_reached).any():
             return chosen
         k, centre = wavenumbers[is_left.argmax()], epsilons[is_left.argmax()]
@@ -65,9 +65,9 @@ class Discretised(NamedTuple):
     panels: Panels
     signals: np.ndarray  # the pieces of metal that are no ground
     wavenumbers: np.ndarray
-    expansions: list[Expansion]
+    expansions: list[SeriesCentre]
 
-    def constants(self, scene: Scene, outline: Outline, matrices: Influence) -> Constants:
+    def constants(self, scene: Scene, outline: SectionEdges, matrices: Influence) -> Constants:
         """For the materials of `scene`, on an outline whose panels have these `matrices`."""
         driven = outline.pieces[self.panels.edges, None] == self.signals
         problem = outline, self.panels, matrices, driven

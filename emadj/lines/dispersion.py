@@ -23,8 +23,8 @@ from emadj.geometry.bodies import METAL, VACUUM
 from emadj.geometry.scene import Scene
 from emadj.lines.charges import Charges, Influence, potentials
 from emadj.lines.constants import Discretised
-from emadj.lines.outline import Outline
-from emadj.lines.regions import Cut, frame_of, painted_at, patches_of
+from emadj.lines.outline import SectionEdges
+from emadj.lines.regions import SectionCut, frame_of, painted_at, patches_of
 
 _RATIO = 1.5  # of neighbouring cells of the integral; the midpoint rule then errs by a few percent
 _MOST_FACES = 24  # on each axis, at which cells end
@@ -32,8 +32,8 @@ _MOST_FACES = 24  # on each axis, at which cells end
 
 def dispersion(
     scene: Scene,
-    cut: Cut,
-    outline: Outline,
+    cut: SectionCut,
+    outline: SectionEdges,
     level: Discretised,
     matrices: Influence,
     drives: Mapping[str, np.ndarray],
@@ -80,7 +80,9 @@ def dispersion(
     return rises
 
 
-def _cells(scene: Scene, cut: Cut, outline: Outline, signals: np.ndarray) -> tuple[np.ndarray, ...]:
+def _cells(
+    scene: Scene, cut: SectionCut, outline: SectionEdges, signals: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """For each cell outside metal: its middle, its area, its material, and its distance from the signals."""
     corners = outline.vertices[outline.ends[np.isin(outline.pieces, signals)]]
     least = abs(corners - corners.mean()).max() / 20

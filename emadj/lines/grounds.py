@@ -9,14 +9,14 @@ import numpy as np
 from emadj.errors import CaseError
 from emadj.geometry.bodies import across
 from emadj.geometry.scene import Scene
-from emadj.lines.outline import Outline
-from emadj.lines.regions import Cut, domain_of
+from emadj.lines.outline import SectionEdges
+from emadj.lines.regions import SectionCut, domain_of
 from emadj.materials.conductors import WALLS
 from emadj.model.values import AXES
 
 
 def signals_of(
-    scene: Scene, cut: Cut, outline: Outline, window: np.ndarray, ground: Sequence[int]
+    scene: Scene, cut: SectionCut, outline: SectionEdges, window: np.ndarray, ground: Sequence[int]
 ) -> np.ndarray:
     """The pieces that are no ground. `ground` counts from 1 among those that would otherwise be signals.
 
@@ -52,7 +52,7 @@ def signals_of(
     return pieces[~(is_ground if is_ground.any() else largest)]
 
 
-def described(outline: Outline, cut: Cut, piece: int) -> str:
+def described(outline: SectionEdges, cut: SectionCut, piece: int) -> str:
     """A piece's shapes and its place, for people."""
     labels = sorted({"a wall" if own == WALLS else own for own in outline.labels[outline.pieces == piece]})
     places = [

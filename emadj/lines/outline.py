@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from emadj.geometry.bodies import METAL, VACUUM
 from emadj.geometry.scene import Scene
-from emadj.lines.regions import Cut, Patch, domain_of, frame_of, painted_at, patches_of
+from emadj.lines.regions import SectionCut, SectionPart, domain_of, frame_of, painted_at, patches_of
 from emadj.materials.conductors import WALLS
 
 OUTSIDE = -1  # the medium behind a magnetic wall, which no flux enters
@@ -23,7 +23,7 @@ _STRAIGHT = 1e-7  # radians
 
 
 @dataclass(frozen=True)
-class Outline:
+class SectionEdges:
     """Points are complex numbers, u + jv. The left of an edge is that seen from its first end."""
 
     vertices: np.ndarray
@@ -74,7 +74,7 @@ class Outline:
         distances[self.ends.T, np.arange(len(start))] = abs(stop - start)
         return distances.min(axis=1)
 
-    def shifts_to(self, other: Outline) -> np.ndarray | None:
+    def shifts_to(self, other: SectionEdges) -> np.ndarray | None:
         """How far each vertex has gone in a slightly changed outline; None if that has other edges."""
         if (len(other.vertices), len(other.ends)) != (len(self.vertices), len(self.ends)):
             return None
@@ -83,12 +83,12 @@ class Outline:
             return None
         return other.vertices[nearest] - self.vertices
 
-    def shifted(self, shifts: np.ndarray) -> Outline:
+    def shifted(self, shifts: np.ndarray) -> SectionEdges:
         """The same edges between vertices that have moved."""
         return dataclasses.replace(self, vertices=self.vertices + shifts)
 
 
-def outline_of(scene: Scene, cut: Cut) -> Outline:
+def outline_of(scene: Scene, cut: SectionCut) -> SectionEdges:
     """The edges that show after painting, each as long as it is straight and has the same media."""
     patches, frame, size = patches_of(scene, cut), frame_of(scene, cut), cut.size
     scale = 2.0 ** np.ceil(np.log2(max(size, abs(frame).max() / 1000)))
@@ -106,7 +106,7 @@ def outline_of(scene: Scene, cut: Cut) -> Outline:
     pieces = _pieces(segments, labels, patches, _BESIDE * scale)
     on_frame = abs(_pairs(vertices)[..., None] - frame) < _BESIDE * scale
     is_far = (on_frame & (np.array(cut.walls) == "open")).any(axis=(1, 2))
-    return Outline(
+    return SectionEdges(
         vertices,
         ends.reshape(-1, 2),
         media,
@@ -122,7 +122,7 @@ def _pairs(points: np.ndarray) -> np.ndarray:
 
 
 def _media(
-    segments: np.ndarray, patches: Sequence[Patch], frame: np.ndarray, cut: Cut, beside: float
+    segments: np.ndarray, patches: Sequence[SectionPart], frame: np.ndarray, cut: SectionCut, beside: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """[segment, side] of the media, and the label of the metal that each segment is."""
     middles, heading = segments.mean(axis=1), np.diff(segments, axis=1)
@@ -167,7 +167,9 @@ def _joined(segments: np.ndarray, media: np.ndarray, labels: np.ndarray) -> tupl
     return segments[is_kept], media[is_kept], labels[is_kept]
 
 
-def _pieces(segments: np.ndarray, labels: np.ndarray, patches: Sequence[Patch], beside: float) -> np.ndarray:
+def _pieces(
+    segments: np.ndarray, labels: np.ndarray, patches: Sequence[SectionPart], beside: float
+) -> np.ndarray:
     """The connected piece of metal of each edge, numbered along u and then along v; −1 for no metal."""
     solid = shapely.Polygon()
     for patch in (patch for patch in patches if not patch.is_sheet):

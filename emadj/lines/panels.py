@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadj.lines.outline import OUTSIDE, Outline
+from emadj.lines.outline import OUTSIDE, SectionEdges
 
 LEWIN = 1 / (4 * np.pi * np.exp(np.pi))  # thicknesses from a sheet's edge at which its loss is cut off
 # The first panel at a vertex, over its clearance. The charge grows as 1/√r at a sheet's edge, as r^(−1/3) or
@@ -27,13 +27,13 @@ class Panels(NamedTuple):
     edges: np.ndarray
     shares: np.ndarray  # [panel, start or stop]
 
-    def ends(self, outline: Outline) -> np.ndarray:
+    def ends(self, outline: SectionEdges) -> np.ndarray:
         """[panel, start or stop] from the outline's origin. Those of neighbours agree to the last bit."""
         start, stop = (outline.vertices - outline.origin)[outline.ends[self.edges]].T[..., None]
         return np.where(self.shares == 1, stop, start + self.shares * (stop - start))
 
 
-def divided(outline: Outline, foils: Mapping[str, float], growth: float) -> tuple[Panels, Panels]:
+def divided(outline: SectionEdges, foils: Mapping[str, float], growth: float) -> tuple[Panels, Panels]:
     """Coarse panels, and twice as many. `foils` holds the thickness of each metal with loss.
 
     `growth` is the size of a coarse panel over its distance from the nearest corner.
@@ -63,7 +63,7 @@ def divided(outline: Outline, foils: Mapping[str, float], growth: float) -> tupl
     return coarse, fine
 
 
-def _first_sizes(outline: Outline, foils: Mapping[str, float]) -> np.ndarray:
+def _first_sizes(outline: SectionEdges, foils: Mapping[str, float]) -> np.ndarray:
     """The size of the panels at each vertex."""
     widest, count = np.zeros(len(outline.vertices)), len(outline.vertices)
     np.maximum.at(widest, outline.ends, outline.openings.max(axis=1))
@@ -83,7 +83,7 @@ def _first_sizes(outline: Outline, foils: Mapping[str, float]) -> np.ndarray:
     return sizes
 
 
-def loss_weights(outline: Outline, panels: Panels, foils: Mapping[str, float]) -> np.ndarray:
+def loss_weights(outline: SectionEdges, panels: Panels, foils: Mapping[str, float]) -> np.ndarray:
     """[panel, side]: what turns the square of a panel's current into the integral of the density's square.
 
     At a corner the density grows as r^(ν−1), with ν = π/angle. At the edge of a sheet that integral has no

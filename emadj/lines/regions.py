@@ -21,7 +21,7 @@ _FAR = 300  # sizes of the section; a line's field falls as a dipole's, so a wal
 _NEAR = 1e-9  # of that size; places that are closer count as one
 
 
-class Cut(NamedTuple):
+class SectionCut(NamedTuple):
     """Where a line is cut, and what bounds the section."""
 
     axis: int  # along the line
@@ -30,7 +30,7 @@ class Cut(NamedTuple):
     size: float  # the longer side of the domain's section
 
 
-class Patch(NamedTuple):
+class SectionPart(NamedTuple):
     """The polygon of a solid, or the lines of a sheet."""
 
     label: str
@@ -39,17 +39,17 @@ class Patch(NamedTuple):
     is_sheet: bool = False
 
 
-def domain_of(scene: Scene, cut: Cut) -> np.ndarray:
+def domain_of(scene: Scene, cut: SectionCut) -> np.ndarray:
     """[u or v, low or high] of the domain's section."""
     return scene.domain.value[list(across(cut.axis))]
 
 
-def frame_of(scene: Scene, cut: Cut) -> np.ndarray:
+def frame_of(scene: Scene, cut: SectionCut) -> np.ndarray:
     """[u or v, low or high] of the region that is solved."""
     return domain_of(scene, cut) + (np.array(cut.walls) == "open") * [-1, 1] * _FAR * cut.size
 
 
-def patches_of(scene: Scene, cut: Cut) -> list[Patch]:
+def patches_of(scene: Scene, cut: SectionCut) -> list[SectionPart]:
     """All that the plane meets. Later ones replace earlier ones."""
     frame = scene.domain.value.copy()
     frame[list(across(cut.axis))] = frame_of(scene, cut)
@@ -67,11 +67,11 @@ def patches_of(scene: Scene, cut: Cut) -> list[Patch]:
                 f"{body.label}: the line calculator does not model a resistive film, nor metal that is under "
                 "two skin depths thick; raise the lowest frequency, make it pec, or use `emadj run`"
             )
-        patches += [Patch(body.label, body.material, part, body.flat is not None) for part in parts]
+        patches += [SectionPart(body.label, body.material, part, body.flat is not None) for part in parts]
     return list(_coated(patches, scene, _NEAR * cut.size))
 
 
-def painted_at(patches: Sequence[Patch], points: np.ndarray) -> np.ndarray:
+def painted_at(patches: Sequence[SectionPart], points: np.ndarray) -> np.ndarray:
     """The number of the solid that shows at each of `points` [n, 2], or −1."""
     shown = np.full(len(points), -1)
     for number, patch in enumerate(patches):
@@ -80,7 +80,7 @@ def painted_at(patches: Sequence[Patch], points: np.ndarray) -> np.ndarray:
     return shown
 
 
-def _trace(sheet: Body, cut: Cut, frame: np.ndarray) -> shapely.Geometry:
+def _trace(sheet: Body, cut: SectionCut, frame: np.ndarray) -> shapely.Geometry:
     """The lines in which a sheet that runs along the line meets the plane."""
     assert sheet.flat is not None
     along, position = 3 - sheet.flat - cut.axis, sheet.limits.value[sheet.flat, 0]
@@ -95,7 +95,7 @@ def _trace(sheet: Body, cut: Cut, frame: np.ndarray) -> shapely.Geometry:
     return shapely.MultiLineString(pieces)
 
 
-def _coated(patches: Sequence[Patch], scene: Scene, near: float) -> Iterator[Patch]:
+def _coated(patches: Sequence[SectionPart], scene: Scene, near: float) -> Iterator[SectionPart]:
     """The patches, and after each layer of a coating its covers of the conductors that stand in it."""
     metals = [(n, p) for n, p in enumerate(patches) if p.material == METAL and not p.is_sheet]
     for number, layer in enumerate(patches):
@@ -110,7 +110,9 @@ def _coated(patches: Sequence[Patch], scene: Scene, near: float) -> Iterator[Pat
             yield from (layer._replace(shape=part) for part in shapely.get_parts(cover) if part.area > 0)
 
 
-def _cover(layer: Patch, metal: Patch, patches: Sequence[Patch], near: float) -> shapely.Geometry:
+def _cover(
+    layer: SectionPart, metal: SectionPart, patches: Sequence[SectionPart], near: float
+) -> shapely.Geometry:
     """The conductor, grown by the layer's thickness, if its foot lies in a face of the layer."""
     box, held = (np.reshape(patch.shape.bounds, (2, 2)) for patch in (layer, metal))  # [low or high, u or v]
     normal = int(np.diff(box, axis=0).argmin())
@@ -123,6 +125,17 @@ def _cover(layer: Patch, metal: Patch, patches: Sequence[Patch], near: float) ->
         below[normal] = box[0, normal] - 10 * near
         (support,) = painted_at(patches, below[None])
         feet = [int(support < 0 or patches[support].material == VACUUM)]
-    free = 1 - feet[0]
-    box[free, normal] = held[free, normal] + (4 * free - 2) * thickness
-    return metal.shape.buffer(thickness, join_style="mitre").intersection(shapely.box(*box.ravel()))
+    free, outwards = 1 - feet[0], 1 - 2 * feet[0]
+    # Plating, or any other metal that is drawn on top of it, belongs to the conductor.
+    standing = [
+        own.shape.buffer(near, join_style="mitre")
+        for own in patches
+        if own.material == METAL and not own.is_sheet
+        if outwards * (own.shape.bounds[2 * feet[0] + normal] - box[feet[0], normal]) >= -near
+    ]
+    whole = next(
+        part for part in shapely.get_parts(shapely.union_all(standing)) if part.intersects(metal.shape)
+    )
+    grown = whole.buffer(thickness - near, join_style="mitre")
+    box[free, normal] = grown.bounds[2 * free + normal]
+    return grown.intersection(shapely.box(*box.ravel()))

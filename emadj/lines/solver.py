@@ -18,9 +18,9 @@ from emadj.lines.charges import Influence, influence
 from emadj.lines.constants import Constants, Discretised, expansions, foils_of, quantities
 from emadj.lines.dispersion import dispersion
 from emadj.lines.grounds import described, signals_of
-from emadj.lines.outline import Outline, outline_of
+from emadj.lines.outline import SectionEdges, outline_of
 from emadj.lines.panels import divided
-from emadj.lines.regions import Cut
+from emadj.lines.regions import SectionCut
 from emadj.lines.result import Line, LineMode
 from emadj.parameters.duals import Dual
 from emadj.parameters.scope import Scope
@@ -51,10 +51,10 @@ class Place(NamedTuple):
     window: np.ndarray  # [u or v, low or high], within which the signals lie
     ground: Sequence[int] = ()
 
-    def cut(self, name: str = "", change: float = 0.0) -> Cut:
+    def cut(self, name: str = "", change: float = 0.0) -> SectionCut:
         """The cut, after a change of one parameter."""
         level = self.level.value + change * self.level.derivatives.get(name, 0.0)
-        return Cut(self.axis, level, self.walls, self.size)
+        return SectionCut(self.axis, level, self.walls, self.size)
 
 
 class LineSolver:
@@ -136,12 +136,14 @@ class LineSolver:
         shifts = self.outline.shifts_to(outline_of(self.scene, cut._replace(level=cut.level + step)))
         return shifts is not None and abs(shifts).max() <= _SLANT * abs(step)
 
-    def _influences(self, outline: Outline) -> list[Influence]:
+    def _influences(self, outline: SectionEdges) -> list[Influence]:
         return [
             influence(own.panels.ends(outline), outline.is_metal[own.panels.edges]) for own in self.levels
         ]
 
-    def _values(self, scene: Scene, outline: Outline, matrices: Sequence[Influence]) -> tuple[Values, Values]:
+    def _values(
+        self, scene: Scene, outline: SectionEdges, matrices: Sequence[Influence]
+    ) -> tuple[Values, Values]:
         """Those extrapolated, and those of the fine panels."""
         coarse, fine = (
             level.constants(scene, outline, own) for level, own in zip(self.levels, matrices, strict=True)

@@ -98,6 +98,7 @@ CLOSED = {
     "response": responding(POWER),
 }
 RADIATING = {
+    "rough wire": radiating(dataclasses.replace(ROD, material=dataclasses.replace(COPPER, roughness="2 um"))),
     "metal of a wire": radiating(dataclasses.replace(ROD, material=COPPER)),
     "radius": radiating(dataclasses.replace(ROD, radius=0.1)),
     "impedance": radiating(ports=[dataclasses.replace(GAP, impedance=75)]),
@@ -228,7 +229,7 @@ def test_the_walk_meets_every_feature_and_every_key():
     known = {
         Structure: "domain shapes ports grid study loads far_field",
         Study: "sources observers responses maps designs",
-        Material: "epsilon mu sigma loss_tangent thickness name",
+        Material: "epsilon mu sigma loss_tangent thickness coating roughness nodule_radius surface_ratio name",
         emadj.Domain: "x y z boundary invariant material",
         emadj.Grid: "step uniform smallest regions accuracy",
         emadj.GridRegion: "x y z step",

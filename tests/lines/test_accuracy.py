@@ -9,6 +9,7 @@ import emadj
 from emadj import MATERIALS, PEC, Box, Cylinder, Frequencies, Material, Parameter
 from tests.lines import closed_forms, differences, sections
 from tests.lines.sections import section
+from tests.parts import THROUGH, relative
 from tests.reference import lossy
 
 COPPER = MATERIALS["copper"]
@@ -64,6 +65,13 @@ def masked_pair_by_differences(t=0.035, mask=0.02, cells=10):
 def test_a_thick_pair_under_solder_mask_beside_finite_differences():
     # The judge is good to 0.1 % on these grids, and the mask is worth 7 %.
     assert masked_pair().line().impedance.value == pytest.approx(masked_pair_by_differences(), rel=2e-3)
+
+
+def test_the_mask_covers_a_trace_that_is_drawn_as_two_layers():
+    case = masked_pair()
+    halves = [dataclasses.replace(s, y=y) for s in case.shapes[2:] for y in ((0.1, 0.11), (0.11, 0.135))]
+    layered = dataclasses.replace(case, shapes=[*case.shapes[:2], *halves])
+    assert layered.line().impedance.value == pytest.approx(case.line().impedance.value, rel=IMPEDANCE)
 
 
 @pytest.mark.reference
@@ -211,12 +219,12 @@ def test_the_dispersion_of_a_closed_line_is_exact_at_low_frequencies():
 
 @pytest.mark.reference
 def test_it_agrees_with_a_wave_port_of_fdtd_on_a_rough_stripline():
-    keys = {"width": 0.8, "height": 0.5, "thickness": 0, "epsilon": 3.0, "loss_tangent": 0.004}
-    case = emadj.line_case("stripline", **keys, roughness="0.7 um", frequencies=["1 GHz", "5 GHz", "10 GHz"])
-    mode = case.line().modes["single"]
-    fixed = dataclasses.replace(case, domain=dataclasses.replace(case.domain, boundary="pec"))
-    result = fixed.solve(emadj.Settings(threads=1, estimate=False))
-    loss = result.response("db(S21)")
-    # FDTD promises 5 % for the loss of metal, and 1.5 % for an impedance.
-    assert -loss.value / 5 == pytest.approx(mode.loss.value, rel=0.05)
-    assert -loss.derivatives["roughness"] / 5 == pytest.approx(mode.loss.derivatives["roughness"], rel=0.05)
+    foil = dataclasses.replace(COPPER, roughness=Parameter("rms", "0.7 um"))
+    shapes = Box(material=Material(epsilon=3, loss_tangent=0.004)), Box(material=foil, x=(0, 0.8), y=1)
+    band = Frequencies("2 GHz", "10 GHz", 3)
+    case = section(*shapes, x=(0, 4), y=(0, 2), boundary={"x": ("pmc", "pec")}, walls=foil, frequencies=band)
+    case = dataclasses.replace(case, ports=THROUGH)
+    wanted = case.line().modes["single"].loss
+    found = case.solve(emadj.Settings(threads=1, estimate=False)).response("db(S21)")
+    assert -found.value == pytest.approx(wanted.value, rel=0.05)  # which FDTD promises for the loss of metal
+    assert relative(-found.derivatives["rms"], wanted.derivatives["rms"]) < 0.05

@@ -35,9 +35,8 @@ def test_a_line_far_from_the_origin_keeps_its_digits():
     shapes = Box(material=Material(epsilon=4), y=(0, 0.2)), strip(1e5, 1e5 + w, y=0.2)
     found = section(*shapes, x=(1e5 - 3, 1e5 + 3)).line().impedance
     wanted = sections.microstrip(w, 0.2, 4).line().impedance
-    assert (found.value, found.derivatives["w"]) == pytest.approx(
-        (wanted.value, wanted.derivatives["w"]), CLOSE
-    )
+    assert found.value == pytest.approx(wanted.value, rel=CLOSE)
+    assert found.derivatives["w"] == pytest.approx(wanted.derivatives["w"], rel=CLOSE)
 
 
 def test_three_conductors_give_matrices_and_a_named_ground_takes_one_out():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,7 @@ from emadj.solver import Settings, Solver
 from emadj.support.progress import announcements
 
 if TYPE_CHECKING:
+    from emadj.lines.result import Line
     from emadj.network.analysis import Analysis
     from emadj.network.driven.solver import DrivenSolver
     from emadj.network.solver import NetworkSolver
@@ -131,6 +133,29 @@ class Case(Description):
         Each point is stored in the folder `journal`, from which `resume` goes on, and shown to `watch`.
         """
         return sweeping.sweep(self, self._settled(settings), grid, table, journal, resume, watch)
+
+    def line(
+        self,
+        *,
+        port: int | None = None,
+        at: Mapping[str, float | str] | None = None,
+        ground: Sequence[int] = (),
+        impedance: float | str | None = None,
+        vary: str | None = None,
+        mode: str | None = None,
+    ) -> Line:
+        """The impedance, permittivity and loss of the cross-section at a wave port, or `at` a place.
+
+        With an `impedance`, the parameter `vary` first gets the value at which the `mode` has it.
+        """
+        from emadj.case.lines.calculating import line_solver
+        from emadj.case.lines.sizing import sized
+
+        if impedance is None and (vary or mode):
+            raise CaseError(f"{'vary' if vary else 'mode'}: it belongs to a wanted impedance; give that too")
+        solver_of = partial(line_solver, port=port, at=at, ground=ground)
+        case = self if impedance is None else sized(self, solver_of, impedance, vary, mode)
+        return solver_of(case).solve([parameter.name for parameter in case.parameters])
 
     def export(self, path: str | os.PathLike[str], *, wall: float | str | None = None) -> list[Path]:
         """Write the solids as .step or .stl, or the copper as .dxf or .gbr, and return the files.

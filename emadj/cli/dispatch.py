@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from emadj.cli import check, compare, example, export, optimize, plot, ranks, run, show, sweep, yield_
+from emadj.cli import check, compare, example, export, line, optimize, plot, ranks, run, show, sweep, yield_
 from emadj.errors import CaseError, EmadjError, EmadjWarning
 from emadj.results.labels import printable
 
-COMMANDS = (run, check, compare, sweep, optimize, yield_, show, plot, export, example)
+COMMANDS = (run, check, compare, sweep, optimize, yield_, line, show, plot, export, example)
 
 
 def execute(words: Sequence[str] | None = None) -> int:
@@ -53,8 +53,8 @@ def _main(words: Sequence[str] | None, world: Any) -> int:
         sys.stdout.flush()
         return status
     except EmadjError as error:
-        for line in str(error).splitlines():
-            print(f"error: {_shortened(line)}", file=sys.stderr)
+        for text in str(error).splitlines():
+            print(f"error: {_shortened(text)}", file=sys.stderr)
         return 2 if isinstance(error, CaseError) else 1
     except MemoryError:
         print("error: out of memory; use a larger step or fewer frequencies", file=sys.stderr)

@@ -229,7 +229,8 @@ def test_the_walk_meets_every_feature_and_every_key():
     known = {
         Structure: "domain shapes ports grid study loads far_field",
         Study: "sources observers responses maps designs",
-        Material: "epsilon mu sigma loss_tangent thickness coating roughness nodule_radius surface_ratio name",
+        Material: "epsilon mu sigma loss_tangent thickness coating roughness nodule_radius surface_ratio "
+        "name",
         emadj.Domain: "x y z boundary invariant material",
         emadj.Grid: "step uniform smallest regions accuracy",
         emadj.GridRegion: "x y z step",

@@ -49,6 +49,7 @@ class Feature(Enum):
     CLOSED_AXIS = 'model walls at both ends of an axis, of which one must be "open"'
     WAVE_PORT = "model wave ports"
     RENORMALISED_PORT = "model renormalised wave ports"
+    SHIFTED_PORT = "shift a wave port's reference plane"
     LUMPED_PORT = "model lumped ports"
     LOAD = "model loads"
     WIDE_LUMPED = "model a port or load with a width, only gaps (three numbers) and probes (two)"
@@ -159,6 +160,7 @@ def _part_demands(
             if isinstance(item, WavePort):
                 yield label, Feature.WAVE_PORT
                 yield from [(f"{label}.impedance", Feature.RENORMALISED_PORT)] * (item.impedance is not None)
+                yield from [(f"{label}.shift", Feature.SHIFTED_PORT)] * (item.shift is not None)
             else:
                 yield label, Feature.LOAD if key == "loads" else Feature.LUMPED_PORT
                 yield from [(label, Feature.WIDE_LUMPED)] * (item.singles() < 2)

@@ -27,6 +27,7 @@ from emadj.model.study import KINDS, Study
 from emadj.model.values import is_list
 from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Parameter, Scope, parameters_in
+from emadj.results.pairs import Pairs, checked_pairs
 from emadj.support.limits import require_counts
 
 
@@ -56,6 +57,7 @@ class Description:
     goals: Sequence[Goal] = ()
     constraints: Sequence[Constraint] = ()
     stages: Sequence[Stage] = ()
+    pairs: Sequence[Sequence[int]] = ()  # the numbers of the positive and the negative port of each
     # The file's own words, comments included. A changed copy of the case has none.
     _source: str = field(default="", init=False, repr=False)
     _origin: str = field(default="", init=False, repr=False)  # those words, if only values have changed
@@ -71,6 +73,7 @@ class Description:
             scope.bounds(name)
         self.frequencies.hertz(scope)
         self._model()
+        self._pairs()
         require_counts(self)
 
     def with_values(self, /, **values: float | str) -> Self:
@@ -145,6 +148,9 @@ class Description:
                     cast(Domain, self.domain), self._scope()
                 )
         return tuple(ports)
+
+    def _pairs(self) -> Pairs:
+        return checked_pairs(self.pairs, len(self._all_ports()))
 
     def _study(self) -> Study:
         """The sources, observers, field responses, maps and design regions."""

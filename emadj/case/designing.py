@@ -63,7 +63,9 @@ def optimize(
         result, caveats, confirmed = evaluator.as_run(best)
     values = problem.region.values(best.design)
     moved = moved_to(case, values)
-    result = dataclasses.replace(result, title=case.title, unit=case.unit, case=rewritten(moved))
+    result = dataclasses.replace(
+        result, title=case.title, unit=case.unit, case=rewritten(moved), pairs=case._pairs()
+    )
     with warnings_held() as doubts:
         result = estimated(result, settings, lambda ratio: evaluator.run_at(values, 1 / ratio))
     doubts += [too_coarse(result, "")] if excesses(result) else []

@@ -16,11 +16,14 @@ from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import format_frequency
 from emadj.results.antenna import is_antenna
+from emadj.results.pairs import mixed_ports, pairs_of
+from emadj.results.port_requests import PortRequest
+from emadj.results.port_responses import tdr_trace
 from emadj.results.result import Result
 
 FIGURES = (".png", ".svg", ".pdf")
 _SHEET = ("smith", "cuts", "pattern", "current", "ranking")
-CHARTS = (*_SHEET, "gradient")
+CHARTS = (*_SHEET, "gradient", "tdr")
 
 
 def draw_chart(
@@ -35,7 +38,7 @@ def draw_chart(
     """Draw one of CHARTS, or "all" that the result can give, into an image file.
 
     By default `frequency` is that of an antenna's best match, or else the middle one. `response` is that
-    of the ranking or the gradient.
+    of the ranking, the gradient or the TDR.
     """
     from emadj.plot.charts import chart_figure, gradient_figure
     from emadj.plot.figures import save_figure
@@ -44,9 +47,16 @@ def draw_chart(
     require_choice("chart", chart, (*CHARTS, "all"))
     if port not in range(1, max(result.s.shape[1], 1) + 1):
         raise CaseError(f"there is no port {port}: the result has {result.s.shape[1]}")
+    if chart == "tdr":
+        if frequency is not None:
+            raise CaseError("the chart 'tdr' takes all frequencies; leave out the frequency")
+        _draw_tdr(result, Path(path), port, response)
+        return
     if response is not None:
         if chart not in ("ranking", "gradient", "all"):
-            raise CaseError(f"the chart '{chart}' takes no response; only the ranking and the gradient do")
+            raise CaseError(
+                f"the chart '{chart}' takes no response; only the ranking, the gradient and tdr do"
+            )
         result.response(response)
     index = _frequency_index(result, frequency, port - 1)
     with warnings_ignored():  # a null leaves a gap
@@ -55,6 +65,21 @@ def draw_chart(
         else:
             figure = chart_figure(result, _SHEET if chart == "all" else [chart], port - 1, index, response)
     save_figure(figure, Path(path))
+
+
+def _draw_tdr(result: Result, path: Path, port: int, response: str | None) -> None:
+    """By default that of the port, which among pairs counts as in mixed-mode names."""
+    from emadj.plot.figures import save_figure
+    from emadj.plot.tdr import tdr_figure
+
+    mixed = mixed_ports(pairs := pairs_of(result), result.s.shape[1])
+    modes = "" if not pairs else "ss" if port <= len(mixed) and len(mixed[port - 1]) == 1 else "dd"
+    name = response or f"tdr(S{modes}{port}{'_' * (port > 9)}{port})"
+    request = PortRequest.parse(name)
+    if request is None or request.quantity != "tdr" or "time" in request.times:
+        raise CaseError(f"the chart 'tdr' draws a trace such as 'tdr(S11, rise=50 ps)', and not '{name}'")
+    trace = tdr_trace(result, request, name)
+    save_figure(tdr_figure(result, trace, name, parameter_kinds(result), "stop" not in request.times), path)
 
 
 def _scene_of(result: Result) -> Scene:
@@ -114,7 +139,7 @@ def draw_field(
 
 
 def draw_responses(result: Result, path: Path) -> list[Path]:
-    """S into `path`, and the named responses and an antenna's charts beside it. Returns the paths."""
+    """S into `path`, and beside it mixed modes, named responses and an antenna's charts. Returns the paths."""
     from emadj.plot.figures import save_figure
     from emadj.plot.named import named_figure
     from emadj.plot.responses import response_figure
@@ -122,6 +147,8 @@ def draw_responses(result: Result, path: Path) -> list[Path]:
 
     kinds = parameter_kinds(result)
     figures = {path: response_figure(result, kinds)} if result.s.size else {}
+    if figures and pairs_of(result):
+        figures[path.with_stem(f"{path.stem}-mixed")] = response_figure(result, kinds, is_mixed=True)
     if result.numbers():
         figures[path.with_stem(f"{path.stem}-responses") if figures else path] = named_figure(result, kinds)
     for subject, figure in signal_figures(result).items():

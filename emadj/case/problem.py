@@ -49,7 +49,7 @@ def make_problem(case: Description, settings: Settings, for_yield: bool = False)
     scope = case._scope()
     frequency = case.frequencies.hertz(scope)
     named = {response.name for response in case.responses}
-    targets = make_targets(case.goals, scope, frequency, len(case._all_ports()), named)
+    targets = make_targets(case.goals, scope, frequency, len(case._all_ports()), named, case._pairs())
     if case.far_field and not for_yield:
         targets = [target if target.subject in named else in_parts(target) for target in targets]
     if len(wider := with_band_edges(frequency, targets)) > len(frequency):

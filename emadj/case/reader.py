@@ -125,7 +125,7 @@ class _CaseBuilder:
                 parts[key] = self.one(key, getattr(top, key), kind)
         if self.faults:
             raise listed(self.faults)
-        return case_type(title=top.title, unit=top.unit, define=top.define, **parts)
+        return case_type(title=top.title, unit=top.unit, define=top.define, pairs=top.pairs, **parts)
 
     def grid(self, /, regions: Sequence[dict[str, Any]] = (), **keys: Any) -> Grid:
         """A grid, without those of its regions that have a fault."""

@@ -112,6 +112,7 @@ class WavePortTable(PlacedTable):
     face: str
     mode: Whole = 1
     impedance: Number = None
+    shift: Number = None
 
 
 class LumpedTable(Table):
@@ -257,6 +258,7 @@ class CaseTable(Table):
     shapes: list[dict] = []
     elements: list[dict] = []
     ports: list[dict] = []
+    pairs: list[Any] = []
     loads: list[dict] = []
     far_field: dict | None = None
     harmonic_balance: dict | None = None

@@ -72,12 +72,14 @@ class LabelledSolver:
     solver: Solver
 
     def solve(self, values: Mapping[str, float] | None = None, *, derivatives: bool = True) -> Result:
-        """The solver's result, with the title, the unit and the text of the case at these values."""
+        """The solver's result, with the title, unit, pairs and text of the case at these values."""
         case = self.case.with_values(**(values or {}))
         frequencies = len(case.frequencies.hertz(case._scope()))
         _require_memory(frequencies, len(case.ports), len(case.parameters) * derivatives)
         result = self.solver.solve(values, derivatives=derivatives)
-        return dataclasses.replace(result, title=case.title, unit=case.unit, case=case.to_toml())
+        return dataclasses.replace(
+            result, title=case.title, unit=case.unit, case=case.to_toml(), pairs=case._pairs()
+        )
 
     def pinned(self, result: Result) -> Solver:
         """The same for the solver that repeats the adaptive choices behind `result`."""

@@ -1,4 +1,4 @@
-"""An antenna's match and gain, and the lines at wave ports, as text and as JSON."""
+"""An antenna's match and gain as text, and its pattern and the ports' lines as JSON."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from emadj.errors import CaseError
-from emadj.parameters.units import format_frequency
 from emadj.results.names import s_name
 from emadj.results.pattern import LINEAR
 from emadj.results.response import Response
@@ -34,22 +33,6 @@ def antenna_columns(result: Result) -> tuple[dict[str, tuple[np.ndarray, str]], 
     if (axial := result.response(f"axial_ratio{towards}").value).min() < _ELLIPTICAL:
         columns["axial dB"] = axial, ".2f"
     return columns, f"gain{towards}", gain
-
-
-def line_notes(result: Result) -> list[str]:
-    """A line for each wave port that has a line impedance or an effective permittivity, at mid-band."""
-    middle, notes = len(result.frequency) // 2, []
-    lines = {
-        "line impedance {:.2f} ohm": result.line_impedance,
-        "effective permittivity {:.4g}": result.effective_permittivity,
-    }
-    for port in range(result.s.shape[1]):
-        values = {words: line.value[middle, port] for words, line in lines.items() if line is not None}
-        if facts := [words.format(value.real) for words, value in values.items() if np.isfinite(value)]:
-            notes.append(
-                f"port {port + 1} at {format_frequency(result.frequency[middle])}: {', '.join(facts)}"
-            )
-    return notes
 
 
 def antenna_data(result: Result) -> dict[str, Any]:

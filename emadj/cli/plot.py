@@ -1,6 +1,7 @@
 """Draw the responses, sensitivities and fields of a result file."""
 
 import argparse
+import re
 from pathlib import Path
 
 from emadj.case.drawing import CHARTS, FIGURES, draw_chart, draw_field, draw_responses
@@ -25,7 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--chart", type=str.lower, choices=(*CHARTS, "all"), help="draw only this chart, at one frequency")
     add("--port", type=int, metavar="N", help="the driven port of a chart (default: 1)")
-    add("--response", metavar="NAME", help="what the ranking or the gradient is of, such as 'db(S21)'")
+    add("--response", metavar="NAME", help="what a ranking, gradient or TDR is of, such as 'db(S21)'")
+    add("--pair", action="append", default=[], metavar="P,N", help="pair two ports; repeat it for each pair")
     add(
         "--at",
         action="append",
@@ -43,6 +45,9 @@ def execute(arguments: argparse.Namespace) -> int:
             f"{arguments.result} is a case; solve it with 'emadj run', or draw it with 'emadj show'"
         )
     result = load_result(arguments.result)
+    if arguments.pair:
+        with located("--pair"):
+            result = result.paired([_pair(text) for text in arguments.pair])
     output: Path = arguments.output or Path(arguments.result.stem + ".png")
     if output.suffix.lower() not in FIGURES:
         raise CaseError(f"-o {output}: the name must end in {' or '.join(FIGURES)}")
@@ -71,6 +76,12 @@ def execute(arguments: argparse.Namespace) -> int:
         return paths
 
     return _wrote(arguments, write_set(output, draw))
+
+
+def _pair(text: str) -> list[int]:
+    if not re.fullmatch(r"\s*[0-9]{1,9}\s*,\s*[0-9]{1,9}\s*", text):
+        raise CaseError(f"expected the positive and the negative port, such as 1,3, found '{text}'")
+    return [int(number) for number in text.split(",")]
 
 
 def _draw_chart(arguments: argparse.Namespace, result: Result, output: Path, at: dict[str, str]) -> int:

@@ -5,8 +5,9 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from emadj.cli.antenna_report import antenna_columns, antenna_data, line_notes
+from emadj.cli.antenna_report import antenna_columns, antenna_data
 from emadj.cli.field_report import field_notes
+from emadj.cli.line_report import line_notes, pair_data, pair_parts
 from emadj.cli.match_report import has_match, match_data, match_notes
 from emadj.cli.signal_report import signal_data, signal_tables
 from emadj.errors import warnings_ignored
@@ -37,6 +38,7 @@ def result_data(result: Result) -> dict[str, Any]:
         **{name: dict(getattr(result, name)) for name in ("parameters", "ds", "details")},
         **({"error": dataclasses.asdict(result.error)} if result.error else {}),
         **antenna_data(result),
+        **pair_data(result),
         **({"match": match_data(result)} if has_match(result) else {}),
         **signal_data(result),
         "responses": {
@@ -50,6 +52,7 @@ def result_text(result: Result) -> str:
     """The report of a result: its heading, and the tables and notes that apply to it."""
     with warnings_ignored():  # an exact null shows as -inf and nan
         parts = [s_table(result).text()] if result.s.size else []
+        parts += pair_parts(result)
         if result.far_field is not None:
             parts.append(sweep_table(result, *antenna_columns(result)).text())
         if has_match(result) and (notes := match_notes(result)):

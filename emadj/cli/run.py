@@ -9,9 +9,11 @@ from emadj.case.drawing import draw_responses
 from emadj.case.fingerprint import fingerprint
 from emadj.case.solvers import SPLIT_ONLY, can_split
 from emadj.cli import options, report
+from emadj.cli.line_report import nominal_note
 from emadj.cli.outputs import saved, write_set
-from emadj.errors import CaseError, warn
+from emadj.errors import CaseError, located, warn
 from emadj.files.xdmf import side_files
+from emadj.results.renormalise import in_ohms
 from emadj.results.result import Result
 
 
@@ -20,11 +22,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_case_options(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="PATH.h5", help="the other files go beside it")
     parser.add_argument("--refine", action="store_true", help="repeat on a finer grid, and give that result")
+    parser.add_argument(
+        "--renormalize", metavar="OHMS", help="also write a Touchstone file whose ports are truly on OHMS"
+    )
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Solve, write the files and report. The exit status is 1 if the solve did not converge."""
     case = options.load_case(arguments)
+    with located("--renormalize"):
+        ohms = None if arguments.renormalize is None else in_ohms(arguments.renormalize).real
     is_helper = arguments.world is not None and arguments.world.rank > 0
     if arguments.world is not None and not _is_shared(case, arguments):
         if is_helper:
@@ -39,14 +46,22 @@ def execute(arguments: argparse.Namespace) -> int:
         return 0
     if arguments.scheduler and result.solver not in ("fdtd", "tlm", "network"):
         warn(f"--scheduler: it had no effect, since one run by {result.solver} is not shared; a sweep's are")
-    paths = write_set(output, partial(_write, result))
+    paths = write_set(output, partial(_write, result, ohms))
     data = {**report.result_data(result), "files": list(map(str, paths))}
-    report.emit(arguments, f"{report.result_text(result)}\nwrote {', '.join(map(str, paths))}", data)
+    lines = [report.result_text(result), *(nominal_note(result) if ohms is None else [])]
+    report.emit(arguments, "\n".join([*lines, f"wrote {', '.join(map(str, paths))}"]), data)
     return 0 if result.converged else 1
 
 
-def _write(result: Result, output: Path) -> list[Path]:
+def _write(result: Result, ohms: float | None, output: Path) -> list[Path]:
     paths = saved(result, [output, *[output.with_suffix(f".s{result.s.shape[1]}p")] * bool(result.s.size)])
+    if ohms is not None:
+        try:
+            renormalised = result.renormalized(ohms)
+        except CaseError as error:  # the run's other files must not be lost
+            warn(f"--renormalize: no such file is written: {error}")
+        else:
+            paths += saved(renormalised, [output.with_name(f"{output.stem}-{ohms:g}ohm{paths[1].suffix}")])
     return [*paths, *draw_responses(result, output.with_suffix(".png")), *side_files(result, output).values()]
 
 

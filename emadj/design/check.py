@@ -14,6 +14,7 @@ import numpy as np
 
 from emadj.errors import CaseError, warnings_held
 from emadj.results.antenna import accepted_power
+from emadj.results.pairs import MixedMode, pairs_of
 from emadj.results.pattern import intensity, ratio
 from emadj.results.response import Response, picked
 from emadj.results.result import Result
@@ -175,6 +176,13 @@ def all_responses(result: Result) -> Mapping[str, Response]:
     for name, line in (("Zline", result.line_impedance), ("epsilon_eff", result.effective_permittivity)):
         if line is not None and (known := np.isfinite(line.value)).any():
             built_in[name] = picked(line, known)
+    if result.line_impedance is not None and pairs_of(result):
+        for name, by_pair in MixedMode(result).line_impedances().items():
+            if lines := list(by_pair.values()):
+                derivatives = {
+                    p: np.array([own.derivatives[p] for own in lines]) for p in lines[0].derivatives
+                }
+                built_in[name] = Response(np.array([own.value for own in lines]), derivatives, "ohm")
     if (far := result.far_field) is not None:
         if far.field.derivatives or not result.ds:  # as a power ratio, which is smooth through a null
             accepted = picked(accepted_power(result), np.s_[..., None, None])

@@ -35,7 +35,7 @@ def refine(prepare: Callable[[Settings], Solver], settings: Settings) -> Refinem
     response_errors = {
         name: own
         for name, own in error.responses.items()
-        if name in (*fine.responses, "Zline", "epsilon_eff")
+        if name in (*fine.responses, "Zline", "epsilon_eff", "Zdiff", "Zcomm")
     }
     gain_error = None if error.gain is None else float(error.gain.max())
     if gain_error is not None:

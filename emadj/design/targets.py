@@ -21,9 +21,13 @@ from emadj.results.expression import names_in
 from emadj.results.forms import in_form
 from emadj.results.lookup import named_response
 from emadj.results.names import is_name, is_s_entry, s_index, split_response
+from emadj.results.pairs import Pairs
+from emadj.results.port_requests import PortRequest
+from emadj.results.port_responses import rows_of
 from emadj.results.ports import port_quantity
 from emadj.results.response import Response
 from emadj.results.result import Result
+from emadj.results.tdr import Reflectometer
 
 # These are taken of a complex response after it is linearised. Any other is linearised as it is.
 _COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", "vswr")
@@ -63,9 +67,12 @@ class Target:
     resolution: float | None = None
     scope: Scope | None = None  # for the defined names in an expression
     parts: Request | None = None  # in place of the subject, where the response is the worst of many
+    pairs: Pairs = ()  # of the case, which a solver does not know
 
     def read(self, result: Result, parameters: Sequence[str]) -> Reading:
         """The subject at the points of the band, with its derivatives by these parameters."""
+        if result.pairs != self.pairs:
+            result = replace(result, pairs=self.pairs)
         with located(self.place):
             within = None if self.band is None else _within(result.frequency, *self.band)
             plain = (
@@ -110,6 +117,8 @@ class Target:
     @property
     def is_transmission(self) -> bool:
         """Whether the subject is an entry of S off the diagonal."""
+        if request := PortRequest.parse(self.subject) if is_name(self.subject) else None:
+            return request.out != request.into
         return is_s_entry(self.subject) and len(set(s_index(self.subject, sys.maxsize))) == 2
 
     @property
@@ -136,12 +145,18 @@ class Target:
         if shape[:1] == frequency.shape:
             return np.broadcast_to(frequency.reshape(-1, *[1] * (len(shape) - 1)), shape)
         if self.band is not None:
-            raise CaseError(f"{self.subject} is not a function of frequency; remove the band")
+            advice = ", and give it start and stop" * self.subject.lower().startswith("tdr(")
+            raise CaseError(f"{self.subject} is not a function of frequency; remove the band{advice}")
         return np.full(shape, np.nan)
 
 
 def make_targets(
-    goals: Sequence[Goal], scope: Scope, frequency: np.ndarray, ports: int, own_names: Collection[str] = ()
+    goals: Sequence[Goal],
+    scope: Scope,
+    frequency: np.ndarray,
+    ports: int,
+    own_names: Collection[str] = (),
+    pairs: Pairs = (),
 ) -> list[Target]:
     """The goals in numbers, checked against the case's frequencies in Hz, ports and named responses."""
     if not goals:
@@ -154,6 +169,10 @@ def make_targets(
                 raise CaseError(f"'{goal.response}' holds no response and no parameter, so nothing moves it")
             for name in filter(is_s_entry, names):  # other names are known only after a solve
                 s_index(name, ports)
+            for name in (
+                name for name in names if name not in (*own_names, *scope.parameters, *scope.define)
+            ):
+                _require_port_request(name, frequency, ports, pairs)
             if form not in _COMPLEX_FORMS:
                 form, subject = None, goal.response.strip()
             low, high = limits_of(goal, scope)
@@ -169,9 +188,33 @@ def make_targets(
         kinds = tuple(kind for number, unit in written if (kind := unit or scope.evaluate(number).kind))
         kinds = tuple("deg" if kind == RADIANS else kind for kind in kinds)
         targets.append(
-            Target(place, goal.response, form, subject, band, low, high, weight, kinds, resolution, scope)
+            Target(
+                place,
+                goal.response,
+                form,
+                subject,
+                band,
+                low,
+                high,
+                weight,
+                kinds,
+                resolution,
+                scope,
+                None,
+                pairs,
+            )
         )
     return targets
+
+
+def _require_port_request(name: str, frequency: np.ndarray, ports: int, pairs: Pairs) -> None:
+    """Refuse, before any solve, a pair that is not there or a TDR that the band cannot give."""
+    if request := PortRequest.parse(name):
+        with located(name):
+            if pairs or not request.modes:  # strips that meet one face pair themselves, as a solve shows
+                rows_of(request, pairs, ports)
+            if request.quantity:
+                Reflectometer(frequency, request.window, request.times)
 
 
 def _names(subject: str, own_names: Collection[str]) -> list[str]:

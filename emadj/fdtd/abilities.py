@@ -38,6 +38,7 @@ _EXACT_ONLY = frozenset(
         Feature.FILM,
         Feature.LAYER,
         Feature.RENORMALISED_PORT,
+        Feature.SHIFTED_PORT,
         Feature.LUMPED_PORT,
         Feature.LOAD,
         Feature.WIDE_LUMPED,

@@ -83,7 +83,7 @@ class PortSolve:
             converged=rule.shortfall() is None,
             details={**details, "port runs": len(runs.recording.runs)},
             _numerics=numerics,
-            **references.parts(),
+            **references.parts(per_hertz),
         )
         if self._radiation is not None:
             result = with_far_field(result, self._radiation, runs, references, runs.centred(*sides), settings)

@@ -13,11 +13,14 @@ from emadj.files.field_groups import append_fields, fill_fields, lay_out_fields,
 from emadj.files.hdf5_access import reading, require_plain, writing
 from emadj.files.signal_groups import read_signals, write_signals
 from emadj.parameters.expressions import NAME
+from emadj.results.data import WavePorts
 from emadj.results.error import ErrorEstimate
 from emadj.results.fields import SPACE
+from emadj.results.pairs import checked_pairs
 from emadj.results.pattern import Pattern, WireCurrents
 from emadj.results.response import Response
 from emadj.results.result import Result
+from emadj.results.terminals import Terminals
 
 FORMAT = "emadj-result"
 SWEEP_FORMAT = "emadj-sweep"
@@ -64,6 +67,12 @@ def _fill_all_but_fields(file: h5py.File, result: Result) -> None:
     for name in _LINES:
         if (line := getattr(result, name)) is not None:
             _add_response(file, name, f"d{name}", line, _BY_PORT)
+    if result.pairs:
+        file.attrs["pairs"] = np.array(result.pairs)
+    if result._wave_ports and result._wave_ports.s is None:
+        file.attrs["nominal_ports"] = np.flatnonzero(result._wave_ports.mask) + 1
+    if result._terminals is not None:
+        _write_terminals(file.create_group("terminals", track_order=True), result._terminals, result.unit)
     if result.far_field is not None:
         _write_pattern(file.create_group("far_field", track_order=True), result, result.far_field)
     if (wires := result.currents) is not None:
@@ -88,6 +97,37 @@ def _fill_all_but_fields(file: h5py.File, result: Result) -> None:
         _add_response(group, "value", "derivative", response, scales)
     lay_out_fields(file, result)
     write_signals(file, result.signals)
+
+
+def _write_terminals(group: h5py.Group, terminals: Terminals, unit: str) -> None:
+    """`line` holds for each port the number of its line of several strips, or 0."""
+    _add_response(group, "current", "dcurrent", terminals.currents, _MATRIX)
+    _add_response(group, "current_slope", "dcurrent_slope", terminals.slope, _MATRIX)
+    numbers = np.zeros(len(terminals.places), int)
+    for number, line in enumerate(terminals.lines, 1):
+        numbers[list(line)] = number
+    _add(group, "line", numbers, ["port_in"], "1")
+    _add_scale(group, "axis", np.array(SPACE, dtype=h5py.string_dtype()), "1")
+    _add(group, "place", terminals.places, ["port_out", "terminals/axis"], unit)
+
+
+def _read_terminals(group: h5py.Group, names: list[str], shape: tuple[int, ...]) -> Terminals:
+    numbers = group["line"][:]
+    terminals = Terminals(
+        currents=_read_response(group, "current", "dcurrent", names),
+        slope=_read_response(group, "current_slope", "dcurrent_slope", names),
+        lines=tuple(tuple(np.flatnonzero(numbers == n).tolist()) for n in np.unique(numbers[numbers > 0])),
+        places=group["place"][:].astype(float),
+    )
+    shapes = (
+        terminals.currents.value.shape,
+        terminals.slope.value.shape,
+        numbers.shape,
+        terminals.places.shape,
+    )
+    if shapes != (shape, shape, shape[-1:], (shape[-1], 3)):
+        raise ValueError("the shapes of /s and /terminals do not agree")
+    return terminals
 
 
 def _write_error(group: h5py.Group, result: Result, error: ErrorEstimate) -> None:
@@ -211,7 +251,11 @@ def _read(file: h5py.File) -> Result:
     lines: dict[str, Any] = {
         key: _read_response(file, key, f"d{key}", names) for key in _LINES if key in file
     }
+    ports, nominal = s.value.shape[-1], file.attrs.get("nominal_ports")
     return Result(
+        pairs=checked_pairs(file.attrs.get("pairs", ()), ports) if ports else (),
+        _wave_ports=None if nominal is None else WavePorts(np.isin(np.arange(1, ports + 1), nominal)),
+        _terminals=_read_terminals(file["terminals"], names, s.value.shape) if "terminals" in file else None,
         frequency=file["frequency"][:].astype(float),
         s=s.value,
         ds=s.derivatives,

@@ -11,7 +11,8 @@ from emadj.files.touchstone_modes import NOT_RENORMALISED, is_hollow_guide, stat
 from emadj.files.touchstone_numbers import fault, numbers, seems_cut
 from emadj.files.touchstone_syntax import Line, Sections
 from emadj.files.touchstone_waves import relation_of_matrix, relation_of_waves, scattering, single_ended
-from emadj.results.result import NOMINAL_IMPEDANCE, Result, WavePorts
+from emadj.results.data import NOMINAL_IMPEDANCE, WavePorts
+from emadj.results.result import Result
 from emadj.support.limits import DATA_BYTES, PORTS, require_at_most
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}

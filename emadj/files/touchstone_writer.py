@@ -7,8 +7,9 @@ import numpy as np
 from emadj.errors import located
 from emadj.files.atomic import replacing
 from emadj.files.touchstone_waves import relation_of_waves, scattering
+from emadj.results.data import NOMINAL_IMPEDANCE
 from emadj.results.labels import one_line
-from emadj.results.result import NOMINAL_IMPEDANCE, Result
+from emadj.results.result import Result
 
 
 def write_touchstone(result: Result, path: Path) -> None:

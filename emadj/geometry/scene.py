@@ -31,6 +31,7 @@ from emadj.parameters.scope import Scope
 _MOST_ASPECT = 1e7  # positions are compared to a share of the longest side
 _FARTHEST = 1e7  # longest sides from the origin, where positions are told apart to 1e-5 of that side
 PORT_WALL = "the wall between two port faces"
+Face = tuple[int, int]  # an axis, and 0 for its low end or 1 for its high one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,7 @@ class Scene(Materials):
     shapes: tuple[Body, ...]  # as they are drawn
     unit: str
     thin_parts: ThinParts = dataclasses.field(default_factory=ThinParts)
+    open_ports: frozenset[Face] = frozenset()  # the port faces of an open domain whose boundary is open
 
     @cached_property
     def tolerance(self) -> float:
@@ -101,6 +103,10 @@ class Scene(Materials):
         """Whether waves leave the domain through that face."""
         return self.walls[axis][side] in ("open", "port")
 
+    def is_open_beside(self, port_face: Face, face: Face) -> bool:
+        """Whether no wall bounds the guide beyond a port's face on the side of an adjoining face."""
+        return self.walls[face[0]][face[1]] == "open" or {port_face, face} <= self.open_ports
+
     def is_metal(self, points: np.ndarray) -> np.ndarray:
         """Whether each of `points` [n, 3] lies in solid metal."""
         in_metal = np.zeros(len(points), bool)
@@ -132,10 +138,13 @@ class Scene(Materials):
         return dataclasses.replace(self, shapes=tuple(shapes))
 
     def _port_walls(self) -> Iterator[Body]:
-        """Metal in the corner beyond each two adjoining port faces, which keeps their guides apart."""
+        """Metal in the corner beyond each two adjoining port faces, which keeps their guides apart.
+
+        Open lines need none, since each gets a shield.
+        """
         faces = [(axis, side) for axis in range(3) for side in range(2) if self.walls[axis][side] == "port"]
         for pair in itertools.combinations(faces, 2):
-            if pair[0][0] != pair[1][0]:
+            if pair[0][0] != pair[1][0] and not self.is_open_beside(*pair):
                 limits = ENDLESS.copy()
                 for axis, side in pair:
                     limits[axis, 1 - side] = self.domain.value[axis, side]
@@ -166,7 +175,8 @@ def make_scene(
             shapes += _bodies_of(shape, label, materials, scope, frame)
     scene = Scene(
         domain=domain,
-        walls=_walls(structure),
+        walls=(walls := _walls(structure)),
+        open_ports=_open_ports(structure, walls),
         shapes=tuple(shapes),
         unit=scope.unit,
         thin_parts=make_thin_parts(structure, scope, domain),
@@ -217,9 +227,17 @@ def _walls(structure: Structure) -> tuple[tuple[str, ...], ...]:
         walls[port.axis][port.side] = "port"
     for number, port in structure.wave_ports.items():
         adjoins = any(other.axis != port.axis for other in structure.wave_ports.values())
-        if adjoins and given[port.axis][port.side] != "pec":
+        if adjoins and given[port.axis][port.side] == "pmc":
             raise CaseError(
-                f"ports[{number}]: ports on adjoining faces need a metal wall between their guides; "
-                f"make the boundary at {port.face} pec"
+                f"ports[{number}]: ports on adjoining faces cannot have a magnetic wall between their "
+                f"guides; make the boundary at {port.face} pec or open"
             )
     return tuple(tuple(pair) for pair in walls)
+
+
+def _open_ports(structure: Structure, walls: tuple[tuple[str, ...], ...]) -> frozenset[Face]:
+    """Empty if ports take all the open faces. Their shields would then close the domain, as walls do."""
+    if not any("open" in pair for pair in walls):
+        return frozenset()
+    given, faces = structure.domain.walls(), [(p.axis, p.side) for p in structure.wave_ports.values()]
+    return frozenset((axis, side) for axis, side in faces if given[axis][side] == "open")

@@ -19,6 +19,7 @@ from emadj.geometry.shaping import ranges_of
 from emadj.geometry.wire_overlaps import Stretch, without_overlaps
 from emadj.geometry.wires import thin_pieces
 from emadj.model.lumped import Load, Lumped, LumpedPort
+from emadj.model.ports import WavePort
 from emadj.model.shapes import Wire
 from emadj.model.structure import Structure
 from emadj.model.values import AXES
@@ -75,16 +76,18 @@ class ThinPart:
 
 @dataclass(frozen=True)
 class ThinParts:
-    """All the thin parts of a scene, wires first, and the reference impedances of its ports."""
+    """All the thin parts of a scene, wires first, and the reference impedances and planes of its ports."""
 
     parts: tuple[ThinPart, ...] = ()
     near: float = 0.0  # what lies closer than this touches
     references: Numbers = _NO_VALUES  # [[ohms of each port]]; 0 for a wave port that keeps its own mode
+    shifts: Numbers = _NO_VALUES  # [[how far each port's reference plane lies inside its face]]
 
     def moved(self, name: str, change: float) -> Self:
         """The parts after a change of one parameter, to first order."""
         parts = tuple(part.moved(name, change) for part in self.parts)
-        return dataclasses.replace(self, parts=parts, references=self.references.moved(name, change))
+        references, shifts = self.references.moved(name, change), self.shifts.moved(name, change)
+        return dataclasses.replace(self, parts=parts, references=references, shifts=shifts)
 
     def joins(self, part: ThinPart, side: int) -> bool:
         """Whether that end meets another thin part."""
@@ -104,14 +107,29 @@ def make_thin_parts(structure: Structure, scope: Scope, domain: Numbers) -> Thin
                         raise CaseError("wires and lumped parts need three dimensions; remove invariant")
     wires = _each_once([part for part in parts if part.is_wire], near)
     parts = wires + [part for part in parts if not part.is_wire]
-    references = []
+    references, shifts = [], []
     for number, port in enumerate(structure.ports, 1):
         with located(f"ports[{number}]"):
             given = port.impedance
             references.append(
                 Dual(0.0, {}) if given is None else _positive(scope, "impedance", given, "resistance")
             )
-    return ThinParts(tuple(_with_radius(part, wires, near) for part in parts), near, Numbers.of([references]))
+            with located("shift"):
+                shifts.append(_shift(port, scope, domain.value))
+    parts = [_with_radius(part, wires, near) for part in parts]
+    return ThinParts(tuple(parts), near, Numbers.of([references]), Numbers.of([shifts]))
+
+
+def _shift(port: WavePort | Lumped, scope: Scope, domain: np.ndarray) -> Dual:
+    if not isinstance(port, WavePort) or port.shift is None:
+        return Dual(0.0, {})
+    shift, length = scope.evaluate(port.shift, "length"), float(np.ptp(domain[port.axis]))
+    if shift.value > length * (1 + 1e-3):  # a central difference may step just past the other face
+        raise CaseError(
+            f"{shift.value:g} {scope.unit} lies beyond the domain, which is {length:g} long; it is the "
+            "distance from the port's face inwards"
+        )
+    return shift
 
 
 def _each_once(wires: list[ThinPart], near: float) -> list[ThinPart]:

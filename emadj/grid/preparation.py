@@ -144,6 +144,7 @@ def require_effect(
             and not moves_plane
             and name not in jacobian.moving
             and name not in assembly.scene.thin_parts.references.derivatives
+            and name not in assembly.scene.thin_parts.shifts.derivatives
         ):
             raise CaseError(
                 f"parameters.{name}: it changes nothing, because what it sets is hidden by a later shape or "

@@ -38,6 +38,7 @@ class GridThinParts(ThinParts):
     def rates(self, name: str, cell: float) -> list[float]:
         """How fast a parameter moves each part, in cells of this size, and changes its values, relatively."""
         moves = [part.limits.derivatives[name] for part in self.parts if name in part.limits.derivatives]
+        moves += [self.shifts.derivatives[name]] if name in self.shifts.derivatives else []
         rates = [abs(derivative).max() / cell for derivative in moves]
         for numbers in (self.references, *(n for part in self.parts for n in (part.radius, part.values))):
             if numbers and name in numbers.derivatives:

@@ -16,7 +16,7 @@ class WavePort:
 
     `mode` counts from 1 in order of cutoff. Where several guides meet the face, ranges on the
     two other axes say which one is meant; on an open line they bound the port. `impedance`
-    renormalises S from the line's own impedance.
+    renormalises S from the line's own impedance. `shift` moves the reference plane of S into the domain.
     """
 
     type: ClassVar[str] = "wave"
@@ -26,6 +26,7 @@ class WavePort:
     y: Extent = None
     z: Extent = None
     impedance: Value | None = None
+    shift: Value | None = None
 
     def __post_init__(self) -> None:
         fold_words(self, "face")
@@ -33,8 +34,7 @@ class WavePort:
         if isinstance(self.mode, bool) or not isinstance(self.mode, int) or self.mode < 1:
             raise CaseError(f"mode: modes count from 1, found {self.mode!r}")
         check_extents(self, *AXES, ranges_only=True)
-        if self.impedance is not None:
-            check_values(self, "impedance")
+        check_values(self, *(key for key in ("impedance", "shift") if getattr(self, key) is not None))
         if getattr(self, self.face[1]) is not None:
             raise CaseError(f"{self.face[1]}: the face {self.face} already sets it; remove the key")
 

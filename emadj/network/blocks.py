@@ -27,8 +27,9 @@ from emadj.network.tables.interpolation import (
     ScatteringInterpolant,
 )
 from emadj.parameters.units import format_frequency
+from emadj.results.data import NOMINAL_IMPEDANCE
 from emadj.results.names import s_name
-from emadj.results.result import NOMINAL_IMPEDANCE, Result
+from emadj.results.result import Result
 from emadj.solver import Solver
 
 _KEPT_RESULTS = 4

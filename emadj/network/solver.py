@@ -15,10 +15,11 @@ from emadj.network.blocks import SolvedBlock
 from emadj.network.circuit import Circuit
 from emadj.network.parts import Part
 from emadj.network.system import System, accumulate
+from emadj.results.data import WavePorts
 from emadj.results.names import is_s_entry, split_response
 from emadj.results.numerics import Numerics, of_blocks
 from emadj.results.response import Response
-from emadj.results.result import Result, WavePorts
+from emadj.results.result import Result
 from emadj.solver import Solver
 
 
@@ -69,6 +70,7 @@ class NetworkSolver:
             converged=all(block.converged for block in blocks),
             s_slope=Response(_by_frequency(frequency_derivative(s)), mixed, "1/Hz"),
             impedance=system.impedance,
+            dimpedance=system.impedance_derivatives() if derivatives else None,
             _wave_ports=WavePorts(np.array(self.circuit.modal)) if any(self.circuit.modal) else None,
             _inputs=self.circuit.inputs,
             _numerics=numerics,

@@ -78,6 +78,14 @@ class System:
         columns = [np.broadcast_to(p.values(self.point)["impedance"], self.frequency.shape) for p in ports]
         return np.stack(columns, axis=1).astype(complex)
 
+    def impedance_derivatives(self) -> dict[str, np.ndarray]:
+        """Those of `impedance`, by the parameters that change any."""
+        point, derivatives = self.jets("nothing", derivatives=True), dict[str, np.ndarray]()
+        for number, port in enumerate(self.circuit.parts[: self.circuit.ports]):
+            for name, rate in split(port.values(point)["impedance"], OUTER)[1].items():
+                derivatives.setdefault(name, np.zeros_like(self.impedance))[:, number] = rate
+        return derivatives
+
     @cached_property
     def route(self) -> VoltageRoute | WaveRoute:
         """The factored equations. The voltage route takes over where one in waves is ill-conditioned."""

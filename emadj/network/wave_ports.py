@@ -24,7 +24,7 @@ from emadj.network.elements.lines import coax_impedance, guide_between_modes, gu
 from emadj.network.formulas import HERTZ, Formula, Point, constant
 from emadj.network.nodes import reached
 from emadj.network.parts import Part
-from emadj.results.result import NOMINAL_IMPEDANCE
+from emadj.results.data import NOMINAL_IMPEDANCE
 
 # These change the level of impedance, so a guide or an export beside one keeps its ohms.
 _TRANSFORMERS = ("transformer", "gyrator", "chain_matrix", "y_matrix", "z_matrix", "hybrid_matrix")

@@ -13,6 +13,8 @@ from emadj.plot.figures import new_figure
 from emadj.plot.steps import ParameterStep, parameter_steps
 from emadj.results.error import per_cent
 from emadj.results.names import s_name
+from emadj.results.pairs import main_entries, pairs_of
+from emadj.results.port_responses import matrices
 from emadj.results.result import Result
 
 _MAX_ENTRIES = 4
@@ -20,12 +22,18 @@ _MAX_PARAMETERS = 8
 _MAX_LABELS = 24
 
 
-def response_figure(result: Result, kinds: Mapping[str, str] | None = None) -> Figure:
-    """A column for each entry of S's first column: its size, and the changes of its size and phase."""
+def response_figure(result: Result, kinds: Mapping[str, str] | None = None, is_mixed: bool = False) -> Figure:
+    """A column for each entry of S's first column, or for the main mixed-mode entries.
+
+    Each has its size, and the changes of its size and phase.
+    """
     count = result.s.shape[1]
     first_column = [s_name(out, 0, count) for out in range(count)]
     # Many outputs, as of a multiplexer, share one wide panel beside the column of the common port.
     entries, outputs = (first_column, []) if count <= _MAX_ENTRIES else (first_column[:1], first_column[1:])
+    error = result.error.s if result.error else None
+    if is_mixed:
+        entries, outputs, error = main_entries(pairs_of(result), count), [], matrices(result, True).error
     steps = parameter_steps(result, kinds or {})
     shown = _strongest(result, steps)
     title = (result.title or "S-parameters") + ("" if result.converged else " (NOT CONVERGED)")
@@ -38,8 +46,8 @@ def response_figure(result: Result, kinds: Mapping[str, str] | None = None) -> F
         with warnings_ignored():  # an exact null leaves a gap in the curve
             level, phase = result.response(f"db({entry})"), result.response(f"phase({entry})")
         column[0].plot(frequency, level.value, color="black", marker=marker)
-        if result.error is not None:
-            draw_error_band(column[0], frequency, level.value, result.error.s)
+        if error is not None:
+            draw_error_band(column[0], frequency, level.value, error)
         column[0].set_ylabel(f"{entry} (dB)")
         for panel, response in zip(column[1:], (level, phase), strict=False):
             for name in shown:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from emadj.results.fields import Densities, Field
 from emadj.results.pattern import Pattern, WireCurrents
 from emadj.results.response import Response
 from emadj.results.signals import Signal
+from emadj.results.terminals import Terminals
+
+NOMINAL_IMPEDANCE = 50.0  # stands for a wave port's own mode wherever a number is needed
+
+
+class WavePorts(NamedTuple):
+    """The ports that are a guide's mode, although a result gives them an impedance."""
+
+    mask: np.ndarray  # [port]
+    # S with those ports normalised to their modes. None if it is so already, and their impedance is nominal.
+    s: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +54,9 @@ class ResultData:
     title: str = ""
     unit: str = "m"
     case: str = ""
+    pairs: tuple[tuple[int, int], ...] = ()  # the numbers of the positive and the negative port of each
+    _wave_ports: WavePorts | None = None
+    _terminals: Terminals | None = None
 
     def __post_init__(self) -> None:
         if self.impedance is not None:

@@ -15,6 +15,7 @@ from emadj.results.error import per_cent
 from emadj.results.labels import one_line
 from emadj.results.lookup import named_response
 from emadj.results.names import s_name
+from emadj.results.pairs import PAIR_QUANTITIES
 from emadj.results.response import Response
 
 _MAX_ROWS = 11
@@ -87,7 +88,9 @@ def error_note(result: ResultData) -> list[str]:
             f"gain {error.gain.max():.2g} dB",
             *of_derivatives("gain", error.dresponses.get("gain", {})),
         ]
-    for key in (key for key in ("Zline", "epsilon_eff", *result.responses) if key in error.responses):
+    for key in (
+        key for key in ("Zline", "epsilon_eff", *PAIR_QUANTITIES, *result.responses) if key in error.responses
+    ):
         parts.append(f"{key} {per_cent(error.responses[key])}")
         parts += of_derivatives(key, error.dresponses.get(key, {})) if key in result.responses else []
     return [f"estimated error: {', '.join(parts)}"]

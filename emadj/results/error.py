@@ -12,7 +12,7 @@ class ErrorEstimate:
 
     s: np.ndarray  # [frequency]: the largest error of any entry of S
     ds: Mapping[str, float]  # relative, for each parameter
-    # Relative, for the named responses, "gain" as a power ratio, "Zline" and "epsilon_eff".
+    # Relative, for the named responses, "gain" as a power ratio, "Zline", "epsilon_eff", "Zdiff" and "Zcomm".
     responses: Mapping[str, float] = field(default_factory=dict)
     dresponses: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by response and parameter
     gain: np.ndarray | None = None  # [frequency], in dB: of the greatest gain, for the worst port

@@ -17,6 +17,7 @@ from emadj.parameters.expressions import FUNCTIONS, Name, Parser, Quantity, Term
 from emadj.parameters.units import LENGTH_UNITS, RADIANS, unit_of
 from emadj.results.antenna import QUANTITIES
 from emadj.results.forms import FORMS, in_form
+from emadj.results.port_requests import takes_arguments
 from emadj.results.response import Response, Withheld
 from emadj.results.response_units import Unit
 
@@ -53,13 +54,13 @@ Lookup = Callable[[str], Operand]
 
 
 class _ResponseParser(Parser):
-    """A far-field response with its arguments counts as one name."""
+    """A response with its arguments counts as one name."""
 
     def atom(self, depth: int) -> None:
         word = self.tokens[-1]["name"] if len(self.tokens) > 1 and self.tokens[-2]["sign"] == "(" else None
         if word is None:
             super().atom(depth)
-        elif word.lower() in QUANTITIES:
+        elif word.lower() in QUANTITIES or takes_arguments(word):
             self._arguments()
         elif word.lower() in CALLS:
             del self.tokens[-2:]

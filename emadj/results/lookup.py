@@ -10,6 +10,9 @@ from emadj.results.data import ResultData
 from emadj.results.expression import Operand, evaluate
 from emadj.results.forms import in_form
 from emadj.results.names import is_name, is_s_entry, s_index, split_response
+from emadj.results.pairs import PAIR_QUANTITIES
+from emadj.results.port_requests import PortRequest
+from emadj.results.port_responses import pair_impedance, requested
 from emadj.results.ports import PORT_QUANTITIES, port_quantity, port_response
 from emadj.results.response import Response
 from emadj.results.response_units import Unit
@@ -35,7 +38,15 @@ def named_response(
         return in_form(form, port_response(result, *of_port), None, subject)
     if request := Request.parse(subject):
         return in_form(form, request.response(result), None, subject)
-    others = [*result.responses, *(f"{quantity}1" for quantity in PORT_QUANTITIES), *QUANTITIES]
+    if of_pair := pair_impedance(result, subject):
+        return in_form(form, of_pair, None, subject)
+    if of_waves := PortRequest.parse(subject):
+        return in_form(form, *requested(result, of_waves, subject), subject)
+    others = [
+        *result.responses,
+        *(f"{quantity}1" for quantity in (*PORT_QUANTITIES, *PAIR_QUANTITIES)),
+        *QUANTITIES,
+    ]
     out, into = s_index(subject, result.s.shape[1], [*others, *result.parameters])
 
     def entry(matrix: Response) -> Response:

@@ -11,6 +11,7 @@ from emadj.parameters.expressions import NAME
 from emadj.results.antenna import QUANTITIES
 from emadj.results.expression import CALLS
 from emadj.results.forms import FORMS
+from emadj.results.port_requests import TDR_QUANTITIES, takes_arguments
 from emadj.support.limits import RESPONSE_LENGTH, require_at_most
 
 _RESPONSE = re.compile(r"(\w+)\s*\((.*)\)")
@@ -26,14 +27,20 @@ def split_response(name: str) -> tuple[str | None, str]:
     """The form and the subject of a name such as "db(S11)". The form is None if there is only a subject."""
     require_at_most(RESPONSE_LENGTH, len(name), "characters in the name of a response")
     function, inside = _call(name)
-    if function is not None:
-        require_choice("form of a response", function, (*CALLS, *QUANTITIES))
+    if function is not None and not takes_arguments(function):
+        require_choice("form of a response", function, (*CALLS, *QUANTITIES, *TDR_QUANTITIES))
     return (function, inside) if function in FORMS else (None, name.strip())
 
 
 def is_name(subject: str) -> bool:
     """Whether the text names one response, and is no expression."""
-    return bool(NAME.fullmatch(subject)) or is_s_entry(subject) or _call(subject)[0] in QUANTITIES
+    function = _call(subject)[0] or ""
+    return (
+        bool(NAME.fullmatch(subject))
+        or is_s_entry(subject)
+        or function in QUANTITIES
+        or takes_arguments(function)
+    )
 
 
 def _call(text: str) -> tuple[str | None, str]:

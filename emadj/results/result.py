@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from emadj.errors import CaseError, missing_extra, require_choice
 from emadj.results.antenna import Request
-from emadj.results.data import ResultData
+from emadj.results.data import NOMINAL_IMPEDANCE, ResultData
 from emadj.results.display import as_html, as_text
 from emadj.results.forms import in_form
 from emadj.results.lookup import named_response
 from emadj.results.names import s_index, split_response
 from emadj.results.numerics import Numerics
+from emadj.results.pairs import checked_pairs
+from emadj.results.renormalise import renormalised
 from emadj.results.response import Response
-
-NOMINAL_IMPEDANCE = 50.0  # stands for a wave port's own mode wherever a number is needed
-
-
-class WavePorts(NamedTuple):
-    """The ports that are a guide's mode, although a result gives them an impedance."""
-
-    mask: np.ndarray  # [port]
-    # S with those ports normalised to their modes. None if it is so already, and their impedance is nominal.
-    s: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,12 +30,22 @@ class Result(ResultData):
     """
 
     _inputs: tuple[Path, ...] = ()  # data files that it was computed from, and must not be written over
-    _wave_ports: WavePorts | None = None
     _numerics: Numerics = field(default_factory=Numerics)
 
     def response(self, name: str) -> Response:
         """A response such as "S21" or "gain(theta=90, phi=0)", or an expression: "db(S21) - db(S11)"."""
         return named_response(self, name)
+
+    def renormalized(self, impedance: complex | str | Sequence[complex | str | None] = 50) -> Result:
+        """S and its derivatives on one impedance in ohms, or on one for each port; None keeps a port's own.
+
+        The modes of a line of several strips become single-ended ports. Fields and patterns are left out.
+        """
+        return renormalised(self, impedance)
+
+    def paired(self, pairs: Sequence[Sequence[int]]) -> Result:
+        """The same with these pairs of a positive and a negative port, for responses such as "Sdd21"."""
+        return replace(self, pairs=checked_pairs(pairs, self.s.shape[1]))
 
     def pattern(self, quantity: str = "gain", polarization: str | None = None) -> Response:
         """A far-field quantity in every direction: [frequency, port, theta, phi]."""

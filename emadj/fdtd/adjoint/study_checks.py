@@ -31,12 +31,13 @@ def require_solvable(structure: Structure, settings: Settings) -> None:
             "far_field: a run for maps or designs does not model the far field; remove it, or them"
         )
     for number, port in structure.wave_ports.items():
-        if port.impedance is not None and (has_maps or has_waves):
-            run = "a run for maps or designs" if has_maps else "a response of a port's wave"
-            raise CaseError(
-                f"ports[{number}].impedance: {run} does not model renormalised wave ports; remove it, or "
-                + ("them" if has_maps else "that response")
-            )
+        for key, kind in (("impedance", "renormalised"), ("shift", "shifted")):
+            if getattr(port, key) is not None and (has_maps or has_waves):
+                run = "a run for maps or designs" if has_maps else "a response of a port's wave"
+                raise CaseError(
+                    f"ports[{number}].{key}: {run} does not model {kind} wave ports; remove it, or "
+                    + ("them" if has_maps else "that response")
+                )
     if has_s:
         return
     if structure.far_field:

@@ -4,6 +4,9 @@ Let g be a port's weights, scaled so that gᵀe is the sum of its two waves, and
 CPML shows to the mode, relative to a match. The reaction already covers the guide and the CPML.
 With U = 1 + S and Q[m, j] = δgₘᵀeⱼ, there remains
 dS = Q + Qᵀ − ½ Σₘ [(1 − rₘ)(Qₘᵢ Uₘⱼ + Uₘᵢ Qₘⱼ) − δrₘ Uₘᵢ Uₘⱼ], and the change of γ along the lead.
+
+Modes of equal speed, as of coupled striplines, are any basis of their space, and a change that splits them
+picks another. The changed modes are then turned back onto the ports' own, and δγ becomes a matrix.
 """
 
 from collections.abc import Sequence
@@ -17,6 +20,7 @@ from emadj.fdtd.ports.port import FdtdPort
 from emadj.fdtd.setup import DiscreteSystem
 
 MOVE = 1e-4  # in cells; modes are found to about 1e-12
+_SAME_MODE = 0.01  # so small a move changes a mode's overlap with itself by far less
 
 
 class _Change(NamedTuple):
@@ -36,6 +40,8 @@ class PortTerms:
         self._system, self._names = system, names
         self._changes = [change for row, name in enumerate(names) for change in self._changes_by(row, name)]
         self._known: dict[bytes, list[tuple[np.ndarray, ...]]] = {}
+        self._split = [group for group in self._by_guide() if self._is_split(group)]
+        self._known_turns: dict[bytes, list[np.ndarray]] = {}
 
     def mode_monitors(self) -> list[ModeMonitor]:
         """What a run must record beside the ports' monitors: each changed port's voltage, twice."""
@@ -52,23 +58,110 @@ class PortTerms:
             lengthening = [port_source.lead(scene)[1].get(name, 0.0) for name in self._names]
             rates[..., number] = np.outer(lengthening, port_source.gamma(k))
         ds = np.zeros((len(self._names), *s.shape), complex)
-        for number, (change, terms) in enumerate(zip(self._changes, self._terms(k), strict=True)):
-            (row, port, step, _, _), (gammas, scales, loads) = change, terms
-            rates[row, :, port] += (gammas[0] - gammas[1]) / (2 * step) * ports[port].lead(scene)[0]
-            sums = measured[:, 2 * number : 2 * number + 2] * scales.T[:, :, None]
-            q, u = (sums[:, 0] - sums[:, 1]) / (2 * step), s[:, port] + np.eye(s.shape[1])[port]
+        terms = self._terms(k)
+        read = [
+            measured[:, 2 * n : 2 * n + 2].swapaxes(0, 1) * own[1][..., None] for n, own in enumerate(terms)
+        ]
+        for change, sums, (_, _, loads) in zip(self._changes, self._turned(k, read), terms, strict=True):
+            row, port, step, _, _ = change
+            q, u = (sums[0] - sums[1]) / (2 * step), s[:, port] + np.eye(s.shape[1])[port]
             mismatch, drift = 1 - loads.mean(axis=0), (loads[0] - loads[1]) / (2 * step)
             half = -0.5 * np.einsum("f,fi,fj->fij", mismatch, q, u)
             half[:, port] += q
             ds[row] += half + half.transpose(0, 2, 1) + 0.5 * np.einsum("f,fi,fj->fij", drift, u, u)
-        return ds - (rates[..., :, None] + rates[..., None, :]) * s
+        along = self.gamma_derivatives(k, np.array([port.lead(scene)[0] for port in ports]))
+        along += rates[..., None] * np.eye(len(ports))
+        return ds - along @ s - s @ along.mT
+
+    def gamma_derivatives(self, k: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """[parameter, k, port, port]: δγ times the length of each port's line. Only split modes couple."""
+        count, gammas = len(lengths), [own[0] for own in self._terms(k)]
+        derivatives = np.zeros((len(self._names), len(k), count, count), complex)
+        for (row, port, step, _, _), gamma in zip(self._changes, gammas, strict=True):
+            derivatives[row, :, port, port] = (gamma[0] - gamma[1]) / (2 * step)
+        for group, turn in zip(self._split, self._turns(k), strict=True):
+            (row, _, step, _, _), ports = self._changes[group[0]], [self._changes[n].port for n in group]
+            gamma = turn.mT @ (np.stack([gammas[n] for n in group], axis=-1)[..., None] * turn)
+            derivatives[row][(..., *np.ix_(ports, ports))] = (gamma[0] - gamma[1]) / (2 * step)
+        return derivatives * lengths[:, None]
+
+    def current_derivatives(self, k: np.ndarray, line: Sequence[int]) -> np.ndarray:
+        """[parameter, k, conductor, mode]: those of the currents on the line whose modes are these ports."""
+        derivatives = np.zeros((len(self._names), len(k), len(line), len(line)), complex)
+        for (row, port, step, _, _), currents in zip(self._changes, self._currents(k), strict=True):
+            if port in line:
+                derivatives[row, ..., line.index(port)] = (currents[0] - currents[1]) / (2 * step)
+        return derivatives
 
     def line_derivatives(self, k: np.ndarray) -> np.ndarray:
         """[parameter, ohms or effective permittivity, k, port]: how the ports' lines change."""
         derivatives = np.zeros((len(self._names), 2, len(k), len(self._system.port_sources)), complex)
         for row, port, step, ahead, behind in self._changes:
             derivatives[row, ..., port] = np.nan_to_num(ahead.line(k) - behind.line(k)) / (2 * step)
+        if self._split:
+            ports, currents = self._system.port_sources, self._currents(k)
+            gammas = self.gamma_derivatives(k, np.ones(len(ports)))
+            for number in (number for group in self._split for number in group):
+                row, port, step, _, _ = self._changes[number]
+                if not currents[number].size:  # a hollow guide
+                    continue
+                with_ground = np.concatenate([currents[number], -currents[number].sum(2, keepdims=True)], 2)
+                ohms = with_ground[..., abs(with_ground).sum(axis=(0, 1)).argmax()] ** -2
+                derivatives[row, 0, :, port] = (ohms[0] - ohms[1]) / (2 * step)
+                beta = ports[port].gamma(k).imag
+                derivatives[row, 1, :, port] = 2 * beta * gammas[row, :, port, port].imag / k**2
         return derivatives
+
+    def _currents(self, k: np.ndarray) -> list[np.ndarray]:
+        """For each change, [ahead or behind, k, conductor]."""
+        sides = (
+            [p.terminal.signal_currents(k) for p in change[3:] if p.terminal] for change in self._changes
+        )
+        return self._turned(k, list(map(np.array, sides)))
+
+    def _by_guide(self) -> list[list[int]]:
+        """The changes of wave ports by their numbers, together where parameter and guide are the same."""
+        groups: dict[tuple[int, int], list[int]] = {}
+        terminals = self._system.terminals()
+        for number, change in enumerate(self._changes):
+            if own := change.ahead.terminal:
+                first = next(other.number for other in terminals if other.shares_guide(own))
+                groups.setdefault((change.row, first), []).append(number)
+        return list(groups.values())
+
+    def _overlaps(self, group: Sequence[int], k: np.ndarray) -> np.ndarray:
+        """[ahead or behind, k, changed mode, own mode]: eᵀh, which is 1 or 0 between a guide's modes."""
+        changes = [self._changes[number] for number in group]
+        own = [self._system.port_sources[change.port] for change in changes]
+        sides = [change.ahead for change in changes], [change.behind for change in changes]
+        return np.array([[_overlap(side, own, wavenumber) for wavenumber in k] for side in sides])
+
+    def _is_split(self, group: Sequence[int]) -> bool:
+        """Whether the changed modes of a guide are other combinations of its modes than the ports are."""
+        overlaps, unit = self._overlaps(group, self._system.setup.k[-1:]), np.eye(len(group))
+        if abs(overlaps.mT @ overlaps - unit).max() > _SAME_MODE:
+            row, port = self._changes[group[0]][:2]
+            raise CaseError(
+                f"parameters.{self._names[row]}: it mixes the mode of ports[{port + 1}] with one of the same "
+                "speed that has no port; give that face a port for each mode, or move it to [define]"
+            )
+        return bool(abs(overlaps - unit).max() > _SAME_MODE)
+
+    def _turns(self, k: np.ndarray) -> list[np.ndarray]:
+        """For each split guide, the rotation nearest to its `_overlaps`, by one step of Newton and Schulz."""
+        if k.tobytes() not in self._known_turns:
+            overlaps = [self._overlaps(group, k) for group in self._split]
+            self._known_turns[k.tobytes()] = [1.5 * m - 0.5 * m @ m.mT @ m for m in overlaps]
+        return self._known_turns[k.tobytes()]
+
+    def _turned(self, k: np.ndarray, values: list[np.ndarray]) -> list[np.ndarray]:
+        """For each change, values [ahead or behind, k, any] that are linear in its mode, turned back."""
+        values = list(values)
+        for group, turn in zip(self._split, self._turns(k), strict=True):
+            mixed = np.stack([values[number] for number in group], axis=-1) @ turn
+            for column, number in enumerate(group):
+                values[number] = mixed[..., column]
+        return values
 
     def _terms(self, k: np.ndarray) -> list[tuple[np.ndarray, ...]]:
         """For each change, γ, the port's `scale` and r, each [ahead or behind, k]."""
@@ -103,3 +196,10 @@ class PortTerms:
             if first.differs_from(second):
                 changes.append(_Change(row, port, step, first, second))
         return changes
+
+
+def _overlap(changed: Sequence[FdtdPort], own: Sequence[FdtdPort], k: float) -> np.ndarray:
+    """[changed, own]: eᵀh of the modes of wave ports."""
+    first, second = ([port.terminal.branch for port in ports if port.terminal] for ports in (changed, own))
+    voltages = [mode.voltage(k) / (mode.voltage(k) @ mode.current(k)) for mode in first]
+    return np.array(voltages) @ np.array([mode.current(k) for mode in second]).T

@@ -36,3 +36,18 @@ def conductor_currents(assembly: BaseAssembly, section: CrossSection, axis: int)
     conductors, rows = np.unique(touched[touched >= 0], return_inverse=True)
     signs, edges = np.repeat([1.0, -1.0], count)[touched >= 0], np.tile(np.arange(count), 2)[touched >= 0]
     return sparse.csr_array((signs, (rows, edges)), (len(conductors), count))
+
+
+def signal_conductors(section: CrossSection, conductors: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of all conductors but the ground, which is the widest, and their centres [conductor, 2].
+
+    They are in order along the axis on which their centres lie farthest apart.
+    """
+    around = [section.positions[conductors[[row]].indices] for row in range(conductors.shape[0])]
+    if len(around) < 2:
+        return np.zeros(0, int), np.zeros((0, 2))
+    ground = np.argmax([np.ptp(places, axis=0).sum() if len(places) else 0 for places in around])
+    rows = np.array([row for row, places in enumerate(around) if row != ground and len(places)], int)
+    centres = np.reshape([(around[row].min(axis=0) + around[row].max(axis=0)) / 2 for row in rows], (-1, 2))
+    order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable") if len(rows) else rows
+    return rows[order], centres[order]

@@ -22,7 +22,7 @@ from emadj.geometry.scene import Scene
 from emadj.geometry.shaping import length_range, ranges_of
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.interface import BaseAssembly
-from emadj.grid.ports.conductors import conductor_currents
+from emadj.grid.ports.conductors import conductor_currents, signal_conductors
 from emadj.grid.ports.mode_solver import CrossSection, Modes
 from emadj.grid.ports.mode_tracking import LossWavenumber, TrackedMode, propagation
 from emadj.grid.scene import GridScene, Shield
@@ -172,7 +172,10 @@ def open_shields(
     """A shield around each open line: at the port's ranges, or else at the domain's open faces."""
     scene, shields = assembly.scene, {}
     for number, port in enumerate(ports, 1):
-        if not isinstance(port, WavePort) or not any("open" in scene.walls[n] for n in across(port.axis)):
+        if not isinstance(port, WavePort):
+            continue
+        sides = [(axis, side) for axis in across(port.axis) for side in range(2)]
+        if not (open_sides := [face for face in sides if scene.is_open_beside((port.axis, port.side), face)]):
             continue
         with located(f"ports[{number}]"):
             if len(_closed_guides(assembly, port, scope)[2]):
@@ -181,7 +184,7 @@ def open_shields(
         for axis, side in np.ndindex(3, 2):
             outwards, face = 2 * side - 1, scene.domain.value[axis, side]
             if outwards * (bounds[axis, side] - face) >= 0:
-                bounds[axis, side] = face if scene.walls[axis][side] == "open" else outwards * np.inf
+                bounds[axis, side] = face if (axis, side) in open_sides else outwards * np.inf
         bounds[port.axis] = sorted([scene.domain.value[port.axis, port.side], (2 * port.side - 1) * np.inf])
         shields[bounds.tobytes()] = Shield(port.axis, port.side, bounds)
     return tuple(shields.values())
@@ -232,6 +235,7 @@ class Terminal:
         """`branch` is the port's mode on this mesh, and `finer` the same on cells of half the size."""
         self.port, self.section, self.branch, self._finer = guide.port, guide.section, branch, finer
         self.number, self._conductors = guide.number, guide.conductors
+        self._signals, self.conductor_places = signal_conductors(guide.section, guide.conductors)
         line = assembly.mesh.lines[self.port.axis]
         self._inwards = 1 - 2 * self.port.side
         self._position, inner = line[:: self._inwards][:2]
@@ -278,6 +282,15 @@ class Terminal:
         currents = np.array([self._conductors @ self.branch.current(wavenumber) for wavenumber in k])
         ohms = ETA0 / currents[:, abs(currents).sum(axis=0).argmax()] ** 2
         return np.array([ohms, (self.gamma(k).imag / k) ** 2])
+
+    def signal_currents(self, k: np.ndarray) -> np.ndarray:
+        """[k, conductor]: the current inwards on each conductor but the ground, in A for a wave of 1 √W."""
+        signals = self._conductors[self._signals]
+        return np.array([signals @ self.branch.current(wavenumber) for wavenumber in k]) / np.sqrt(ETA0)
+
+    def shares_guide(self, other: Terminal) -> bool:
+        """Whether the two are modes of one guide."""
+        return self.port.face == other.port.face and np.array_equal(self.section.nodes, other.section.nodes)
 
     def lead(self, scene: Scene) -> tuple[float, Mapping[str, float]]:
         """The distance from the reference plane in to the outer plane, and its derivatives."""

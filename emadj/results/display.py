@@ -16,6 +16,7 @@ from emadj.results.labels import one_line
 from emadj.results.lookup import named_response
 from emadj.results.names import s_name
 from emadj.results.pairs import PAIR_QUANTITIES
+from emadj.results.port_waves import lines_of
 from emadj.results.response import Response
 
 _MAX_ROWS = 11
@@ -131,6 +132,8 @@ def s_table(result: ResultData) -> TextTable:
         columns["dB"] = (20 * np.log10(np.maximum(outputs.max(axis=1), 1e-300)), ".2f")
     # A lossless one-port only turns in phase, and so says nothing in dB.
     main = names[min(len(names), 2) - 1]
+    if lines_of(result) and len(names) > 1:  # port 2 is then another mode, which may get nothing
+        main = names[1 + abs(result.s[:, 1:, 0]).sum(axis=0).argmax()]
     form = "phase" if count == 1 and abs(result.s).min() > 0.999 else "db"
     return sweep_table(result, columns, main, quietly(f"{form}({main})"))
 

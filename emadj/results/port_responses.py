@@ -53,11 +53,12 @@ def pair_impedance(result: ResultData, name: str) -> Response | None:
 
 def requested(result: ResultData, request: PortRequest, name: str) -> tuple[Response, Response | None]:
     """The response that is called `name`, and its derivative by frequency if it has one."""
-    if request.quantity:
-        trace = tdr_trace(result, request, name)
-        still = {p: np.zeros_like(trace.time) for p in result.ds}
-        return (trace.impedance if request.quantity == "tdr" else Response(trace.time, still, "s")), None
+    if request.quantity == "tdr":
+        return tdr_trace(result, request, name).impedance, None
     with located(name):
+        if request.quantity:
+            time = Reflectometer(result.frequency, request.window, request.times).time
+            return Response(time, {p: np.zeros_like(time) for p in result.ds}, "s"), None
         entry = np.s_[:, *rows_of(request, pairs_of(result), result.s.shape[1])]
         own = matrices(result, bool(request.modes), request.z0)
     return picked(own.s, entry), own.slope and picked(own.slope, entry)

@@ -6,7 +6,8 @@ frequencies, and tapered by a window W that sets the rise time. Its integral fro
     ρ(t) = Δf S(0) (t − t₀) + Σₖ 2 Δf Re[Sₖ Wₖ (exp(jωₖt) − exp(jωₖt₀))/(jωₖ)].
 
 Nothing returns before the step. That gives S(0), and what is left of ρ there measures how well the band
-supports the trace. All of this is linear in S, so derivatives go the same way.
+supports the trace. So does the distance to the traces from splines of other degrees.
+All of this is linear in S, so derivatives go the same way.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ import numpy as np
 
 from emadj.errors import CaseError, require_choice, warn
 from emadj.parameters.units import format_frequency
-from emadj.results.response import Response, chained, mapped
+from emadj.results.response import Response, chained
 
 # Of the frequency over that at which the window ends. The Gaussian ends with the band, at 5 % or less.
 _WINDOWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -32,7 +33,8 @@ _HIGHEST_START = 0.1  # of the edge's band; the gap below it would hold much of 
 _MOST_HARMONICS = 20_000
 _LEAD = 2  # rise times before its middle, at which an edge has not begun
 _QUIET = 0.2  # of the period, before that
-_MOST_EARLY = 0.01  # of ρ before the step, which is 1 Ω in 50
+_MOST_DOUBT = 0.01  # of ρ, which is 1 Ω in 50
+_DEGREE = 5  # of the spline
 _SAMPLES_A_RISE, _MOST_SAMPLES = 8, 2001
 _CHUNK = 128  # times whose phases are held at once
 
@@ -89,29 +91,40 @@ class Reflectometer:
         """ρ at `time`, from a reflection [frequency]. `name` is for messages."""
         if not np.isfinite(s.value).all():
             raise CaseError("S is not finite at every frequency")
-        if (early := abs(self._step(s.value, self._quiet)).max()) > _MOST_EARLY:
+        spectra = self._on_harmonics(np.column_stack([s.value, *s.derivatives.values()]), _DEGREE)
+        others = [self._on_harmonics(s.value[:, None], degree) for degree in (_DEGREE - 2, _DEGREE + 2)]
+        early, traces = np.split(self._steps(np.hstack([*others, spectra])), [len(self._quiet)])
+        if (doubt := abs(traces[:, :2] - traces[:, 2:3]).max()) > _MOST_DOUBT:
             warn(
-                f"{name} is in doubt: a reflection of {early:.2g} seems to come before the step. Its echoes "
-                f"outlast the {_text(self._period)} that these steps can hold, the band starts too "
-                "high, or the reference plane lies beyond a reflection; use more and lower frequencies"
+                f"{name} is in doubt by a reflection of about {doubt:.1g}, since the frequencies do not show "
+                "what S does below and between them; start lower, and use more of them"
             )
-        return mapped(s, lambda spectrum: self._step(spectrum, self.time.ravel()).reshape(self.time.shape))
+        elif (doubt := abs(early[:, 2]).max()) > _MOST_DOUBT:
+            warn(
+                f"{name} is in doubt: a reflection of {doubt:.1g} comes before the step. Either its echoes "
+                f"outlast the {_text(self._period)} that these frequencies can hold, so use more of them, or "
+                "the reference plane lies beyond a reflection"
+            )
+        value, *rates = (trace.reshape(self.time.shape) for trace in traces.T[2:])
+        return Response(value, dict(zip(s.derivatives, rates, strict=True)) or s.derivatives)
 
-    def _step(self, spectrum: np.ndarray, time: np.ndarray) -> np.ndarray:
+    def _on_harmonics(self, spectra: np.ndarray, degree: int) -> np.ndarray:
+        """From [frequency, column] to [harmonic, column]."""
         from scipy.interpolate import make_interp_spline
 
         known, above = self._frequency, self._frequency > 0
-        mirrored = np.r_[spectrum[above][::-1].conj(), spectrum[~above].real, spectrum[above]]
-        spline = make_interp_spline(np.r_[-known[above][::-1], known] / known[-1], mirrored, 5)
-        weighted, times = spline(self._harmonics / known[-1]) * self._weights, np.r_[self._quiet, time]
+        mirrored = np.vstack([spectra[above][::-1].conj(), spectra[~above].real, spectra[above]])
+        places = np.r_[-known[above][::-1], known] / known[-1]
+        return make_interp_spline(places, mirrored, degree, check_finite=False)(self._harmonics / known[-1])
+
+    def _steps(self, spectra: np.ndarray) -> np.ndarray:
+        """ρ [quiet time and then `time`, column], from spectra [harmonic, column]."""
+        times, weighted = np.r_[self._quiet, self.time.ravel()], spectra * self._weights[:, None]
         # The phases of a long trace of many harmonics would not fit in memory at once.
         parts = np.split(times, range(_CHUNK, len(times), _CHUNK))
-        trace = np.concatenate(
-            [(np.exp(2j * np.pi * np.outer(t, self._harmonics)) @ weighted).real for t in parts]
-        )
-        count = len(self._quiet)
-        ramp = np.polynomial.Polynomial.fit(self._quiet, trace[:count], 1)
-        return trace[count:] - ramp(time)
+        sums = np.vstack([(np.exp(2j * np.pi * np.outer(t, self._harmonics)) @ weighted).real for t in parts])
+        ramps, quiet = np.vander(times / self._period, 2), slice(len(self._quiet))
+        return sums - ramps @ np.linalg.pinv(ramps[quiet]) @ sums[quiet]
 
 
 def impedance_of(reflection: Response, reference: Response) -> Response:

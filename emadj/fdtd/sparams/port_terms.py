@@ -6,7 +6,7 @@ With U = 1 + S and Q[m, j] = δgₘᵀeⱼ, there remains
 dS = Q + Qᵀ − ½ Σₘ [(1 − rₘ)(Qₘᵢ Uₘⱼ + Uₘᵢ Qₘⱼ) − δrₘ Uₘᵢ Uₘⱼ], and the change of γ along the lead.
 
 Modes of equal speed, as of coupled striplines, are any basis of their space, and a change that splits them
-picks another. The changed modes are then turned back onto the ports' own, and δγ becomes a matrix.
+picks another. The changed modes are then turned back onto the ports' own, and δγ and δr become matrices.
 """
 
 from collections.abc import Sequence
@@ -65,25 +65,32 @@ class PortTerms:
         for change, sums, (_, _, loads) in zip(self._changes, self._turned(k, read), terms, strict=True):
             row, port, step, _, _ = change
             q, u = (sums[0] - sums[1]) / (2 * step), s[:, port] + np.eye(s.shape[1])[port]
-            mismatch, drift = 1 - loads.mean(axis=0), (loads[0] - loads[1]) / (2 * step)
+            mismatch = 1 - loads.mean(axis=0)
             half = -0.5 * np.einsum("f,fi,fj->fij", mismatch, q, u)
             half[:, port] += q
-            ds[row] += half + half.transpose(0, 2, 1) + 0.5 * np.einsum("f,fi,fj->fij", drift, u, u)
+            ds[row] += half + half.transpose(0, 2, 1)
+        if self._changes:
+            u = s + np.eye(s.shape[1])
+            ds += 0.5 * u.mT @ self._by_mode(k, [own[2] for own in terms]) @ u
         along = self.gamma_derivatives(k, np.array([port.lead(scene)[0] for port in ports]))
         along += rates[..., None] * np.eye(len(ports))
         return ds - along @ s - s @ along.mT
 
     def gamma_derivatives(self, k: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """[parameter, k, port, port]: δγ times the length of each port's line. Only split modes couple."""
-        count, gammas = len(lengths), [own[0] for own in self._terms(k)]
+        return self._by_mode(k, [own[0] for own in self._terms(k)]) * lengths[:, None]
+
+    def _by_mode(self, k: np.ndarray, values: Sequence[np.ndarray]) -> np.ndarray:
+        """[parameter, k, port, port]: derivatives from each change's value for its mode [ahead or behind, k]."""
+        count = len(self._system.port_sources)
         derivatives = np.zeros((len(self._names), len(k), count, count), complex)
-        for (row, port, step, _, _), gamma in zip(self._changes, gammas, strict=True):
-            derivatives[row, :, port, port] = (gamma[0] - gamma[1]) / (2 * step)
+        for (row, port, step, _, _), own in zip(self._changes, values, strict=True):
+            derivatives[row, :, port, port] = (own[0] - own[1]) / (2 * step)
         for group, turn in zip(self._split, self._turns(k), strict=True):
             (row, _, step, _, _), ports = self._changes[group[0]], [self._changes[n].port for n in group]
-            gamma = turn.mT @ (np.stack([gammas[n] for n in group], axis=-1)[..., None] * turn)
-            derivatives[row][(..., *np.ix_(ports, ports))] = (gamma[0] - gamma[1]) / (2 * step)
-        return derivatives * lengths[:, None]
+            own = turn.mT @ (np.stack([values[n] for n in group], axis=-1)[..., None] * turn)
+            derivatives[row][(..., *np.ix_(ports, ports))] = (own[0] - own[1]) / (2 * step)
+        return derivatives
 
     def current_derivatives(self, k: np.ndarray, line: Sequence[int]) -> np.ndarray:
         """[parameter, k, conductor, mode]: those of the currents on the line whose modes are these ports."""

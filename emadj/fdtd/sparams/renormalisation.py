@@ -5,6 +5,7 @@ With t = ½·ln(Z/R) at each port, the new waves are a' = a·cosh t + b·sinh t 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from emadj.fdtd.sparams.strips import multiconductor_lines, strip_places
 from emadj.results.response import Response
 from emadj.results.terminals import Terminals
 
-_NUDGE = 1e-5  # of k, for the derivative of the lines' currents by frequency
+# Of k, for the lines' derivatives by frequency. Those by the parameters are differences too, and the rounding
+# of both would show in a shorter step. Modes are tracked to twice this beyond the band.
+_NUDGE = 5e-4
 
 
 class References:
@@ -29,7 +32,7 @@ class References:
             given.derivatives.get(name, 0 * given.value)[0] * (port_terms is not None) for name in names
         ]
         self._derivatives = np.reshape(derivatives, (len(names), len(self._ohms)))
-        self._lines = self._lines_at(k)
+        self._lines = self._evaluated(k)
         self._renormalised = (self._ohms > 0) & ~np.isnan(self._lines[0][0, 0])
 
     def renormalised(self, k: np.ndarray, s: np.ndarray, ds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,6 +134,18 @@ class References:
         return currents * np.exp(turn)[:, None]
 
     def _lines_at(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same as `_evaluated`, for wavenumbers just beside those of the band."""
+        change = (k / self._system.setup.k - 1)[:, None] / (2 * _NUDGE)
+        lines, derivatives = (
+            own + change * (b - a) for own, a, b in zip(self._lines, *self._beside, strict=True)
+        )
+        return lines, derivatives
+
+    @cached_property
+    def _beside(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [self._evaluated(self._system.setup.k * (1 + side * _NUDGE)) for side in (-1, 1)]
+
+    def _evaluated(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[ohms or effective permittivity, k, port], and the same for each parameter."""
         lines = np.stack([port.line(k) for port in self._system.port_sources], axis=-1)
         if self._port_terms is None:

@@ -1,5 +1,4 @@
-"""Pairs of ports, and their mixed-mode S (Bockelman and Eisenstadt, "Combined differential and common-mode
-scattering parameters: theory and simulation").
+"""Pairs of ports, and their mixed-mode S.
 
 A pair has v_d = v₊ − v₋ with i_d = (i₊ − i₋)/2, and v_c = (v₊ + v₋)/2 with i_c = i₊ + i₋. Its differential
 impedance is that for opposite currents, and its common one that for equal voltages: 2Z and Z/2 for two
@@ -141,8 +140,9 @@ class MixedMode:
 def main_entries(pairs: Pairs, ports: int) -> list[str]:
     """The entries that a report shows: reflection, transmission, the other mode's, and the conversion."""
     mixed = mixed_ports(pairs, ports)
-    into, out = ("d" if len(own) == 2 else "s" for own in (mixed[0], mixed[:2][-1]))
-    far, join = min(len(mixed), 2), "_" * (len(mixed) > 9)
+    far = next((n for n, own in enumerate(mixed[1:], 2) if len(own) == 2), min(len(mixed), 2))
+    into, out = ("d" if len(own) == 2 else "s" for own in (mixed[0], mixed[far - 1]))
+    join = "_" * (len(mixed) > 9)
     names = [f"S{into}{into}1{join}1", f"S{out}{into}{far}{join}1"]
-    others = {"dd": ("cc", "cd"), "ds": ("cs",), "sd": ("sc",), "ss": ()}[out + into]
+    others = {"dd": ("cc", "cd"), "ds": ("cs",), "sd": ("sc",)}[out + into]
     return list(dict.fromkeys(names + [f"S{modes}{far}{join}1" for modes in others]))

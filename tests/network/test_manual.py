@@ -7,7 +7,9 @@ from tests.network.circuits import ROOT
 from tests.pages import run_page
 
 
-@pytest.mark.parametrize("page", ["networks.md", "touchstone.md"])
+@pytest.mark.parametrize(
+    "page", ["networks.md", "touchstone.md", pytest.param("ports.md", marks=pytest.mark.reference)]
+)
 def test_the_snippets_of_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(page)

@@ -27,7 +27,7 @@ from emadj.model.study import KINDS, Study
 from emadj.model.values import is_list
 from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Parameter, Scope, parameters_in
-from emadj.results.pairs import Pairs, checked_pairs
+from emadj.results.waves.pairs import Pairs, checked_pairs
 from emadj.support.limits import require_counts
 
 

@@ -16,10 +16,10 @@ from emadj.parameters.expressions import Value
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import format_frequency
 from emadj.results.antenna import is_antenna
-from emadj.results.pairs import mixed_ports, pairs_of
-from emadj.results.port_requests import PortRequest
-from emadj.results.port_responses import tdr_trace
 from emadj.results.result import Result
+from emadj.results.waves.pairs import mixed_ports, pairs_of
+from emadj.results.waves.port_requests import PortRequest
+from emadj.results.waves.port_responses import tdr_trace
 
 FIGURES = (".png", ".svg", ".pdf")
 _SHEET = ("smith", "cuts", "pattern", "current", "ranking")
@@ -139,7 +139,7 @@ def draw_field(
 
 
 def draw_responses(result: Result, path: Path) -> list[Path]:
-    """S into `path`, and beside it mixed modes, named responses and an antenna's charts. Returns the paths."""
+    """S into `path`; mixed modes, named responses and an antenna's charts beside it. Returns the paths."""
     from emadj.plot.figures import save_figure
     from emadj.plot.named import named_figure
     from emadj.plot.responses import response_figure

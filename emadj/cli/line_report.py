@@ -8,10 +8,10 @@ from emadj.model.values import AXES
 from emadj.parameters.units import format_frequency
 from emadj.results.data import NOMINAL_IMPEDANCE
 from emadj.results.display import sweep_table
-from emadj.results.pairs import MixedMode, described, main_entries, mixed_ports, pairs_of
-from emadj.results.port_responses import matrices
-from emadj.results.port_waves import lines_of
 from emadj.results.result import Result
+from emadj.results.waves.pairs import MixedMode, described, main_entries, mixed_ports, pairs_of
+from emadj.results.waves.port_responses import matrices
+from emadj.results.waves.port_waves import lines_of
 
 _NEAR_NOMINAL = 0.05  # a step of 5 % reflects −32 dB
 _PURE = 0.1  # of the currents of one kind in a mode of the other

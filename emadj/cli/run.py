@@ -13,8 +13,8 @@ from emadj.cli.line_report import nominal_note
 from emadj.cli.outputs import saved, write_set
 from emadj.errors import CaseError, located, warn
 from emadj.files.xdmf import side_files
-from emadj.results.renormalise import in_ohms
 from emadj.results.result import Result
+from emadj.results.waves.renormalise import in_ohms
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

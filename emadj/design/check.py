@@ -14,10 +14,10 @@ import numpy as np
 
 from emadj.errors import CaseError, warnings_held
 from emadj.results.antenna import accepted_power
-from emadj.results.pairs import MixedMode, pairs_of
 from emadj.results.pattern import intensity, ratio
 from emadj.results.response import Response, picked
 from emadj.results.result import Result
+from emadj.results.waves.pairs import MixedMode, pairs_of
 from emadj.solver import Solver
 
 # Differences of single-precision runs carry about 1e-3 of rounding and curvature; both limits catch 1 %.

@@ -21,13 +21,13 @@ from emadj.results.expression import names_in
 from emadj.results.forms import in_form
 from emadj.results.lookup import named_response
 from emadj.results.names import is_name, is_s_entry, s_index, split_response
-from emadj.results.pairs import Pairs
-from emadj.results.port_requests import PortRequest
-from emadj.results.port_responses import rows_of
 from emadj.results.ports import port_quantity
 from emadj.results.response import Response
 from emadj.results.result import Result
-from emadj.results.tdr import Reflectometer
+from emadj.results.waves.pairs import Pairs
+from emadj.results.waves.port_requests import PortRequest
+from emadj.results.waves.port_responses import rows_of
+from emadj.results.waves.tdr import Reflectometer
 
 # These are taken of a complex response after it is linearised. Any other is linearised as it is.
 _COMPLEX_FORMS = ("real", "imag", "abs", "db", "phase", "return_loss", "insertion_loss", "vswr")

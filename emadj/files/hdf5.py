@@ -16,11 +16,11 @@ from emadj.parameters.expressions import NAME
 from emadj.results.data import WavePorts
 from emadj.results.error import ErrorEstimate
 from emadj.results.fields import SPACE
-from emadj.results.pairs import checked_pairs
 from emadj.results.pattern import Pattern, WireCurrents
 from emadj.results.response import Response
 from emadj.results.result import Result
-from emadj.results.terminals import Terminals
+from emadj.results.waves.pairs import checked_pairs
+from emadj.results.waves.terminals import Terminals
 
 FORMAT = "emadj-result"
 SWEEP_FORMAT = "emadj-sweep"

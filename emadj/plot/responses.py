@@ -13,9 +13,9 @@ from emadj.plot.figures import new_figure
 from emadj.plot.steps import ParameterStep, parameter_steps
 from emadj.results.error import per_cent
 from emadj.results.names import s_name
-from emadj.results.pairs import main_entries, pairs_of
-from emadj.results.port_responses import matrices
 from emadj.results.result import Result
+from emadj.results.waves.pairs import main_entries, pairs_of
+from emadj.results.waves.port_responses import matrices
 
 _MAX_ENTRIES = 4
 _MAX_PARAMETERS = 8

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from emadj.plot.figures import new_figure
 from emadj.plot.steps import parameter_steps
-from emadj.results.port_responses import Trace
 from emadj.results.result import Result
+from emadj.results.waves.port_responses import TdrTrace
 
 _MAX_PARAMETERS = 8
 _SETTLED = 0.02  # of the trace's range
@@ -16,7 +16,7 @@ _MOST_SHOWN = 10  # times the impedance at the start; an open end would flatten 
 _LEAST_RANGE = 0.04  # of that impedance, so that the ripple of a matched line does not fill the panel
 
 
-def tdr_figure(result: Result, trace: Trace, name: str, kinds: Mapping[str, str], trims: bool) -> Figure:
+def tdr_figure(result: Result, trace: TdrTrace, name: str, kinds: Mapping[str, str], trims: bool) -> Figure:
     """If it `trims`, the figure ends soon after the trace has settled."""
     ohms = trace.impedance.value
     ohms = np.where(ohms < _MOST_SHOWN * ohms[0], ohms, np.nan)
@@ -52,7 +52,7 @@ def tdr_figure(result: Result, trace: Trace, name: str, kinds: Mapping[str, str]
     return figure
 
 
-def _settled(ohms: np.ndarray, trace: Trace) -> int:
+def _settled(ohms: np.ndarray, trace: TdrTrace) -> int:
     """The number of samples that show all that happens, with a margin."""
     level = np.nan_to_num(ohms, nan=_MOST_SHOWN * ohms[0])
     moving = np.flatnonzero(abs(level - level[-1]) > _SETTLED * np.ptp(level))

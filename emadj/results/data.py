@@ -13,7 +13,7 @@ from emadj.results.fields import Densities, Field
 from emadj.results.pattern import Pattern, WireCurrents
 from emadj.results.response import Response
 from emadj.results.signals import Signal
-from emadj.results.terminals import Terminals
+from emadj.results.waves.terminals import Terminals
 
 NOMINAL_IMPEDANCE = 50.0  # stands for a wave port's own mode wherever a number is needed
 

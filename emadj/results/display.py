@@ -15,9 +15,9 @@ from emadj.results.error import per_cent
 from emadj.results.labels import one_line
 from emadj.results.lookup import named_response
 from emadj.results.names import s_name
-from emadj.results.pairs import PAIR_QUANTITIES
-from emadj.results.port_waves import lines_of
 from emadj.results.response import Response
+from emadj.results.waves.pairs import PAIR_QUANTITIES
+from emadj.results.waves.port_waves import lines_of
 
 _MAX_ROWS = 11
 _MAX_ENTRIES = 4

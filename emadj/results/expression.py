@@ -17,9 +17,9 @@ from emadj.parameters.expressions import FUNCTIONS, Name, Parser, Quantity, Term
 from emadj.parameters.units import LENGTH_UNITS, RADIANS, unit_of
 from emadj.results.antenna import QUANTITIES
 from emadj.results.forms import FORMS, in_form
-from emadj.results.port_requests import takes_arguments
 from emadj.results.response import Response, Withheld
 from emadj.results.response_units import Unit
+from emadj.results.waves.port_requests import takes_arguments
 
 # Each function of a plain number, beside its derivative.
 _SMOOTH: dict[str, tuple[Callable[[np.ndarray], np.ndarray], Callable[[np.ndarray], np.ndarray]]] = {

@@ -10,12 +10,12 @@ from emadj.results.data import ResultData
 from emadj.results.expression import Operand, evaluate
 from emadj.results.forms import in_form
 from emadj.results.names import is_name, is_s_entry, s_index, split_response
-from emadj.results.pairs import PAIR_QUANTITIES
-from emadj.results.port_requests import PortRequest
-from emadj.results.port_responses import pair_impedance, requested
 from emadj.results.ports import PORT_QUANTITIES, port_quantity, port_response
 from emadj.results.response import Response
 from emadj.results.response_units import Unit
+from emadj.results.waves.pairs import PAIR_QUANTITIES
+from emadj.results.waves.port_requests import PortRequest
+from emadj.results.waves.port_responses import pair_impedance, requested
 
 FREQUENCY = "f"  # as in a network's expressions
 

@@ -11,7 +11,7 @@ from emadj.parameters.expressions import NAME
 from emadj.results.antenna import QUANTITIES
 from emadj.results.expression import CALLS
 from emadj.results.forms import FORMS
-from emadj.results.port_requests import TDR_QUANTITIES, takes_arguments
+from emadj.results.waves.port_requests import TDR_QUANTITIES, takes_arguments
 from emadj.support.limits import RESPONSE_LENGTH, require_at_most
 
 _RESPONSE = re.compile(r"(\w+)\s*\((.*)\)")

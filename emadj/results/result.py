@@ -17,9 +17,9 @@ from emadj.results.forms import in_form
 from emadj.results.lookup import named_response
 from emadj.results.names import s_index, split_response
 from emadj.results.numerics import Numerics
-from emadj.results.pairs import checked_pairs
-from emadj.results.renormalise import renormalised
 from emadj.results.response import Response
+from emadj.results.waves.pairs import checked_pairs
+from emadj.results.waves.renormalise import renormalised
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -68,7 +68,7 @@ def test_a_single_port_beside_a_pair():
 
 
 @pytest.mark.parametrize(
-    "name", ["db(Sdd21) - db(Scd11)", "group_delay(Sdd21)", "phase(Sdc12(z0=42))", "gain_slope(S41(z0=75))"]
+    "name", ["db(Sdd11) - db(Scd21)", "group_delay(Sdd21)", "phase(Sdc12(z0=42))", "gain_slope(S41(z0=75))"]
 )
 def test_derivatives_agree_with_differences(name):
     ends = [emadj.Parameter("R", 45), 50, 55, "50 + 10j"]

@@ -4,33 +4,18 @@ Let g be a port's weights, scaled so that gᵀe is the sum of its two waves, and
 CPML shows to the mode, relative to a match. The reaction already covers the guide and the CPML.
 With U = 1 + S and Q[m, j] = δgₘᵀeⱼ, there remains
 dS = Q + Qᵀ − ½ Σₘ [(1 − rₘ)(Qₘᵢ Uₘⱼ + Uₘᵢ Qₘⱼ) − δrₘ Uₘᵢ Uₘⱼ], and the change of γ along the lead.
-
-Modes of equal speed, as of coupled striplines, are any basis of their space, and a change that splits them
-picks another. The changed modes are then turned back onto the ports' own, and δγ and δr become matrices.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from emadj.errors import CaseError
 from emadj.fdtd.ports.mode_monitor import ModeMonitor
-from emadj.fdtd.ports.port import FdtdPort
 from emadj.fdtd.setup import DiscreteSystem
+from emadj.fdtd.sparams.split_modes import PortChange, SplitModes
 
 MOVE = 1e-4  # in cells; modes are found to about 1e-12
-_SAME_MODE = 0.01  # so small a move changes a mode's overlap with itself by far less
-
-
-class _Change(NamedTuple):
-    """A port a small `step` ahead and behind in the parameter of one `row`."""
-
-    row: int
-    port: int
-    step: float
-    ahead: FdtdPort
-    behind: FdtdPort
 
 
 class PortTerms:
@@ -40,8 +25,7 @@ class PortTerms:
         self._system, self._names = system, names
         self._changes = [change for row, name in enumerate(names) for change in self._changes_by(row, name)]
         self._known: dict[bytes, list[tuple[np.ndarray, ...]]] = {}
-        self._split = [group for group in self._by_guide() if self._is_split(group)]
-        self._known_turns: dict[bytes, list[np.ndarray]] = {}
+        self._split = SplitModes(system, names, self._changes)
 
     def mode_monitors(self) -> list[ModeMonitor]:
         """What a run must record beside the ports' monitors: each changed port's voltage, twice."""
@@ -62,35 +46,28 @@ class PortTerms:
         read = [
             measured[:, 2 * n : 2 * n + 2].swapaxes(0, 1) * own[1][..., None] for n, own in enumerate(terms)
         ]
-        for change, sums, (_, _, loads) in zip(self._changes, self._turned(k, read), terms, strict=True):
+        for change, sums, (_, _, loads) in zip(
+            self._changes, self._split.turned(k, read), terms, strict=True
+        ):
             row, port, step, _, _ = change
             q, u = (sums[0] - sums[1]) / (2 * step), s[:, port] + np.eye(s.shape[1])[port]
             mismatch = 1 - loads.mean(axis=0)
             half = -0.5 * np.einsum("f,fi,fj->fij", mismatch, q, u)
             half[:, port] += q
             ds[row] += half + half.transpose(0, 2, 1)
+        ds -= (rates[..., :, None] + rates[..., None, :]) * s
         if self._changes:
-            u = s + np.eye(s.shape[1])
-            ds += 0.5 * u.mT @ self._by_mode(k, [own[2] for own in terms]) @ u
-        along = self.gamma_derivatives(k, np.array([port.lead(scene)[0] for port in ports]))
-        along += rates[..., None] * np.eye(len(ports))
-        return ds - along @ s - s @ along.mT
+            own = np.s_[: len(ports)]  # further rows are plane waves
+            u = (s + np.eye(s.shape[1]))[:, own]
+            ds += 0.5 * u.mT @ self._split.derivatives(k, [loads for _, _, loads in terms]) @ u
+            along = self.gamma_derivatives(k, np.array([port.lead(scene)[0] for port in ports]))
+            ds[:, :, own] -= along @ s[:, own]
+            ds[..., own] -= s[..., own] @ along.mT
+        return ds
 
     def gamma_derivatives(self, k: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """[parameter, k, port, port]: δγ times the length of each port's line. Only split modes couple."""
-        return self._by_mode(k, [own[0] for own in self._terms(k)]) * lengths[:, None]
-
-    def _by_mode(self, k: np.ndarray, values: Sequence[np.ndarray]) -> np.ndarray:
-        """[parameter, k, port, port]: derivatives from each change's value for its mode [ahead or behind, k]."""
-        count = len(self._system.port_sources)
-        derivatives = np.zeros((len(self._names), len(k), count, count), complex)
-        for (row, port, step, _, _), own in zip(self._changes, values, strict=True):
-            derivatives[row, :, port, port] = (own[0] - own[1]) / (2 * step)
-        for group, turn in zip(self._split, self._turns(k), strict=True):
-            (row, _, step, _, _), ports = self._changes[group[0]], [self._changes[n].port for n in group]
-            own = turn.mT @ (np.stack([values[n] for n in group], axis=-1)[..., None] * turn)
-            derivatives[row][(..., *np.ix_(ports, ports))] = (own[0] - own[1]) / (2 * step)
-        return derivatives
+        return self._split.derivatives(k, [own[0] for own in self._terms(k)]) * lengths[:, None]
 
     def current_derivatives(self, k: np.ndarray, line: Sequence[int]) -> np.ndarray:
         """[parameter, k, conductor, mode]: those of the currents on the line whose modes are these ports."""
@@ -105,10 +82,10 @@ class PortTerms:
         derivatives = np.zeros((len(self._names), 2, len(k), len(self._system.port_sources)), complex)
         for row, port, step, ahead, behind in self._changes:
             derivatives[row, ..., port] = np.nan_to_num(ahead.line(k) - behind.line(k)) / (2 * step)
-        if self._split:
+        if self._split.groups:
             ports, currents = self._system.port_sources, self._currents(k)
             gammas = self.gamma_derivatives(k, np.ones(len(ports)))
-            for number in (number for group in self._split for number in group):
+            for number in (number for group in self._split.groups for number in group):
                 row, port, step, _, _ = self._changes[number]
                 if not currents[number].size:  # a hollow guide
                     continue
@@ -124,51 +101,7 @@ class PortTerms:
         sides = (
             [p.terminal.signal_currents(k) for p in change[3:] if p.terminal] for change in self._changes
         )
-        return self._turned(k, list(map(np.array, sides)))
-
-    def _by_guide(self) -> list[list[int]]:
-        """The changes of wave ports by their numbers, together where parameter and guide are the same."""
-        groups: dict[tuple[int, int], list[int]] = {}
-        terminals = self._system.terminals()
-        for number, change in enumerate(self._changes):
-            if own := change.ahead.terminal:
-                first = next(other.number for other in terminals if other.shares_guide(own))
-                groups.setdefault((change.row, first), []).append(number)
-        return list(groups.values())
-
-    def _overlaps(self, group: Sequence[int], k: np.ndarray) -> np.ndarray:
-        """[ahead or behind, k, changed mode, own mode]: eᵀh, which is 1 or 0 between a guide's modes."""
-        changes = [self._changes[number] for number in group]
-        own = [self._system.port_sources[change.port] for change in changes]
-        sides = [change.ahead for change in changes], [change.behind for change in changes]
-        return np.array([[_overlap(side, own, wavenumber) for wavenumber in k] for side in sides])
-
-    def _is_split(self, group: Sequence[int]) -> bool:
-        """Whether the changed modes of a guide are other combinations of its modes than the ports are."""
-        overlaps, unit = self._overlaps(group, self._system.setup.k[-1:]), np.eye(len(group))
-        if abs(overlaps.mT @ overlaps - unit).max() > _SAME_MODE:
-            row, port = self._changes[group[0]][:2]
-            raise CaseError(
-                f"parameters.{self._names[row]}: it mixes the mode of ports[{port + 1}] with one of the same "
-                "speed that has no port; give that face a port for each mode, or move it to [define]"
-            )
-        return bool(abs(overlaps - unit).max() > _SAME_MODE)
-
-    def _turns(self, k: np.ndarray) -> list[np.ndarray]:
-        """For each split guide, the rotation nearest to its `_overlaps`, by one step of Newton and Schulz."""
-        if k.tobytes() not in self._known_turns:
-            overlaps = [self._overlaps(group, k) for group in self._split]
-            self._known_turns[k.tobytes()] = [1.5 * m - 0.5 * m @ m.mT @ m for m in overlaps]
-        return self._known_turns[k.tobytes()]
-
-    def _turned(self, k: np.ndarray, values: list[np.ndarray]) -> list[np.ndarray]:
-        """For each change, values [ahead or behind, k, any] that are linear in its mode, turned back."""
-        values = list(values)
-        for group, turn in zip(self._split, self._turns(k), strict=True):
-            mixed = np.stack([values[number] for number in group], axis=-1) @ turn
-            for column, number in enumerate(group):
-                values[number] = mixed[..., column]
-        return values
+        return self._split.turned(k, list(map(np.array, sides)))
 
     def _terms(self, k: np.ndarray) -> list[tuple[np.ndarray, ...]]:
         """For each change, γ, the port's `scale` and r, each [ahead or behind, k]."""
@@ -182,7 +115,7 @@ class PortTerms:
             ]
         return self._known[k.tobytes()]
 
-    def _changes_by(self, row: int, name: str) -> list[_Change]:
+    def _changes_by(self, row: int, name: str) -> list[PortChange]:
         """The ports that one parameter changes."""
         system, changes_guides = self._system, name in self._system.port_changers
         # A port without a guide lies among the shapes, where any parameter may move it.
@@ -201,12 +134,5 @@ class PortTerms:
                     "plane; use the automatic grid, or a slightly different step"
                 )
             if first.differs_from(second):
-                changes.append(_Change(row, port, step, first, second))
+                changes.append(PortChange(row, port, step, first, second))
         return changes
-
-
-def _overlap(changed: Sequence[FdtdPort], own: Sequence[FdtdPort], k: float) -> np.ndarray:
-    """[changed, own]: eᵀh of the modes of wave ports."""
-    first, second = ([port.terminal.branch for port in ports if port.terminal] for ports in (changed, own))
-    voltages = [mode.voltage(k) / (mode.voltage(k) @ mode.current(k)) for mode in first]
-    return np.array(voltages) @ np.array([mode.current(k) for mode in second]).T

@@ -14,7 +14,7 @@ from emadj.fdtd.setup import DiscreteSystem
 from emadj.fdtd.sparams.port_terms import PortTerms
 from emadj.fdtd.sparams.strips import multiconductor_lines, strip_places
 from emadj.results.response import Response
-from emadj.results.terminals import Terminals
+from emadj.results.waves.terminals import Terminals
 
 # Of k, for the lines' derivatives by frequency. Those by the parameters are differences too, and the rounding
 # of both would show in a shorter step. Modes are tracked to twice this beyond the band.

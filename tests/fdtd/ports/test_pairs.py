@@ -8,7 +8,7 @@ import pytest
 import emadj
 from emadj import Parameter, WavePort
 from emadj.cli import main
-from tests.parts import C, guide, metal, relative, with_slopes
+from tests.parts import C, guide, relative, with_slopes
 
 EPSILON0 = 8.8541878e-12
 BAND = emadj.Frequencies("4 GHz", "8 GHz", 3)

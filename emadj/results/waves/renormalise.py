@@ -12,10 +12,10 @@ from emadj.errors import CaseError, brief, located
 from emadj.parameters.scope import Scope
 from emadj.results.data import WavePorts
 from emadj.results.error import ErrorEstimate
-from emadj.results.matrix_jets import MatrixJet
-from emadj.results.pairs import pairs_of
-from emadj.results.port_waves import PortWaves, ResultT, bare, lines_of
 from emadj.results.response import Response, mapped
+from emadj.results.waves.matrix_jets import MatrixJet
+from emadj.results.waves.pairs import pairs_of
+from emadj.results.waves.port_waves import ResultT, TerminalWaves, bare, lines_of
 
 Ohms = complex | str | None
 NO_OHMS = (
@@ -26,7 +26,7 @@ NO_OHMS = (
 
 def renormalised(result: ResultT, impedance: Ohms | Sequence[Ohms]) -> ResultT:
     """The result for power waves on one impedance, or on one for each port. None leaves a port as it is."""
-    waves = PortWaves(result)
+    waves = TerminalWaves(result)
     new = _wanted(impedance, waves)
     changed = ~np.isnan(new)
     ohms = waves.unit.constant(np.diag(np.nan_to_num(new))).where(changed, waves.impedance.diagonal())
@@ -73,7 +73,7 @@ def in_ohms(value: object) -> complex:
     return ohms
 
 
-def _wanted(impedance: Ohms | Sequence[Ohms], waves: PortWaves) -> np.ndarray:
+def _wanted(impedance: Ohms | Sequence[Ohms], waves: TerminalWaves) -> np.ndarray:
     """[port]: the new references, with NaN for those that stay."""
     if not isinstance(impedance, list | tuple | np.ndarray):
         new = np.where(waves.has_ohms, in_ohms(impedance), np.nan)
@@ -95,7 +95,7 @@ def _wanted(impedance: Ohms | Sequence[Ohms], waves: PortWaves) -> np.ndarray:
     return new
 
 
-def _error(error: ErrorEstimate, waves: PortWaves, s: MatrixJet, ohms: MatrixJet) -> ErrorEstimate:
+def _error(error: ErrorEstimate, waves: TerminalWaves, s: MatrixJet, ohms: MatrixJet) -> ErrorEstimate:
     """The old error of S as the change of waves magnifies it, and what an error of the lines' ohms adds.
 
     With the new incoming waves A for unit old ones, δS' = A⁻ᵀ δS A⁻¹ in a reciprocal part. A line whose

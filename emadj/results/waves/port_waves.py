@@ -13,13 +13,13 @@ import numpy as np
 
 from emadj.errors import CaseError
 from emadj.results.data import ResultData
-from emadj.results.matrix_jets import MatrixJet
 from emadj.results.response import Response, Withheld
+from emadj.results.waves.matrix_jets import MatrixJet
 
 ResultT = TypeVar("ResultT", bound=ResultData)
 
 
-class PortWaves:
+class TerminalWaves:
     """The ports of a result. One that has no impedance in ohms counts as a line of 1 Ω.
 
     `voltage` and `current` are [terminal, port] for a unit wave into each port. `impedance` is the matrix in

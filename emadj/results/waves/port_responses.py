@@ -10,13 +10,13 @@ import numpy as np
 
 from emadj.errors import CaseError, located
 from emadj.results.data import NOMINAL_IMPEDANCE, ResultData
-from emadj.results.pairs import PAIR_QUANTITIES, MixedMode, Pairs, mixed_row, pairs_of
-from emadj.results.port_requests import PortRequest
-from emadj.results.port_waves import PortWaves
 from emadj.results.ports import port_index
-from emadj.results.renormalise import NO_OHMS, renormalised
 from emadj.results.response import Response, mapped, picked
-from emadj.results.tdr import Reflectometer, impedance_of
+from emadj.results.waves.pairs import PAIR_QUANTITIES, MixedMode, Pairs, mixed_row, pairs_of
+from emadj.results.waves.port_requests import PortRequest
+from emadj.results.waves.port_waves import TerminalWaves
+from emadj.results.waves.renormalise import NO_OHMS, renormalised
+from emadj.results.waves.tdr import Reflectometer, impedance_of
 
 _OF_PAIR = re.compile(rf"({'|'.join(PAIR_QUANTITIES)})([1-9][0-9]{{0,8}})?", re.IGNORECASE | re.ASCII)
 
@@ -31,7 +31,7 @@ class Matrices(NamedTuple):
     error: np.ndarray | None
 
 
-class Trace(NamedTuple):
+class TdrTrace(NamedTuple):
     """A TDR trace, with its estimated error in ohms if the result has one."""
 
     time: np.ndarray
@@ -72,7 +72,7 @@ def rows_of(request: PortRequest, pairs: Pairs, ports: int) -> tuple[int, int]:
     return mixed_row(pairs, ports, out, request.out), mixed_row(pairs, ports, into, request.into)
 
 
-def tdr_trace(result: ResultData, request: PortRequest, name: str) -> Trace:
+def tdr_trace(result: ResultData, request: PortRequest, name: str) -> TdrTrace:
     """As an instrument would see it: on the ports' resistances, or on 50 Ω if any has another reference."""
     with located(name):
         row, z0 = rows_of(request, pairs_of(result), result.s.shape[1])[0], request.z0
@@ -87,12 +87,12 @@ def tdr_trace(result: ResultData, request: PortRequest, name: str) -> Trace:
     impedance, error = impedance_of(reflection, reference), None
     if own.error is not None:  # a step holds no more of an error than its spectrum does
         error = (impedance.value + reference.value) ** 2 / (2 * reference.value) * own.error.max()
-    return Trace(meter.time, meter.rise, impedance, error)
+    return TdrTrace(meter.time, meter.rise, impedance, error)
 
 
 def _resistances(result: ResultData) -> list[float | None] | None:
     """New references for the ports that have no constant resistance. None if all have."""
-    waves = PortWaves(result)
+    waves = TerminalWaves(result)
     ohms = np.diagonal(waves.impedance.value, axis1=1, axis2=2)
     stays = ~waves.has_ohms | (waves.has_reference & (ohms == ohms[0].real).all(axis=0))
     return None if stays.all() else [None if own else NOMINAL_IMPEDANCE for own in stays]
@@ -108,7 +108,7 @@ def matrices(result: ResultData, is_mixed: bool, z0: float | None = None) -> Mat
 
 def _matrices(result: ResultData, is_mixed: bool) -> Matrices:
     mixed = MixedMode(result) if is_mixed else None
-    waves = mixed.waves if mixed else PortWaves(result)
+    waves = mixed.waves if mixed else TerminalWaves(result)
     s, references = (mixed.s, mixed.references) if mixed else (waves.s, waves.impedance)
     plain = waves.response(s) if result.ds else Response(s.value, result.ds)
     ohms = mapped(waves.response(references, "ohm"), lambda z: np.diagonal(z, axis1=1, axis2=2))

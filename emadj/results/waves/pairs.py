@@ -15,9 +15,9 @@ import numpy as np
 
 from emadj.errors import CaseError, brief
 from emadj.results.data import ResultData
-from emadj.results.matrix_jets import MatrixJet
-from emadj.results.port_waves import PortWaves, lines_of
 from emadj.results.response import Response, picked
+from emadj.results.waves.matrix_jets import MatrixJet
+from emadj.results.waves.port_waves import TerminalWaves, lines_of
 
 Pairs = tuple[tuple[int, int], ...]  # the numbers, from 1, of each positive and negative port
 PAIR_QUANTITIES = {"Zdiff": "d", "Zcomm": "c"}
@@ -83,7 +83,7 @@ class MixedMode:
     """The mixed-mode matrices of a result. A pair's d has the row of its positive port, and c the other."""
 
     def __init__(self, result: ResultData) -> None:
-        self.waves = waves = PortWaves(result)
+        self.waves = waves = TerminalWaves(result)
         self.pairs, count = pairs_of(result), result.s.shape[1]
         self._voltages, self._currents = np.eye(count), np.eye(count)
         self._is_common, self._is_travelling = np.zeros(count, bool), waves.is_travelling.copy()

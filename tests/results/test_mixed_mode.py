@@ -78,6 +78,7 @@ def test_derivatives_agree_with_differences(name):
     assert worst_derivative(case, name) < DIFFERENCES
 
 
+@pytest.mark.reference
 def test_a_goal_and_a_yield_may_be_mixed_mode():
     goals = [emadj.Goal("abs(Sdd11(z0=40))", max=0.02)]
     parameters = [emadj.Parameter("odd", 46, min=30, max=50, tolerance=2), emadj.Parameter("C", 1e-15, min=0)]

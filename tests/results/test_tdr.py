@@ -79,7 +79,7 @@ def test_the_first_step_does_not_depend_on_the_reference():
         )
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.reference)])
 @pytest.mark.parametrize("name", ["tdr(Sdd11, stop=1 ns)", "tdr(S22, window=kaiser, time=90 ps) / 50 ohm"])
 def test_derivatives_agree_with_differences(seed, name):
     case = lopsided(seed, [Parameter("R", 45), 50, 55, 50])

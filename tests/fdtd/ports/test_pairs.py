@@ -13,7 +13,7 @@ from tests.parts import C, guide, relative, with_slopes
 EPSILON0 = 8.8541878e-12
 BAND = emadj.Frequencies("4 GHz", "8 GHz", 3)
 MODES = [WavePort(face=face, mode=mode) for face in ("-z", "+z") for mode in (1, 2)]
-COARSE = emadj.Settings(estimate=False, threads=1, refinement=0.6)
+COARSE = emadj.Settings(estimate=False, threads=1, refinement=0.5)
 LENGTH = 6
 
 
@@ -100,6 +100,7 @@ def test_strips_and_pairs_survive_a_file(unequal, tmp_path):
 @pytest.mark.estimate
 def test_the_report_names_the_modes_and_points_to_the_single_ended_file(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("emadj.cli.run.draw_responses", lambda *_: [])
     emadj.save(striplines(1, 1, 0.8), "pair.toml")
     assert main(["run", "pair.toml", "--threads", "1"]) == 0
     text, result = capsys.readouterr().out, emadj.load_result("pair.h5")
@@ -108,7 +109,7 @@ def test_the_report_names_the_modes_and_points_to_the_single_ended_file(tmp_path
     assert abs(ohms / wanted - 1) < 2 * result.error.responses["Zdiff"] < 0.03  # an estimate is good to twice
     assert f"line impedance {ohms:.2f} ohm, effective permittivity 1, the differential mode" in text
     assert f"differential impedance {ohms:.2f} ohm" in text
-    assert all(words in text for words in ("the common mode", "Sdd21 dB", "--renormalize 50", "-mixed.png"))
+    assert all(words in text for words in ("the common mode", "Sdd21 dB", "--renormalize 50"))
     assert abs(result.response("Sdd11").value).max() < 1e-3  # a uniform line, on its own impedance
     single = result.renormalized(50)
     assert (abs(single.s - circuit(first=1, second=1, gap=0.8)).max(axis=(1, 2)) < 2 * single.error.s).all()

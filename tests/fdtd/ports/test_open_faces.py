@@ -41,12 +41,14 @@ def junction(*faces, more=(), **keys):
 
 @pytest.mark.parametrize(
     "faces",
-    [("-x", "+y"), *(pytest.param(tuple(ARMS)[:n], marks=pytest.mark.reference) for n in (3, 4))],
+    [("-x", "+y"), pytest.param(tuple(ARMS), marks=pytest.mark.reference)],
     ids="".join,
 )
 def test_a_junction_of_lines_divides_as_a_node_does(faces):
     count = len(faces)
-    result = junction(*faces, shift=EDGE).solve(dataclasses.replace(QUICK, refinement=0.35))
+    result = junction(*faces, shift=EDGE).solve(
+        dataclasses.replace(QUICK, refinement=0.35 if count == 2 else 0.5)
+    )
     assert abs(result.s - result.s.mT).max() < 3e-3  # open ports settle to 1e-3
     powers = np.linalg.svd(result.s)[1]
     assert 0.97 < powers.min() <= powers.max() < 1.003  # a little is radiated

@@ -16,6 +16,8 @@ from emadj.results.labels import one_line
 from emadj.results.lookup import named_response
 from emadj.results.names import s_name
 from emadj.results.response import Response
+from emadj.results.waves.pairs import PAIR_QUANTITIES
+from emadj.results.waves.port_waves import lines_of
 
 _MAX_ROWS = 11
 _MAX_ENTRIES = 4
@@ -87,7 +89,9 @@ def error_note(result: ResultData) -> list[str]:
             f"gain {error.gain.max():.2g} dB",
             *of_derivatives("gain", error.dresponses.get("gain", {})),
         ]
-    for key in (key for key in ("Zline", "epsilon_eff", *result.responses) if key in error.responses):
+    for key in (
+        key for key in ("Zline", "epsilon_eff", *PAIR_QUANTITIES, *result.responses) if key in error.responses
+    ):
         parts.append(f"{key} {per_cent(error.responses[key])}")
         parts += of_derivatives(key, error.dresponses.get(key, {})) if key in result.responses else []
     return [f"estimated error: {', '.join(parts)}"]
@@ -128,6 +132,8 @@ def s_table(result: ResultData) -> TextTable:
         columns["dB"] = (20 * np.log10(np.maximum(outputs.max(axis=1), 1e-300)), ".2f")
     # A lossless one-port only turns in phase, and so says nothing in dB.
     main = names[min(len(names), 2) - 1]
+    if lines_of(result) and len(names) > 1:  # port 2 is then another mode, which may get nothing
+        main = names[1 + abs(result.s[:, 1:, 0]).sum(axis=0).argmax()]
     form = "phase" if count == 1 and abs(result.s).min() > 0.999 else "db"
     return sweep_table(result, columns, main, quietly(f"{form}({main})"))
 

@@ -140,6 +140,8 @@ class Assembly(BaseAssembly):
         )
         gains = edge_gains(cut_cells, self.actual, cells, self._oblique_edges)
         metal = [plane.metal for plane in self._films] or self.sheets
+        if any(body.depths.value.any() for body in self.scene.shapes):
+            gains = np.concatenate([gains, np.ones_like(gains[:3])])
         for sheet in metal:
             sheet.raise_gains(gains, cells)
         varies = np.array([float(axis not in self.mesh.invariant) for axis in range(3)])

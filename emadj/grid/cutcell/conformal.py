@@ -197,7 +197,8 @@ def accumulate(
 
     Both are pairs (capacitance, reluctance) of arrays [axis, i, j, k] over the nodes; `plain` may be empty.
     `cut_cells` and `starts` come from `CutCells`. `corrections[component, i, j, k]` is g for nearby edge
-    singularities, and `varies[axis]` is 0 along an invariant axis and else 1. Returns a bound on the grid's
+    singularities. It may have three more components: by what factor a foil shortens the cell along each axis,
+    which weighs the edges along that axis and the faces beside them. `varies[axis]` is 0 along an invariant axis and else 1. Returns a bound on the grid's
     highest wavenumber squared, the largest of those of the single cells, which sets the time step.
     """
     cuts, material, media = cut_cells[:3]
@@ -215,17 +216,24 @@ def accumulate(
             rates[axis], volume = varies[axis] / size, volume * size
         m = material[start[0], start[1], start[2]]
         empty = 4 * (rates[0] ** 2 + rates[1] ** 2 + rates[2] ** 2)
+        shorter = further = (1.0, 1.0, 1.0)  # the factors on the edges, and on the faces
+        if len(corrections) > 6:
+            x, y, z = shorter = corrections[6, i, j, k], corrections[7, i, j, k], corrections[8, i, j, k]
+            further = y * z, x * z, x * y
+            empty = 4 * (x * rates[0] ** 2 + y * rates[1] ** 2 + z * rates[2] ** 2)
         if m >= 0 and count[0] * count[1] * count[2] == 1:
             epsilon, nu = (1 + 0j, 1.0) if m == METAL else (media[0, m], 1 / media[1, m].real)
             if plain[0].size:
                 _deposit_even(i, j, k, (1.0, 1.0, 1.0, 1.0, 1.0, 1.0), epsilon * volume, nu * volume, plain)
             of_edges = corrections[0, i, j, k], corrections[1, i, j, k], corrections[2, i, j, k]
             of_faces = corrections[3, i, j, k], corrections[4, i, j, k], corrections[5, i, j, k]
+            on_edges = of_edges[0] * shorter[0], of_edges[1] * shorter[1], of_edges[2] * shorter[2]
+            on_faces = of_faces[0] * further[0], of_faces[1] * further[1], of_faces[2] * further[2]
             _deposit_even(
                 i,
                 j,
                 k,
-                (np.inf, np.inf, np.inf, np.inf, np.inf, np.inf) if m == METAL else of_edges + of_faces,
+                (np.inf, np.inf, np.inf, np.inf, np.inf, np.inf) if m == METAL else on_edges + on_faces,
                 epsilon * volume,
                 nu * volume,
                 out,
@@ -244,6 +252,7 @@ def accumulate(
         for column in range(VOLUME):
             correction = corrections[column // 4 if column < FACES else 3 + (column - FACES) // 2, i, j, k]
             weight, value = weights[column] * correction, values[column]
+            weight *= shorter[column // 4] if column < FACES else further[(column - FACES) // 2]
             amounts[column] = complex(value.real * weight, value.imag * weight) if weight < np.inf else np.inf
             if column < FACES:
                 least_edge, is_open = min(least_edge, value.real * correction), is_open or weight < np.inf

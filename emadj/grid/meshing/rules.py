@@ -214,7 +214,7 @@ class Resolution:
                         if planes[0] < end < max(planes) and abs(np.subtract(planes, end)).min() > size / 2:
                             planes.append(end)
                     line = graded_line(planes, *sizing, floors, self.smallest)
-                cells = [np.sort(cell) for cell in foil_cells(scene, axis)]
+                cells = [np.sort(cell) for cell in foil_cells(scene, axis, line)]
                 cells = [
                     cell for cell in cells if _within(line, cell).any() and not _within(planes, cell).any()
                 ]

@@ -21,7 +21,8 @@ _MOST_FILLED = 0.98  # of the cell beside a foil
 # metal. Like the place of the probe in its face, they are numbers that round sizes never hit.
 _REACH, _PROBE = (0.47, 0.93), (0.382, 0.449)
 _OCTAVES = (-2, 6)  # of the cell's width over its height; beyond them the constants hardly change
-WIDEST_SLOT = 3.0  # cells; two rims that lie further apart err by under 0.2 % as if each were alone
+_WIDEST = 3  # octaves above a cell; two rims that lie further apart err by under 0.1 % as if each were alone
+WIDEST_SLOT = 2.0**_WIDEST  # cells
 _NARROWEST = 12  # octaves below a cell
 _DECIMALS = 12  # of the lengths of a section, so that one that has only been shifted is solved once
 
@@ -55,16 +56,15 @@ class RimSections:
         return self._blended(lambda n, octave: rim_constants(self.sections[n], octave), numbers, sizes)
 
     def slot_factors(self, numbers: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """[magnetic or electric, place]: the factors on κ for rims that face others across these gaps."""
-        factors, is_slot = np.ones((2, len(gaps))), gaps < WIDEST_SLOT * sizes
+        """[magnetic κ, electric κ or loss, place]: the factors for rims that face others across these gaps."""
+        factors, is_slot = np.ones((3, len(gaps))), gaps < WIDEST_SLOT * sizes
         if is_slot.any():
             narrowness = -np.log2(np.maximum(gaps / sizes, 2.0**-_NARROWEST)[is_slot])
-            narrowness = np.where(
-                narrowness < -1, -1 + (narrowness + 1) / np.log2(WIDEST_SLOT / 2), narrowness
-            )
 
             def logarithms(n: int, octave: int, level: int) -> np.ndarray:
-                return np.log(slot_factors(self.sections[n], octave, level) if level > -2 else (1, 1))
+                return np.log(
+                    slot_factors(self.sections[n], octave, level) if level > -_WIDEST else (1, 1, 1)
+                )
 
             factors[:, is_slot] = np.exp(
                 self._blended(logarithms, numbers[is_slot], sizes[is_slot], narrowness)

@@ -21,11 +21,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
+from emadj.support.arrays import ratio
+
 _CELLS = 24  # in half a period; the grid's error of second order then moves a rim by 0.001 cells
 _DEPTH = 2.5  # half periods to either side, where the energy has fallen by e⁻⁸
 # The fine mesh starts at this share of the least feature, and has so many cells outwards and in half a
 # thickness. Twice as many move a rim by 0.5 % of what its thickness does.
 _FINEST, _OUTWARDS, _IN_METAL = 2e-3, 36, 12
+_MOST_GAIN = 6.0
+HANDOVER = 4  # the power of a face's cover by which it hands the loss of a rim on to the next face
+_RECESSION = 1e-2  # of a foil's thickness, for a central difference that is good to 1e-4
 LEAST_GAIN = 0.4  # on a capacitance; less would cost too much of the time step
 
 
@@ -61,9 +66,10 @@ class RimSection(NamedTuple):
         size = self.cells[1 + side]
         return float(taken / (size * self.means(np.sort([0, sign * size]), -1)[0]))
 
-    def denser_side(self) -> int:
-        """0 if ε is larger below the plane, and else 1."""
-        return int(self.epsilons[-1] > self.epsilons[0])
+    def thinner_side(self) -> int:
+        """0 if the cell below the plane has the lower ε, and else 1. Of equal ones, that with more metal."""
+        below, above = self.means(np.array([-self.cells[1], 0, self.cells[2]]), 1)
+        return int((above, -self.metal[1]) <= (below, -self.metal[0]))
 
     def _overlaps(self, lines: np.ndarray) -> np.ndarray:
         ends = np.array([-np.inf, *self.levels, np.inf])
@@ -74,11 +80,17 @@ class RimConstants(NamedTuple):
     """Of the model, for one cell size. The pull-back and the κ are relative to those of a plain sheet."""
 
     pull_back: float = 1.0
-    gain: float = 0.0  # γ: ε grows by this in the cells at the rim, on the denser side
+    # ε and 1/μ grow by these shares in the cells at the rim. That is on the side with the lower ε, where the
+    # rim has all of the field to itself, while the other has that of the ground too.
+    magnetic_gain: float = 0.0
+    electric_gain: float = 0.0
     magnetic: float = 1.0  # κ of the faces, where they are half covered
     magnetic_slope: float = 0.0  # of its logarithm, by the share that is covered
     electric: float = 1.0  # the same for the edges
     electric_slope: float = 0.0
+    loss: float = (
+        0.0  # of a foil: how many times `recession` its rim loses, beyond the faces beside the plane
+    )
 
 
 def plain_pull_back(size: np.ndarray, depth: float = 1.0) -> np.ndarray:
@@ -91,57 +103,84 @@ def plain_kappa(aspect: np.ndarray) -> np.ndarray:
     return aspect + np.hypot(1, aspect)
 
 
+def recession(cover: np.ndarray, kappa: np.ndarray) -> np.ndarray:
+    """How fast the logarithm of a face's reluctance grows with its cover; 0 where that is whole."""
+    return ratio(kappa, (1 - cover + kappa * cover) * (1 - cover))
+
+
 @lru_cache(maxsize=1024)
 def rim_constants(section: RimSection, octave: int) -> RimConstants:
     """For cells that are 2**octave wide across the rim."""
     if section.is_plain():
         return RimConstants()
-    bare = _Lattice(section.in_vacuum(), octave)
+    side = section.thinner_side()
+    bare, filled = _Lattice(section.in_vacuum(), octave, side), _Lattice(section, octave, side)
     rim, size = bare.count // 2, bare.size
-    pull_back = bare.true_rim(bare.energy(rim)) - rim * size
 
-    def kappa(lattice: _Lattice, gain: float) -> tuple[float, float]:
+    def pull_back(lattice: _Lattice, factor: float) -> float:
+        return lattice.true_rim(lattice.energy(rim, gain=factor - 1)) - rim * size
+
+    def kappa(lattice: _Lattice, factor: float) -> tuple[float, float]:
         def matched(place: float) -> float:
-            wanted = lattice.true_energy(place * size + pull_back)
-            return _root(lambda own: lattice.energy(place, own, 0, gain) - wanted, 0.05, 20)
+            wanted = lattice.true_energy(place * size + common)
+            return _root(lambda own: lattice.energy(place, own, 0, factor - 1) - wanted, 0.05, 20)
 
         low, high = matched(rim + 0.25), matched(rim + 0.75)
         return math.sqrt(low * high), 2 * math.log(high / low)
 
-    ratio, magnetic = pull_back / float(plain_pull_back(np.array(size))), kappa(bare, 0)
-    if len(set(section.epsilons)) == 1:
-        return RimConstants(ratio, 0, *magnetic, *magnetic)
-    filled = _Lattice(section, octave)
-    on_line = filled.true_energy(rim * size + pull_back)
-    gain = _root(lambda factor: filled.energy(rim, gain=factor - 1) - on_line, LEAST_GAIN, 10) - 1
-    return RimConstants(ratio, gain, *magnetic, *kappa(filled, gain))
+    both = electric = 1.0
+    if is_filled := len(set(section.epsilons)) > 1:
+        # Both problems share one outline. A gain on both moves the magnetic rim more, and keeps the time step.
+        both = _root(lambda factor: pull_back(bare, factor) - pull_back(filled, factor), 1, _MOST_GAIN)
+    common = pull_back(bare, both)
+    if is_filled:
+        electric = _root(lambda factor: pull_back(filled, factor) - common, LEAST_GAIN * both, 4 * _MOST_GAIN)
+    magnetic, loss = kappa(bare, both), 0.0
+    if any(section.metal):
+        places = rim + np.array([0.25, 0.75])
+        sides, rims = sum(bare.losses(place, *magnetic, both - 1) for place in places)
+        loss = (2 * bare.true_loss((rim + 0.5) * size + common) - sides) / rims
+    share = common / float(plain_pull_back(np.array(size)))
+    return RimConstants(share, both - 1, electric - 1, *magnetic, *kappa(filled, electric), loss)
 
 
 @lru_cache(maxsize=4096)
-def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[float, float]:
-    """On the magnetic and the electric κ, for two rims that are 2**−narrowness cells apart.
+def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[float, float, float]:
+    """On the magnetic and the electric κ, and on the loss, for two rims that are 2**−narrowness cells apart.
 
     The slot may lie around a grid line or between two. These are the extremes, and their errors cancel.
     """
     constants, gap = rim_constants(section, octave), 2.0**-narrowness
     half = gap / 2 + constants.pull_back * float(plain_pull_back(np.array(1.0), 2.0**-octave))
 
-    def factor(own: RimSection, ratio: float, slope: float, gain: float) -> float:
-        lattices = [_Lattice(own, octave, is_mid_cell) for is_mid_cell in (False, True)]
+    def factor(own: RimSection, alone: float, slope: float, gain: float) -> float:
+        lattices = [
+            _Lattice(own, octave, section.thinner_side(), is_mid_cell) for is_mid_cell in (False, True)
+        ]
         wanted = sum(lattice.slot_energy(gap * lattice.size) for lattice in lattices)
         return _root(
             lambda m: (
-                sum(each.energy(each.span - half, m * ratio, slope, gain) for each in lattices) - wanted
+                sum(each.energy(each.span - half, m * alone, slope, gain) for each in lattices) - wanted
             ),
             0.02,
             1e6,
         )
 
-    magnetic = factor(section.in_vacuum(), constants.magnetic, constants.magnetic_slope, 0.0)
-    is_alike = section.is_plain() or len(set(section.epsilons)) == 1
-    return magnetic, magnetic if is_alike else factor(
-        section, constants.electric, constants.electric_slope, constants.gain
+    magnetic = factor(
+        section.in_vacuum(), constants.magnetic, constants.magnetic_slope, constants.magnetic_gain
     )
+    electric, loss = magnetic, 1.0
+    if not (section.is_plain() or len(set(section.epsilons)) == 1):
+        electric = factor(section, constants.electric, constants.electric_slope, constants.electric_gain)
+    if constants.loss:
+        lattices = [
+            _Lattice(section.in_vacuum(), octave, section.thinner_side(), own) for own in (False, True)
+        ]
+        model = magnetic * constants.magnetic, constants.magnetic_slope, constants.magnetic_gain
+        sides, rims = sum(each.losses(each.span - half, *model) for each in lattices)
+        wanted = 2 * lattices[0].true_loss((lattices[0].span - gap / 2) * lattices[0].size)
+        loss = max((wanted - sides) / rims / constants.loss, 0.01)
+    return magnetic, electric, loss
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
@@ -166,9 +205,9 @@ class _Lattice:
     cosine by itself.
     """
 
-    def __init__(self, section: RimSection, octave: int, is_mid_cell: bool = False) -> None:
-        """With `is_mid_cell` the gap's middle lies between two lines."""
-        self.section, self.size = section, 2.0**octave
+    def __init__(self, section: RimSection, octave: int, side: int, is_mid_cell: bool = False) -> None:
+        """The gains lie on this `side`. With `is_mid_cell` the gap's middle lies between two lines."""
+        self.section, self.size, self._side = section, 2.0**octave, side
         self._whole = _CELLS * 2 ** max(-octave, 0)
         self.count, self.span = self._whole + is_mid_cell, self._whole + is_mid_cell / 2
         self._outer = section.epsilons[0] + section.epsilons[-1]
@@ -197,24 +236,53 @@ class _Lattice:
         excess = _excess(self.section._replace(cells=()), length, length - gap / 2)
         return self._outer * _thin_energy(1 - gap / 2 / (self.span * self.size)) + excess
 
-    def energy(self, rim: float, ratio: float = 1.0, slope: float = 0.0, gain: float = 0.0) -> float:
-        """Of the model, with its pulled-back rim so many cells from the start, and this κ and γ."""
+    def true_loss(self, rim: float) -> float:
+        """How fast the true energy falls as all faces of the metal recede, which is Wheeler's rule."""
+        length, thickness = self._whole * self.size, sum(self.section.metal)
+        step, total = _RECESSION * min(thickness, length - rim), 0.0
+        for sign in (1, -1):
+            grown = RimSection((), (0.0, thickness + 2 * sign * step), (0.0,), (1.0, 1.0))
+            total += sign * (
+                2 * _thin_energy((rim + sign * step) / length) + _excess(grown, length, rim + sign * step)
+            )
+        return total / (2 * step)
+
+    def losses(self, rim: float, factor: float, slope: float, gain: float) -> np.ndarray:
+        """The same of the model: by the faces beside the plane, and by the `recession` of those at the rim."""
+        _, cover, on_plane, across = self._solved(rim, factor, slope, gain)
+        sides = 0.0
+        for side, height in enumerate(self.section.cells[1:3]):
+            shares = cover / (1 - cover * self.section.filled(side)) / height
+            sides += across[side] @ (shares + np.append(shares[0], shares[:-1])) / 2
+        cell, lengths = math.floor(rim), np.zeros(self.count + 2)
+        lengths[cell : cell + 2] = 1 - cover[cell] ** HANDOVER, cover[cell] ** HANDOVER
+        images = lengths[np.minimum(round(2 * self.span) - 1 - np.arange(self.count), self.count + 1)]
+        rates = recession(cover, factor * plain_kappa(np.array(self.size))) * (lengths[:-2] + images)
+        return np.array([sides, on_plane @ rates / self.size])
+
+    def energy(self, rim: float, factor: float = 1.0, slope: float = 0.0, gain: float = 0.0) -> float:
+        """Of the model, with its pulled-back rim so many cells from the start, and this κ and gain."""
+        return self._solved(rim, factor, slope, gain)[0]
+
+    def _solved(
+        self, rim: float, factor: float, slope: float, gain: float
+    ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """That energy, the cover of each cell, and the energies of the links on the plane and of those across."""
         section, count, size = self.section, self.count, self.size
         starts, image = np.arange(count), 2 * self.span - rim
         cover = np.clip(rim - starts, 0, 1) + np.clip(starts + 1 - image, 0, 1)
         density = sum(np.maximum(1 - abs(starts + 0.5 - own), 0) for own in (rim, image))
         along, across, plain = np.zeros((3, count)), np.zeros((2, count)), 0.0
         for side, height in enumerate(section.cells[1:3]):
-            gains = 1 / (1 - cover * section.filled(side))
-            if side == section.denser_side():
-                gains *= np.maximum(1 + gain * density, LEAST_GAIN)
+            gains = np.maximum(1 + gain * density * (side == self._side), LEAST_GAIN)
             near, far = _weighted_means(section, (2 * side - 1) * height)
             plain += near * height / 2 / size
             along[1] += gains * near * height / 2 / size
             along[2 * side] += gains * far * height / 2 / size
+            gains = gains / (1 - cover * section.filled(side))
             series = section.means(np.sort([0, (2 * side - 1) * height]), -1)[0]
             across[side] = (gains + np.append(0, gains[:-1])) / 2 * size / height / series
-        kappa = ratio * np.exp(slope * (cover - 0.5)) * plain_kappa(np.array(size))
+        kappa = factor * np.exp(slope * (cover - 0.5)) * plain_kappa(np.array(size))
         along[1] += plain * kappa * np.where(cover < 1, cover / np.maximum(1 - cover, 1e-300), 0)
         along[:, -1] /= self.span - (count - 1)
         matrix = _dense(along, across)
@@ -225,7 +293,9 @@ class _Lattice:
         potential = 1.0 * is_metal
         free = matrix[np.ix_(~is_metal, ~is_metal)]
         potential[~is_metal] = linalg.solve(free, -(matrix @ potential)[~is_metal], assume_a="pos")
-        return float(potential @ matrix @ potential)
+        rows = potential.reshape(3, count)
+        links = along[1] * np.diff(rows[1], append=0) ** 2, across * np.diff(rows, axis=0) ** 2
+        return float(potential @ matrix @ potential), cover, *links
 
     def _share(self, energy: float) -> float:
         return optimize.brentq(lambda x: self._outer * _thin_energy(x) - energy, 1e-3, 0.999, xtol=1e-16)

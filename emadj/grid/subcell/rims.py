@@ -27,7 +27,9 @@ class Rims(NamedTuple):
     size: np.ndarray  # of the cells across them
     alignment: np.ndarray  # 1 along an axis
     density: np.ndarray  # of those that are free, for the width of a cell
-    slot_factors: np.ndarray  # [magnetic or electric, u, v]: on κ, for the rims that they face
+    slot_factors: np.ndarray  # [magnetic κ, electric κ or loss, u, v], for the rims that they face
+    pieces: np.ndarray  # [piece, end, 2] of those that are free
+    normals: np.ndarray
 
 
 def rims_of(
@@ -37,7 +39,7 @@ def rims_of(
     sides, is_rim, is_free = outline.sides()
     pieces, owner = split_at(sides, outline.lines)
     normals, is_rim, is_free = _normals(sides)[owner], is_rim[owner], is_free[owner]
-    moved, slots = pieces.copy(), np.zeros((2, len(pieces)))
+    moved, slots = pieces.copy(), np.zeros((3, len(pieces)))
     if is_free.any():
         free, outwards = pieces[is_free], normals[is_free]
         sizes = np.array([mesh.size_at(n, free[..., c]) for c, n in enumerate(outline.plane)])
@@ -76,6 +78,8 @@ def rims_of(
         1 - sums[4] / total,
         sums[5] * np.sqrt((squares * sizes**2).sum(axis=0)) / sizes.prod(axis=0),
         np.exp(sums[7:] / total),
+        moved[is_free],
+        normals[is_free],
     )
 
 

@@ -3,23 +3,21 @@
 A sheet without thickness would lose without limit at its rims. The grid cuts that off at a part of a cell, and
 real metal at a part of its thickness (Lewin, "A method of avoiding the edge current divergence in perturbation
 loss calculations"). What lies between goes with the change of inductance as the rim recedes, and is put on the
-faces at the rim.
+faces at the rim. For a foil, the amount comes from the static problems of `rim_statics`.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from emadj.grid.interface import Window
-from emadj.grid.subcell.rim_statics import plain_kappa
+from emadj.grid.subcell.rim_statics import HANDOVER, plain_kappa, recession
+from emadj.grid.subcell.sheet_outline import split_at
 from emadj.grid.subcell.sheets import Sheet
 from emadj.materials.conductors import Conductor
-from emadj.support.arrays import drops, ratio
 
 _LEWIN = 1 / (4 * np.pi * np.exp(np.pi))  # thicknesses from a rim at which a sheet's loss must be cut off
 _GRID_CUTOFF = 0.8  # cell diagonals from a rim at which the grid cuts it off
-_HANDOVER = 4  # the power of a face's coverage by which it hands a rim on to the next
 
 
 class SheetLoss:
@@ -27,14 +25,17 @@ class SheetLoss:
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._cover = sheet, sheet.coverage()
-        cover, sizes = self._cover, np.meshgrid(*map(np.diff, sheet.lines), indexing="ij")
-        steps = np.array(
-            [drops(1 - cover[..., None] ** _HANDOVER, n, (False, False))[..., 0] for n in (0, 1)]
-        )
-        size = ratio((steps**2 * sizes).sum(axis=0), (steps**2).sum(axis=0))
-        self._diagonal, kappa = np.hypot(size, sheet.depth), plain_kappa(size / sheet.depth)
-        lengths = np.linalg.norm(steps / sizes, axis=0) * ndimage.maximum_filter(sheet.rims.density > 0, 3)
-        self._recession = ratio(lengths * kappa, (1 - cover + kappa * cover) * (1 - cover))
+        pieces, owner = split_at(sheet.rims.pieces, sheet.lines)
+        normals, lengths = sheet.rims.normals[owner], np.linalg.norm(pieces[:, 1] - pieces[:, 0], axis=1)
+        middles = zip(sheet.lines, pieces.mean(axis=1).T, strict=True)
+        faces = np.array([np.searchsorted(line[1:-1], places) for line, places in middles])
+        # A rim along an axis enters the next face all at once, so that face takes over beforehand.
+        handed = (self._cover**HANDOVER * sheet.rims.alignment)[*faces]
+        rates, areas = np.zeros(self._cover.size), np.outer(*map(np.diff, sheet.lines))
+        for own, share in ((faces, 1 - handed), (faces + np.rint(normals.T).astype(int), handed)):
+            np.add.at(rates, np.ravel_multi_index(tuple(own), areas.shape, mode="clip"), lengths * share)
+        kappa = sheet.constants.magnetic * plain_kappa(sheet.aspects())
+        self._recession = rates.reshape(areas.shape) / areas * recession(self._cover, kappa)
 
     def add_sides(self, depths: np.ndarray, cells: Sequence[range], depth: float) -> None:
         """Add to [component of H, cell]: area times depth, over the free volume."""
@@ -53,10 +54,9 @@ class SheetLoss:
         sheet = self._sheet
         axis, node = sheet.axis, sheet.node
         if node in window[axis]:
-            thickness = sheet.sections.of_faces(
-                lambda own: sum(own.metal) * sheet.depth or conductor.thickness
-            )
-            unseen = np.log(np.maximum(_GRID_CUTOFF * self._diagonal / (_LEWIN * thickness), 1)) / np.pi
+            cutoff = _GRID_CUTOFF * np.hypot(sheet.rims.size, sheet.depth) / (_LEWIN * conductor.thickness)
+            is_foil = sheet.sections.of_faces(lambda own: any(own.metal))
+            unseen = np.where(is_foil, sheet.constants.loss, np.log(np.maximum(cutoff, 1)) / np.pi)
             own = np.pad(conductor.depth * unseen * self._recession, (0, 1))
             layer = np.moveaxis(shares[axis], axis, 0)[node - window[axis].start]
             layer += own[np.ix_(*(window[n] for n in sheet.plane))]

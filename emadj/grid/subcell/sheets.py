@@ -10,7 +10,7 @@ does to the constants comes from the static problems of `rim_statics`.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
@@ -69,13 +69,16 @@ class Sheet(SheetOutline):
         add_weights(self, self._weights, cells, out, plain)
 
     def raise_gains(self, gains: np.ndarray, cells: Sequence[range]) -> None:
-        """Put a foil's thickness into the gains [component of E or H, cell] of the cells beside the plane."""
+        """Put a foil's thickness into the corrections that `accumulate` takes for these cells."""
         at = np.ix_(*(cells[n] for n in self.plane))
         for side, cell in enumerate((self.node - 1, self.node)):
             if cell in cells[self.axis] and self._is_calibrated.any():
                 layer = np.moveaxis(gains, 1 + self.axis, 0)[cell - cells[self.axis].start]
-                layer[:3] *= self._electric_gains[side][at]
-                layer[3:] *= self.shortening(side)[at]
+                layer[:3] *= self._gains[side, 1][at]
+                layer[3:6] *= self._gains[side, 0][at]
+                if len(layer) > 6:
+                    layer[self.axis] *= self._gains[side, 2][at]
+                    layer[6 + self.axis] *= self.shortening(side)[at]
 
     def shortening(self, side: int) -> np.ndarray:
         """The volume of each cell below (0) or above (1) the plane, over the part that a foil leaves free."""
@@ -90,16 +93,14 @@ class Sheet(SheetOutline):
             plane = section.levels.index(0) + 1
             return below * min(section.epsilons[:plane]) + above * min(section.epsilons[plane:])
 
-        epsilon = self.sections.of_faces(least_epsilon) * np.minimum(self._rim_gain, 1)
+        epsilon = self.sections.of_faces(least_epsilon) * np.min(
+            [np.minimum(own[1] * np.minimum(own[2], 1) / own[0], 1) for own in self._gains], axis=0
+        )
+        shortened = np.maximum(self.shortening(0), self.shortening(1)) - 1
+        highest = self._plain_highest + 4 * shortened / self.sections.cells[1:3].prod()
         is_cut = (self._cover > 0) & (self._cover < 1) & (not self.is_on_wall)
         uses_spare = ndimage.maximum_filter(is_cut & (self._is_calibrated | (self.rims.alignment < _FULL)), 3)
-        return (
-            uses_spare
-            * (1 + _SPARE)
-            * self._plain_highest
-            / ndimage.minimum_filter(epsilon, 3)
-            / self._least_mu
-        )
+        return uses_spare * (1 + _SPARE) * highest / ndimage.minimum_filter(epsilon, 3) / self._least_mu
 
     def _shares(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
         """Of the part of each cell between these lines that is not solid metal."""
@@ -124,7 +125,7 @@ class Sheet(SheetOutline):
         return self.sections.of_faces(lambda section: not section.is_plain())
 
     @cached_property
-    def _constants(self) -> RimConstants:
+    def constants(self) -> RimConstants:
         """Each at every face, with κ for the slots."""
         rims, at = self.rims, self.rims.density > 0
         values = np.multiply.outer(RimConstants(), np.ones(at.shape))
@@ -132,24 +133,25 @@ class Sheet(SheetOutline):
             values[:, at] = self.sections.constants(self.sections.number[at], rims.size[at])
         own = RimConstants(*values)
         return own._replace(
-            magnetic=own.magnetic * rims.slot_factors[0], electric=own.electric * rims.slot_factors[1]
+            magnetic=own.magnetic * rims.slot_factors[0],
+            electric=own.electric * rims.slot_factors[1],
+            loss=own.loss * rims.slot_factors[2],
         )
 
     @cached_property
-    def _rim_gain(self) -> np.ndarray:
-        return np.maximum(1 + self._constants.gain * self.rims.density, LEAST_GAIN)
-
-    @cached_property
-    def _electric_gains(self) -> list[np.ndarray]:
-        denser = self.sections.of_faces(RimSection.denser_side)
-        filled = (
-            self.sections.of_faces(lambda own: own.filled(0)),
-            self.sections.of_faces(lambda own: own.filled(1)),
+    def _gains(self) -> np.ndarray:
+        """[side, kind, u, v] of the cells beside the plane: on 1/μ, on ε, and on the ε along the normal alone."""
+        shares = np.array([self.constants.magnetic_gain, self.constants.electric_gain])
+        at_rims, thinner = (
+            np.maximum(1 + shares * self.rims.density, LEAST_GAIN),
+            self.sections.of_faces(RimSection.thinner_side),
         )
-        return [
-            np.where(denser == side, self._rim_gain, 1) / (1 - self._cover * filled[side])
-            for side in range(2)
-        ]
+        gains = np.ones((2, 3, *thinner.shape))
+        for side in range(2):
+            gains[side, :2] = np.where(thinner == side, at_rims, 1)
+            filled = self.sections.of_faces(partial(RimSection.filled, side=side))
+            gains[side, 2] = 1 / (1 - self._cover * filled) / self.shortening(side)
+        return gains
 
     @cached_property
     def _rates(self) -> np.ndarray:
@@ -167,7 +169,7 @@ class Sheet(SheetOutline):
         longest = [np.maximum(*_ends(1 - own, 1 - turn)) for turn, own in enumerate(shares)]
         cover = np.minimum(self._cover, 1 - (1 - rims.alignment) * np.minimum(*longest) / _SLIVER)
         is_full = cover >= _FULL
-        constants, kappa = self._constants, plain_kappa(self.aspects())
+        constants, kappa = self.constants, plain_kappa(self.aspects())
         magnetic = constants.magnetic * kappa * _odds(cover, constants.magnetic_slope)
         electric = constants.electric * kappa * _odds(cover, constants.electric_slope)
         of_faces = (rims.alignment, constants.electric, constants.electric_slope, electric)

@@ -26,8 +26,9 @@ from emadj.grid.subcell.sheets import Sheet
 from emadj.grid.subcell.thin_parts import within
 from emadj.grid.subcell.thin_wire import node_of
 from emadj.materials.conductors import WALLS, Metals
-from emadj.support.arrays import drops, ratio
+from emadj.support.arrays import ratio
 
+_ROUNDING = 1e-12  # of a cell's free fraction
 _EDGE_CROWDING = 2.85  # at a right-angled edge, over that of a bend; both grow as a power of the cell
 _LEAST_CROWDING = 0.3
 _FAINT = 1e-3
@@ -145,9 +146,9 @@ def _areas(scene: Scene, assembly: Assembly, cells: Sequence[range]) -> np.ndarr
         last = len(assembly.actual.lines[axis]) - 1
         at_ends = cells[axis].start == 0, cells[axis].stop == last
         closed = [wall == "pec" and is_end for wall, is_end in zip(scene.walls[axis], at_ends, strict=True)]
-        seen[axis] = drops(free, axis, closed) / _along(axis, np.diff(lines[axis]))
+        seen[axis] = _drops(free, axis, closed) / _along(axis, np.diff(lines[axis]))
         is_cut = ndimage.maximum_filter1d(cut_cells.material < 0, 3, axis)
-        steps = drops(blocks, axis, closed) * volumes / _along(axis, shares[axis])
+        steps = _drops(blocks, axis, closed) * volumes / _along(axis, shares[axis])
         flat[axis], slanted[axis] = by_cell(steps * ~is_cut), by_cell(steps * is_cut)
     if not (flat.any() or slanted.any()):
         return seen
@@ -184,6 +185,16 @@ def _across_corners(values: np.ndarray, axis: int | None) -> np.ndarray:
         own = np.moveaxis(values, n, 0)
         values = np.moveaxis(own[1:] - own[:-1] if n == axis else (own[1:] + own[:-1]) / 2, 0, n)
     return values
+
+
+def _drops(free: np.ndarray, axis: int, closed: Sequence[bool]) -> np.ndarray:
+    """By how much each cell is freer than its two neighbours along an axis."""
+    padded = np.moveaxis(np.pad(free, [(int(n == axis),) * 2 for n in range(3)], "edge"), axis, 0)
+    for end, is_closed in zip((0, -1), closed, strict=True):
+        padded[end] *= not is_closed
+    steps = np.diff(padded, axis=0)
+    steps[abs(steps) < _ROUNDING] = 0
+    return np.moveaxis(np.maximum(steps[:-1], 0) + np.maximum(-steps[1:], 0), 0, axis)
 
 
 def _smoothed(values: np.ndarray) -> np.ndarray:

@@ -6,14 +6,16 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
+import shapely
 from scipy import ndimage
 
 from emadj.errors import OffGridError
 from emadj.geometry.bodies import METAL, VACUUM, Body
 from emadj.geometry.scene import Scene
-from emadj.geometry.sections import sheet_region
+from emadj.geometry.sections import sheet_planes, sheet_region
 from emadj.grid.mesh import Mesh
-from emadj.grid.subcell.rim_statics import RimSection, rim_constants, slot_factors
+from emadj.grid.subcell.rim_field import RimSection
+from emadj.grid.subcell.rim_statics import rim_constants, slot_factors
 from emadj.grid.subcell.sheet_outline import SheetOutline
 
 _MOST_FILLED = 0.98  # of the cell beside a foil
@@ -35,16 +37,29 @@ class RimSections:
         axis, node = outline.axis, outline.node
         self._position = float(mesh.lines[axis][node])
         self.cells = np.pad(mesh.sizes[axis], 2, "symmetric")[node : node + 4]
-        foils, foil = self._foils(np.array([line[[0, -1]] for line in mesh.lines]))
-        reach = self.cells[1:3] * np.take(_REACH, np.any([body.depths.value for body in foils], axis=0))
-        levels = self._levels(reach)
-        rows = np.concatenate([foil[..., None], self._materials(levels)], axis=2)
-        # One number for each row is far quicker to sort.
-        codes = rows.reshape(-1, len(levels)) @ (len(foils) + len(scene.made_of)) ** np.arange(len(levels))
-        _, first, number = np.unique(codes, return_index=True, return_inverse=True)
+        frame = np.array([line[[0, -1]] for line in mesh.lines])
+        foils, foil = self._foils(frame)
+        is_thick = np.any([body.depths.value for body in foils], axis=0)
+        levels = self._levels(self.cells[1:3] * np.take(_REACH, is_thick))
+        self._probes = [
+            line[:-1] + share * np.diff(line) for line, share in zip(outline.lines, _PROBE, strict=True)
+        ]
+        materials = self._materials(levels)
+        grounds = (
+            self._grounds(frame) if len(levels) > 3 or is_thick.any() else np.full((2, *foil.shape), np.inf)
+        )
+        rows = np.array([foil, *grounds, *np.moveaxis(materials, 2, 0)]).reshape(-1, foil.size)
+        # One number for each face is far quicker to sort.
+        number = np.zeros(foil.size, int)
+        for row in rows:
+            _, first, number = np.unique(
+                number * foil.size + np.unique(row, return_inverse=True)[1],
+                return_index=True,
+                return_inverse=True,
+            )
         self.number = number.reshape(foil.shape)
         self.sections = [
-            self._section(foils[row[0]], levels, row[1:]) for row in rows.reshape(-1, len(levels))[first]
+            self._section(foils[int(own[0])], own[1:3], levels, own[3:].astype(int)) for own in rows.T[first]
         ]
 
     def of_faces(self, quantity: Callable[[RimSection], float]) -> np.ndarray:
@@ -123,10 +138,7 @@ class RimSections:
 
     def _materials(self, levels: np.ndarray) -> np.ndarray:
         """[u, v, slab]: the row of the dielectric there."""
-        outline = self._outline
-        places = [
-            line[:-1] + share * np.diff(line) for line, share in zip(outline.lines, _PROBE, strict=True)
-        ]
+        outline, places = self._outline, list(self._probes)
         places.insert(outline.axis, self._position + (levels[1:] + levels[:-1]) / 2)
         materials = np.full([len(own) for own in places], VACUUM)
         for body in self._scene.bodies:
@@ -137,7 +149,23 @@ class RimSections:
                     materials[at][body.in_profile(own)] = body.material
         return np.moveaxis(materials, outline.axis, 2)
 
-    def _section(self, foil: Body, levels: np.ndarray, materials: np.ndarray) -> RimSection:
+    def _grounds(self, frame: np.ndarray) -> np.ndarray:
+        """[below or above, u, v]: the distance to the nearest sheet or pec wall."""
+        scene, axis = self._scene, self._outline.axis
+        walls = np.where(np.array(scene.walls[axis]) == "pec", abs(frame[axis] - self._position), np.inf)
+        grounds = np.multiply.outer(walls, np.ones([len(places) for places in self._probes]))
+        for normal, position, body in sheet_planes(scene):
+            if normal == axis and abs(offset := position - self._position) > 4 * scene.tolerance:
+                side, region = int(offset > 0), sheet_region(scene, axis, position, frame)
+                distance = abs(offset) - body.depths.value[1 - side]
+                shapely.prepare(region)
+                is_covered = shapely.contains_xy(region, self._probes[0][:, None], self._probes[1])
+                grounds[side, is_covered] = np.minimum(grounds[side, is_covered], distance)
+        return np.maximum(grounds, self.cells[1:3, None, None])
+
+    def _section(
+        self, foil: Body, grounds: np.ndarray, levels: np.ndarray, materials: np.ndarray
+    ) -> RimSection:
         scene = self._scene
 
         def scaled(lengths: np.ndarray) -> tuple[float, ...]:
@@ -152,10 +180,16 @@ class RimSections:
             if is_coating and foil.depths.value[side] and 0 <= far < len(interfaces):
                 coat = interfaces[far]
         below, above = scaled(foil.depths.value)
+        under, over = scaled(grounds)
         section = RimSection(
-            scaled(self.cells), (below, above), interfaces, tuple(epsilons[rows].tolist()), coat
+            scaled(self.cells),
+            (below, above),
+            interfaces,
+            tuple(epsilons[rows].tolist()),
+            coat,
+            (under, over),
         )
         shares = [own.filled(side) for own in (section, section.in_vacuum()) for side in range(2)]
         if not 0 <= min(shares) <= max(shares) < _MOST_FILLED:
             raise OffGridError(f"{foil.label} has grown too thick for the cells beside it")
-        return section._replace(cells=(1.0,) * 4) if section.is_plain() else section
+        return section._replace(cells=(1.0,) * 4, grounds=(np.inf, np.inf)) if section.is_plain() else section

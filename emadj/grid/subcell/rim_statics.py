@@ -1,79 +1,28 @@
-"""The static field across a sheet edge (a rim), solved for the true metal and for its model on the grid.
+"""The constants of the sheet model, from the static field across a sheet edge (a rim).
 
 A rim's field is singular, so thick copper, a solder mask or a narrow slot changes it on a scale that no cell
-resolves. Both problems are therefore solved in a cross-section, and the constants of the model in `sheets` are
-chosen so that the two store the same energy: in vacuum for the inductance, and in the dielectrics for the
-capacitance.
-
-The cross-section is half a period of a grating whose strips are at ±1 V in turn. Its strips are so wide that
-only the rim matters, and without thickness it has a closed form. Lengths are in units of the mean of the two
-cells beside the sheet's plane; y runs across the rim, and z along the sheet's normal.
+resolves. The cross-section of `rim_field` is therefore solved on the grid too, and the constants of the model in
+`sheets` are chosen so that both store the same energy: in vacuum for the inductance, and in the dielectrics for
+the capacitance. Lengths are in units of the mean of the two cells beside the sheet's plane.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize
 
+from emadj.grid.subcell.rim_field import RimSection, bands, true_energy, true_loss
 from emadj.support.arrays import ratio
 
 _CELLS = 24  # in half a period; the grid's error of second order then moves a rim by 0.001 cells
-_DEPTH = 2.5  # half periods to either side, where the energy has fallen by e⁻⁸
-# The fine mesh starts at this share of the least feature, and has so many cells outwards and in half a
-# thickness. Twice as many move a rim by 0.5 % of what its thickness does.
-_FINEST, _OUTWARDS, _IN_METAL = 2e-3, 36, 12
-_MOST_GAIN = 6.0
 HANDOVER = 4  # the power of a face's cover by which it hands the loss of a rim on to the next face
-_RECESSION = 1e-2  # of a foil's thickness, for a central difference that is good to 1e-4
-LEAST_GAIN = 0.4  # on a capacitance; less would cost too much of the time step
-
-
-class RimSection(NamedTuple):
-    """What lies along the normal of a sheet."""
-
-    cells: tuple[float, ...]  # the two cells below its plane and the two above, in order
-    metal: tuple[float, float]  # how far the metal reaches below the plane and above
-    levels: tuple[float, ...]  # of the interfaces, rising; the plane is one of them
-    epsilons: tuple[float, ...]  # below, between and above these
-    coat: float = 0.0  # the far face of a layer on the plane that also covers the metal; 0 if there is none
-
-    def is_plain(self) -> bool:
-        """Whether it is a sheet without thickness between two half spaces, whose model has a closed form."""
-        return not any(self.metal) and len(self.levels) == 1
-
-    def in_vacuum(self) -> RimSection:
-        """The section whose electric problem is this one's magnetic problem."""
-        return RimSection(self.cells, self.metal, (0.0,), (1.0, 1.0))
-
-    def means(self, lines: np.ndarray, power: int) -> np.ndarray:
-        """The mean of ε or 1/ε between each two of the rising `lines`, beside the metal."""
-        return np.array(self.epsilons) ** power @ self._overlaps(lines) / np.diff(lines)
-
-    def filled(self, side: int) -> float:
-        """The share of the elastance of the cell below (0) or above (1) that the metal takes away."""
-        sign, thickness = 2 * side - 1, self.metal[side]
-        if not thickness:
-            return 0.0
-        # A coat is lifted whole, so the metal takes the place of what lies beyond it.
-        start = self.coat if sign * self.coat > 0 else 0.0
-        taken = thickness * self.means(np.sort([start, start + sign * thickness]), -1)[0]
-        size = self.cells[1 + side]
-        return float(taken / (size * self.means(np.sort([0, sign * size]), -1)[0]))
-
-    def thinner_side(self) -> int:
-        """0 if the cell below the plane has the lower ε, and else 1. Of equal ones, that with more metal."""
-        below, above = self.means(np.array([-self.cells[1], 0, self.cells[2]]), 1)
-        return int((above, -self.metal[1]) <= (below, -self.metal[0]))
-
-    def _overlaps(self, lines: np.ndarray) -> np.ndarray:
-        ends = np.array([-np.inf, *self.levels, np.inf])
-        return np.diff(np.clip(lines, ends[:-1, None], ends[1:, None]))
+_MOST_GAIN = 6.0  # on the cells at a rim; no foil that a mesh keeps needs half of it
+LEAST_GAIN = 0.4  # less would cost too much of the time step
 
 
 class RimConstants(NamedTuple):
@@ -178,7 +127,7 @@ def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[flo
         ]
         model = magnetic * constants.magnetic, constants.magnetic_slope, constants.magnetic_gain
         sides, rims = sum(each.losses(each.span - half, *model) for each in lattices)
-        wanted = 2 * lattices[0].true_loss((lattices[0].span - gap / 2) * lattices[0].size)
+        wanted = sum(each.true_loss((each.span - gap / 2) * each.size) for each in lattices)
         loss = max((wanted - sides) / rims / constants.loss, 0.01)
     return magnetic, electric, loss
 
@@ -192,12 +141,6 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
     return math.exp(optimize.brentq(lambda x: function(math.exp(x)), *np.log([low, high]), xtol=1e-14))
 
 
-def _thin_energy(share: float) -> float:
-    """Twice the energy on one side of strips without thickness that cover this share, for ε = 1."""
-    parameter = math.sin(math.pi * share / 2) ** 2
-    return float(special.ellipkm1(math.cos(math.pi * share / 2) ** 2) / special.ellipkm1(parameter))
-
-
 class _Lattice:
     """The model on even cells, from the middle of a strip to the middle of a gap, where the potential is 0.
 
@@ -208,9 +151,9 @@ class _Lattice:
     def __init__(self, section: RimSection, octave: int, side: int, is_mid_cell: bool = False) -> None:
         """The gains lie on this `side`. With `is_mid_cell` the gap's middle lies between two lines."""
         self.section, self.size, self._side = section, 2.0**octave, side
+        self._drawn = section._replace(cells=())
         self._whole = _CELLS * 2 ** max(-octave, 0)
         self.count, self.span = self._whole + is_mid_cell, self._whole + is_mid_cell / 2
-        self._outer = section.epsilons[0] + section.epsilons[-1]
         duals = np.append(0.5, np.ones(self.count - 1))
         turns = (np.arange(self.count) + 0.5) * np.pi / self.span
         modes = np.cos(np.outer(np.arange(self.count), turns))
@@ -220,35 +163,37 @@ class _Lattice:
             aspect = section.cells[end] / self.size
             sines = 2 * aspect * np.sin(turns / 2)
             admittance = section.epsilons[end] * sines * np.hypot(1, sines / 2) / aspect
+            rungs = max((section.grounds[end] - section.cells[1 - end]) / section.cells[end], 1e-6)
+            admittance /= np.tanh(2 * rungs * np.arcsinh(sines / 2))
             self._beyond.append((modes * admittance) @ modes.T)
 
     def true_energy(self, rim: float) -> float:
-        """Of the true metal, whose rim lies near the middle. It acts as a thin strip that is wider."""
-        return self._outer * _thin_energy(rim / (self.span * self.size) + self._widening())
+        """Of the true metal, whose rim lies within a cell of the middle."""
+        return float(self._true(rim))
 
     def true_rim(self, energy: float) -> float:
         """The inverse of `true_energy`."""
-        return (self._share(energy) - self._widening()) * self.span * self.size
+        ends = self.size * (self._whole / 2 + np.array([-3, 4]))
+        return optimize.brentq(lambda rim: self._true(rim) - energy, *ends, xtol=1e-15)
 
     def slot_energy(self, gap: float) -> float:
         """Of the true metal, with so narrow a gap."""
-        length = self._whole * self.size
-        excess = _excess(self.section._replace(cells=()), length, length - gap / 2)
-        return self._outer * _thin_energy(1 - gap / 2 / (self.span * self.size)) + excess
+        length = self.span * self.size
+        return true_energy(self._drawn, length, length - gap / 2)
 
     def true_loss(self, rim: float) -> float:
-        """How fast the true energy falls as all faces of the metal recede, which is Wheeler's rule."""
-        length, thickness = self._whole * self.size, sum(self.section.metal)
-        step, total = _RECESSION * min(thickness, length - rim), 0.0
-        for sign in (1, -1):
-            grown = RimSection((), (0.0, thickness + 2 * sign * step), (0.0,), (1.0, 1.0))
-            total += sign * (
-                2 * _thin_energy((rim + sign * step) / length) + _excess(grown, length, rim + sign * step)
-            )
-        return total / (2 * step)
+        """Of the true metal."""
+        return true_loss(self._drawn, self.span * self.size, rim)
+
+    @cached_property
+    def _true(self) -> np.polynomial.Polynomial:
+        rims = self.size * (self._whole / 2 + np.array([-0.5, 0.5, 1.5]))
+        return np.polynomial.Polynomial.fit(
+            rims, [true_energy(self._drawn, self._whole * self.size, rim) for rim in rims], 2
+        )
 
     def losses(self, rim: float, factor: float, slope: float, gain: float) -> np.ndarray:
-        """The same of the model: by the faces beside the plane, and by the `recession` of those at the rim."""
+        """The loss of the model: by the faces beside the plane, and by the `recession` of those at the rim."""
         _, cover, on_plane, across = self._solved(rim, factor, slope, gain)
         sides = 0.0
         for side, height in enumerate(self.section.cells[1:3]):
@@ -297,13 +242,6 @@ class _Lattice:
         links = along[1] * np.diff(rows[1], append=0) ** 2, across * np.diff(rows, axis=0) ** 2
         return float(potential @ matrix @ potential), cover, *links
 
-    def _share(self, energy: float) -> float:
-        return optimize.brentq(lambda x: self._outer * _thin_energy(x) - energy, 1e-3, 0.999, xtol=1e-16)
-
-    def _widening(self) -> float:
-        length = self._whole * self.size
-        return self._share(self._outer + _excess(self.section._replace(cells=()), length, length / 2)) - 0.5
-
 
 def _weighted_means(section: RimSection, end: float) -> tuple[float, float]:
     """The ε of a cell from the plane to `end`, for its edges on the plane and for those at the end."""
@@ -313,68 +251,7 @@ def _weighted_means(section: RimSection, end: float) -> tuple[float, float]:
     return float(2 * (shares * (1 - places)) @ epsilons), float(2 * (shares * places) @ epsilons)
 
 
-def _bands(along: np.ndarray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The three diagonals of a net of conductances [row, node], in which each row's last link is earthed."""
-    diagonal = along + np.pad(along[:, :-1], ((0, 0), (1, 0)))
-    diagonal[:-1] += across
-    diagonal[1:] += across
-    return diagonal.ravel(), -np.pad(along[:, :-1], ((0, 0), (0, 1))).ravel()[:-1], -across.ravel()
-
-
 def _dense(along: np.ndarray, across: np.ndarray) -> np.ndarray:
-    diagonal, beside, above = _bands(along, across)
+    diagonal, beside, above = bands(along, across)
     upper = np.diag(beside, 1) + np.diag(above, along.shape[1])
     return np.diag(diagonal) + upper + upper.T
-
-
-@lru_cache(maxsize=1024)
-def _excess(section: RimSection, length: float, rim: float) -> float:
-    """What thickness and thin layers add to the energy of a thin strip between two half spaces.
-
-    Both are solved on one fine mesh, so that its error cancels. The mesh moves smoothly with every length.
-    """
-    if section.is_plain():
-        return 0.0
-    features = [*section.metal, *map(abs, section.levels), length - rim]
-    least = _FINEST / sum(1 / size for size in features if size)
-
-    def graded(span: float, count: int) -> np.ndarray:
-        return least * np.sinh(np.linspace(0, np.arcsinh(span / least), count + 1))
-
-    ys = np.concatenate([rim - graded(rim, _OUTWARDS)[:0:-1], rim + graded(length - rim, _OUTWARDS)])
-    faces, far = np.unique([-section.metal[0], 0, section.metal[1]]), graded(_DEPTH * length, _OUTWARDS)
-    parts = [faces[0] - far[::-1]]
-    for low, high in pairwise(faces):
-        half = graded((high - low) / 2, _IN_METAL)
-        parts += [low + half[1:], high - half[-2::-1]]
-    zs = np.concatenate([*parts, faces[-1] + far[1:]])
-    thin = RimSection((), (0.0, 0.0), (0.0,), (section.epsilons[0], section.epsilons[-1]))
-    ratio = _fine_energy(section, ys, zs) / _fine_energy(thin, ys, zs)
-    return sum(thin.epsilons) * _thin_energy(rim / length) * (ratio - 1)
-
-
-def _fine_energy(section: RimSection, ys: np.ndarray, zs: np.ndarray) -> float:
-    """By finite differences. The rim lies on the middle line of `ys`."""
-    rim, widths, heights = ys[_OUTWARDS], np.diff(ys), np.diff(zs)[:, None]
-    coated, side = section, int(section.coat > 0)
-    if section.coat:
-        lift = (2 * side - 1) * section.metal[side]
-        coated = section._replace(levels=tuple(z + lift * (z * section.coat > 0) for z in section.levels))
-    share = np.diff(np.minimum(ys, rim + abs(section.coat))) / widths
-    means = [[own.means(zs, power)[:, None] for own in (coated, section)] for power in (1, -1)]
-    along = heights / widths / (share / means[0][0] + (1 - share) / means[0][1]) / 2
-    across = widths / heights * (share / means[1][0] + (1 - share) / means[1][1]) / 2
-    along = np.pad(along, ((1, 0), (0, 0))) + np.pad(along, ((0, 1), (0, 0)))
-    across = across + np.pad(across[:, :-1], ((0, 0), (1, 0)))
-    is_metal = np.outer((zs >= -section.metal[0]) & (zs <= section.metal[1]), ys[:-1] <= rim).ravel()
-    diagonal, beside, above = _bands(along, across)
-    bands, load = np.zeros((len(widths) + 1, len(diagonal))), np.zeros(len(diagonal))
-    bands[0] = np.where(is_metal, 1, diagonal)
-    for step, links in ((1, beside), (len(widths), above)):
-        load[step:] -= links * is_metal[:-step]
-        load[:-step] -= links * is_metal[step:]
-        bands[step, :-step] = links * ~(is_metal[step:] | is_metal[:-step])
-    potential = linalg.solveh_banded(bands, np.where(is_metal, 1, load), lower=True).reshape(along.shape)
-    # As a sum of squares, the energy has only the square of the solve's rounding error.
-    drops = np.diff(potential, axis=1, append=0), np.diff(potential, axis=0)
-    return float((along * drops[0] ** 2).sum() + (across * drops[1] ** 2).sum())

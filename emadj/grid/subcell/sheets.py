@@ -20,8 +20,9 @@ from emadj.geometry.scene import Scene
 from emadj.geometry.sections import polygons
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import GridScene
+from emadj.grid.subcell.rim_field import RimSection
 from emadj.grid.subcell.rim_sections import RimSections
-from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimConstants, RimSection, plain_kappa
+from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimConstants, plain_kappa
 from emadj.grid.subcell.rims import rims_of
 from emadj.grid.subcell.sheet_outline import SheetOutline, covered_shares
 

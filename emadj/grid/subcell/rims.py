@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy import ndimage
 
-from emadj.geometry.outlines import sides_of
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Drift
 from emadj.grid.subcell.rim_sections import WIDEST_SLOT, RimSections
@@ -16,6 +16,8 @@ from emadj.grid.subcell.rim_statics import plain_pull_back
 from emadj.grid.subcell.sheet_outline import SheetOutline, split_at
 
 _ALIGNMENT = 100  # the power of cos 2θ by which a rim counts as lying along an axis; it has faded by 5°
+# How much the cells around a rim add to its pull-back, as found by stretching each in a static problem.
+_FELT = np.array([0.01, 0.025, 0.06, 0.81, 0.06, 0.025, 0.01])
 _FACING = 8  # the power of the cosine between two rims by which they count as a slot; it has faded by 45°
 
 
@@ -42,15 +44,15 @@ def rims_of(
     moved, slots = pieces.copy(), np.zeros((3, len(pieces)))
     if is_free.any():
         free, outwards = pieces[is_free], normals[is_free]
-        sizes = np.array([mesh.size_at(n, free[..., c]) for c, n in enumerate(outline.plane)])
+        drawn = outline.pushed_out(free, outwards)
+        sizes = np.array([_felt_sizes(line, drawn[..., c]) for c, line in enumerate(outline.lines)])
         squares = outwards.T[..., None] ** 2
         middles = zip(outline.lines, free.mean(axis=1).T, strict=True)
         numbers = sections.number[tuple(np.searchsorted(line[1:-1], places) for line, places in middles)]
         across_rim = np.linalg.norm(squares * sizes, axis=0)
         ratios = sections.constants(numbers.repeat(2), across_rim.ravel())[0].reshape(-1, 2)
         wanted = ratios * plain_pull_back(across_rim, outline.depth)
-        # The outline is pulled back as far as plain rims along the axes need.
-        given = np.sqrt((squares * plain_pull_back(sizes, outline.depth) ** 2).sum(axis=0))
+        given = ((drawn - free) * outwards[:, None]).sum(axis=2)
         free = free + (given - wanted)[..., None] * outwards[:, None]
         moved[is_free] = free
         if drift:
@@ -58,7 +60,7 @@ def rims_of(
             advance = (drift(points)[..., list(outline.plane)] * outwards[:, None]).sum(axis=2)
             moved[is_free] += advance[..., None] * outwards[:, None]
         across_rim, wanted = across_rim.mean(axis=1), wanted.mean(axis=1)
-        piece, shares, distances = _faced(free, outwards, wanted + WIDEST_SLOT * across_rim, outline.region)
+        piece, shares, distances = _faced(free, outwards, wanted + WIDEST_SLOT * across_rim, outline.facing())
         factors = sections.slot_factors(numbers[piece], across_rim[piece], distances - wanted[piece])
         np.add.at(slots.T, np.flatnonzero(is_free)[piece], (shares * np.log(factors)).T)
     # Each piece moves by itself. A mitre would turn on the normals of slivers, which are only rounding.
@@ -83,6 +85,12 @@ def rims_of(
     )
 
 
+def _felt_sizes(line: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The size of the even cells in which a rim would act as it does at these places."""
+    sizes = ndimage.correlate1d(np.diff(line), _FELT, mode="reflect")
+    return np.interp(places, (line[1:] + line[:-1]) / 2, sizes)
+
+
 def _normals(sides: np.ndarray) -> np.ndarray:
     """Out of the metal."""
     along = sides[:, 1] - sides[:, 0]
@@ -90,10 +98,10 @@ def _normals(sides: np.ndarray) -> np.ndarray:
 
 
 def _faced(
-    pieces: np.ndarray, normals: np.ndarray, reach: np.ndarray, region: shapely.Geometry
+    pieces: np.ndarray, normals: np.ndarray, reach: np.ndarray, sides: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each side of the metal that faces a piece: the piece, the share of it, and the distance."""
-    sides, ahead = sides_of(region), pieces + (reach[:, None] * normals)[:, None]
+    ahead = pieces + (reach[:, None] * normals)[:, None]
     views = shapely.multipoints(np.concatenate([pieces, ahead], axis=1))
     piece, side = shapely.STRtree(shapely.linestrings(sides)).query(views)
     cosines = -(normals[piece] * _normals(sides)[side]).sum(axis=1)

@@ -40,6 +40,12 @@ class SheetOutline:
         ]
         frame = np.array([line[[0, -1]] for line in mesh.lines])
         self._box = rectangle(frame[list(self.plane)])
+        self._mirrors = [
+            (column, frame[n, side])
+            for column, n in enumerate(self.plane)
+            for side in range(2)
+            if scene.walls[n][side] == "pec" and n not in mesh.invariant
+        ]
         self.region = sheet_region(scene, axis, position, frame)
         levels = position - 4 * scene.tolerance, position + 4 * scene.tolerance
         self.solid = shapely.union(*(solid_region(scene, axis, level, frame) for level in levels))
@@ -86,6 +92,30 @@ class SheetOutline:
 
         is_rim = ~(lies_on(self._box) | lies_on(self.solid))
         return sides, is_rim, is_rim & ~lies_on(self.region)
+
+    def facing(self) -> np.ndarray:
+        """The sides of the drawn metal, and those of its images in the pec walls."""
+        found = [sides := sides_of(polygons(self.region))]
+        for column, wall in self._mirrors:
+            images = sides[(abs(sides[..., column] - wall) > _ON_OUTLINE * self.depth).any(axis=1), ::-1]
+            found.append(np.where(np.arange(2) == column, 2 * wall - images, images))
+        return np.concatenate(found)
+
+    def pushed_out(self, pieces: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Where these pieces of free rims, with their normals [piece, 2], lay before they were pulled back."""
+        lines = list(zip(self.lines, self._warped, strict=True))
+        middles = pieces.mean(axis=1).T
+        cells = [
+            np.diff(line)[np.searchsorted(line[1:-1], own)]
+            for line, own in zip(self.lines, middles, strict=True)
+        ]
+        steps = normals.T * plain_pull_back(np.array(cells), self.depth)
+        steps = steps[..., None] / np.linalg.norm(steps, axis=0)[:, None]
+        ends = [
+            np.interp(np.interp(pieces[..., c], *pair) + steps[c], *pair[::-1])
+            for c, pair in enumerate(lines)
+        ]
+        return np.stack(ends, axis=2)
 
     def _warp(self, geometry: shapely.Geometry, inverse: bool = False) -> shapely.Geometry:
         old, new = (self._warped, self.lines) if inverse else (self.lines, self._warped)

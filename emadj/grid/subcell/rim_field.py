@@ -55,10 +55,10 @@ class RimSection(NamedTuple):
         size = self.cells[1 + side]
         return float(taken / (size * self.means(np.sort([0, sign * size]), -1)[0]))
 
-    def thinner_side(self) -> int:
-        """0 if the cell below the plane has the lower ε, and else 1. Of equal ones, that with more metal."""
+    def denser_side(self) -> int:
+        """1 if the cell above the plane has the higher ε, and else 0."""
         below, above = self.means(np.array([-self.cells[1], 0, self.cells[2]]), 1)
-        return int((above, -self.metal[1]) <= (below, -self.metal[0]))
+        return int(above > below * (1 + 1e-9))
 
     def _overlaps(self, lines: np.ndarray) -> np.ndarray:
         ends = np.array([-np.inf, *self.levels, np.inf])

@@ -67,18 +67,20 @@ class RimSections:
         return np.array([quantity(section) for section in self.sections])[self.number]
 
     def constants(self, numbers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """[field of `RimConstants`, place], for these sections and cells so wide across the rim."""
-        return self._blended(lambda n, octave: rim_constants(self.sections[n], octave), numbers, sizes)
+        """[one of `RimConstants.numbers`, place], for these sections and cells so wide across the rim."""
+        return self._blended(
+            lambda n, octave: rim_constants(self.sections[n], octave).numbers(), numbers, sizes
+        )
 
     def slot_factors(self, numbers: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """[magnetic κ, electric κ or loss, place]: the factors for rims that face others across these gaps."""
-        factors, is_slot = np.ones((3, len(gaps))), gaps < WIDEST_SLOT * sizes
+        """[factor, place]: those of `rim_statics.slot_factors`, for rims that face others across these gaps."""
+        factors, is_slot = np.ones((5, len(gaps))), gaps < WIDEST_SLOT * sizes
         if is_slot.any():
             narrowness = -np.log2(np.maximum(gaps / sizes, 2.0**-_NARROWEST)[is_slot])
 
             def logarithms(n: int, octave: int, level: int) -> np.ndarray:
                 return np.log(
-                    slot_factors(self.sections[n], octave, level) if level > -_WIDEST else (1, 1, 1)
+                    slot_factors(self.sections[n], octave, level) if level > -_WIDEST else np.ones(5)
                 )
 
             factors[:, is_slot] = np.exp(

@@ -21,25 +21,30 @@ from emadj.support.arrays import ratio
 
 _CELLS = 24  # in half a period; the grid's error of second order then moves a rim by 0.001 cells
 HANDOVER = 4  # the power of a face's cover by which it hands the loss of a rim on to the next face
-_MOST_GAIN = 6.0  # on the cells at a rim; no foil that a mesh keeps needs half of it
-LEAST_GAIN = 0.4  # less would cost too much of the time step
+LEAST_GAIN = 0.25  # on the cells at a rim; no foil that a mesh keeps needs less
+
+
+class Weighting(NamedTuple):
+    """How a rim weighs 1/μ, or ε, for one cell size."""
+
+    kappa: float = 1.0  # where a face is half covered, over that of a plain sheet
+    slope: float = 0.0  # of its logarithm, by the share that is covered
+    gain: float = 1.0  # on the cells at the rim. That is on the denser side, which has time step to spare
 
 
 class RimConstants(NamedTuple):
-    """Of the model, for one cell size. The pull-back and the κ are relative to those of a plain sheet."""
+    """Of the model, for one cell size."""
 
-    pull_back: float = 1.0
-    # ε and 1/μ grow by these shares in the cells at the rim. That is on the side with the lower ε, where the
-    # rim has all of the field to itself, while the other has that of the ground too.
-    magnetic_gain: float = 0.0
-    electric_gain: float = 0.0
-    magnetic: float = 1.0  # κ of the faces, where they are half covered
-    magnetic_slope: float = 0.0  # of its logarithm, by the share that is covered
-    electric: float = 1.0  # the same for the edges
-    electric_slope: float = 0.0
+    pull_back: float = 1.0  # over that of a plain sheet
     loss: float = (
         0.0  # of a foil: how many times `recession` its rim loses, beyond the faces beside the plane
     )
+    magnetic: Weighting = Weighting()
+    electric: Weighting = Weighting()
+
+    def numbers(self) -> list[float]:
+        """All in a row."""
+        return [self.pull_back, self.loss, *self.magnetic, *self.electric]
 
 
 def plain_pull_back(size: np.ndarray, depth: float = 1.0) -> np.ndarray:
@@ -62,74 +67,73 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
     """For cells that are 2**octave wide across the rim."""
     if section.is_plain():
         return RimConstants()
-    side = section.thinner_side()
-    bare, filled = _Lattice(section.in_vacuum(), octave, side), _Lattice(section, octave, side)
+    bare = _Lattice(section.in_vacuum(), octave, section.denser_side())
     rim, size = bare.count // 2, bare.size
+    pull_back, places = bare.true_rim(bare.energy(rim, Weighting())) - rim * size, (rim + 0.25, rim + 0.75)
 
-    def pull_back(lattice: _Lattice, factor: float) -> float:
-        return lattice.true_rim(lattice.energy(rim, gain=factor - 1)) - rim * size
-
-    def kappa(lattice: _Lattice, factor: float) -> tuple[float, float]:
+    def weighting(lattice: _Lattice, gain: float) -> Weighting:
         def matched(place: float) -> float:
-            wanted = lattice.true_energy(place * size + common)
-            return _root(lambda own: lattice.energy(place, own, 0, factor - 1) - wanted, 0.05, 20)
+            wanted = lattice.true_energy(place * size + pull_back)
+            return _root(lambda kappa: lattice.energy(place, Weighting(kappa, 0, gain)) - wanted, 0.05, 20)
 
-        low, high = matched(rim + 0.25), matched(rim + 0.75)
-        return math.sqrt(low * high), 2 * math.log(high / low)
+        low, high = map(matched, places)
+        return Weighting(math.sqrt(low * high), 2 * math.log(high / low), gain)
 
-    both = electric = 1.0
-    if is_filled := len(set(section.epsilons)) > 1:
-        # Both problems share one outline. A gain on both moves the magnetic rim more, and keeps the time step.
-        both = _root(lambda factor: pull_back(bare, factor) - pull_back(filled, factor), 1, _MOST_GAIN)
-    common = pull_back(bare, both)
-    if is_filled:
-        electric = _root(lambda factor: pull_back(filled, factor) - common, LEAST_GAIN * both, 4 * _MOST_GAIN)
-    magnetic, loss = kappa(bare, both), 0.0
+    magnetic = electric = weighting(bare, 1)
+    if len(set(section.epsilons)) > 1:
+        # Both problems share one outline, so a gain moves the electric rim to its own place.
+        filled = _Lattice(section, octave, section.denser_side())
+        on_line = filled.true_energy(rim * size + pull_back)
+        electric = weighting(
+            filled, _root(lambda gain: filled.energy(rim, Weighting(gain=gain)) - on_line, LEAST_GAIN, 20)
+        )
+    loss = 0.0
     if any(section.metal):
-        places = rim + np.array([0.25, 0.75])
-        sides, rims = sum(bare.losses(place, *magnetic, both - 1) for place in places)
-        loss = (2 * bare.true_loss((rim + 0.5) * size + common) - sides) / rims
-    share = common / float(plain_pull_back(np.array(size)))
-    return RimConstants(share, both - 1, electric - 1, *magnetic, *kappa(filled, electric), loss)
+        sides, rims = sum(bare.losses(place, magnetic) for place in places)
+        loss = (2 * bare.true_loss((rim + 0.5) * size + pull_back) - sides) / rims
+    return RimConstants(pull_back / float(plain_pull_back(np.array(size))), loss, magnetic, electric)
 
 
 @lru_cache(maxsize=4096)
-def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[float, float, float]:
-    """On the magnetic and the electric κ, and on the loss, for two rims that are 2**−narrowness cells apart.
+def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[float, ...]:
+    """On the loss, and on κ and the gain of 1/μ and then of ε, for rims that are 2**−narrowness cells apart.
 
-    The slot may lie around a grid line or between two. These are the extremes, and their errors cancel.
+    The slot may lie around a grid line or between two. These are the extremes, and their errors cancel. A gain
+    acts alike wherever the slot lies, but only κ can hold the field of one that is narrower than a cell.
     """
     constants, gap = rim_constants(section, octave), 2.0**-narrowness
     half = gap / 2 + constants.pull_back * float(plain_pull_back(np.array(1.0), 2.0**-octave))
 
-    def factor(own: RimSection, alone: float, slope: float, gain: float) -> float:
-        lattices = [
-            _Lattice(own, octave, section.thinner_side(), is_mid_cell) for is_mid_cell in (False, True)
-        ]
-        wanted = sum(lattice.slot_energy(gap * lattice.size) for lattice in lattices)
-        return _root(
-            lambda m: (
-                sum(each.energy(each.span - half, m * alone, slope, gain) for each in lattices) - wanted
-            ),
-            0.02,
-            1e6,
+    def lattices(own: RimSection) -> list[_Lattice]:
+        return [_Lattice(own, octave, section.denser_side(), is_mid_cell) for is_mid_cell in (False, True)]
+
+    def matched(both: list[_Lattice], alone: Weighting) -> Weighting:
+        def scaled(factor: float) -> Weighting:
+            return (
+                alone._replace(kappa=factor * alone.kappa)
+                if gap < 1
+                else alone._replace(gain=factor * alone.gain)
+            )
+
+        wanted = sum(each.slot_energy(gap * each.size) for each in both)
+        ends = (0.02, 1e6) if gap < 1 else (LEAST_GAIN, 20)
+        return scaled(
+            _root(
+                lambda factor: sum(each.energy(each.span - half, scaled(factor)) for each in both) - wanted,
+                *ends,
+            )
         )
 
-    magnetic = factor(
-        section.in_vacuum(), constants.magnetic, constants.magnetic_slope, constants.magnetic_gain
-    )
-    electric, loss = magnetic, 1.0
+    magnetic = electric = matched(bare := lattices(section.in_vacuum()), constants.magnetic)
     if not (section.is_plain() or len(set(section.epsilons)) == 1):
-        electric = factor(section, constants.electric, constants.electric_slope, constants.electric_gain)
+        electric = matched(lattices(section), constants.electric)
+    loss = 1.0
     if constants.loss:
-        lattices = [
-            _Lattice(section.in_vacuum(), octave, section.thinner_side(), own) for own in (False, True)
-        ]
-        model = magnetic * constants.magnetic, constants.magnetic_slope, constants.magnetic_gain
-        sides, rims = sum(each.losses(each.span - half, *model) for each in lattices)
-        wanted = sum(each.true_loss((each.span - gap / 2) * each.size) for each in lattices)
+        sides, rims = sum(each.losses(each.span - half, magnetic) for each in bare)
+        wanted = sum(each.true_loss((each.span - gap / 2) * each.size) for each in bare)
         loss = max((wanted - sides) / rims / constants.loss, 0.01)
-    return magnetic, electric, loss
+    pairs = (magnetic, constants.magnetic), (electric, constants.electric)
+    return loss, *(factor for new, old in pairs for factor in (new.kappa / old.kappa, new.gain / old.gain))
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
@@ -192,9 +196,9 @@ class _Lattice:
             rims, [true_energy(self._drawn, self._whole * self.size, rim) for rim in rims], 2
         )
 
-    def losses(self, rim: float, factor: float, slope: float, gain: float) -> np.ndarray:
+    def losses(self, rim: float, weighting: Weighting) -> np.ndarray:
         """The loss of the model: by the faces beside the plane, and by the `recession` of those at the rim."""
-        _, cover, on_plane, across = self._solved(rim, factor, slope, gain)
+        _, cover, on_plane, across = self._solved(rim, weighting)
         sides = 0.0
         for side, height in enumerate(self.section.cells[1:3]):
             shares = cover / (1 - cover * self.section.filled(side)) / height
@@ -202,16 +206,14 @@ class _Lattice:
         cell, lengths = math.floor(rim), np.zeros(self.count + 2)
         lengths[cell : cell + 2] = 1 - cover[cell] ** HANDOVER, cover[cell] ** HANDOVER
         images = lengths[np.minimum(round(2 * self.span) - 1 - np.arange(self.count), self.count + 1)]
-        rates = recession(cover, factor * plain_kappa(np.array(self.size))) * (lengths[:-2] + images)
+        rates = recession(cover, weighting.kappa * plain_kappa(np.array(self.size))) * (lengths[:-2] + images)
         return np.array([sides, on_plane @ rates / self.size])
 
-    def energy(self, rim: float, factor: float = 1.0, slope: float = 0.0, gain: float = 0.0) -> float:
-        """Of the model, with its pulled-back rim so many cells from the start, and this κ and gain."""
-        return self._solved(rim, factor, slope, gain)[0]
+    def energy(self, rim: float, weighting: Weighting) -> float:
+        """Of the model, with its pulled-back rim so many cells from the start."""
+        return self._solved(rim, weighting)[0]
 
-    def _solved(
-        self, rim: float, factor: float, slope: float, gain: float
-    ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    def _solved(self, rim: float, weighting: Weighting) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """That energy, the cover of each cell, and the energies of the links on the plane and of those across."""
         section, count, size = self.section, self.count, self.size
         starts, image = np.arange(count), 2 * self.span - rim
@@ -219,7 +221,7 @@ class _Lattice:
         density = sum(np.maximum(1 - abs(starts + 0.5 - own), 0) for own in (rim, image))
         along, across, plain = np.zeros((3, count)), np.zeros((2, count)), 0.0
         for side, height in enumerate(section.cells[1:3]):
-            gains = np.maximum(1 + gain * density * (side == self._side), LEAST_GAIN)
+            gains = np.maximum(1 + (weighting.gain - 1) * density * (side == self._side), LEAST_GAIN)
             near, far = _weighted_means(section, (2 * side - 1) * height)
             plain += near * height / 2 / size
             along[1] += gains * near * height / 2 / size
@@ -227,7 +229,7 @@ class _Lattice:
             gains = gains / (1 - cover * section.filled(side))
             series = section.means(np.sort([0, (2 * side - 1) * height]), -1)[0]
             across[side] = (gains + np.append(0, gains[:-1])) / 2 * size / height / series
-        kappa = factor * np.exp(slope * (cover - 0.5)) * plain_kappa(np.array(size))
+        kappa = weighting.kappa * np.exp(weighting.slope * (cover - 0.5)) * plain_kappa(np.array(size))
         along[1] += plain * kappa * np.where(cover < 1, cover / np.maximum(1 - cover, 1e-300), 0)
         along[:, -1] /= self.span - (count - 1)
         matrix = _dense(along, across)

@@ -29,7 +29,7 @@ class Rims(NamedTuple):
     size: np.ndarray  # of the cells across them
     alignment: np.ndarray  # 1 along an axis
     density: np.ndarray  # of those that are free, for the width of a cell
-    slot_factors: np.ndarray  # [magnetic κ, electric κ or loss, u, v], for the rims that they face
+    slot_factors: np.ndarray  # [factor, u, v], for the rims that they face
     pieces: np.ndarray  # [piece, end, 2] of those that are free
     normals: np.ndarray
 
@@ -41,7 +41,7 @@ def rims_of(
     sides, is_rim, is_free = outline.sides()
     pieces, owner = split_at(sides, outline.lines)
     normals, is_rim, is_free = _normals(sides)[owner], is_rim[owner], is_free[owner]
-    moved, slots = pieces.copy(), np.zeros((3, len(pieces)))
+    moved, slots = pieces.copy(), np.zeros((5, len(pieces)))
     if is_free.any():
         free, outwards = pieces[is_free], normals[is_free]
         drawn = outline.pushed_out(free, outwards)

@@ -34,7 +34,7 @@ class SheetLoss:
         rates, areas = np.zeros(self._cover.size), np.outer(*map(np.diff, sheet.lines))
         for own, share in ((faces, 1 - handed), (faces + np.rint(normals.T).astype(int), handed)):
             np.add.at(rates, np.ravel_multi_index(tuple(own), areas.shape, mode="clip"), lengths * share)
-        kappa = sheet.constants.magnetic * plain_kappa(sheet.aspects())
+        kappa = sheet.constants.magnetic.kappa * plain_kappa(sheet.aspects())
         self._recession = rates.reshape(areas.shape) / areas * recession(self._cover, kappa)
 
     def add_sides(self, depths: np.ndarray, cells: Sequence[range], depth: float) -> None:

@@ -21,12 +21,12 @@ from emadj.geometry.sections import polygons
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.rim_field import RimSection
-from emadj.grid.subcell.rim_sections import RimSections
-from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimConstants, plain_kappa
+from emadj.grid.subcell.rim_sections import WIDEST_SLOT, RimSections
+from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimConstants, Weighting, plain_kappa
 from emadj.grid.subcell.rims import rims_of
 from emadj.grid.subcell.sheet_outline import SheetOutline, covered_shares
 
-SHEET_REACH = 5  # cells from a rim within which it changes coefficients
+SHEET_REACH = int(WIDEST_SLOT) + 2  # cells from a rim within which it changes coefficients
 _FULL = 1 - 1e-11  # what the rounding of an area leaves of 1
 # An edge's share is that of a strip so many cells wide, which a rim along it enters gradually.
 _STRIP = 0.1
@@ -73,7 +73,7 @@ class Sheet(SheetOutline):
         """Put a foil's thickness into the corrections that `accumulate` takes for these cells."""
         at = np.ix_(*(cells[n] for n in self.plane))
         for side, cell in enumerate((self.node - 1, self.node)):
-            if cell in cells[self.axis] and self._is_calibrated.any():
+            if cell in cells[self.axis]:
                 layer = np.moveaxis(gains, 1 + self.axis, 0)[cell - cells[self.axis].start]
                 layer[:3] *= self._gains[side, 1][at]
                 layer[3:6] *= self._gains[side, 0][at]
@@ -95,7 +95,8 @@ class Sheet(SheetOutline):
             return below * min(section.epsilons[:plane]) + above * min(section.epsilons[plane:])
 
         epsilon = self.sections.of_faces(least_epsilon) * np.min(
-            [np.minimum(own[1] * np.minimum(own[2], 1) / own[0], 1) for own in self._gains], axis=0
+            [np.minimum(own[1] * np.minimum(own[2], 1) / np.maximum(own[0], 1), 1) for own in self._gains],
+            axis=0,
         )
         shortened = np.maximum(self.shortening(0), self.shortening(1)) - 1
         highest = self._plain_highest + 4 * shortened / self.sections.cells[1:3].prod()
@@ -127,29 +128,25 @@ class Sheet(SheetOutline):
 
     @cached_property
     def constants(self) -> RimConstants:
-        """Each at every face, with κ for the slots."""
+        """Each at every face, with the factors of the slots."""
         rims, at = self.rims, self.rims.density > 0
-        values = np.multiply.outer(RimConstants(), np.ones(at.shape))
+        values = np.multiply.outer(RimConstants().numbers(), np.ones(at.shape))
         if at.any():
             values[:, at] = self.sections.constants(self.sections.number[at], rims.size[at])
-        own = RimConstants(*values)
-        return own._replace(
-            magnetic=own.magnetic * rims.slot_factors[0],
-            electric=own.electric * rims.slot_factors[1],
-            loss=own.loss * rims.slot_factors[2],
-        )
+        values[[1, 2, 4, 5, 7]] *= rims.slot_factors
+        return RimConstants(values[0], values[1], Weighting(*values[2:5]), Weighting(*values[5:]))
 
     @cached_property
     def _gains(self) -> np.ndarray:
         """[side, kind, u, v] of the cells beside the plane: on 1/μ, on ε, and on the ε along the normal alone."""
-        shares = np.array([self.constants.magnetic_gain, self.constants.electric_gain])
-        at_rims, thinner = (
+        shares = np.array([self.constants.magnetic.gain, self.constants.electric.gain]) - 1
+        at_rims, denser = (
             np.maximum(1 + shares * self.rims.density, LEAST_GAIN),
-            self.sections.of_faces(RimSection.thinner_side),
+            self.sections.of_faces(RimSection.denser_side),
         )
-        gains = np.ones((2, 3, *thinner.shape))
+        gains = np.ones((2, 3, *denser.shape))
         for side in range(2):
-            gains[side, :2] = np.where(thinner == side, at_rims, 1)
+            gains[side, :2] = np.where(denser == side, at_rims, 1)
             filled = self.sections.of_faces(partial(RimSection.filled, side=side))
             gains[side, 2] = 1 / (1 - self._cover * filled) / self.shortening(side)
         return gains
@@ -171,9 +168,9 @@ class Sheet(SheetOutline):
         cover = np.minimum(self._cover, 1 - (1 - rims.alignment) * np.minimum(*longest) / _SLIVER)
         is_full = cover >= _FULL
         constants, kappa = self.constants, plain_kappa(self.aspects())
-        magnetic = constants.magnetic * kappa * _odds(cover, constants.magnetic_slope)
-        electric = constants.electric * kappa * _odds(cover, constants.electric_slope)
-        of_faces = (rims.alignment, constants.electric, constants.electric_slope, electric)
+        magnetic = constants.magnetic.kappa * kappa * _odds(cover, constants.magnetic.slope)
+        electric = constants.electric.kappa * kappa * _odds(cover, constants.electric.slope)
+        of_faces = (rims.alignment, constants.electric.kappa, constants.electric.slope, electric)
         edges = []
         for turn, own in enumerate(shares):
             square, size, alignment, factor, slope, mean = (

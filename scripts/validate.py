@@ -16,8 +16,8 @@ sys.path.insert(
 from scripts.measured_page import Page
 
 TOPICS = (
-    "fdtd", "parts", "estimates", "antennas", "shapes", "materials", "reversal", "tlm", "guides", "moments",
-    "networks", "nonlinear", "tellegen", "papers",
+    "fdtd", "parts", "estimates", "antennas", "boards", "shapes", "materials", "reversal", "tlm", "guides",
+    "moments", "networks", "nonlinear", "tellegen", "papers",
 )  # fmt: skip
 HEAD = """# Validation
 

@@ -20,6 +20,7 @@ from emadj.grid.meshing.features import MeshFeature, MeshFeatures
 from emadj.grid.scene import GridScene
 
 _MOST_GROWTH = 4  # of a foil's thickness on a fixed mesh, by which it is told from the shape's other bodies
+_TRACE = 1e-9  # of an area; what the rounding of two outlines leaves between them
 _PROBE = 1e-3  # of a foil's thickness, beyond its faces
 
 
@@ -38,7 +39,7 @@ class Foil(NamedTuple):
 
 
 def find_foils(scene: Scene, thinnest: float, on_board: float) -> tuple[Foil, ...]:
-    """The metal with open space on both sides that is thinner than `thinnest`, or `on_board` on a dielectric."""
+    """The free-standing metal that is thinner than `thinnest`, or than `on_board` on a dielectric."""
     layers: dict[tuple[int, float, float], list[int]] = {}
     for number, body in enumerate(scene.shapes):
         axis = int(np.diff(body.bounds()).argmin())
@@ -78,17 +79,17 @@ def foils_without_thickness(features: MeshFeatures, thinnest: float) -> tuple[Fo
             for name, derivative in body.limits.derivatives.items():
                 if abs(np.diff(derivative[wall.axis])) > 1e-12 * abs(derivative).max():
                     raise CaseError(
-                        f"{body.label}: metal {wall.scale:.3g} {scene.unit} thick is too thin for the grid and "
-                        f"can only be a sheet, which has no derivative for its thickness '{name}'; move that "
-                        "name to [define], or use FDTD with its exact derivatives"
+                        f"{body.label}: metal {wall.scale:.3g} {scene.unit} thick is too thin for the grid "
+                        f"and can only be a sheet, which has no derivative for its thickness '{name}'; move "
+                        "that name to [define], or use FDTD with its exact derivatives"
                     )
         others = [b.limits.value[wall.axis] for b in scene.shapes if not any(b is own for own in members)]
         is_shared = _same(scene, np.reshape(others, (-1, 1)), (wall.low, wall.high)).any(axis=0)
         level = float(is_shared.argmax()) if is_shared.any() else 0.5  # it stays on its substrate
         labels = list(dict.fromkeys(body.label for body in members if body.material == METAL))
         warn(
-            f"{' and '.join(labels)}: metal {wall.scale:.3g} {scene.unit} thick is modelled as a sheet without "
-            "thickness"
+            f"{' and '.join(labels)}: metal {wall.scale:.3g} {scene.unit} thick is modelled as a "
+            "sheet without thickness"
         )
         foils += [Foil(label, wall.axis, (wall.low, wall.high), level) for label in labels]
     return tuple(foils)
@@ -114,14 +115,14 @@ def warn_of_bare_metal(scene: Scene) -> None:
                 and _same(scene, beyond, [0]).any()
             ):
                 warn(
-                    f"{coat.label}: it does not climb over {body.label}, which is thick enough to have cells of its "
-                    "own; draw the coat there as a shape"
+                    f"{coat.label}: it does not climb over {body.label}, which is thick enough for "
+                    "cells of its own; draw the coat there as a shape"
                 )
                 return
 
 
 def with_foils(scene: GridScene, foils: Sequence[Foil]) -> GridScene:
-    """The scene with these foils flattened. What pierces one cuts its sheet, and what rests on it joins that."""
+    """The scene with these foils flat. What pierces one cuts its sheet, and what rests on it joins that."""
     if not foils:
         return scene
     flats = {n: flat for n, body in enumerate(scene.shapes) if (flat := _as_sheet(body, foils))}
@@ -157,7 +158,7 @@ class _Layers:
 
         Unless `is_whole`, an end that has reached the sheet already stays where it is.
         """
-        for sheet, ends in self._touched(bounds):
+        for _, sheet, ends in self._touched(bounds):
             axis, near = sheet.flat, 2 * self._scene.tolerance
             own = limits.value[axis]
             is_moved = (own >= ends[0] - near) & (own <= ends[1] + near)
@@ -170,11 +171,13 @@ class _Layers:
     def cutters(self, body: Body, number: int) -> Iterator[Body]:
         """The holes that a solid which is no metal makes in the sheets of the foils before it."""
         done = set()
-        for sheet, ends in self._touched(body.bounds(), number):
+        for foil, sheet, ends in self._touched(body.bounds(), number):
             assert sheet.flat is not None
             axis, place = sheet.flat, sheet.limits.value[sheet.flat, 0]
             if (axis, place) not in done and _overlap(self._scene, body.bounds()[axis], ends):
                 if not _pierces(self._scene, body, axis, ends):
+                    if _lies_in_hole(self._scene, number, foil, axis):
+                        continue
                     raise OffGridError(
                         f"{body.label} cuts through only a part of the thickness of {sheet.label}"
                     )
@@ -183,14 +186,14 @@ class _Layers:
                     limits = Numbers.where((np.arange(3) == axis)[:, None], sheet.limits, body.limits)
                     yield dataclasses.replace(body, limits=limits, flat=axis)
 
-    def _touched(self, bounds: np.ndarray, before: float = np.inf) -> Iterator[tuple[Body, np.ndarray]]:
-        """The sheet and the range of each foil whose bounds touch these."""
+    def _touched(self, bounds: np.ndarray, before: float = np.inf) -> Iterator[tuple[int, Body, np.ndarray]]:
+        """The number, the sheet and the range of each foil whose bounds touch these."""
         near = 2 * self._scene.tolerance
         touches = (self._bounds[:, :, 0] <= bounds[:, 1] + near) & (
             self._bounds[:, :, 1] >= bounds[:, 0] - near
         )
         for n in np.flatnonzero(touches.all(axis=1) & (self._numbers < before)):
-            yield self._flats[n], self._bounds[n, self._flats[n].flat]
+            yield self._numbers[n], self._flats[n], self._bounds[n, self._flats[n].flat]
 
 
 def _as_sheet(body: Body, foils: Sequence[Foil]) -> Body | None:
@@ -243,15 +246,27 @@ def _pierces(scene: Scene, body: Body, axis: int, ends: np.ndarray) -> bool:
     return bool(beyond.min() > 2 * scene.tolerance * (-1 if body.is_uniform_along(axis) else 1))
 
 
+def _lies_in_hole(scene: Scene, number: int, foil: int, axis: int) -> bool:
+    """Whether a shape lies within holes through a foil, as a mask does that runs into a clearance."""
+    body, domain, ends = scene.shapes[number], scene.domain.value, scene.shape_bounds[foil, axis]
+    near = np.flatnonzero(_overlap(scene, scene.shape_bounds, body.bounds()).all(axis=1))
+    holes = [
+        other.section(axis, ends.mean(), domain)
+        for n in near[near > foil]
+        if (other := scene.shapes[n]).material != METAL and _pierces(scene, other, axis, ends)
+    ]
+    own = body.section(axis, np.clip(body.bounds()[axis], *ends).mean(), domain)
+    return body.is_uniform_along(axis) and own.difference(shapely.union_all(holes)).area <= _TRACE * own.area
+
+
 def _is_notched(scene: Scene, number: int, axis: int) -> bool:
     """Whether a later shape takes only a part of its thickness away."""
-    bounds = scene.shapes[number].bounds()
+    ends = scene.shape_bounds[number, axis]
+    overlapping = np.flatnonzero(_overlap(scene, scene.shape_bounds, scene.shape_bounds[number]).all(axis=1))
     return any(
-        body.material != METAL
-        and body.flat is None
-        and _overlap(scene, body.bounds(), bounds).all()
-        and not _pierces(scene, body, axis, bounds[axis])
-        for body in scene.shapes[number + 1 :]
+        scene.shapes[n].material != METAL
+        and not (_pierces(scene, scene.shapes[n], axis, ends) or _lies_in_hole(scene, n, number, axis))
+        for n in overlapping[overlapping > number]
     )
 
 

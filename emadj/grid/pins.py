@@ -1,7 +1,7 @@
 """Which metal cylinders are vias or pins, and so lie below the cell (`subcell.vias`).
 
-Such a cylinder is thin, and runs from metal to metal. Its model holds the field of its current and its charge,
-but not that of a field across it, so it must also be short or belong to a board.
+Such a cylinder is thin, and runs from metal to metal. Its model holds the field of its current and its
+charge, but not that of a field across it, so it must also be short or belong to a board.
 """
 
 from __future__ import annotations
@@ -88,7 +88,7 @@ def _as_via(scene: GridScene, number: int) -> Body | None:
 
 
 def _spoilers(scene: GridScene, number: int) -> Iterator[bool]:
-    """For each other solid, whether it takes a part of the cylinder away, or is metal that touches its side."""
+    """For each other solid, whether it takes a part of the cylinder away or is metal at its side."""
     body = scene.shapes[number]
     bounds, others = body.bounds(), scene.shape_bounds
     overlaps = np.minimum(others, bounds)[:, :, 1] - np.maximum(others, bounds)[:, :, 0]

@@ -1,7 +1,7 @@
 """Lumped ports and loads that touch metal with only a part of their ends, as a chip on its pads does.
 
-A part's current is spread over its whole cross-section, and what does not end on metal would be an open circuit.
-So the part is narrowed to where both its ends touch.
+A part's current is spread over its whole cross-section, and what does not end on metal would be an open
+circuit. So the part is narrowed to where both its ends touch.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from emadj.geometry.bodies import Numbers, across
+from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_planes, sheet_region, sheet_traces, solid_region
 from emadj.geometry.thin_parts import ThinPart
 from emadj.grid.scene import GridScene
@@ -32,7 +33,7 @@ def _seated(scene: GridScene, part: ThinPart) -> ThinPart:
         return part
     plane, near = list(across(part.axis)), _TOUCH * scene.tolerance
     own = part.limits.value[plane]
-    contacts = np.array([_contact(scene, part, side) for side in range(2)])
+    contacts = np.array([contact_bounds(scene, part, side) for side in range(2)])
     low, high = contacts[:, :, 0].max(axis=0), contacts[:, :, 1].min(axis=0)
     # A mere point of contact has no finite inductance, so it is left to the check of the contacts.
     if not ((high - low > -4 * near).all() and (high - low > 4 * near).any()):
@@ -47,7 +48,7 @@ def _seated(scene: GridScene, part: ThinPart) -> ThinPart:
     return part if limits is part.limits else dataclasses.replace(part, limits=limits)
 
 
-def _contact(scene: GridScene, part: ThinPart, side: int) -> np.ndarray:
+def contact_bounds(scene: Scene, part: ThinPart, side: int) -> np.ndarray:
     """[axis across, low or high]: the bounds of the metal on one end. They are NaN if there is none."""
     axis, near = part.axis, _TOUCH * scene.tolerance
     own, level = part.limits.value[list(across(axis))], part.limits.value[axis, side]

@@ -19,13 +19,8 @@ def cells(case):
 
 def test_a_ring_of_narrow_trace_transmits():
     case = parts.hard_part("ring_trace")
-    result = case.solve(dataclasses.replace(PLAIN, refinement=0.6))
+    result = case.solve(PLAIN)
     assert -0.3 < result.response("db(S21)").value[0] < -0.1 and result.frequency[0] == 0.5e9
-
-
-def test_a_ring_on_a_board_is_as_good_as_it_says():
-    result = parts.hard_part("board_ring").solve()
-    assert abs(result.s - reference("board_ring")[0]).max() < min(0.05, 2 * result.error.s.max())
 
 
 def test_a_bowtie_keeps_its_feed_on_a_coarse_grid():

@@ -12,6 +12,7 @@ something to it (`interfaces`).
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -146,7 +147,8 @@ class Assembly(BaseAssembly):
             sheet.raise_gains(gains, cells)
         varies = np.array([float(axis not in self.mesh.invariant) for axis in range(3)])
         highest = accumulate(cut_cells.arrays(), starts, gains, varies, out, plain)
-        for sheet, model in zip(metal, self._films or self.sheets, strict=True):
+        models: Sequence[FilmPlane | Sheet] = self._films or self.sheets
+        for sheet, model in zip(metal, models, strict=True):
             if cells[sheet.axis].start <= sheet.node <= cells[sheet.axis].stop:
                 model.add_to(cells, out, plain)
                 highest = max(highest, sheet.highest[np.ix_(*(cells[n] for n in sheet.plane))].max())

@@ -198,8 +198,9 @@ def accumulate(
     Both are pairs (capacitance, reluctance) of arrays [axis, i, j, k] over the nodes; `plain` may be empty.
     `cut_cells` and `starts` come from `CutCells`. `corrections[component, i, j, k]` is g for nearby edge
     singularities. It may have three more components: by what factor a foil shortens the cell along each axis,
-    which weighs the edges along that axis and the faces beside them. `varies[axis]` is 0 along an invariant axis and else 1. Returns a bound on the grid's
-    highest wavenumber squared, the largest of those of the single cells, which sets the time step.
+    which weighs the edges along that axis and the faces beside them. `varies[axis]` is 0 along an invariant
+    axis and else 1. Returns a bound on the grid's highest wavenumber squared, the largest of those of the
+    single cells, which sets the time step.
     """
     cuts, material, media = cut_cells[:3]
     start, count, rates = np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadj.geometry.bodies import METAL, VACUUM, Body, Numbers
+from emadj.geometry.bodies import METAL, VACUUM, Body, Numbers, across
 from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeatures
 from emadj.grid.scene import GridScene
@@ -42,18 +42,25 @@ class Landmark(NamedTuple):
 
 
 def coordinates(scene: GridScene, axis: int) -> list[Numbers]:
-    """What places the domain, each thin part and each shape along an axis, in that order."""
+    """What places the domain, each thin part, each shape and each via along an axis, in that order."""
     boxes = [scene.domain, *(part.limits for part in scene.thin_parts.parts)]
     return [
         *(box.through(lambda ends: ends[axis]) for box in boxes),
         *(body.coordinates(axis) for body in scene.shapes),
+        *(_centre(via, axis) for via in scene.vias),
     ]
+
+
+def _centre(via: Body, axis: int) -> Numbers:
+    """Its model holds any radius, so the lines only carry it from place to place."""
+    return via.profile[0][np.array(across(via.axis)) == axis]
 
 
 def _positions(scene: GridScene, axis: int) -> np.ndarray:
     """The values of all `coordinates`. Endless limits count as far away."""
     boxes = [scene.domain, *(part.limits for part in scene.thin_parts.parts)]
     values = [*(box.value[axis] for box in boxes), *(b.coordinate_values(axis) for b in scene.shapes)]
+    values += [_centre(via, axis).value for via in scene.vias]
     return np.clip(np.concatenate(values), -1e300, 1e300)
 
 
@@ -83,7 +90,7 @@ class Following:
             for axis, start in enumerate(self._start)
         ]
         bounds = [scene.domain.value, *(part.limits.value for part in scene.thin_parts.parts)]
-        bounds += [body.bounds() for body in scene.shapes]
+        bounds += [body.bounds() for body in (*scene.shapes, *scene.vias)]
         self._boxes = np.array([mesh.box_around(box, 0) for box in bounds])
         self._leaves = [_reaches_outlet(scene, box) for box in bounds]
         self._hold_fixed_parts(scene)
@@ -134,7 +141,9 @@ class Following:
             depths = np.minimum(positions - line[0], line[-1] - positions)
             lags &= depths + abs(moves[axis]) > self._near
             owners = self._owner(axis, np.flatnonzero(lags)) - self._offset
-            shapes |= set() if curved_only else set(owners[owners >= 0].tolist())
+            shapes |= (
+                set() if curved_only else set(owners[(owners >= 0) & (owners < len(scene.shapes))].tolist())
+            )
             for number, (_, places) in (run for run in self._runs if run[1].axis == axis):
                 ends = places[[positions[places].argmin(), positions[places].argmax()]]
                 inside = (line > positions[ends[0]] - self._near) & (line < positions[ends[1]] + self._near)
@@ -192,6 +201,10 @@ class Following:
                 rank = _MOVING_CURVES if body.profile.derivatives else _FIXED_CURVES
                 groups_by_rank.append(((rank, False), runs))
         yield from (group for _, group in sorted(groups_by_rank, key=lambda pair: pair[0]))
+        for axis in self._axes:
+            first = self._first[axis][self._offset + len(scene.shapes)]
+            for place in first + np.flatnonzero(self._velocities[axis][first:]):
+                yield [Landmark(axis, place[None])]
 
     def _claim(self, group: list[Landmark]) -> None:
         """Give the group its lines, unless it bends, or an earlier landmark moves one of them otherwise."""

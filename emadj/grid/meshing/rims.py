@@ -1,7 +1,7 @@
 """The cell sizes that sheet edges (rims) and vias want, whatever their direction.
 
-Rays along a rim's normal measure the strip behind it and the gap in front. The error of the sheet model goes with
-n₁²h₁² + n₂²h₂² for the normal n, so each axis gets fine cells only where rims run across it.
+Rays along a rim's normal measure the strip behind it and the gap in front. The error of the sheet model goes
+with n₁²h₁² + n₂²h₂² for the normal n, so each axis gets fine cells only where rims run across it.
 """
 
 from collections.abc import Iterator
@@ -125,7 +125,7 @@ class Rims:
         return _Plane(normal, position, pieces, strips, gaps, is_pad)
 
     def _heights(self, normal: int, position: float, pieces: np.ndarray) -> np.ndarray:
-        """Twice the distance from each piece to a parallel sheet or pec wall, as for a strip and its image."""
+        """Twice the distance from each piece to a parallel sheet or pec wall, as to its image."""
         scene, frame = self._features.scene, self._features.frame
         walls = [
             abs(frame[normal, side] - position) for side in range(2) if scene.walls[normal][side] == "pec"

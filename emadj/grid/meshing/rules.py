@@ -34,8 +34,8 @@ _ACROSS = {"wall": 2.4, "edge": 6.0, "curve": 20.0}  # cells across a feature of
 _ACROSS_PIN, _PIN_CELL = 10, 1 / 4
 # The rims of a round or slanted opening face each other, and their correction is only a mean.
 _ACROSS_OPENING = 30
-# A board whose grid would take more than its rules' work has fewer cells across its strips and gaps. The static
-# field of a strip errs by 0.5 % on two, and that of a gap by 2 % on a half.
+# A board whose grid would take more than its rules' work has fewer cells across its strips and gaps. The
+# static field of a strip errs by 0.5 % on two, and that of a gap by 2 % on a half.
 _WORTHWHILE = 0.85  # of the work; where solids set the cells, leaner sheets would gain too little
 _LEANER_BOARDS = (
     *map(Across, (8, 6, 4), (8, 5, 3)),
@@ -84,7 +84,8 @@ _IN_HALF_WAVE = 12  # cells; the wave itself is exact on any number, and the nex
 _BLUNT = 4  # a blunt tip's error does not fade with its width, so it may have cells this much below the least
 _MOST_INDEX = 50  # of a dielectric
 _PULL_BACK = 0.35  # cells, by which the rim of a sheet is moved inwards among cubes
-# Metal thinner than the wavelength over the first becomes a foil, or over the second if it lies on a dielectric.
+# Metal thinner than the wavelength over the first becomes a foil, or over the second if it lies on a
+# dielectric.
 _THINNEST, _THINNEST_ON_BOARD = 400, 60
 _THICKEST_VIA = 40  # a radius below the wavelength over this may lie below the cell
 _CLOSEST_PLANES = 2000  # no two sheets or wires may be nearer than the wavelength over this
@@ -141,7 +142,7 @@ class Resolution:
     def _wishes(
         self, mesh_features: MeshFeatures, invariant: tuple[int, ...]
     ) -> tuple[list[MeshFeature], float, list[list[Zone]], _Rules]:
-        """The features, the largest cell and the zones of each axis, all before the refinement, and their rules."""
+        """The features, the largest cell and each axis's zones before the refinement, and their rules."""
         rules = _PLANE if invariant else _OPEN if _is_open(mesh_features) else _CLOSED
         largest = self.step or self._automatic_step(mesh_features, rules, 3 - len(invariant))
         if (self.step or self.uniform) and rules is not _OPEN:

@@ -16,7 +16,8 @@ _FEWEST_RADII, _FLOOR_RADII = 1.5, 1.8
 _CELLS_APART = 3  # between a wire and the metal that it runs beside
 _ALONG = {True: 4, False: 1}  # cells along a wire, and along a gap
 _ACROSS_GAP = 4
-# Cells from a gap's side. Half a cell would be exact, but the metal at a sheet's edge must reach the column too.
+# Cells from a gap's side. Half a cell would be exact, but the metal at a sheet's edge must reach the column
+# too.
 _OUTER_COLUMN = 0.6
 
 

@@ -33,6 +33,7 @@ from emadj.parameters.scope import Scope
 from emadj.parameters.units import C0, ETA0, format_frequency
 
 _CLEAR = 1.02  # times the top of the band; few cells lower the cutoff of a higher mode by half of this margin
+_NO_STRIP = ". If a line is meant, no strip of it reaches this face"
 _MOST_ON_SHIELD = 0.15  # the impedance falls by about the square of this share
 
 
@@ -123,6 +124,7 @@ def _guide(
     if port.impedance is not None and port.mode > lines:
         raise CaseError(
             "impedance: only the mode of a line with two conductors has one in ohms; remove the key"
+            + _NO_STRIP * (not lines)
         )
     modes = next((guide.modes for guide in known if guide.section.same_as(section)), None)
     if modes is None:
@@ -202,7 +204,7 @@ def check_band(guides: Sequence[Guide], wavenumbers: np.ndarray, metres: float) 
             raise CaseError(
                 f"ports[{number}]: the band starts at {named(wavenumbers[0])}, but mode {guide.port.mode} "
                 f"has its cutoff at {named(cutoff)}; raise the band, or check the guide's size and the "
-                "case's unit"
+                "case's unit" + _NO_STRIP * (guide.conductors.shape[0] < 2)
             )
         if guide.shield_share > _MOST_ON_SHIELD:
             warn(

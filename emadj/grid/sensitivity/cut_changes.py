@@ -35,10 +35,9 @@ Share = Callable[[np.ndarray], np.ndarray]  # of a change that counts, at each o
 
 
 class CutChanges:
-    """Of one parameter. `lagging` numbers the shapes that move through their cells, and `boxes` are further bounds
-    within which anything changes.
+    """Of one parameter. `lagging` numbers the shapes that move through their cells.
 
-    Raises NoDerivativeError if a coefficient jumps.
+    `boxes` are further bounds within which anything changes. Raises NoDerivativeError if a coefficient jumps.
     """
 
     def __init__(

@@ -140,7 +140,7 @@ class _Rows:
             group.append(term)
 
     def add_deformed(self, row: int, name: str, sides: Sides, changes: CutChanges, form: VolumeForm) -> None:
-        """The volume form in place of its share of the changes. Materials and foils' thicknesses are no part of it."""
+        """The volume form in place of its share of the changes. It holds no material or thickness."""
         carried = form.share()
         self.add(row, sides, changes, carried._replace(is_rest=True))
         self._add_form(row, form)

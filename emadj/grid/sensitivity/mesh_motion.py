@@ -4,7 +4,8 @@
 parts. Nor can the nodes carry two surfaces that part within one cell. Where a surface meets either, the
 velocity fades out along it, and the cut cells take over.
 
-Where only sheet edges lag, the velocity is just their smooth common motion. The cut cells add whatever it leaves.
+Where only sheet edges lag, the velocity is just their smooth common motion. The cut cells add whatever it
+leaves.
 """
 
 from __future__ import annotations

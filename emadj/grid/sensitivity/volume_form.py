@@ -82,8 +82,8 @@ class VolumeForm:
     def _level_at_rims(self, sheet: Sheet) -> None:
         """Within a cell of a slanted sheet edge, strain the plane alike in all directions.
 
-        The field there is normal to the edge, so only the strain along that normal counts. The means that a shear
-        needs would miss a part of the singular field.
+        The field there is normal to the edge, so only the strain along that normal counts. The means that a
+        shear needs would miss a part of the singular field.
         """
         window, (a, b), shape = self._motion.window, sheet.plane, self._shares.shape
         at = tuple(slice(window[n].start, window[n].start + shape[n]) for n in sheet.plane)

@@ -8,6 +8,7 @@ from emadj.geometry.bodies import METAL, across
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_planes, sheet_region
 from emadj.geometry.thin_parts import ThinPart
+from emadj.grid.seating import contact_bounds
 
 
 def is_tip(scene: Scene, part: ThinPart, side: int) -> bool:
@@ -30,11 +31,31 @@ def check_contacts(scene: Scene) -> None:
             loose = [
                 name for side, name in enumerate(("low", "high")) if not _is_connected(scene, part, side)
             ]
+            if loose and not part.radius:  # the middle of an end may be free where a part of it is not
+                loose = [
+                    name
+                    for side, name in enumerate(("low", "high"))
+                    if np.isnan(contact_bounds(scene, part, side)).any()
+                ]
+                if not loose and not _is_seated(scene, part):
+                    warn(
+                        f"{part.label}: its ends touch metal at places that do not face each other, so much "
+                        "of it is an open circuit; move it onto both pads"
+                    )
             if loose:
                 ends = "either end" if len(loose) == 2 else f"its {loose[0]} end"
                 warn(
                     f"{part.label}: it touches no metal at {ends}, so it is an open circuit; check its range"
                 )
+
+
+def _is_seated(scene: Scene, part: ThinPart) -> bool:
+    """Whether the metal at each end spans all of it."""
+    own = part.limits.value[list(across(part.axis))]
+    return all(
+        ((contact_bounds(scene, part, side) - own) * [1, -1] <= scene.thin_parts.near).all()
+        for side in range(2)
+    )
 
 
 def _is_connected(scene: Scene, part: ThinPart, side: int) -> bool:

@@ -13,9 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_region
 from emadj.grid.mesh import Mesh
+from emadj.grid.scene import GridScene
 from emadj.grid.subcell.sheets import Sheet, add_weights, with_edges
 
 FILM_REACH = 3  # cells from which current can be handed to an edge
@@ -30,7 +30,7 @@ _TINY = 1e-300
 class FilmPlane:
     """The films of one grid plane, with the metal sheets that share it. Arrays are [u, v] over its faces."""
 
-    def __init__(self, scene: Scene, mesh: Mesh, sheet: Sheet, position: float) -> None:
+    def __init__(self, scene: GridScene, mesh: Mesh, sheet: Sheet, position: float) -> None:
         """`sheet` holds the films and the metal alike."""
         self._sheet, self._k = sheet, scene.centre_k
         films, frame = scene.metals.films, np.array([line[[0, -1]] for line in mesh.lines])

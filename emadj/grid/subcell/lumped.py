@@ -81,7 +81,8 @@ def _columns(part: ThinPart, scene: Scene, mesh: Mesh, axis: int) -> np.ndarray:
         return np.diff(np.clip(borders, *np.interp(np.sort(cells), np.arange(len(line)), line)))
 
     overlap = overlaps(inner)
-    # The current of each margin flows just within it, or the part would have the inductance of a narrower one.
+    # The current of each margin flows just within it, or the part would have the inductance of a narrower
+    # one.
     for end, start, inwards in zip(ends, inner, (1, -1), strict=True):
         if inset > 0:
             handed = overlaps(np.array([start, start + inwards * _HANDOVER]))

@@ -1,8 +1,9 @@
 """The static field of a true sheet edge (a rim), with its thickness, its dielectrics and its ground.
 
-The cross-section is half a period of a grating whose strips are at ±1 V in turn: from the middle of a strip to
-the middle of a gap. Without thickness and ground it has a closed form, and the rest comes from finite differences
-on a graded mesh. y runs across the rim, and z along the sheet's normal. Energies are doubled, and for ε₀ = 1.
+The cross-section is half a period of a grating whose strips are at ±1 V in turn: from the middle of a strip
+to the middle of a gap. Without thickness and ground it has a closed form, and the rest comes from finite
+differences on a graded mesh. y runs across the rim, and z along the sheet's normal. Energies are doubled, and
+for ε₀ = 1.
 """
 
 from __future__ import annotations
@@ -16,8 +17,8 @@ import numpy as np
 from scipy import linalg, special
 
 _DEPTH = 2.5  # half periods to either side, where the energy has fallen by e⁻⁸
-# The finer of two meshes starts at this share of the least feature, and has so many cells outwards and in half a
-# thickness. Twice as many move a rim by under 0.5 % of what its thickness does.
+# The finer of two meshes starts at this share of the least feature, and has so many cells outwards and in
+# half a thickness. Twice as many move a rim by under 0.5 % of what its thickness does.
 _FINEST, _OUTWARDS, _IN_METAL = 2e-3, 36, 12
 _RECESSION = 1e-2  # of a foil's thickness, for a central difference that is good to 1e-4
 
@@ -73,7 +74,7 @@ def true_energy(section: RimSection, length: float, rim: float) -> float:
     exact = (
         sum(thin.epsilons) * special.ellipkm1(math.cos(angle) ** 2) / special.ellipkm1(math.sin(angle) ** 2)
     )
-    if section.is_plain():
+    if section.is_plain() and min(section.grounds) == math.inf:
         return float(exact)
     # The thin strip is solved on a like mesh, so that the error far from the rim cancels.
     coarse, fine = (
@@ -104,7 +105,7 @@ def bands(along: np.ndarray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def _mesh_energy(section: RimSection, meshed: RimSection, length: float, rim: float, step: int) -> float:
-    """On every `step`th line of a mesh that suits the section `meshed`, and moves smoothly with its lengths."""
+    """On every `step`th line of a mesh that suits `meshed`, and moves smoothly with its lengths."""
     features = [*meshed.metal, *map(abs, meshed.levels), length - rim]
     least = _FINEST / sum(1 / size for size in features if size)
 
@@ -123,10 +124,9 @@ def _mesh_energy(section: RimSection, meshed: RimSection, length: float, rim: fl
         parts += [low + half[1:], high - half[-2::-1]]
     zs = np.concatenate([*parts, faces[-1] + above[1:]])
     along, across = _conductances(section, ys, zs, rim)
-    given = np.outer((zs >= -section.metal[0]) & (zs <= section.metal[1]), ys[:-1] <= rim)
-    is_fixed = given.copy()
-    is_fixed[[0, -1]] = True  # so far out, the potential has died away without a ground too
-    given, is_fixed = given.ravel(), is_fixed.ravel()
+    given = np.outer((zs >= -section.metal[0]) & (zs <= section.metal[1]), ys[:-1] <= rim).ravel()
+    # So far out, the potential has died away without a ground too.
+    is_fixed = given | np.isin(zs, zs[[0, -1]]).repeat(len(ys) - 1)
     diagonal, beside, upwards = bands(along, across)
     matrix, load = np.zeros((len(ys), len(diagonal))), np.zeros(len(diagonal))
     matrix[0] = np.where(is_fixed, 1, diagonal)

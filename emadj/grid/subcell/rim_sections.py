@@ -73,7 +73,7 @@ class RimSections:
         )
 
     def slot_factors(self, numbers: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """[factor, place]: those of `rim_statics.slot_factors`, for rims that face others across these gaps."""
+        """[factor, place]: those of `rim_statics.slot_factors`, for slots of these widths."""
         factors, is_slot = np.ones((5, len(gaps))), gaps < WIDEST_SLOT * sizes
         if is_slot.any():
             narrowness = -np.log2(np.maximum(gaps / sizes, 2.0**-_NARROWEST)[is_slot])

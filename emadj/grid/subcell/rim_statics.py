@@ -1,9 +1,9 @@
 """The constants of the sheet model, from the static field across a sheet edge (a rim).
 
 A rim's field is singular, so thick copper, a solder mask or a narrow slot changes it on a scale that no cell
-resolves. The cross-section of `rim_field` is therefore solved on the grid too, and the constants of the model in
-`sheets` are chosen so that both store the same energy: in vacuum for the inductance, and in the dielectrics for
-the capacitance. Lengths are in units of the mean of the two cells beside the sheet's plane.
+resolves. The cross-section of `rim_field` is therefore solved on the grid too, and the constants of the model
+in `sheets` are chosen so that both store the same energy: in vacuum for the inductance, and in the
+dielectrics for the capacitance. Lengths are in units of the mean of the two cells beside the sheet's plane.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ class RimConstants(NamedTuple):
 
 
 def plain_pull_back(size: np.ndarray, depth: float = 1.0) -> np.ndarray:
-    """How much wider than its last line of metal a plain sheet looks, in cells `size` wide and `depth` high."""
+    """How much wider than its last line of metal a plain sheet looks, in cells `size` by `depth`."""
     return np.hypot(size, depth) / 4
 
 
@@ -89,7 +89,7 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
         )
     loss = 0.0
     if any(section.metal):
-        sides, rims = sum(bare.losses(place, magnetic) for place in places)
+        sides, rims = np.sum([bare.losses(place, magnetic) for place in places], axis=0)
         loss = (2 * bare.true_loss((rim + 0.5) * size + pull_back) - sides) / rims
     return RimConstants(pull_back / float(plain_pull_back(np.array(size))), loss, magnetic, electric)
 
@@ -98,8 +98,8 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
 def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[float, ...]:
     """On the loss, and on κ and the gain of 1/μ and then of ε, for rims that are 2**−narrowness cells apart.
 
-    The slot may lie around a grid line or between two. These are the extremes, and their errors cancel. A gain
-    acts alike wherever the slot lies, but only κ can hold the field of one that is narrower than a cell.
+    The slot may lie around a grid line or between two. These are the extremes, and their errors cancel. A
+    gain acts alike wherever the slot lies, but only κ can hold the field of one that is narrower than a cell.
     """
     constants, gap = rim_constants(section, octave), 2.0**-narrowness
     half = gap / 2 + constants.pull_back * float(plain_pull_back(np.array(1.0), 2.0**-octave))
@@ -129,7 +129,7 @@ def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[flo
         electric = matched(lattices(section), constants.electric)
     loss = 1.0
     if constants.loss:
-        sides, rims = sum(each.losses(each.span - half, magnetic) for each in bare)
+        sides, rims = np.sum([each.losses(each.span - half, magnetic) for each in bare], axis=0)
         wanted = sum(each.true_loss((each.span - gap / 2) * each.size) for each in bare)
         loss = max((wanted - sides) / rims / constants.loss, 0.01)
     pairs = (magnetic, constants.magnetic), (electric, constants.electric)
@@ -177,7 +177,7 @@ class _Lattice:
 
     def true_rim(self, energy: float) -> float:
         """The inverse of `true_energy`."""
-        ends = self.size * (self._whole / 2 + np.array([-3, 4]))
+        ends = self.size * self._whole / 2 + max(self.size, 1) * np.array([-4, 5])
         return optimize.brentq(lambda rim: self._true(rim) - energy, *ends, xtol=1e-15)
 
     def slot_energy(self, gap: float) -> float:
@@ -191,13 +191,13 @@ class _Lattice:
 
     @cached_property
     def _true(self) -> np.polynomial.Polynomial:
-        rims = self.size * (self._whole / 2 + np.array([-0.5, 0.5, 1.5]))
+        rims = self.size * self._whole / 2 + max(self.size, 1) * np.array([-0.5, 0.5, 1.5])
         return np.polynomial.Polynomial.fit(
             rims, [true_energy(self._drawn, self._whole * self.size, rim) for rim in rims], 2
         )
 
     def losses(self, rim: float, weighting: Weighting) -> np.ndarray:
-        """The loss of the model: by the faces beside the plane, and by the `recession` of those at the rim."""
+        """Those of the model: by the faces beside the plane, and by the `recession` of those at the rim."""
         _, cover, on_plane, across = self._solved(rim, weighting)
         sides = 0.0
         for side, height in enumerate(self.section.cells[1:3]):
@@ -214,7 +214,7 @@ class _Lattice:
         return self._solved(rim, weighting)[0]
 
     def _solved(self, rim: float, weighting: Weighting) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """That energy, the cover of each cell, and the energies of the links on the plane and of those across."""
+        """That energy, the cover of each cell, and the energies of the links on the plane and across."""
         section, count, size = self.section, self.count, self.size
         starts, image = np.arange(count), 2 * self.span - rim
         cover = np.clip(rim - starts, 0, 1) + np.clip(starts + 1 - image, 0, 1)
@@ -239,7 +239,9 @@ class _Lattice:
         is_metal[count : count + math.floor(rim) + 1] = True
         potential = 1.0 * is_metal
         free = matrix[np.ix_(~is_metal, ~is_metal)]
-        potential[~is_metal] = linalg.solve(free, -(matrix @ potential)[~is_metal], assume_a="pos")
+        potential[~is_metal] = linalg.solve(
+            free, -(matrix @ potential)[~is_metal], assume_a="pos", check_finite=False
+        )
         rows = potential.reshape(3, count)
         links = along[1] * np.diff(rows[1], append=0) ** 2, across * np.diff(rows, axis=0) ** 2
         return float(potential @ matrix @ potential), cover, *links

@@ -1,9 +1,9 @@
 """The skin of sheets and foils: its share of μ on the faces beside their plane, and at their edges.
 
-A sheet without thickness would lose without limit at its rims. The grid cuts that off at a part of a cell, and
-real metal at a part of its thickness (Lewin, "A method of avoiding the edge current divergence in perturbation
-loss calculations"). What lies between goes with the change of inductance as the rim recedes, and is put on the
-faces at the rim. For a foil, the amount comes from the static problems of `rim_statics`.
+A sheet without thickness would lose without limit at its rims. The grid cuts that off at a part of a cell,
+and real metal at a part of its thickness (Lewin, "A method of avoiding the edge current divergence in
+perturbation loss calculations"). What lies between goes with the change of inductance as the rim recedes, and
+is put on the faces at the rim. For a foil, the amount comes from the static problems of `rim_statics`.
 """
 
 from collections.abc import Sequence

@@ -102,7 +102,7 @@ class SheetOutline:
         return np.concatenate(found)
 
     def pushed_out(self, pieces: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """Where these pieces of free rims, with their normals [piece, 2], lay before they were pulled back."""
+        """Where these pieces of free rims, with normals [piece, 2], lay before the pull-back."""
         lines = list(zip(self.lines, self._warped, strict=True))
         middles = pieces.mean(axis=1).T
         cells = [

@@ -5,8 +5,8 @@ weight κ·s/(1 − s) on its ε or 1/μ. For a rim with the normal n, a lattice
 cells are √(n₁⁴h₁² + n₂⁴h₂²) wide, which gives the pull-back and the κ of the faces. That of an edge goes by
 its own extent along n. A straight rim then acts within 0.02 cells of where it is drawn, whatever its angle.
 
-A foil also fills a part of the cells beside the plane. What its thickness, a thin layer or a second rim nearby
-does to the constants comes from the static problems of `rim_statics`.
+A foil also fills a part of the cells beside the plane. What its thickness, a thin layer or a second rim
+nearby does to the constants comes from the static problems of `rim_statics`.
 """
 
 from collections.abc import Sequence
@@ -87,7 +87,7 @@ class Sheet(SheetOutline):
 
     @cached_property
     def highest(self) -> np.ndarray:
-        """A bound on the wavenumber squared of any oscillation at each face, where the cells' does not hold."""
+        """A bound on the wavenumber squared of any oscillation at each face where the cells' fails."""
         below, above = self.sections.cells[1:3] / self.sections.cells[1:3].sum()
 
         def least_epsilon(section: RimSection) -> float:
@@ -138,7 +138,7 @@ class Sheet(SheetOutline):
 
     @cached_property
     def _gains(self) -> np.ndarray:
-        """[side, kind, u, v] of the cells beside the plane: on 1/μ, on ε, and on the ε along the normal alone."""
+        """[side, kind, u, v] beside the plane: on 1/μ, on ε, and on the ε along the normal alone."""
         shares = np.array([self.constants.magnetic.gain, self.constants.electric.gain]) - 1
         at_rims, denser = (
             np.maximum(1 + shares * self.rims.density, LEAST_GAIN),
@@ -174,7 +174,8 @@ class Sheet(SheetOutline):
         edges = []
         for turn, own in enumerate(shares):
             square, size, alignment, factor, slope, mean = (
-                _mean(values, turn) for values in (rims.squares[turn], self._sizes[turn], *of_faces)
+                _mean(np.asarray(values), turn)
+                for values in (rims.squares[turn], self._sizes[turn], *of_faces)
             )
             by_itself = factor * plain_kappa(size * np.sqrt(square) / self.depth) * _odds(own, slope)
             weights = alignment * mean + (1 - alignment) * by_itself
@@ -213,7 +214,7 @@ def _ends(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _mean(faces: np.ndarray, turn: int) -> np.ndarray:
-    """At the edges along u (0) or v (1). At the end of the mesh, an edge's second face is the first one's image."""
+    """At the edges along u (0) or v (1). Beyond the mesh lies the last face's image."""
     below, above = _ends(np.pad(faces, [(turn, turn), (1 - turn, 1 - turn)], "edge"), 1 - turn)
     return (below + above) / 2
 

@@ -1,10 +1,10 @@
 """Vias and pins of about a cell or less, which lie anywhere between the grid lines.
 
-Around a via the potential, and the vector potential too, is ln(ρ/r). The nearest line of edges is metal, and so
-is any that lies within the via. Each edge nearby is weighted so that this field, which has its own drop along
-the edge, also has its own flux through the edge's dual face. It then solves the grid's equations exactly, and
-the via has its true inductance, capacitance and place. See Shorthouse and Railton, "The incorporation of static
-field solutions into the finite difference time domain algorithm".
+Around a via the potential, and the vector potential too, is ln(ρ/r). The nearest line of edges is metal, and
+so is any that lies within the via. Each edge nearby is weighted so that this field, which has its own drop
+along the edge, also has its own flux through the edge's dual face. It then solves the grid's equations
+exactly, and the via has its true inductance, capacitance and place. See Shorthouse and Railton, "The
+incorporation of static field solutions into the finite difference time domain algorithm".
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ class ViaModel(NamedTuple):
     def overlap(
         self, window: Sequence[range]
     ) -> Iterator[tuple[tuple[slice, ...], tuple[slice, ...], range]]:
-        """Where it meets a window, if it does: the part of that with the axis first, its own, and the nodes."""
+        """If it meets a window: the part of that with the axis first, its own part, and the nodes."""
         order = (self.body.axis, *across(self.body.axis))
         both = [
             range(max(window[n].start, self.window[n].start), min(window[n].stop, self.window[n].stop))
@@ -78,7 +78,7 @@ class ViaModels:
         self._mesh, self.models = mesh, [_model(body, mesh) for body in scene.vias]
 
     def apply(self, window: Sequence[range], elastance: np.ndarray, permeability: np.ndarray) -> None:
-        """Change the coefficients of a window. No face outweighs its edges, so no oscillation becomes faster."""
+        """Change the coefficients of a window. No face outweighs its edges, so the time step stays."""
         for model in self.models:
             axis = model.body.axis
             for theirs, own, nodes in model.overlap(window):
@@ -136,7 +136,7 @@ def _spokes(
     radius: float,
     sizes: list[float],
 ) -> np.ndarray:
-    """[factor or recession, edge along u, inner node of v], for nodes at `us` and `vs` from the via's centre."""
+    """[factor or recession, edge along u, inner node of v], for nodes at `us` and `vs` from the centre."""
     middles, borders = (us[1:, None] + us[:-1, None]) / 2, (vs[1:] + vs[:-1]) / 2
     corners = middles + 1j * borders
     fluxes = np.angle(corners[:, 1:] * corners[:, :-1].conj())

@@ -150,6 +150,7 @@ def test_a_search_keeps_a_board_physical(tmp_path):
         ('on = "inner" }', 'on = "inner", z = 0 }', "z: on already sets its height"),
         ('["bottom", "top"]', '"top"', "a via runs from one layer to another"),
         ('["top", "inner"]', '["top", "core"]', r"ports\[1\]: on: core is no copper layer"),
+        ('["top", "inner"]', '["top", "prepreg"]', "the stack-up has top, inner, bottom. To reach a wall"),
         ('["top", "inner"]', '"top"', "along z it runs from one layer to another"),
         ('name = "core"', 'name = "prepreg"', "the name 'prepreg' is taken"),
         ('name = "core"', 'name = "F.Cu"', "cannot stand in an expression"),

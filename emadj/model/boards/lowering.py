@@ -185,7 +185,11 @@ class _Board:
         with located("on"):
             upper, lower = self._layers(part.on)
             for layer in (own for own in (upper, lower) if own.type != "copper"):
-                raise CaseError(f"{layer.name} is no copper layer, so there is nothing to connect to")
+                copper = ", ".join(own.name for own in self.stackup.layers if own.type == "copper")
+                raise CaseError(
+                    f"{layer.name} is no copper layer, so there is nothing to connect to; the stack-up has "
+                    f"{copper or 'none'}. To reach a wall of the domain, list it as copper of thickness 0"
+                )
         if upper is not lower:
             return dataclasses.replace(part, on=None, z=(lower.high, upper.low))
         is_below = upper is self.stackup.laminate[-1] and len(self.stackup.laminate) > 1

@@ -64,7 +64,10 @@ def _shape_change(optimum: Optimum) -> tuple[Scene, Scene, OutlineGradient] | No
     model = Excess.of(problem.targets, start, weigh(problem.targets, start.readings))
     excess, rates = model.after(0 * designs[0])
     before, after = map(shapes.scene, designs)
-    gradient = outline_gradient(before, dict(zip(shapes.names, -rates[excess.argmax()], strict=True)))
+    # Parameters that only scatter, as a board's thicknesses do, must not choose a cut that hides the change.
+    is_shown = (designs[0] != designs[1]) | np.array_equal(designs[0], designs[1])
+    slopes = zip(shapes.names, -rates[excess.argmax()], is_shown, strict=True)
+    gradient = outline_gradient(before, {name: slope for name, slope, shown in slopes if shown})
     return (before, after, gradient) if gradient and len(before.shapes) == len(after.shapes) else None
 
 

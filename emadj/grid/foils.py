@@ -75,14 +75,6 @@ def foils_without_thickness(features: MeshFeatures, thinnest: float) -> tuple[Fo
     scene, foils = features.scene, []
     for wall in (wall for wall in features.walls() if wall.scale < thinnest):
         members = _members(features, wall)
-        for body in members:
-            for name, derivative in body.limits.derivatives.items():
-                if abs(np.diff(derivative[wall.axis])) > 1e-12 * abs(derivative).max():
-                    raise CaseError(
-                        f"{body.label}: metal {wall.scale:.3g} {scene.unit} thick is too thin for the grid "
-                        f"and can only be a sheet, which has no derivative for its thickness '{name}'; move "
-                        "that name to [define], or use FDTD with its exact derivatives"
-                    )
         others = [b.limits.value[wall.axis] for b in scene.shapes if not any(b is own for own in members)]
         is_shared = _same(scene, np.reshape(others, (-1, 1)), (wall.low, wall.high)).any(axis=0)
         level = float(is_shared.argmax()) if is_shared.any() else 0.5  # it stays on its substrate

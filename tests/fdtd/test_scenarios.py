@@ -169,13 +169,19 @@ def test_a_sheet_just_off_its_substrate_is_kept(level, limit):
     assert_close(on_substrate(metal(x=(0, W), z=level)), exact.s, exact.ds, limit)
 
 
-def test_copper_foil_is_a_sheet_and_its_thickness_is_refused():
-    exact = on_substrate(metal(x=(0, W), z=0.3))
-    with pytest.warns(emadj.EmadjWarning, match=r"shapes\[2\].*0.035 mm thick is modelled as a sheet"):
-        foil = on_substrate(metal(x=(0, W), z=(0.3, "0.3 + 35 um")))
-    assert_close(foil, exact.s, exact.ds, 1e-5)
-    with pytest.raises(emadj.CaseError, match=r"shapes\[2\].*thickness 'c'"):
-        on_substrate(metal(x=(0, W), z=(0.3, 0.3 + emadj.Parameter("c", 0.035))))
+def test_copper_foil_keeps_its_thickness_on_the_grid_of_a_sheet():
+    """Finite elements resolve the foil. As a sheet, its S would be 0.01 off."""
+    substrate = emadj.Box(material=emadj.Material(epsilon=2.2), z=(-1.5, 0.3))
+    copper = metal(x=(0, W), z=(0.3, 0.3 + emadj.Parameter("c", 0.035)))
+    case = guide(substrate, copper, frequencies=emadj.Frequencies("9 GHz", "12 GHz", 3))
+    found, judge = case.solve(), case.solve(emadj.Settings(solver="fem"))
+    assert found.details["time step"] > 0.8 * on_substrate(metal(x=(0, W), z=0.3)).details["time step"]
+    assert_close(found, judge.s, judge.ds, 0.002, 0.03)
+    with (
+        pytest.warns(emadj.EmadjWarning, match="is modelled as a sheet"),
+        pytest.raises(emadj.CaseError, match="parameters.c"),
+    ):
+        case.solve(emadj.Settings(solver="tlm"))
 
 
 def test_metal_that_would_leak_or_vanish_is_refused_by_name():

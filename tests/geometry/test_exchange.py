@@ -171,8 +171,7 @@ def test_a_thin_stl_is_the_foil_that_the_same_box_is():
     box = dataclasses.replace(
         case, shapes=[case.shapes[0], Box(material=PEC, x=(3, 8), y=(-1, 4), z=(0, 0.035))]
     )
-    with pytest.warns(emadj.EmadjWarning, match="modelled as a sheet"):
-        assert abs(case.solve(coarse).s - box.solve(coarse).s).max() < 1e-6
+    assert abs(case.solve(coarse).s - box.solve(coarse).s).max() < 1e-6
 
 
 def test_a_fault_in_a_files_colours_does_no_harm(parts):

@@ -148,10 +148,11 @@ class Assembly(BaseAssembly):
         varies = np.array([float(axis not in self.mesh.invariant) for axis in range(3)])
         highest = accumulate(cut_cells.arrays(), starts, gains, varies, out, plain)
         models: Sequence[FilmPlane | Sheet] = self._films or self.sheets
-        for sheet, model in zip(metal, models, strict=True):
+        for sheet, own, model in zip(self.sheets, metal, models, strict=True):
             if cells[sheet.axis].start <= sheet.node <= cells[sheet.axis].stop:
                 model.add_to(cells, out, plain)
-                highest = max(highest, sheet.highest[np.ix_(*(cells[n] for n in sheet.plane))].max())
+                at = np.ix_(*(cells[n] for n in sheet.plane))
+                highest = max(highest, sheet.highest[at].max(), own.highest[at].max())
         inner = (
             slice(None),
             *(slice(w.start - c.start, w.stop - c.start) for w, c in zip(window, cells, strict=True)),

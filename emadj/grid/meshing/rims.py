@@ -36,7 +36,7 @@ class Across(NamedTuple):
     of_pads: bool = True  # whether the pads of vias count
 
 
-class _Plane(NamedTuple):
+class _RimPieces(NamedTuple):
     """The rims of one plane, in short pieces."""
 
     normal: int
@@ -47,7 +47,7 @@ class _Plane(NamedTuple):
     is_pad: np.ndarray  # whether it bounds the metal around a via
 
 
-class Rims:
+class RimSizes:
     """Those of a scene, measured for cells of at most `fine`."""
 
     def __init__(self, features: MeshFeatures, fine: float) -> None:
@@ -98,7 +98,7 @@ class Rims:
             for axis, place in zip(across(via.axis), via.profile.value[0], strict=True):
                 yield axis, Zone(place, place, max(size, smallest), cause=via.label)
 
-    def _measured(self, normal: int, position: float, region: shapely.Geometry) -> _Plane:
+    def _measured(self, normal: int, position: float, region: shapely.Geometry) -> _RimPieces:
         scene, plane = self._features.scene, list(across(normal))
         frame, sides = self._features.frame[plane], sides_of(region.simplify(scene.tolerance))
         ends = zip(scene.walls[normal], scene.domain.value[normal], strict=True)
@@ -122,7 +122,7 @@ class Rims:
                     (offsets * _normals(pieces)).sum(axis=1) > 0
                 )
         strips = np.minimum(strips, self._heights(normal, position, pieces))
-        return _Plane(normal, position, pieces, strips, gaps, is_pad)
+        return _RimPieces(normal, position, pieces, strips, gaps, is_pad)
 
     def _heights(self, normal: int, position: float, pieces: np.ndarray) -> np.ndarray:
         """Twice the distance from each piece to a parallel sheet or pec wall, as to its image."""

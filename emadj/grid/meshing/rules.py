@@ -20,7 +20,7 @@ from emadj.grid.mesh import Mesh
 from emadj.grid.meshing.features import MeshFeature, MeshFeatures
 from emadj.grid.meshing.foil_cells import foil_cells
 from emadj.grid.meshing.grading import GROWTH, Anchor, Zone, count_cells, graded_line
-from emadj.grid.meshing.rims import Across, Rims
+from emadj.grid.meshing.rims import Across, RimSizes
 from emadj.grid.meshing.short_faces import short_face_zones
 from emadj.grid.meshing.thin_part_zones import gap_anchors, thin_part_zones, wire_floors
 from emadj.model.values import AXES
@@ -149,12 +149,12 @@ class Resolution:
             rules = _BY_STEP
         features = mesh_features.of_solids(is_lean=not invariant)
         features += mesh_features.faceted_rims() if rules is _CLOSED else ()
-        rims = Rims(mesh_features, largest / rules.at_edges)
+        rims = RimSizes(mesh_features, largest / rules.at_edges)
         zones = self._zones(mesh_features, features, rims, largest, rules)
         for most, leaner in _LEANER if rules is _PLANE else ():
             if self._work(mesh_features, zones, largest, invariant) > most:
                 largest = self._automatic_step(mesh_features, leaner, 2)
-                rims = Rims(mesh_features, largest / rules.at_edges)
+                rims = RimSizes(mesh_features, largest / rules.at_edges)
                 zones = self._zones(mesh_features, features, rims, largest, leaner)
         for cells in _LEANER_BOARDS if rims and not (invariant or self.step or self.uniform) else ():
             if (
@@ -255,7 +255,7 @@ class Resolution:
         self,
         mesh_features: MeshFeatures,
         features: list[MeshFeature],
-        rims: Rims,
+        rims: RimSizes,
         largest: float,
         rules: _Rules,
     ) -> list[list[Zone]]:

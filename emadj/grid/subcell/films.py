@@ -16,7 +16,7 @@ import shapely
 from emadj.geometry.sections import sheet_region
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import GridScene
-from emadj.grid.subcell.sheets import Sheet, add_weights, with_edges
+from emadj.grid.subcell.sheets import Sheet, add_weights
 
 FILM_REACH = 3  # cells from which current can be handed to an edge
 _HANDOVERS = 2  # a rim and its pull-back span at most two cells
@@ -35,7 +35,7 @@ class FilmPlane:
         self._sheet, self._k = sheet, scene.centre_k
         films, frame = scene.metals.films, np.array([line[[0, -1]] for line in mesh.lines])
         metal = Sheet(scene.with_sheets_removed(films), mesh, sheet.axis, position, held_by=scene)
-        self.metal, self._rim_weights = metal, _excess(sheet.weights(), metal.weights())
+        self.metal, self._rim_weights = metal, list(map(_excess, sheet.weights(), metal.weights()))
         self._pulled_back = sheet.coverage()
         self._metal = sheet.fractions(shapely.union(metal.region, sheet.solid))
         self._film, self._admittance = np.zeros(self._metal.shape), np.zeros(self._metal.shape, complex)
@@ -59,7 +59,7 @@ class FilmPlane:
         layer = sheet.node - cells[sheet.axis].start
         at = np.ix_(*(cells[n] for n in sheet.plane))
         bare = [np.moveaxis(plain[0][n], sheet.axis, 0)[layer].real for n in sheet.plane]
-        rim = self._rim_weights[at]
+        rim = self._rim_weights[0][at]
         # Once the rim's capacitance outdoes the film, the face lies within the film and needs no weight.
         per_area = (bare[0][:-1, :-1] + bare[0][:-1, 1:]) / (2 * self._areas[at])
         finite = np.where(np.isinf(rim), 0, rim)
@@ -69,20 +69,33 @@ class FilmPlane:
             return film / (film + (self._k * per_area * weight) ** 2 + _TINY)
 
         least = _LEAST_SCREENING * outlasting(_FAINT_FILM)
-        screened = finite * outlasting(finite) * (least + self._reactance[at]) / (1 + self._reactance[at])
-        weights = np.zeros(self._areas.shape)
-        weights[at] = screened
-        self.metal.add_to(cells, out, plain)
-        add_weights(sheet, with_edges(weights), cells, out, plain)
+        share = (finite > 0) * outlasting(finite) * (least + self._reactance[at]) / (1 + self._reactance[at])
+        weights = [np.zeros(own.shape) for own in self._rim_weights]
+        weights[0][at] = finite * share
         faces = (self._admittance * self._areas, self._film, self._metal, self._pulled_back)
         for turn, component in enumerate(sheet.plane):
-            arrays = [*(values[at] for values in faces), rim, screened]
             order = (1, 0) if turn else (0, 1)
-            gained = _edge_capacitance(
-                self._k, bare[turn].transpose(order)[:-1], *(values.transpose(order) for values in arrays)
+            along, beside = (cells[sheet.plane[n]] for n in order)
+            on_edges = slice(along.start, along.stop), slice(beside.start, beside.stop + 1)
+            gain = self._rim_weights[1 + turn].transpose(order)[on_edges]
+            # An edge is screened as much as either face, so that the faces shorten no time step.
+            most, whole = (_beside(values.transpose(order)) for values in (share, finite * share))
+            screened = np.where(
+                np.isinf(gain), whole.mean(axis=0), np.where(np.isinf(gain), 0, gain) * most.max(axis=0)
             )
+            weights[1 + turn].transpose(order)[on_edges] = screened
+            arrays = [values[at].transpose(order) for values in faces]
+            gained = _edge_capacitance(self._k, bare[turn].transpose(order)[:-1], *arrays, gain, screened)
             target = np.moveaxis(out[0][component], sheet.axis, 0)[layer].transpose(order)[:-1]
             target += np.where(np.isinf(target.real), 0, gained)
+        self.metal.add_to(cells, out, plain)
+        add_weights(sheet, weights, cells, out, plain)
+
+
+def _beside(values: np.ndarray) -> np.ndarray:
+    """[below or above, edge] of the faces. At the end of the mesh, the second is the first one's image."""
+    padded = np.pad(values, ((0, 0), (1, 1)), "edge")
+    return np.array([padded[:, :-1], padded[:, 1:]])
 
 
 def _edge_capacitance(
@@ -92,27 +105,21 @@ def _edge_capacitance(
     film: np.ndarray,
     metal: np.ndarray,
     pulled_back: np.ndarray,
-    rim: np.ndarray,
+    gain: np.ndarray,
     screened: np.ndarray,
 ) -> np.ndarray:
     """What the films add to the volume-weighted ε − jσ/k of the edges along the arrays' first axis.
 
-    `bare` is that of the edges without them. The rest are of the faces: admittance times area, the
-    fractions of film, of metal and of both once pulled back, and the weights of a rim and of its screening.
+    `bare` is that of the edges without them. Four are of the faces: admittance times area, and the
+    fractions of film, of metal and of both once pulled back. The last are the edges' weights for a rim and
+    for its screening.
     """
-
-    def beside(values: np.ndarray) -> np.ndarray:
-        """[below or above, edge]. At the end of the mesh, the second face is the first one's image."""
-        padded = np.pad(values, ((0, 0), (1, 1)), "edge")
-        return np.array([padded[:, :-1], padded[:, 1:]])
-
     halves = np.pad(admittance / (2j * k), ((0, 0), (1, 1)))
-    offered, covered, inside = halves[:, :-1] + halves[:, 1:], beside(film + metal), beside(pulled_back)
+    offered, covered, inside = halves[:, :-1] + halves[:, 1:], _beside(film + metal), _beside(pulled_back)
     # Metal on a part of an edge's length leaves the whole voltage to the film on the rest.
     trust = inside**4 + _TINY
-    free = 1 - (trust * beside(metal) / np.maximum(covered, _TINY)).sum(axis=0) / trust.sum(axis=0)
+    free = 1 - (trust * _beside(metal) / np.maximum(covered, _TINY)).sum(axis=0) / trust.sum(axis=0)
     shortening = 1 / np.maximum(free, 1e-6) ** 2
-    gain = beside(rim).mean(axis=0)
     is_inner = np.isinf(gain)
     capacitance = np.where(is_inner, 0, gain) * bare
     length = np.minimum(inside.max(axis=0) / np.maximum(covered.max(axis=0), _TINY), 1)
@@ -128,7 +135,7 @@ def _edge_capacitance(
         offered[:, 1:] += (spare * np.maximum(derivative, 0))[:, :-1]
         offered[:, :-1] += (spare * np.maximum(-derivative, 0))[:, 1:]
         total += offered
-    unscreened = 1 - beside(screened).mean(axis=0) / np.maximum(gain, _TINY)
+    unscreened = 1 - screened / np.maximum(gain, _TINY)
     whole = total * length * shortening
     in_series = capacitance * whole / np.where(capacitance + whole == 0, 1, capacitance + whole)
     # No charge gathers at a rim that runs along the current, so an edge there keeps only the conductance.

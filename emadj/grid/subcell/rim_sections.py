@@ -15,7 +15,7 @@ from emadj.geometry.scene import Scene
 from emadj.geometry.sections import sheet_planes, sheet_region
 from emadj.grid.mesh import Mesh
 from emadj.grid.subcell.rim_field import RimSection
-from emadj.grid.subcell.rim_statics import rim_constants, slot_factors
+from emadj.grid.subcell.rim_statics import rim_constants, slot_factors, terminal_gain
 from emadj.grid.subcell.sheet_outline import SheetOutline
 
 _MOST_FILLED = 0.98  # of the cell beside a foil
@@ -71,6 +71,10 @@ class RimSections:
         return self._blended(
             lambda n, octave: rim_constants(self.sections[n], octave).numbers(), numbers, sizes
         )
+
+    def terminal_gains(self, numbers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Those of `terminal_gain`."""
+        return self._blended(lambda n, octave: terminal_gain(self.sections[n], octave), numbers, sizes)
 
     def slot_factors(self, numbers: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         """[factor, place]: those of `rim_statics.slot_factors`, for slots of these widths."""

@@ -67,11 +67,11 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
     """For cells that are 2**octave wide across the rim."""
     if section.is_plain():
         return RimConstants()
-    bare = _Lattice(section.in_vacuum(), octave, section.denser_side())
+    bare = _Grating(section.in_vacuum(), octave, section.denser_side())
     rim, size = bare.count // 2, bare.size
     pull_back, places = bare.true_rim(bare.energy(rim, Weighting())) - rim * size, (rim + 0.25, rim + 0.75)
 
-    def weighting(lattice: _Lattice, gain: float) -> Weighting:
+    def weighting(lattice: _Grating, gain: float) -> Weighting:
         def matched(place: float) -> float:
             wanted = lattice.true_energy(place * size + pull_back)
             return _root(lambda kappa: lattice.energy(place, Weighting(kappa, 0, gain)) - wanted, 0.05, 20)
@@ -82,7 +82,7 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
     magnetic = electric = weighting(bare, 1)
     if len(set(section.epsilons)) > 1:
         # Both problems share one outline, so a gain moves the electric rim to its own place.
-        filled = _Lattice(section, octave, section.denser_side())
+        filled = _Grating(section, octave, section.denser_side())
         on_line = filled.true_energy(rim * size + pull_back)
         electric = weighting(
             filled, _root(lambda gain: filled.energy(rim, Weighting(gain=gain)) - on_line, LEAST_GAIN, 20)
@@ -92,6 +92,21 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
         sides, rims = np.sum([bare.losses(place, magnetic) for place in places], axis=0)
         loss = (2 * bare.true_loss((rim + 0.5) * size + pull_back) - sides) / rims
     return RimConstants(pull_back / float(plain_pull_back(np.array(size))), loss, magnetic, electric)
+
+
+@lru_cache(maxsize=1024)
+def terminal_gain(section: RimSection, octave: int) -> float:
+    """On ε at a rim that is not pulled back, because a lumped part on its grid line must touch it.
+
+    It is only as low as the denser side allows without a shorter time step.
+    """
+    lattice, sides = (
+        _Grating(section, octave, section.denser_side()),
+        (section.epsilons[0], section.epsilons[-1]),
+    )
+    rim, least = lattice.count // 2, max(min(sides) / max(sides), LEAST_GAIN)
+    wanted = lattice.true_energy(rim * lattice.size)
+    return _root(lambda gain: lattice.energy(rim, Weighting(gain=gain)) - wanted, least, 20)
 
 
 @lru_cache(maxsize=4096)
@@ -104,10 +119,10 @@ def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[flo
     constants, gap = rim_constants(section, octave), 2.0**-narrowness
     half = gap / 2 + constants.pull_back * float(plain_pull_back(np.array(1.0), 2.0**-octave))
 
-    def lattices(own: RimSection) -> list[_Lattice]:
-        return [_Lattice(own, octave, section.denser_side(), is_mid_cell) for is_mid_cell in (False, True)]
+    def lattices(own: RimSection) -> list[_Grating]:
+        return [_Grating(own, octave, section.denser_side(), is_mid_cell) for is_mid_cell in (False, True)]
 
-    def matched(both: list[_Lattice], alone: Weighting) -> Weighting:
+    def matched(both: list[_Grating], alone: Weighting) -> Weighting:
         def scaled(factor: float) -> Weighting:
             return (
                 alone._replace(kappa=factor * alone.kappa)
@@ -145,7 +160,7 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
     return math.exp(optimize.brentq(lambda x: function(math.exp(x)), *np.log([low, high]), xtol=1e-14))
 
 
-class _Lattice:
+class _Grating:
     """The model on even cells, from the middle of a strip to the middle of a gap, where the potential is 0.
 
     Its unknowns lie on the sheet's plane and the two beside it. The endless grid beyond these acts on each

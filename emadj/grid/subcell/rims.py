@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import ndimage
+from scipy import ndimage, spatial
 
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Drift
@@ -18,6 +18,8 @@ from emadj.grid.subcell.sheet_outline import SheetOutline, split_at
 _ALIGNMENT = 100  # the power of cos 2θ by which a rim counts as lying along an axis; it has faded by 5°
 # How much the cells around a rim add to its pull-back, as found by stretching each in a static problem.
 _FELT = np.array([0.01, 0.025, 0.06, 0.81, 0.06, 0.025, 0.01])
+_SLIVER = 1e-5  # cells; the direction of a shorter side may be mere rounding
+_BLUNTEST = 0.5  # 1 + the cosine of a corner's turn, below which its mitre is cut short
 _FACING = 8  # the power of the cosine between two rims by which they count as a slot; it has faded by 45°
 
 
@@ -29,6 +31,7 @@ class Rims(NamedTuple):
     size: np.ndarray  # of the cells across them
     alignment: np.ndarray  # 1 along an axis
     density: np.ndarray  # of those that are free, for the width of a cell
+    terminal_density: np.ndarray  # the same of those that a lumped part holds
     slot_factors: np.ndarray  # [factor, u, v], for the rims that they face
     pieces: np.ndarray  # [piece, end, 2] of those that are free
     normals: np.ndarray
@@ -63,26 +66,48 @@ def rims_of(
         piece, shares, distances = _faced(free, outwards, wanted + WIDEST_SLOT * across_rim, outline.facing())
         factors = sections.slot_factors(numbers[piece], across_rim[piece], distances - wanted[piece])
         np.add.at(slots.T, np.flatnonzero(is_free)[piece], (shares * np.log(factors)).T)
-    # Each piece moves by itself. A mitre would turn on the normals of slivers, which are only rounding.
     joins = np.stack([pieces[:, 0], moved[:, 0]], 1), np.stack([moved[:, 1], pieces[:, 1]], 1)
+    mitres = _mitres(pieces[is_free], moved[is_free], normals[is_free], _SLIVER * outline.depth)
     squares = normals.T**2
+    is_terminal = ~is_free
+    is_terminal[~is_free] = outline.at_terminals(pieces[~is_free])
     slant = 1 - (squares[0] - squares[1]) ** _ALIGNMENT
-    values = np.array([*squares, *squares**2, slant, is_free, normals.prod(axis=1), *slots])
+    values = np.array([*squares, *squares**2, slant, is_free, normals.prod(axis=1), is_terminal, *slots])
     sums = _by_face(moved[is_rim], values[:, is_rim], outline, mesh)
     sizes = np.array(np.meshgrid(*map(np.diff, outline.lines), indexing="ij"))
     trace = 1e-14 * sizes[0]  # of rims along both axes, which stands in where there are none
     total = sums[0] + sums[1] + 2 * trace
     squares, fourths = (sums[:2] + trace) / total, (sums[2:4] + trace) / total
-    return np.concatenate([joins[0], moved, joins[1]]), Rims(
+    size = np.sqrt((fourths * sizes**2).sum(axis=0))
+    per_length = size / sizes.prod(axis=0)
+    return np.concatenate([joins[0], moved, joins[1], mitres]), Rims(
         squares,
         sums[6] / total,
-        np.sqrt((fourths * sizes**2).sum(axis=0)),
+        size,
         1 - sums[4] / total,
-        sums[5] * np.sqrt((squares * sizes**2).sum(axis=0)) / sizes.prod(axis=0),
-        np.exp(sums[7:] / total),
+        sums[5] * per_length,
+        sums[7] * per_length,
+        np.exp(sums[8:] / total),
         moved[is_free],
         normals[is_free],
     )
+
+
+def _mitres(pieces: np.ndarray, moved: np.ndarray, normals: np.ndarray, sliver: float) -> np.ndarray:
+    """The sides of what fills the corners between pieces that have each moved along their own normal."""
+    is_long = np.linalg.norm(pieces[:, 1] - pieces[:, 0], axis=1) > sliver
+    pieces, moved, normals = pieces[is_long], moved[is_long], normals[is_long]
+    if not len(pieces):
+        return np.empty((0, 2, 2))
+    distances, following = spatial.KDTree(pieces[:, 0]).query(pieces[:, 1], distance_upper_bound=3 * sliver)
+    first, second = np.flatnonzero(np.isfinite(distances)), following[np.isfinite(distances)]
+    corners, steps = (
+        pieces[first, 1],
+        (moved[first, 1] - pieces[first, 1], moved[second, 0] - pieces[second, 0]),
+    )
+    turns = np.maximum(1 + (normals[first] * normals[second]).sum(axis=1), _BLUNTEST)
+    loop = corners + np.array([0 * corners, steps[0], (steps[0] + steps[1]) / turns[:, None], steps[1]])
+    return np.stack([loop, np.roll(loop, -1, axis=0)], axis=2).reshape(-1, 2, 2)
 
 
 def _felt_sizes(line: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ A grid makes a sheet look wider than its last line of metal, by a quarter of a c
 sheet edge (rim) is moved inwards by that much before the cells are cut.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -54,6 +55,7 @@ class SheetOutline:
             self._warp(self.solid),
             *self._joints(held_by or scene, position, frame),
         ]
+        self._feet: list[shapely.Geometry] = []  # of the lumped parts that have a width
         held += self._terminals(scene, position)
         ends = zip(scene.walls[axis], scene.domain.value[axis], strict=True)
         self.is_on_wall = any(
@@ -92,6 +94,11 @@ class SheetOutline:
 
         is_rim = ~(lies_on(self._box) | lies_on(self.solid))
         return sides, is_rim, is_rim & ~lies_on(self.region)
+
+    def at_terminals(self, sides: np.ndarray) -> np.ndarray:
+        """Whether each lies along a lumped part."""
+        feet, near = shapely.GeometryCollection(self._feet), _ON_OUTLINE * self.depth
+        return shapely.dwithin(feet, shapely.points(sides.mean(axis=1)), near)
 
     def facing(self) -> np.ndarray:
         """The sides of the drawn metal, and those of its images in the pec walls."""
@@ -139,6 +146,8 @@ class SheetOutline:
                 continue
             ranges = part.limits.value[list(self.plane)]
             singles = sum(map(part.is_single, self.plane))
+            if singles < 2 and not part.radius:
+                self._feet.append(shapely.MultiPoint(list(itertools.product(*ranges))).convex_hull)
             if singles == 0:
                 found.append(self._warp(rectangle(ranges)))
             elif singles == 1 and part.axis == self.axis:

@@ -56,9 +56,9 @@ class Sheet(SheetOutline):
         """Each face's size across the rim, over the cell's size along the normal."""
         return self.rims.size / self.depth
 
-    def weights(self) -> np.ndarray:
-        """What each face gains; infinite where it is all metal."""
-        return self._weights[0]
+    def weights(self) -> list[np.ndarray]:
+        """What the faces, the edges along u and those along v gain; infinite where they are all metal."""
+        return self._weights
 
     def holds_metal(self) -> np.ndarray:
         """Whether each node of the plane ends an edge that is all metal."""
@@ -139,11 +139,12 @@ class Sheet(SheetOutline):
     @cached_property
     def _gains(self) -> np.ndarray:
         """[side, kind, u, v] beside the plane: on 1/μ, on ε, and on the ε along the normal alone."""
-        shares = np.array([self.constants.magnetic.gain, self.constants.electric.gain]) - 1
-        at_rims, denser = (
-            np.maximum(1 + shares * self.rims.density, LEAST_GAIN),
-            self.sections.of_faces(RimSection.denser_side),
-        )
+        rims, denser = self.rims, self.sections.of_faces(RimSection.denser_side)
+        shares = (np.array([self.constants.magnetic.gain, self.constants.electric.gain]) - 1) * rims.density
+        if (at := rims.terminal_density > 0).any():
+            held = self.sections.terminal_gains(self.sections.number[at], rims.size[at])
+            shares[1, at] += (held - 1) * rims.terminal_density[at]
+        at_rims = np.maximum(1 + shares, LEAST_GAIN)
         gains = np.ones((2, 3, *denser.shape))
         for side in range(2):
             gains[side, :2] = np.where(denser == side, at_rims, 1)
@@ -217,11 +218,6 @@ def _mean(faces: np.ndarray, turn: int) -> np.ndarray:
     """At the edges along u (0) or v (1). Beyond the mesh lies the last face's image."""
     below, above = _ends(np.pad(faces, [(turn, turn), (1 - turn, 1 - turn)], "edge"), 1 - turn)
     return (below + above) / 2
-
-
-def with_edges(faces: np.ndarray) -> list[np.ndarray]:
-    """The weights of the faces, and for the edges along u and v the mean of their faces'."""
-    return [faces, _mean(faces, 0), _mean(faces, 1)]
 
 
 def add_weights(

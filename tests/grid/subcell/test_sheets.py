@@ -61,7 +61,7 @@ def grating_errors(p, q, sizes, phase, share):
     )
     with warnings_ignored():  # some strips lie outside the domain
         shapes = [Polygon(material=PEC, axis="z", z=0, points=own.tolist()) for own in turned]
-        faces, *edges = on_mesh(shapes, lines, "pmc").sheets[0]._weights
+        faces, *edges = on_mesh(shapes, lines, "pmc").sheets[0].weights()
     j = rows * pow(q, -1, p) % p
     at = (rows - q * j) // p + 12, j + 12
     k = 2 * np.pi * np.fft.fftfreq(count)

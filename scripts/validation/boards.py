@@ -11,7 +11,7 @@ from scripts.validation.parts import FOLDER, hard_part
 from tests.parts import reference
 
 TITLE = "Boards"
-BOARDS = ("board_ring", "board_via", "board_fan", "board_diamond")
+BOARDS = ("board_ring", "board_via", "board_fan", "board_chevron", "board_diamond")
 FINER = 1.6
 
 
@@ -102,7 +102,7 @@ def study():
     ]
     return [
         "FDTD with the default settings, beside curved edge elements (NGSolve). Those are good to about "
-        "0.007 in S and 1.5 % in dS here. The diamond has copper 70 µm thick, and the others have sheets.",
+        "0.008 in S and 2 % in dS here. The diamond has copper 70 µm thick, and the others have sheets.",
         table(("Board", *ESTIMATED), rows),
         table(("Board", "Beside", "Error"), others),
     ]

@@ -179,7 +179,7 @@ def test_copper_foil_keeps_its_thickness_on_the_grid_of_a_sheet():
     assert_close(found, judge.s, judge.ds, 0.002, 0.03)
     with (
         pytest.warns(emadj.EmadjWarning, match="is modelled as a sheet"),
-        pytest.raises(emadj.CaseError, match="parameters.c"),
+        pytest.raises(emadj.CaseError, match=r"parameters\.c"),
     ):
         case.solve(emadj.Settings(solver="tlm"))
 

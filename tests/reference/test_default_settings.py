@@ -30,7 +30,7 @@ def test_s_and_its_derivatives(name):
     # A derivative that is weak beside the strongest is judged against a share of that one.
     least = stored(name).get("weak", 0) * max(map(np.linalg.norm, ds.values()))
     errors = {p: np.linalg.norm(result.ds[p] - ds[p]) / max(np.linalg.norm(ds[p]), least) for p in ds}
-    assert max(errors.values()) <= limits["ds"], errors
+    assert [p for p in ds if errors[p] > limits.get(f"ds/{p}", limits["ds"])] == [], errors
     doubt = DOUBT | stored(name).get("doubt", {})
     assert abs(result.s - s).max() <= 2 * (result.error.s.max() + doubt["s"])
     assert [p for p in ds if errors[p] > 2 * (result.error.ds[p] + doubt["ds"])] == []

@@ -84,8 +84,10 @@ class FilmPlane:
                 np.isinf(gain), whole.mean(axis=0), np.where(np.isinf(gain), 0, gain) * most.max(axis=0)
             )
             weights[1 + turn].transpose(order)[on_edges] = screened
-            arrays = [values[at].transpose(order) for values in faces]
-            gained = _edge_capacitance(self._k, bare[turn].transpose(order)[:-1], *arrays, gain, screened)
+            admittance, *covers = (values[at].transpose(order) for values in faces)
+            gained = _edge_capacitance(
+                self._k, bare[turn].transpose(order)[:-1], admittance, covers, gain, screened
+            )
             target = np.moveaxis(out[0][component], sheet.axis, 0)[layer].transpose(order)[:-1]
             target += np.where(np.isinf(target.real), 0, gained)
         self.metal.add_to(cells, out, plain)
@@ -102,18 +104,17 @@ def _edge_capacitance(
     k: float,
     bare: np.ndarray,
     admittance: np.ndarray,
-    film: np.ndarray,
-    metal: np.ndarray,
-    pulled_back: np.ndarray,
+    covers: Sequence[np.ndarray],
     gain: np.ndarray,
     screened: np.ndarray,
 ) -> np.ndarray:
     """What the films add to the volume-weighted ε − jσ/k of the edges along the arrays' first axis.
 
-    `bare` is that of the edges without them. Four are of the faces: admittance times area, and the
+    `bare` is that of the edges without them. The next two are of the faces: admittance times area, and the
     fractions of film, of metal and of both once pulled back. The last are the edges' weights for a rim and
     for its screening.
     """
+    film, metal, pulled_back = covers
     halves = np.pad(admittance / (2j * k), ((0, 0), (1, 1)))
     offered, covered, inside = halves[:, :-1] + halves[:, 1:], _beside(film + metal), _beside(pulled_back)
     # Metal on a part of an edge's length leaves the whole voltage to the film on the rest.

@@ -24,7 +24,7 @@ HANDOVER = 4  # the power of a face's cover by which it hands the loss of a rim 
 LEAST_GAIN = 0.25  # on the cells at a rim; no foil that a mesh keeps needs less
 
 
-class Weighting(NamedTuple):
+class RimWeights(NamedTuple):
     """How a rim weighs 1/μ, or ε, for one cell size."""
 
     kappa: float = 1.0  # where a face is half covered, over that of a plain sheet
@@ -39,8 +39,8 @@ class RimConstants(NamedTuple):
     loss: float = (
         0.0  # of a foil: how many times `recession` its rim loses, beyond the faces beside the plane
     )
-    magnetic: Weighting = Weighting()
-    electric: Weighting = Weighting()
+    magnetic: RimWeights = RimWeights()
+    electric: RimWeights = RimWeights()
 
     def numbers(self) -> list[float]:
         """All in a row."""
@@ -69,15 +69,15 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
         return RimConstants()
     bare = _Grating(section.in_vacuum(), octave, section.denser_side())
     rim, size = bare.count // 2, bare.size
-    pull_back, places = bare.true_rim(bare.energy(rim, Weighting())) - rim * size, (rim + 0.25, rim + 0.75)
+    pull_back, places = bare.true_rim(bare.energy(rim, RimWeights())) - rim * size, (rim + 0.25, rim + 0.75)
 
-    def weighting(lattice: _Grating, gain: float) -> Weighting:
+    def weighting(lattice: _Grating, gain: float) -> RimWeights:
         def matched(place: float) -> float:
             wanted = lattice.true_energy(place * size + pull_back)
-            return _root(lambda kappa: lattice.energy(place, Weighting(kappa, 0, gain)) - wanted, 0.05, 20)
+            return _root(lambda kappa: lattice.energy(place, RimWeights(kappa, 0, gain)) - wanted, 0.05, 20)
 
         low, high = map(matched, places)
-        return Weighting(math.sqrt(low * high), 2 * math.log(high / low), gain)
+        return RimWeights(math.sqrt(low * high), 2 * math.log(high / low), gain)
 
     magnetic = electric = weighting(bare, 1)
     if len(set(section.epsilons)) > 1:
@@ -85,7 +85,7 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
         filled = _Grating(section, octave, section.denser_side())
         on_line = filled.true_energy(rim * size + pull_back)
         electric = weighting(
-            filled, _root(lambda gain: filled.energy(rim, Weighting(gain=gain)) - on_line, LEAST_GAIN, 20)
+            filled, _root(lambda gain: filled.energy(rim, RimWeights(gain=gain)) - on_line, LEAST_GAIN, 20)
         )
     loss = 0.0
     if any(section.metal):
@@ -106,7 +106,7 @@ def terminal_gain(section: RimSection, octave: int) -> float:
     )
     rim, least = lattice.count // 2, max(min(sides) / max(sides), LEAST_GAIN)
     wanted = lattice.true_energy(rim * lattice.size)
-    return _root(lambda gain: lattice.energy(rim, Weighting(gain=gain)) - wanted, least, 20)
+    return _root(lambda gain: lattice.energy(rim, RimWeights(gain=gain)) - wanted, least, 20)
 
 
 @lru_cache(maxsize=4096)
@@ -122,8 +122,8 @@ def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[flo
     def lattices(own: RimSection) -> list[_Grating]:
         return [_Grating(own, octave, section.denser_side(), is_mid_cell) for is_mid_cell in (False, True)]
 
-    def matched(both: list[_Grating], alone: Weighting) -> Weighting:
-        def scaled(factor: float) -> Weighting:
+    def matched(both: list[_Grating], alone: RimWeights) -> RimWeights:
+        def scaled(factor: float) -> RimWeights:
             return (
                 alone._replace(kappa=factor * alone.kappa)
                 if gap < 1
@@ -211,7 +211,7 @@ class _Grating:
             rims, [true_energy(self._drawn, self._whole * self.size, rim) for rim in rims], 2
         )
 
-    def losses(self, rim: float, weighting: Weighting) -> np.ndarray:
+    def losses(self, rim: float, weighting: RimWeights) -> np.ndarray:
         """Those of the model: by the faces beside the plane, and by the `recession` of those at the rim."""
         _, cover, on_plane, across = self._solved(rim, weighting)
         sides = 0.0
@@ -224,11 +224,11 @@ class _Grating:
         rates = recession(cover, weighting.kappa * plain_kappa(np.array(self.size))) * (lengths[:-2] + images)
         return np.array([sides, on_plane @ rates / self.size])
 
-    def energy(self, rim: float, weighting: Weighting) -> float:
+    def energy(self, rim: float, weighting: RimWeights) -> float:
         """Of the model, with its pulled-back rim so many cells from the start."""
         return self._solved(rim, weighting)[0]
 
-    def _solved(self, rim: float, weighting: Weighting) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    def _solved(self, rim: float, weighting: RimWeights) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """That energy, the cover of each cell, and the energies of the links on the plane and across."""
         section, count, size = self.section, self.count, self.size
         starts, image = np.arange(count), 2 * self.span - rim

@@ -22,7 +22,7 @@ from emadj.grid.mesh import Mesh
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.rim_field import RimSection
 from emadj.grid.subcell.rim_sections import WIDEST_SLOT, RimSections
-from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimConstants, Weighting, plain_kappa
+from emadj.grid.subcell.rim_statics import LEAST_GAIN, RimConstants, RimWeights, plain_kappa
 from emadj.grid.subcell.rims import rims_of
 from emadj.grid.subcell.sheet_outline import SheetOutline, covered_shares
 
@@ -134,7 +134,7 @@ class Sheet(SheetOutline):
         if at.any():
             values[:, at] = self.sections.constants(self.sections.number[at], rims.size[at])
         values[[1, 2, 4, 5, 7]] *= rims.slot_factors
-        return RimConstants(values[0], values[1], Weighting(*values[2:5]), Weighting(*values[5:]))
+        return RimConstants(values[0], values[1], RimWeights(*values[2:5]), RimWeights(*values[5:]))
 
     @cached_property
     def _gains(self) -> np.ndarray:

@@ -46,6 +46,7 @@ def test_a_rising_p_approaches_minimax():
     assert 0.1972906 < found.goals[0].value < 0.1972906 * 101 ** (1 / 128)
 
 
+@pytest.mark.reference
 def test_the_multiplexer_meets_its_goals():
     """Its own stages go on to 39 dB; the first thirty evaluations are enough for the goals."""
     case = sample("multiplexer")

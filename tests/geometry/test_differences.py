@@ -72,5 +72,6 @@ def test_each_derivative_of_a_metal_solid_is_exact(shape, count, tmp_path):
 
 
 @pytest.mark.parametrize(("shape", "material"), [(sphere, GLASS), (stl, GLASS), (cone, STEEL)])
+@pytest.mark.reference
 def test_so_are_those_of_dielectrics_and_of_metal_with_loss(shape, material, tmp_path):
     assert errors(shape(material, tmp_path), is_each=False)["all"] < EXACT

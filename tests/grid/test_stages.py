@@ -59,7 +59,7 @@ def test_a_staircase_is_surveyed_as_often_for_many_parameters_as_for_few(built):
 def test_a_copy_with_another_scope_or_structure_makes_its_own_scene():
     first = discretisation_of(irises(1))
     wider = dataclasses.replace(first, scope=first.scope.at({"w0": 17}))
-    empty = dataclasses.replace(first, structure=dataclasses.replace(first.structure, shapes=()))
+    empty = dataclasses.replace(first, structure=dataclasses.replace(first.structure, shapes=(), turns=()))
     for other, width in ((wider, 17), (first, 16)):
         assert np.ptp(other.assembly(other.scope).mesh_features.changes(0)) == pytest.approx(width)
     assert empty.scene(empty.scope).shapes == ()

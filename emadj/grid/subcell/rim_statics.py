@@ -140,7 +140,7 @@ def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[flo
         )
 
     magnetic = electric = matched(bare := lattices(section.in_vacuum()), constants.magnetic)
-    if not (section.is_plain() or len(set(section.epsilons)) == 1):
+    if len(set(section.epsilons)) > 1:
         electric = matched(lattices(section), constants.electric)
     loss = 1.0
     if constants.loss:

@@ -29,6 +29,7 @@ def test_random_parts_meet_it_from_a_coarse_start(family):
     assert abs(result.s - case.solve(parts.FEM).s).max() < 0.002  # an estimate may be half the truth
 
 
+@pytest.mark.reference
 def test_a_loose_one_coarsens():
     case = sample("window")
     loose = case.solve(Settings(accuracy=0.02))
@@ -44,6 +45,7 @@ def test_other_solvers_meet_it(name, solver, accuracy):
     assert result.converged and result.error.s.max() <= accuracy < plain.error.s.max()
 
 
+@pytest.mark.reference
 def test_the_case_may_ask_for_it_and_the_settings_prevail():
     case = sample("slab", grid=emadj.Grid(step=3, accuracy=0.002))
     assert case.solve().error.s.max() <= 0.002 < case.solve(Settings(accuracy=0.019)).error.s.max()

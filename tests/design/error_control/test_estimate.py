@@ -60,6 +60,7 @@ def test_a_far_field_by_moments_has_one():
     assert 0.5 < result.error.s.max() / abs(result.s - fine.s).max() < 5
 
 
+@pytest.mark.reference
 def test_a_response_of_the_fields_has_one():
     case = sample("transmitted_energy")
     result, fine = case.solve(Settings(step=1.5)), case.prepare(Settings(step=0.5)).solve()

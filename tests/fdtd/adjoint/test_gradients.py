@@ -59,6 +59,7 @@ def assert_exact(found, count):
     assert max(found.values()) < LIMIT, found
 
 
+@pytest.mark.reference
 def test_a_whole_record():
     assert_exact(errors(transition()), 5)
 
@@ -142,6 +143,7 @@ def test_functionals_of_the_user():
     assert_exact(errors(case, steps=640), 12)
 
 
+@pytest.mark.reference
 def test_single_precision_passes_its_own_check():
     assert transition(responses=[ENERGY, *AT_A_FREQUENCY[:2]]).check(FIELDS_ONLY).passed
 

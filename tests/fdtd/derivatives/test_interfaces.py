@@ -15,6 +15,7 @@ from tests.fdtd.derivatives.parts import part
 from tests.parts import guide
 
 
+@pytest.mark.reference
 def test_both_routes_are_exact_with_loss():
     case = part(parts.rod, epsilon=Parameter("eps", 9), sigma=Parameter("sigma", 0.3), loss_tangent=0.02)
     stored = emadj.FieldResponse(

@@ -98,6 +98,7 @@ def test_check_catches_what_differences_on_one_grid_cannot(kind, monkeypatch):
     assert all(map(wrong.agrees, wrong.comparisons)) and not wrong.passed
 
 
+@pytest.mark.reference
 def test_the_command_says_which_verdict_is_which(tmp_path, capsys):
     (tmp_path / "bar.toml").write_text(part(parts.turned).to_toml(), "utf-8")
     assert main(["check", str(tmp_path / "bar.toml"), "--step", "0.5"]) == 0

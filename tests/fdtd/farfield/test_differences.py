@@ -31,6 +31,7 @@ def test_the_length_radius_and_place_of_wires_and_of_a_feed():
     assert max(errors.values()) < EXACT, errors
 
 
+@pytest.mark.reference
 def test_a_substrate_and_a_probe_above_a_ground_with_both_polarisations():
     case = antenna(
         emadj.Box(material=emadj.Material(epsilon="eps"), x=(-40, 40), y=(-30, 30), z=(0, "h")),
@@ -81,6 +82,7 @@ def test_the_cross_section_and_reference_of_an_open_line():
     assert max(errors.values()) < EXACT, errors
 
 
+@pytest.mark.reference
 def test_gain_through_a_renormalised_coaxial_feed():
     case = antenna(
         metal(z=(-10, 0)),

@@ -109,6 +109,7 @@ def test_a_bent_wire_over_a_ground_agrees_with_nec():
     assert result.pattern("gain").value[AT_1_GHZ, 0] == pytest.approx(wanted.gain, abs=0.3)
 
 
+@pytest.mark.reference
 def test_a_printed_dipole_acts_as_a_wire_a_quarter_as_thick_as_it_is_wide():
     arms = [metal(x=(-4, 4), y=0, z=z) for z in ((-70, -2), (2, 70))]
     gap = emadj.LumpedPort(x=(-4, 4), y=0, z=(-2, 2), direction="z", impedance=200)

@@ -40,6 +40,7 @@ def test_fdtd_on_whole_cells_approaches_mode_matching():
 
 @on_both
 @pytest.mark.parametrize("window", [True, False], ids=["window", "E-plane iris"])
+@pytest.mark.reference
 def test_the_mean_in_3d(settings, window):
     """Finer grids take too long for a test; docs/one-cell.md has them."""
     assert max(errors(aperture(48 if window else 32, window), settings).values()) < 0.1

@@ -162,6 +162,7 @@ def test_a_further_propagating_mode_is_warned_of_unless_it_has_a_port():
     assert abs(s[:, :2, :2] - two.s).max() < 1e-3  # the absorber stands in for the missing ports
 
 
+@pytest.mark.reference
 def test_a_guide_that_radiates_through_open_faces():
     """In 2-D, through a slab that runs into the absorbers, where volumes are complex."""
     subdomain = emadj.Box(
@@ -201,6 +202,7 @@ def bend(*shapes, **ranges):
     )
 
 
+@pytest.mark.reference
 def test_the_width_of_a_bend_needs_its_wall_drawn():
     bare = bend(x=(0, "a"), z=(0, 22.86))
     with pytest.raises(emadj.CaseError, match=r"between two port faces.*pec box"):

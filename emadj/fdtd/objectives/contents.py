@@ -137,9 +137,8 @@ class Content:
 
     def _moved(self, assembly: BaseAssembly) -> list[BaseAssembly]:
         """The assemblies on either side of each parameter that moves a shape."""
-        names = [
-            n for n in self._context.scope.parameters if any(b.depends_on(n) for b in assembly.scene.shapes)
-        ]
+        bodies = *assembly.scene.shapes, *assembly.scene.vias
+        names = [n for n in self._context.scope.parameters if any(b.depends_on(n) for b in bodies)]
         return [side for name in names for side in perturb(assembly, name)[1]]
 
     def _on_flat(self, values: np.ndarray) -> np.ndarray:

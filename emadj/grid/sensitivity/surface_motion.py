@@ -11,6 +11,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -83,7 +84,9 @@ def _moves(assembly: Assembly) -> Iterator[tuple[np.ndarray, Move]]:
             yield bounds, partial(_with_plane_moved, scene, axis, place)
     for number, body in enumerate(scene.shapes):
         if body.is_curved():
-            yield body.bounds(), partial(_with_outline_moved, scene, number)
+            yield body.bounds(), partial(_with_outline_moved, scene, "shapes", number)
+    for number, via in enumerate(scene.vias):
+        yield via.bounds(), partial(_with_outline_moved, scene, "vias", number)
 
 
 def _on_faces(body: Body, axis: int) -> np.ndarray:
@@ -125,8 +128,10 @@ def _followed(body: Body, moved: Numbers) -> Numbers:
     return Numbers(body.profile.value + body.shift(0, change))
 
 
-def _with_outline_moved(scene: GridScene, number: int, step: float) -> GridScene:
-    """The scene with the curved surface of one shape moved along its normal."""
-    body = scene.shapes[number]
-    moved = dataclasses.replace(body, profile=Numbers(body.profile.value + step * body.shift(1.0)))
-    return dataclasses.replace(scene, shapes=(*scene.shapes[:number], moved, *scene.shapes[number + 1 :]))
+def _with_outline_moved(scene: GridScene, group: str, number: int, step: float) -> GridScene:
+    """The scene with the curved surface of one of its "shapes" or "vias" moved along its normal."""
+    bodies = list(getattr(scene, group))
+    body = bodies[number]
+    bodies[number] = dataclasses.replace(body, profile=Numbers(body.profile.value + step * body.shift(1.0)))
+    changes: dict[str, Any] = {group: tuple(bodies)}
+    return dataclasses.replace(scene, **changes)

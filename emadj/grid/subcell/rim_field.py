@@ -20,6 +20,7 @@ _DEPTH = 2.5  # half periods to either side, where the energy has fallen by e⁻
 # The finer of two meshes starts at this share of the least feature, and has so many cells outwards and in
 # half a thickness. Twice as many move a rim by under 0.5 % of what its thickness does.
 _FINEST, _OUTWARDS, _IN_METAL = 2e-3, 36, 12
+_DENSER = 6  # a substrate of ε = 2.2 leaves the air 1 %, and nothing jumps where two dielectrics are equal
 _RECESSION = 1e-2  # of a foil's thickness, for a central difference that is good to 1e-4
 
 
@@ -56,10 +57,10 @@ class RimSection(NamedTuple):
         size = self.cells[1 + side]
         return float(taken / (size * self.means(np.sort([0, sign * size]), -1)[0]))
 
-    def denser_side(self) -> int:
-        """1 if the cell above the plane has the higher ε, and else 0."""
+    def denser_share(self) -> float:
+        """Near 1 if the cell above the plane has much the higher ε, and near 0 if that below has."""
         below, above = self.means(np.array([-self.cells[1], 0, self.cells[2]]), 1)
-        return int(above > below * (1 + 1e-9))
+        return float(1 / (1 + (below / above) ** _DENSER))
 
     def _overlaps(self, lines: np.ndarray) -> np.ndarray:
         ends = np.array([-np.inf, *self.levels, np.inf])

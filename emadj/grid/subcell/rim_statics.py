@@ -67,7 +67,7 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
     """For cells that are 2**octave wide across the rim."""
     if section.is_plain():
         return RimConstants()
-    bare = _Grating(section.in_vacuum(), octave, section.denser_side())
+    bare = _Grating(section.in_vacuum(), octave, section.denser_share())
     rim, size = bare.count // 2, bare.size
     pull_back, places = bare.true_rim(bare.energy(rim, RimWeights())) - rim * size, (rim + 0.25, rim + 0.75)
 
@@ -82,7 +82,7 @@ def rim_constants(section: RimSection, octave: int) -> RimConstants:
     magnetic = electric = weighting(bare, 1)
     if len(set(section.epsilons)) > 1:
         # Both problems share one outline, so a gain moves the electric rim to its own place.
-        filled = _Grating(section, octave, section.denser_side())
+        filled = _Grating(section, octave, section.denser_share())
         on_line = filled.true_energy(rim * size + pull_back)
         electric = weighting(
             filled, _root(lambda gain: filled.energy(rim, RimWeights(gain=gain)) - on_line, LEAST_GAIN, 20)
@@ -101,7 +101,7 @@ def terminal_gain(section: RimSection, octave: int) -> float:
     It is only as low as the denser side allows without a shorter time step.
     """
     lattice, sides = (
-        _Grating(section, octave, section.denser_side()),
+        _Grating(section, octave, section.denser_share()),
         (section.epsilons[0], section.epsilons[-1]),
     )
     rim, least = lattice.count // 2, max(min(sides) / max(sides), LEAST_GAIN)
@@ -120,7 +120,7 @@ def slot_factors(section: RimSection, octave: int, narrowness: int) -> tuple[flo
     half = gap / 2 + constants.pull_back * float(plain_pull_back(np.array(1.0), 2.0**-octave))
 
     def lattices(own: RimSection) -> list[_Grating]:
-        return [_Grating(own, octave, section.denser_side(), is_mid_cell) for is_mid_cell in (False, True)]
+        return [_Grating(own, octave, section.denser_share(), is_mid_cell) for is_mid_cell in (False, True)]
 
     def matched(both: list[_Grating], alone: RimWeights) -> RimWeights:
         def scaled(factor: float) -> RimWeights:
@@ -167,9 +167,9 @@ class _Grating:
     cosine by itself.
     """
 
-    def __init__(self, section: RimSection, octave: int, side: int, is_mid_cell: bool = False) -> None:
-        """The gains lie on this `side`. With `is_mid_cell` the gap's middle lies between two lines."""
-        self.section, self.size, self._side = section, 2.0**octave, side
+    def __init__(self, section: RimSection, octave: int, upper: float, is_mid_cell: bool = False) -> None:
+        """That share of a gain lies above. With `is_mid_cell` the gap's middle lies between two lines."""
+        self.section, self.size, self._shares = section, 2.0**octave, (1 - upper, upper)
         self._drawn = section._replace(cells=())
         self._whole = _CELLS * 2 ** max(-octave, 0)
         self.count, self.span = self._whole + is_mid_cell, self._whole + is_mid_cell / 2
@@ -236,7 +236,7 @@ class _Grating:
         density = sum(np.maximum(1 - abs(starts + 0.5 - own), 0) for own in (rim, image))
         along, across, plain = np.zeros((3, count)), np.zeros((2, count)), 0.0
         for side, height in enumerate(section.cells[1:3]):
-            gains = np.maximum(1 + (weighting.gain - 1) * density * (side == self._side), LEAST_GAIN)
+            gains = np.maximum(1 + (weighting.gain - 1) * density * self._shares[side], LEAST_GAIN)
             near, far = _weighted_means(section, (2 * side - 1) * height)
             plain += near * height / 2 / size
             along[1] += gains * near * height / 2 / size

@@ -139,15 +139,14 @@ class Sheet(SheetOutline):
     @cached_property
     def _gains(self) -> np.ndarray:
         """[side, kind, u, v] beside the plane: on 1/μ, on ε, and on the ε along the normal alone."""
-        rims, denser = self.rims, self.sections.of_faces(RimSection.denser_side)
+        rims, denser = self.rims, self.sections.of_faces(RimSection.denser_share)
         shares = (np.array([self.constants.magnetic.gain, self.constants.electric.gain]) - 1) * rims.density
         if (at := rims.terminal_density > 0).any():
             held = self.sections.terminal_gains(self.sections.number[at], rims.size[at])
             shares[1, at] += (held - 1) * rims.terminal_density[at]
-        at_rims = np.maximum(1 + shares, LEAST_GAIN)
         gains = np.ones((2, 3, *denser.shape))
         for side in range(2):
-            gains[side, :2] = np.where(denser == side, at_rims, 1)
+            gains[side, :2] = np.maximum(1 + shares * (denser if side else 1 - denser), LEAST_GAIN)
             filled = self.sections.of_faces(partial(RimSection.filled, side=side))
             gains[side, 2] = 1 / (1 - self._cover * filled) / self.shortening(side)
         return gains

@@ -25,7 +25,8 @@ def test_a_ring_of_narrow_trace_transmits():
 
 def test_a_bowtie_keeps_its_feed_on_a_coarse_grid():
     impedance = parts.hard_part("bowtie").solve(dataclasses.replace(PLAIN, refinement=0.6)).response("Zin1")
-    assert impedance.value[0].imag == pytest.approx(-25, abs=2)  # it is -85 if the tip comes off the port
+    # Finer grids give -27.1 and -26.8. It is -85 if the tip comes off the port.
+    assert impedance.value[0].imag == pytest.approx(-26.5, abs=2)
 
 
 def test_a_via_as_a_wire():

@@ -116,6 +116,9 @@ class Following:
         But only the lines can carry what runs into a port.
         """
         (scene, _), (moved, _) = states
+        # Stretched cells do a foil no harm, and its straight edges are better followed than cut.
+        if all(scene.shapes[number].depths.value.any() for number in self.lagging(states)):
+            return True
         if self.lagging(states, curved_only=True):
             return False
         moving = [

@@ -1,6 +1,7 @@
 """Ways in which field solvers are known to fail their users."""
 
 import dataclasses
+import gc
 import tracemalloc
 
 import numpy as np
@@ -144,8 +145,10 @@ def test_memory_does_not_grow_with_the_steps():
     steps = case.solve().details["steps"]
 
     def peak(steps):
+        # The peak of two threads, or with garbage about, depends on their timing.
+        gc.collect()
         tracemalloc.start()
-        case.solve(emadj.Settings(steps=steps))
+        case.solve(emadj.Settings(steps=steps, threads=1))
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:

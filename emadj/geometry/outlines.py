@@ -15,12 +15,30 @@ def rectangle(ranges: np.ndarray) -> shapely.Geometry:
     return shapely.box(*ranges.T.ravel()) if (ranges[:, 1] > ranges[:, 0]).all() else shapely.Polygon()
 
 
+def polygons(geometry: shapely.Geometry) -> shapely.MultiPolygon:
+    """Its polygons, without the lines and points that a boolean operation can leave."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
+
+
+def rings_of(region: shapely.Geometry) -> list[np.ndarray]:
+    """Its outlines [vertex, 2], each with the region on its left."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region)))
+    return [shapely.get_coordinates(ring)[:-1] for ring in rings]
+
+
 def sides_of(geometry: shapely.Geometry) -> np.ndarray:
     """[side, end, 2] of the outlines of polygons, which lie to their left."""
     rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(geometry)))
     points, ring = shapely.get_coordinates(rings, return_index=True)
     sides = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
     return sides[(sides[:, 0] != sides[:, 1]).any(axis=1)]
+
+
+def normals_of(sides: np.ndarray) -> np.ndarray:
+    """[side, 2]: the unit normals of `sides_of`, which point out of the polygons."""
+    along = sides[:, 1] - sides[:, 0]
+    return along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None]
 
 
 def turns(points: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import shapely
 from shapely.geometry.polygon import orient
 
 from emadj.geometry.bodies import METAL, Body, across
+from emadj.geometry.outlines import polygons
 from emadj.geometry.scene import Scene
 
 
@@ -92,13 +93,6 @@ def sheet_edge_sides(scene: Scene, axis: int, places: np.ndarray) -> np.ndarray:
                 runs = (at[1:] & at[:-1]) * np.diff(points[:, 1 - column])[:, None] * (1 - 2 * column)
                 faces |= [(runs > 0).any(axis=0), (runs < 0).any(axis=0)]
     return faces[0].astype(int) - faces[1]
-
-
-def polygons(geometry: shapely.Geometry) -> shapely.Geometry:
-    """The geometry without the lines and points that a boolean operation can leave."""
-    return shapely.MultiPolygon(
-        [part for part in shapely.get_parts(shapely.get_parts(geometry)) if part.area > 0]
-    )
 
 
 def _region_of(layers: list[tuple[shapely.Geometry, bool]], near: float) -> shapely.Geometry:

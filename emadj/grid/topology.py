@@ -17,8 +17,8 @@ import shapely
 from scipy import ndimage
 
 from emadj.geometry.bodies import METAL, across
-from emadj.geometry.outlines import rectangle
-from emadj.geometry.sections import polygons, sheet_planes, sheet_region, sheet_traces, solid_region
+from emadj.geometry.outlines import polygons, rectangle
+from emadj.geometry.sections import sheet_planes, sheet_region, sheet_traces, solid_region
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.fit_checks import CoarseGridError
 from emadj.grid.meshing.grading import Zone

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
+from emadj.geometry.outlines import polygons
 from emadj.model.layouts.artwork import Artwork
 
 # mm. The digits of a file leave slants, steps and cracks of a few nm, which are no features for a mesh.
@@ -29,23 +30,11 @@ def _image(artwork: Artwork, bounds: tuple[float, ...] | None) -> shapely.Geomet
     chosen = range(len(artwork.pieces)) if box is None else np.sort(artwork.tree.query(box))
     image = shapely.Polygon()
     for is_dark, run in itertools.groupby((artwork.pieces[n] for n in chosen), lambda piece: piece[1]):
-        areas = [area if box is None or box.contains(area) else areas_of(area & box) for area, _ in run]
-        image = areas_of((shapely.union if is_dark else shapely.difference)(image, shapely.union_all(areas)))
+        areas = [area if box is None or box.contains(area) else polygons(area & box) for area, _ in run]
+        image = polygons((shapely.union if is_dark else shapely.difference)(image, shapely.union_all(areas)))
     for distance in (HAIR / 2, -HAIR, HAIR / 2):  # closes cracks, and then removes hairs
         image = shapely.buffer(image, distance, join_style="mitre", mitre_limit=_LONGEST_MITRE)
     return straightened(image, HAIR, _DIGITS)
-
-
-def areas_of(geometry: shapely.Geometry) -> shapely.MultiPolygon:
-    """Its polygons, without the lines and points that a boolean operation can leave."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
-
-
-def rings_of(region: shapely.Geometry) -> list[np.ndarray]:
-    """Its outlines [vertex, 2], each with the region on its left."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region)))
-    return [shapely.get_coordinates(ring)[:-1] for ring in rings]
 
 
 def straightened(region: shapely.Geometry, near: float, digits: int | None = None) -> shapely.MultiPolygon:
@@ -77,7 +66,7 @@ def _simplified(region: shapely.Geometry, near: float) -> shapely.MultiPolygon:
 
     parts = [
         shapely.Polygon(from_corner(part.exterior), [from_corner(h) for h in part.interiors if is_wide(h)])
-        for part in areas_of(region).geoms
+        for part in polygons(region).geoms
         if is_wide(part.exterior)
     ]
     return _valid(shapely.simplify(shapely.MultiPolygon(parts), near, preserve_topology=False))
@@ -86,7 +75,7 @@ def _simplified(region: shapely.Geometry, near: float) -> shapely.MultiPolygon:
 def _valid(region: shapely.Geometry) -> shapely.MultiPolygon:
     if not region.is_valid:
         region = shapely.make_valid(region, method="structure", keep_collapsed=False)
-    return areas_of(region)
+    return polygons(region)
 
 
 def rank_of(points: np.ndarray) -> np.ndarray:

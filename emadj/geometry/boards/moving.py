@@ -1,12 +1,9 @@
 """The outlines of a layout as they are placed, stretched, offset and cropped, with their derivatives.
 
-An offset moves each side along its normal, and mitres the corners. The moved sides form a raw curve that may
-cross itself; the region is where its winding number is positive (Chen and McMains, "Polygon offsetting by
-computing winding numbers"). So gaps close and necks open as in etching. Each side of that region lies on a
-moved side, and takes its derivatives from it.
+Gaps close and necks open as in etching. Each side of the offset region lies on a moved side, and takes its
+derivatives from it.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +11,9 @@ import shapely
 
 from emadj.errors import CaseError, located
 from emadj.geometry import facets
-from emadj.geometry.boards.image import areas_of, from_corner, image_of, rank_of, rings_of, straightened
-from emadj.geometry.curves import length_of
-from emadj.geometry.outlines import rectangle
+from emadj.geometry.boards.image import from_corner, image_of, rank_of, straightened
+from emadj.geometry.offsets import MITRE, following_of, is_bevel, raw_curve, ring_ends, wound
+from emadj.geometry.outlines import rectangle, rings_of
 from emadj.geometry.regions import outlines_of, sides_of
 from emadj.geometry.shaping import origin_of, ranges_of
 from emadj.model.layouts.artwork import Artwork
@@ -24,12 +21,8 @@ from emadj.model.shapes.layouts import Plotted
 from emadj.parameters.dual_arrays import Numbers, mapped
 from emadj.parameters.scope import Scope
 
-_MITRE = 2.5  # offsets by which a side may grow at a corner; one that is sharper than 44° is cut off there
 _MARGIN = 0.0137  # of the window, by which the crop lies outside it; no drawn side is likely to lie there
 _ROUNDING = 1e-11  # of the coordinates
-_CLIPPER_SIZE = (
-    2.0**24
-)  # manifold3d before 4.0 keeps eight decimals, which at this size is all that a double holds
 
 
 class Placement(NamedTuple):
@@ -88,7 +81,7 @@ def outlines_in(
     They and their vertices keep their order while the parameters change, as a mesh that follows them needs.
     """
     margin, offset = _MARGIN * np.ptp(window, axis=1).max(), placement.offset
-    crop, outwards = window + margin * np.array([-1, 1]), 2 * margin + 2 * _MITRE * abs(offset.value[0])
+    crop, outwards = window + margin * np.array([-1, 1]), 2 * margin + 2 * MITRE * abs(offset.value[0])
     reach = window + outwards * np.array([-1, 1])
     near = _ROUNDING * max(abs(reach).max(), abs(placement.origin.value).max())
     # A stretch may bring in what lies far off, or tilt a long side.
@@ -98,9 +91,9 @@ def outlines_in(
     if len(following):
         if offset.value[0] or offset.derivatives:
             points, following = _through_faces(points, following, window, outwards, near)
-        raw = mapped(lambda own, by: _raw_curve(own, following, -by if is_negative else by), points, offset)
-        region = _wound(raw.value, following)
-        moved = raw[:, :2].joined(raw[:, 3:][_is_bevel(points.value, following)])
+        raw = mapped(lambda own, by: raw_curve(own, following, -by if is_negative else by), points, offset)
+        region = wound(raw.value, following)
+        moved = raw[:, :2].joined(raw[:, 3:][is_bevel(points.value, following)])
         sides = sides.joined(moved[np.ptp(moved.value, axis=1).max(axis=1) > near])
     region = straightened(rectangle(crop) - region if is_negative else rectangle(crop) & region, near)
     inside = rectangle(window + near * np.array([1, -1]))
@@ -119,7 +112,7 @@ def _placed_rings(
 ) -> tuple[Numbers, np.ndarray]:
     """The vertices of the rings that come into the box `reach`, and the index of the next after each."""
     sizes, given = np.array([len(ring) for ring in rings], int), np.concatenate([np.zeros((0, 2)), *rings])
-    points, following = placement.placed(given), _following(sizes)
+    points, following = placement.placed(given), following_of(sizes)
     if not rings:
         return points, following
     onwards = ((given[following] - given) * (points.value[following] - points.value)).sum(axis=1)
@@ -131,19 +124,7 @@ def _placed_rings(
     starts = np.cumsum(sizes) - sizes
     low, high = np.minimum.reduceat(points.value, starts), np.maximum.reduceat(points.value, starts)
     is_near = ((low <= reach[:, 1]) & (high >= reach[:, 0])).all(axis=1)
-    return points[np.repeat(is_near, sizes)], _following(sizes[is_near])
-
-
-def _following(sizes: np.ndarray) -> np.ndarray:
-    """The index of the next vertex, for rings of these sizes that are listed one after another."""
-    following = np.arange(1, sizes.sum() + 1)
-    following[np.cumsum(sizes) - 1] -= sizes
-    return following
-
-
-def _ring_ends(following: np.ndarray) -> np.ndarray:
-    """The index after the last vertex of each ring."""
-    return np.flatnonzero(following <= np.arange(len(following))) + 1
+    return points[np.repeat(is_near, sizes)], following_of(sizes[is_near])
 
 
 def _through_faces(
@@ -165,62 +146,8 @@ def _through_faces(
     shifts = np.stack([before + pushes * is_pushed[0][:, None], pushes], axis=1)
     is_kept = np.column_stack([np.ones(len(start), bool), is_pushed[0] != is_pushed[1]])
     twins = points[np.nonzero(is_kept)[0]]
-    sizes = np.diff(np.cumsum(is_kept.sum(axis=1))[_ring_ends(following) - 1], prepend=0)
-    return Numbers(twins.value + shifts[is_kept], twins.derivatives), _following(sizes)
-
-
-def _turns(points: np.ndarray, following: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The direction of each side, and the tangent of half of the turn to the left at its end."""
-    along = points[following] - points
-    along = along / length_of(along)[:, None]
-    sines = along[:, 0] * along[following, 1] - along[:, 1] * along[following, 0]
-    return along, sines / (1 + 1e-15 + (along * along[following]).sum(axis=1))
-
-
-def _is_bevel(points: np.ndarray, following: np.ndarray) -> np.ndarray:
-    return abs(_turns(points, following)[1]) > _MITRE
-
-
-def _raw_curve(points: np.ndarray, following: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    """[side, 5, 2]: both ends of each moved side, a point on the way to the next, and both ends of that way.
-
-    Where two moved sides part, both grow to meet. Where they cross, the way leads back to their old vertex.
-    """
-    along, tangents = _turns(points, following)
-    parts = tangents.real * offset.real > 0
-    growth = (parts * np.where(abs(tangents.real) > _MITRE, _MITRE * np.sign(tangents.real), tangents))[
-        :, None
-    ]
-    outwards = along[:, ::-1] * [1, -1]
-    start = points + offset * (outwards - growth[np.argsort(following)] * along)
-    end = points[following] + offset * (outwards + growth * along)
-    way = np.where(parts[:, None], end, points[following])
-    return np.stack([start, end, way, end, np.where(parts[:, None], start[following], end)], axis=1)
-
-
-def _wound(raw: np.ndarray, following: np.ndarray) -> shapely.Geometry:
-    """Where the winding number of the raw curve is positive."""
-    from manifold3d import CrossSection
-
-    scale = _CLIPPER_SIZE / 2 ** np.ceil(np.log2(abs(raw).max()))
-    curves = [scale * ring.reshape(-1, 2) for ring in np.split(raw[:, :3], _ring_ends(following)[:-1])]
-    rings = [shapely.Polygon(ring / scale) for ring in CrossSection(curves).to_polygons()]
-    return _nested(rings)
-
-
-def _nested(rings: Sequence[shapely.Polygon]) -> shapely.Geometry:
-    """The region within anticlockwise rings, but for the clockwise ones that each holds."""
-    is_outer = shapely.is_ccw(shapely.get_exterior_ring(rings)) if rings else np.zeros(0, bool)
-    areas = shapely.make_valid(np.array(rings, object), method="structure", keep_collapsed=False)
-    outers, holes, sizes = areas[is_outer], areas[~is_outer], shapely.area(areas[is_outer])
-    own, around = shapely.STRtree(outers).query(shapely.point_on_surface(holes), "within")
-    owners = {}
-    for hole, outer in sorted(zip(own, around, strict=True), key=lambda pair: -sizes[pair[1]]):
-        if sizes[outer] > holes[hole].area:  # else it is an island in that hole
-            owners[hole] = outer
-    for outer in set(owners.values()):
-        outers[outer] -= shapely.union_all(holes[[hole for hole in owners if owners[hole] == outer]])
-    return areas_of(shapely.union_all(outers))
+    sizes = np.diff(np.cumsum(is_kept.sum(axis=1))[ring_ends(following) - 1], prepend=0)
+    return Numbers(twins.value + shifts[is_kept], twins.derivatives), following_of(sizes)
 
 
 def _in_order(outline: Numbers) -> Numbers:

@@ -12,7 +12,7 @@ import shapely
 from scipy import spatial
 
 from emadj.geometry.bodies import across
-from emadj.geometry.outlines import sides_of
+from emadj.geometry.outlines import normals_of, sides_of
 from emadj.geometry.sections import solid_region
 from emadj.grid.meshing.features import MeshFeatures
 from emadj.grid.meshing.grading import Zone
@@ -71,7 +71,7 @@ class RimSizes:
             sizes[is_pad & (not cells.of_pads)] = np.inf
             depth = sizes.min() * (max(min(cells.strip / _LIFTED, 1), 0.5) if normal in lifted else 1)
             yield normal, Zone(position, position, min(max(depth, smallest), self._fine), cause="rim")
-            normals, sizes = abs(_normals(pieces)), np.minimum(np.maximum(sizes, smallest), self._fine)
+            normals, sizes = abs(normals_of(pieces)), np.minimum(np.maximum(sizes, smallest), self._fine)
             for column, axis in enumerate(across(normal)):
                 is_level, facing = normals[:, 1 - column] <= _SLANTED, normals[:, column]
                 places, which = np.unique(pieces[is_level, 0, column], return_inverse=True)
@@ -112,14 +112,14 @@ class RimSizes:
                 obstacles.append(np.where(np.arange(2) == column, frame[column, side], frame.T)[None])
                 factors.append(np.array([2.0 if scene.walls[plane[column]][side] == "pmc" else 1.0]))
         rays = np.concatenate(obstacles), np.concatenate(factors), pieces.mean(axis=1)
-        gaps, strips = (_widths(*rays, sign * _normals(pieces), self._fine) for sign in (1, -1))
+        gaps, strips = (_widths(*rays, sign * normals_of(pieces), self._fine) for sign in (1, -1))
         is_pad = np.zeros(len(pieces), bool)
         for via in scene.vias:
             (low, high), (centre, (radius, _)) = via.limits.value[via.axis], via.profile.value
             if via.axis == normal and low - 2 * scene.tolerance <= position <= high + 2 * scene.tolerance:
                 offsets = pieces.mean(axis=1) - centre
                 is_pad |= (np.hypot(*offsets.T) < _PAD * radius) & (
-                    (offsets * _normals(pieces)).sum(axis=1) > 0
+                    (offsets * normals_of(pieces)).sum(axis=1) > 0
                 )
         strips = np.minimum(strips, self._heights(normal, position, pieces))
         return _RimPieces(normal, position, pieces, strips, gaps, is_pad)
@@ -189,12 +189,6 @@ def _pieces(sides: np.ndarray, length: float) -> np.ndarray:
     return sides[side, :1] + shares[..., None] * np.diff(sides[side], axis=1)
 
 
-def _normals(sides: np.ndarray) -> np.ndarray:
-    """Out of the metal."""
-    along = sides[:, 1] - sides[:, 0]
-    return along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
-
-
 def _widths(
     sides: np.ndarray, factors: np.ndarray, points: np.ndarray, headings: np.ndarray, fine: float
 ) -> np.ndarray:
@@ -202,7 +196,7 @@ def _widths(
     start, reach = 1e-6 * fine, _MOST_ACROSS * fine
     rays = shapely.linestrings(np.stack([points + start * headings, points + reach * headings], axis=1))
     ray, side = shapely.STRtree(shapely.linestrings(sides)).query(rays, predicate="intersects")
-    normals = _normals(sides[side])
+    normals = normals_of(sides[side])
     cosines = (normals * headings[ray]).sum(axis=1)
     distances = ((sides[side, 0] - points[ray]) * normals).sum(axis=1) / np.where(cosines == 0, 1, cosines)
     # A tip is ever narrower, so it counts as wide as it is some cells from its end.

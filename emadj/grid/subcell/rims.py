@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from scipy import ndimage, spatial
 
+from emadj.geometry.outlines import normals_of
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import Drift
 from emadj.grid.subcell.rim_sections import WIDEST_SLOT, RimSections
@@ -43,7 +44,7 @@ def rims_of(
     """The sides [side, end, 2] of the metal as it is to cut the cells, and its rims."""
     sides, is_rim, is_free = outline.sides()
     pieces, owner = split_at(sides, outline.lines)
-    normals, is_rim, is_free = _normals(sides)[owner], is_rim[owner], is_free[owner]
+    normals, is_rim, is_free = normals_of(sides)[owner], is_rim[owner], is_free[owner]
     moved, slots = pieces.copy(), np.zeros((5, len(pieces)))
     if is_free.any():
         free, outwards = pieces[is_free], normals[is_free]
@@ -116,12 +117,6 @@ def _felt_sizes(line: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.interp(places, (line[1:] + line[:-1]) / 2, sizes)
 
 
-def _normals(sides: np.ndarray) -> np.ndarray:
-    """Out of the metal."""
-    along = sides[:, 1] - sides[:, 0]
-    return along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None]
-
-
 def _faced(
     pieces: np.ndarray, normals: np.ndarray, reach: np.ndarray, sides: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -129,7 +124,7 @@ def _faced(
     ahead = pieces + (reach[:, None] * normals)[:, None]
     views = shapely.multipoints(np.concatenate([pieces, ahead], axis=1))
     piece, side = shapely.STRtree(shapely.linestrings(sides)).query(views)
-    cosines = -(normals[piece] * _normals(sides)[side]).sum(axis=1)
+    cosines = -(normals[piece] * normals_of(sides)[side]).sum(axis=1)
     piece, side, cosines = (own[cosines > 0.3] for own in (piece, side, cosines))
     tangents, offsets = normals[piece, ::-1] * [-1, 1], sides[side] - pieces[piece, :1]
     along, away = (np.einsum("nec,nc->ne", offsets, own) for own in (tangents, normals[piece]))
@@ -143,14 +138,20 @@ def _faced(
 
 
 def _by_face(pieces: np.ndarray, values: np.ndarray, outline: SheetOutline, mesh: Mesh) -> np.ndarray:
-    """[quantity, u, v]: the integrals of `values` [quantity, piece] along the pieces."""
-    pieces, owner = split_at(pieces, outline.lines)
+    """[quantity, u, v]: the integrals of `values` [quantity, piece] along the pieces.
+
+    They are exact, so a further vertex on a straight rim changes nothing.
+    """
+    halves = [np.sort([*line, *(line[1:] + line[:-1]) / 2]) for line in outline.lines]
+    pieces, owner = split_at(pieces, halves)
     values = values[:, owner] * np.hypot(*(pieces[:, 1] - pieces[:, 0]).T)
     shape = tuple(len(line) - 1 for line in outline.lines)
     sums = np.zeros((len(values), shape[0] * shape[1]))
-    places = np.array([mesh.index(n, pieces[..., c].mean(axis=1)) - 0.5 for c, n in enumerate(outline.plane)])
+    ends = np.array([mesh.index(n, pieces[..., c]) - 0.5 for c, n in enumerate(outline.plane)])
+    places, runs = ends.mean(axis=2), np.diff(ends)[..., 0]
     for corner in np.ndindex(2, 2):
         faces = np.floor(places) + np.array(corner)[:, None]
         flat = np.ravel_multi_index(tuple(faces.astype(int)), shape, mode="clip")
-        np.add.at(sums.T, flat, (values * np.prod(1 - abs(places - faces), axis=0)).T)
+        shares = np.prod(1 - abs(places - faces), axis=0) + (-1) ** sum(corner) * runs.prod(axis=0) / 12
+        np.add.at(sums.T, flat, (values * shares).T)
     return sums.reshape(-1, *shape)

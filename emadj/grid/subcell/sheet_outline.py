@@ -11,14 +11,16 @@ import numpy as np
 import shapely
 
 from emadj.geometry.bodies import across
-from emadj.geometry.outlines import rectangle, sides_of
+from emadj.geometry.offsets import grown
+from emadj.geometry.outlines import polygons, rectangle, sides_of
 from emadj.geometry.scene import Scene
-from emadj.geometry.sections import polygons, sheet_region, sheet_traces, solid_region
+from emadj.geometry.sections import sheet_region, sheet_traces, solid_region
 from emadj.grid.mesh import Mesh
 from emadj.grid.subcell.rim_statics import plain_pull_back
 from emadj.support.compiled import kernel
 
 _TERMINAL = 5.1  # pull-backs; a cell is at most four, so a whole face beside a wire's end stays metal
+_MITRE = 4.9  # pull-backs by which the tip of a notch may deepen; one of under 23° is cut off there
 _ON_OUTLINE = 1e-6  # cells; far above the rounding of the warp, and far below any pull-back
 _SLANTED = 1e-9  # of a side's length; one that strays less from an axis lies along it
 
@@ -67,7 +69,7 @@ class SheetOutline:
             held.append(self._warp(sheet_region(held_by, axis, position, frame)))
         air = shapely.difference(self._warp(self._box), shapely.union_all(held))
         # Shrinking first removes the slivers of rounding between shapes that touch.
-        rims = air.buffer(-1e-8, join_style="mitre").buffer(1 + 1e-8, join_style="mitre")
+        rims = grown(air.buffer(-1e-8, join_style="mitre"), 1 + 1e-8, _MITRE)
         self.pulled_back = polygons(self._warp(shapely.difference(held[0], rims), inverse=True))
 
     def exposed(self) -> shapely.Geometry:

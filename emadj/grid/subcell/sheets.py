@@ -15,9 +15,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import ndimage
 
-from emadj.geometry.outlines import sides_of
+from emadj.geometry.outlines import polygons, sides_of
 from emadj.geometry.scene import Scene
-from emadj.geometry.sections import polygons
 from emadj.grid.mesh import Mesh
 from emadj.grid.scene import GridScene
 from emadj.grid.subcell.rim_field import RimSection

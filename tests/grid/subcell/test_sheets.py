@@ -207,6 +207,25 @@ def test_a_clearance_of_half_a_cell(shift):
     assert line_constants(assembly_of(case), (0, 1))[:2] == pytest.approx(wanted, rel=0.025)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_weights_of_a_curved_rim_never_jump(seed):
+    """A jump between the two sides of a difference would be a derivative that is many times too large."""
+    rng = np.random.default_rng(seed)
+    lines = tuple(np.cumsum(rng.choice([0.2, 0.2, 0.2, 0.25], count)) for count in (30, 70, 8))
+    places = np.linspace(1, 13, 120)
+    edge = 3 + np.sin(places / rng.uniform(1, 3)) * rng.uniform(1, 2) + 0.2 * np.cos(places)
+
+    def weights(change):
+        points = [*np.column_stack([edge + change, places]).tolist(), [0.5, 13], [0.5, 1]]
+        shape = Polygon(material=PEC, axis="z", z=lines[2][3], points=points)
+        return 1 / (1 + np.concatenate([own.ravel() for own in on_mesh([shape], lines).sheets[0].weights()]))
+
+    bump, step = np.exp(-((places - rng.uniform(4, 10)) ** 2) / 9), 6e-7
+    rates = np.diff([weights(n * step * bump) for n in range(25)], axis=0) / step
+    # A rim that enters a cell changes a rate by no more than its own size.
+    assert abs(rates - np.median(rates, axis=0)).max() < abs(np.median(rates, axis=0)).max()
+
+
 def test_a_foil_that_outgrows_its_cells_is_refused_on_a_fixed_mesh():
     solver = line(0.2, 0.1, 0.035).prepare(emadj.Settings(refinement=0.4, steps=10))
     with pytest.raises(emadj.OffGridError, match=r"shapes\[2\] has grown too thick"):

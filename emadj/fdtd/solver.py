@@ -27,6 +27,7 @@ from emadj.fdtd.forecast import announce_cost, forecast
 from emadj.fdtd.linearisation import ExactLinearisation, Linearisation
 from emadj.fdtd.port_results import PortSolve, summed, without_ports
 from emadj.fdtd.setup import DesignPoint, DiscreteSystem, Setup
+from emadj.fdtd.sparams.folded_runs import for_port_runs
 from emadj.fdtd.study import FieldStudy
 from emadj.grid.discretisation import ConformalDiscretisation, discretise
 from emadj.grid.huygens_box import require_enclosed
@@ -267,6 +268,8 @@ class FdtdSolver:
             jacobian = study.with_mapped_entries(jacobian) if is_first else jacobian
         reaction = None
         if linearisation and jacobian:
+            if linearisation.is_exact and not (study or self.discretisation.structure.far_field):
+                jacobian = for_port_runs(system, jacobian)  # no other run will use the reaction
             reaction = linearisation.reaction(system, jacobian, settings.thread_count())
         del jacobian
         ports = PortSolve(

@@ -47,16 +47,18 @@ def pack_capacitors(
     taps, order = lattice.taps(*faces)
     forth = matrix[:, order]
     back = sparse.csr_array((forth * (-gains / lattice.volumes(*faces))[order]).T)
-
-    def packed(
-        starts: np.ndarray, targets: np.ndarray, lines: sparse.csr_array, offsets: np.ndarray
-    ) -> SparseRows:
-        indices = (starts, targets, lines.indptr, offsets[lines.indices])
-        starts, targets, ends, sources = (np.array(array, np.int64) for array in indices)
-        return SparseRows(starts, targets, ends, sources, lines.data.astype(lattice.dtype))
-
     numbers = np.arange(len(rows))
+    charging = sparse_rows(np.searchsorted(rows, np.arange(count + 1)), numbers, dt * forth, lattice.dtype)
     return Capacitors(
-        packed(np.searchsorted(rows, np.arange(count + 1)), numbers, dt * forth, taps.offsets),
-        packed(taps.starts[: count + 1], taps.offsets, back, numbers),
+        charging._replace(sources=taps.offsets[charging.sources]),
+        sparse_rows(taps.starts[: count + 1], taps.offsets, back, lattice.dtype),
     )
+
+
+def sparse_rows(
+    starts: np.ndarray, targets: np.ndarray, matrix: sparse.csr_array, dtype: np.dtype
+) -> SparseRows:
+    """A matrix whose columns are the offsets that it reads, in the kernel's types."""
+    indices = (starts, targets, matrix.indptr, matrix.indices)
+    starts, targets, ends, sources = (np.array(array, np.int64) for array in indices)
+    return SparseRows(starts, targets, ends, sources, matrix.data.astype(dtype))

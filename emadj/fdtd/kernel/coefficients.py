@@ -90,22 +90,11 @@ class CoefficientRows:
         for part in (table[:, :, :6], table[:, :, 6:]):
             part[...] = part * dt / damping
         filters = [(f, s._replace(values=-dt * s.values / damping[s.places])) for f, s in filters]
-        kinds = self.table.reshape(len(table), 2, -1).any(axis=2).sum(axis=1, dtype=np.int8)
-        ade_filters = pack_filters(lattice, self.index, filters)
-        (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k) = lattice.metrics(dt), lattice.slots
-        gains = table[0, 0, :0]  # none: a 2-D grid has no update for uniform rows
-        if lattice.mode == arrays.FULL:
-            is_alive = _alive_entries(table)
-            # Walls and padding are cut off from their neighbours along k, so they stay zero with any gain.
-            for half, parts in _ALONG_K:
-                metric_k[:, 3 * half : 3 * half + 3] *= is_alive[:, parts]
-            gains, is_uniform = _uniform_gains(table, is_alive)
-            kinds[is_uniform & (kinds == arrays.LOSSLESS_ROW)] = arrays.UNIFORM_ROW
         rows, faces, matrix = self._capacitors
         gain, loss = _looked_up(lattice, table, self.index, faces)
         capacitors = pack_capacitors(lattice, rows, faces, matrix, dt, gain / (1 - loss))
-        metrics, slots = (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k)
-        return UpdateCoefficients(self.index, kinds, table, gains, *metrics, *slots, ade_filters, capacitors)
+        ade_filters = pack_filters(lattice, self.index, filters)
+        return packed_coefficients(lattice, self.index, table, dt, ade_filters, capacitors)
 
     def _with_loads(self, rows: np.ndarray, loads: list[Loading]) -> tuple[np.ndarray, list[ModelWeights]]:
         """The rows with one more for each that a lumped load lies in, and the loads' weights."""
@@ -163,6 +152,30 @@ class CoefficientRows:
         for kind in np.flatnonzero(exists):
             plane[:, mid_cell == kind] = planes[sources[kind]][:, mid_cell == kind]
         self.index[i] = [self._numbers.setdefault(row.tobytes(), len(self._numbers)) for row in plane]
+
+
+def packed_coefficients(
+    lattice: Lattice,
+    index: np.ndarray,
+    table: np.ndarray,
+    dt: float,
+    ade_filters: arrays.AdeFilters,
+    capacitors: arrays.Capacitors,
+) -> UpdateCoefficients:
+    """With the lattice's metrics and the kind of each row, given the `table` of its gains and losses."""
+    has_gain, has_loss = (part.any(axis=(1, 2, 3)) for part in np.split(table, 2, axis=2))
+    kinds = has_gain.astype(np.int8) + has_loss
+    (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k) = lattice.metrics(dt), lattice.slots
+    gains = table[0, 0, :0]  # none: a 2-D grid has no update for uniform rows
+    if lattice.mode == arrays.FULL:
+        is_alive = _alive_entries(table)
+        # Walls and padding are cut off from their neighbours along k, so they stay zero with any gain.
+        for half, parts in _ALONG_K:
+            metric_k[:, 3 * half : 3 * half + 3] *= is_alive[:, parts]
+        gains, is_uniform = _uniform_gains(table, is_alive)
+        kinds[is_uniform & (kinds == arrays.LOSSLESS_ROW)] = arrays.UNIFORM_ROW
+    metrics, slots = (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k)
+    return UpdateCoefficients(index, kinds, table, gains, *metrics, *slots, ade_filters, capacitors)
 
 
 def gains_and_losses(

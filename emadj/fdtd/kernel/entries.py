@@ -13,6 +13,7 @@ import numpy as np
 
 from emadj.fdtd.kernel.arrays import Taps
 from emadj.fdtd.kernel.lattice import Lattice
+from emadj.support.memory import compact
 
 
 class Entries(NamedTuple):
@@ -65,10 +66,7 @@ class Entries(NamedTuple):
 
     def offsets(self, lattice: Lattice) -> np.ndarray:
         """Their places in the kernel's array of fields."""
-        taps, order = lattice.taps(*self)
-        offsets = np.empty_like(order)
-        offsets[order] = taps.offsets
-        return offsets
+        return lattice.offsets(*self)
 
 
 class Probes:
@@ -79,15 +77,20 @@ class Probes:
 
     def __init__(self, lattice: Lattice, *parts: Entries) -> None:
         """Each of these entries gets one column, however often it is given."""
-        every = Entries.joined(*parts)
-        distinct = every.part(np.unique(every.offsets(lattice), return_index=True)[1])
-        self.lattice, self.taps = lattice, lattice.taps(*distinct)[0]
+        offsets = np.sort(Entries.joined(*parts).offsets(lattice))
+        self.lattice, self.taps = lattice, lattice.taps_at(offsets[np.diff(offsets, prepend=-1) > 0])
 
     @classmethod
     def one_each(cls, lattice: Lattice, entries: Entries) -> tuple[Probes, np.ndarray]:
         """Probes in which even a repeated entry has a column to itself, and the column of each entry."""
         taps, order = lattice.taps(*entries)
         return cls._at(lattice, taps), np.argsort(order)
+
+    @classmethod
+    def with_columns(cls, lattice: Lattice, entries: Entries) -> tuple[Probes, np.ndarray]:
+        """Probes in which a repeated entry has one column, and the column of each entry."""
+        offsets, columns = np.unique(entries.offsets(lattice), return_inverse=True)
+        return cls._at(lattice, lattice.taps_at(offsets)), compact(columns)
 
     @classmethod
     def _at(cls, lattice: Lattice, taps: Taps) -> Probes:

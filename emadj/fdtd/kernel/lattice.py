@@ -42,6 +42,11 @@ class Axis:
         return self.lengths.shape[1]
 
     @property
+    def cells(self) -> int:
+        """The number of cells. A magnetic wall adds a node with no cell behind it."""
+        return self.count - int(self.origin[1, -1] < 0)
+
+    @property
     def absorbing(self) -> np.ndarray:
         """[n]: whether the node, or the cell after it, lies in a CPML."""
         return self.sigma.sum(axis=0) > 0
@@ -97,7 +102,17 @@ class Lattice:
         self.mode = arrays.FULL
         if mesh.invariant:
             self.mode = arrays.E_ALONG_J if walls[mesh.invariant[0]][0] == "pec" else arrays.H_ALONG_J
-        orders = [order for order in itertools.permutations(range(3)) if mesh.invariant in ((), order[1:2])]
+        self._choose_order()
+
+    def with_axes(self, axes: Mapping[int, Axis]) -> Lattice:
+        """The lattice with other cells along some axes, laid out to suit those."""
+        other = copy.copy(self)
+        other.axes = [axes.get(n, axis) for n, axis in enumerate(self.axes)]
+        other._choose_order()
+        return other
+
+    def _choose_order(self) -> None:
+        orders = [own for own in itertools.permutations(range(3)) if self.mesh.invariant in ((), own[1:2])]
         self.order = min(orders, key=self._cost)  # the axes that the kernel calls i, j and k
         # An odd order mirrors space, which reverses H.
         self.handedness = 1 if (self.order[1] - self.order[0]) % 3 == 1 else -1
@@ -234,15 +249,22 @@ class Lattice:
         component = np.argsort(self.order)[components % 3] + components // 3 * 3
         return i, j, k // self.lanes, component, self._lane_of[k % self.lanes]
 
+    def offsets(self, components: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """The entries' places in the fields."""
+        i, j, *within = self.kernel_index(components, nodes)
+        return np.ravel_multi_index((i + 1, j + (self.mode == arrays.FULL), *within), self.field_shape)
+
     def taps(self, components: np.ndarray, nodes: np.ndarray) -> tuple[arrays.Taps, np.ndarray]:
         """The entries grouped by row, and the order in which they then stand."""
-        i, j, *within = self.kernel_index(components, nodes)
-        offsets = np.ravel_multi_index((i + 1, j + (self.mode == arrays.FULL), *within), self.field_shape)
+        offsets = self.offsets(components, nodes)
         order = np.argsort(offsets, kind="stable")
-        starts = np.searchsorted(
-            (i * self.counts[1] + j)[order], np.arange(self.counts[0] * self.counts[1] + 1)
-        )
-        return arrays.Taps(starts, offsets[order]), order
+        return self.taps_at(offsets[order]), order
+
+    def taps_at(self, offsets: np.ndarray) -> arrays.Taps:
+        """Those of rising offsets."""
+        i, j = np.divmod(np.arange(self.counts[0] * self.counts[1] + 1), self.counts[1])
+        rows = (i + 1) * self.field_shape[1] + j + (self.mode == arrays.FULL)
+        return arrays.Taps(np.searchsorted(offsets, rows * math.prod(self.field_shape[2:])), offsets)
 
     def entries_at(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The components and nodes at these offsets into the fields."""

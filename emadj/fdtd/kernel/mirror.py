@@ -24,8 +24,7 @@ def mirrored(
     """The nodes of these entries' images, and the signs of their fields; 0 on a wall, which has none."""
     line, places = lattice.axes[axis], nodes.copy()
     mid_cell = IS_MID_CELL[components, axis]
-    cells = line.count - (line.origin[1, -1] < 0)  # a magnetic wall adds a node with no cell behind it
-    image = cells - mid_cell - nodes[:, axis]
+    image = line.cells - mid_cell - nodes[:, axis]
     exists = (image >= 0) & (image < line.count)
     places[exists, axis] = image[exists]
     return places, np.where(mid_cell, -1, 1) * exists

@@ -80,9 +80,13 @@ class SplitRecording(Recording):
         for record in self.fields:
             record.witnesses = self._shared
 
-    def _mirrors(self, excitations: Sequence[tuple[Currents, np.ndarray]]) -> Mirrors:
+    def _mirrors(self, excitations: Sequence[tuple[Currents, np.ndarray]], finds_images: bool) -> Mirrors:
         return SplitMirrors(
-            self._system.setup.lattice, self._system.update_coefficients, excitations, self._subdomain
+            self._system.setup.lattice,
+            self._system.update_coefficients,
+            excitations,
+            finds_images,
+            self._subdomain,
         )
 
     def _place_probes(

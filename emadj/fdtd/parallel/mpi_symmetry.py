@@ -22,10 +22,11 @@ class SplitMirrors(Mirrors):
         lattice: Lattice,
         update_coefficients: UpdateCoefficients,
         excitations: Sequence[tuple[Currents, np.ndarray]],
+        finds_images: bool,
         subdomain: Subdomain,
     ) -> None:
         self._subdomain = subdomain
-        super().__init__(lattice, update_coefficients, excitations)
+        super().__init__(lattice, update_coefficients, excitations, finds_images, finds_folds=False)
         subdomain.ranks.each(f"the mirror images {self.images}")
 
     def _is_symmetric(self, update_coefficients: UpdateCoefficients, axis: int) -> bool:

@@ -1,7 +1,7 @@
 """Runs that advance together, and the extrapolating DFTs of what they record.
 
 Samples are as rare as the pulse's spectrum allows without aliasing. A run that is the mirror image of another
-takes no steps, and gets a copy of that one's samples.
+takes no steps, and gets a copy of that one's samples. One that is its own image is folded.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
 from emadj.fdtd.monitors.phasor_record import PhasorRecord
 from emadj.fdtd.ports.mode_monitor import ModeMonitor
 from emadj.fdtd.setup import DiscreteSystem
+from emadj.fdtd.sparams.folded_runs import FoldedRuns, may_fold
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral
 from emadj.fdtd.sparams.symmetry import Mirrors
 from emadj.support.memory import compact, return_freed_memory
@@ -66,7 +67,7 @@ class Recording:
         self._loudest, self.last_heard = 0.0, 0  # the largest port signal, and when it last mattered
         self.interval = system.sample_interval
         is_filed = reaction is not None and setup.is_filed(reaction.size, len(excitations))
-        mirrors = self._mirrors(() if surface else excitations)
+        mirrors = self._mirrors(excitations, finds_images=not surface)
         for number in phasor_record.runs if phasor_record else ():
             mirrors.images.pop(number, None)  # a copy would need the images of its entries too
         projection = self._place_probes(mode_monitors, reaction, mirrors)
@@ -77,7 +78,14 @@ class Recording:
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
         self.pulse_steps = max(map(len, self._signals))
         return_freed_memory(setup.memory())
-        self.runs = [self._start(excitations[number][0]) for number in self._stepped]
+        folded = {
+            folds: FoldedRuns(system, folds) for folds in {mirrors.folds[n] for n in self._stepped} if folds
+        }
+        self._folded = {n: folded[mirrors.folds[n]] for n in self._stepped if mirrors.folds[n]}
+        self.runs = [
+            (self._folded[n].start if n in self._folded else self._start)(excitations[n][0])
+            for n in self._stepped
+        ]
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
         noise = setup.accuracy.noise
         self._voltages = [
@@ -120,7 +128,7 @@ class Recording:
 
     def advance(self, thread_pool: ThreadPool, until: int) -> None:
         """Take all runs towards the step `until`, for a short while, and record their samples."""
-        lattice, rooms = self._system.setup.lattice, [record.room() for record in self._voltages]
+        lattice, rooms = self.runs[0].lattice, [record.room() for record in self._voltages]
         buffers = [record.room() for record in self.fields] or list(self._scratch)
         surface_rooms, first = [record.room() for record in self._surface_records], -self.step % self.interval
         rows = min(map(len, (rooms[0], buffers[0], *self._samples.values())))
@@ -128,13 +136,18 @@ class Recording:
         most = first + (rows - 1) * self.interval + 1
         efficient = thread_pool.efficient_steps(lattice, len(self.runs), self.cell_steps_per_call)
         steps, work = min(until - self.step, most, efficient), []
+        taken, unfoldings = len(range(first, steps, self.interval)), []
         for n, run in zip(self._stepped, self.runs, strict=True):
             samplings = [Sampling(self.probes, buffers[n], first, self.interval)]
             if self._further and n in self._samples:
                 samplings.append(Sampling(self._further, self._samples[n], first, self.interval))
+            if folded := self._folded.get(n):
+                wholes, samplings = samplings, [folded.sampling(whole, taken) for whole in samplings]
+                unfoldings += [(folded, *pair) for pair in zip(samplings, wholes, strict=True)]
             work.append(TimeSteps(run, steps, self._signals[n][self.step :][:steps], samplings))
         self._perform(thread_pool, work)
-        taken = len(range(first, steps, self.interval))
+        for folded, sampling, whole in unfoldings:
+            folded.unfold(sampling, whole)
         self._copy_images([buffer[:taken] for buffer in buffers])
         for room, buffer in zip(rooms, buffers, strict=True):
             for row in range(taken):
@@ -156,8 +169,10 @@ class Recording:
             record.took(taken)
         self.step += steps
 
-    def _mirrors(self, excitations: Sequence[tuple[Currents, np.ndarray]]) -> Mirrors:
-        return Mirrors(self._system.setup.lattice, self._system.update_coefficients, excitations)
+    def _mirrors(self, excitations: Sequence[tuple[Currents, np.ndarray]], finds_images: bool) -> Mirrors:
+        system = self._system
+        lattice, update_coefficients = system.setup.lattice, system.update_coefficients
+        return Mirrors(lattice, update_coefficients, excitations, finds_images, may_fold(system))
 
     def _place_probes(
         self, mode_monitors: Sequence[ModeMonitor], reaction: ReactionIntegral | None, mirrors: Mirrors

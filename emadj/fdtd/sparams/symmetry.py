@@ -1,4 +1,4 @@
-"""Mirror symmetry: runs that need no time steps, because they are images of others.
+"""Mirror symmetry: a run that is the image of another takes no steps, and one that is its own takes half.
 
 The symmetry is looked for in the discrete system itself, so no shape has to be understood. A parameter need
 not keep it: the image of every recorded entry is recorded too.
@@ -6,6 +6,8 @@ not keep it: the image of every recorded entry is recorded too.
 
 from __future__ import annotations
 
+import functools
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ import numpy as np
 
 from emadj.fdtd.kernel.coefficients import UpdateCoefficients
 from emadj.fdtd.kernel.entries import Entries
+from emadj.fdtd.kernel.folding import Fold
 from emadj.fdtd.kernel.lattice import Lattice
 from emadj.fdtd.kernel.mirror import are_equal, is_symmetric, mirrored
 from emadj.fdtd.kernel.runs import Currents
@@ -27,37 +30,39 @@ class Image(NamedTuple):
 
 
 class Mirrors:
-    """Finds the runs whose sources are the image of an earlier run's. `images` holds them by number."""
+    """Finds the runs whose sources are the image of an earlier run's, or of their own.
+
+    `images` holds the first by number, and `folds` those of every run. With `finds_images` false, or
+    `finds_folds`, there are none of that kind.
+    """
 
     def __init__(
         self,
         lattice: Lattice,
         update_coefficients: UpdateCoefficients,
         excitations: Sequence[tuple[Currents, np.ndarray]],
+        finds_images: bool = True,
+        finds_folds: bool = True,
     ) -> None:
         self._lattice, self.images = lattice, dict[int, Image]()
-        if len(excitations) < 2:
-            return
-        axes = [
-            n
-            for n in range(3)
-            if n not in lattice.mesh.invariant and self._is_symmetric(update_coefficients, n)
-        ]
+        is_symmetric_along = functools.cache(functools.partial(self._is_symmetric, update_coefficients))
+        axes = [n for n in range(3) if n not in lattice.mesh.invariant]
         sources = [_signature(*excitation) for excitation in excitations]
-        for run, wanted in enumerate(sources):
-            trials = (
-                Image(source, axis, sign)
-                for source in range(run)
-                for axis in axes
-                for sign in (1, -1)
-                if source not in self.images
-            )
-            for image in trials:
-                components, nodes, values = sources[image.source]
-                places, signs = mirrored(self._lattice, components, nodes, image.axis)
-                if are_equal(lattice, wanted, (components, places, image.sign * signs * values)):
-                    self.images[run] = image
-                    break
+
+        def matches(run: int, image: Image) -> bool:
+            components, nodes, values = sources[image.source]
+            places, signs = mirrored(lattice, components, nodes, image.axis)
+            mirrored_source = components, places, image.sign * signs * values
+            return are_equal(lattice, sources[run], mirrored_source) and is_symmetric_along(image.axis)
+
+        self.folds: list[tuple[Fold, ...]] = []
+        for run in range(len(sources)):
+            earlier = [n for n in range(run) if finds_images and n not in self.images]
+            trials = itertools.starmap(Image, itertools.product(earlier, axes, (1, -1)))
+            if image := next((image for image in trials if matches(run, image)), None):
+                self.images[run] = image
+            folds = itertools.product(axes if finds_folds else (), (1, -1))
+            self.folds.append(tuple(Fold(*own) for own in folds if matches(run, Image(run, *own))))
 
     def completed(self, components: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """These entries, and after them the images that are missing among them."""

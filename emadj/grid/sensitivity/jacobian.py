@@ -15,6 +15,8 @@ from emadj.materials.pole_residue import PoleResidueModel
 
 KINDS = 5  # of cross terms
 BY_EPSILON, BY_SIGMA, BY_MU, BY_INDUCTION, BY_MAGNETIC_LOSS = range(KINDS)
+_PROBES = 1_000_003  # random numbers that tell rows apart; a prime, so that no lattice repeats with it
+_ALIKE = 1e-10  # the rounding of two mirrored rows, at most
 
 
 class CrossTerms(NamedTuple):
@@ -48,17 +50,38 @@ class CrossTerms(NamedTuple):
         if not any(part.left.shape[0] for part in parts):
             return None
         left, right = (sparse.vstack([part[side] for part in parts], "csr") for side in range(2))
+        return CrossTerms(left, right, sparse.hstack([part.weights for part in parts], "csr")).distinct()
+
+    def merged(self, old: np.ndarray, new: np.ndarray, spread: sparse.csr_array) -> CrossTerms | None:
+        """For fields whose values at the flat entries `old` are `spread` times those at `new`."""
+        numbers, sides = np.zeros(self.left.shape[1], np.int32), []
+        numbers[old] = np.arange(len(old))
+        for side in self[:2]:
+            own = sparse.csr_array((side.data, numbers[side.indices], side.indptr), (side.shape[0], len(old)))
+            own = own @ spread
+            sides.append(sparse.csr_array((own.data, new[own.indices], own.indptr), side.shape))
+        return CrossTerms(sides[0], sides[1], self.weights).distinct()
+
+    def distinct(self) -> CrossTerms | None:
+        """With one term for all that differ only in their signs, and none for those that vanish."""
         # Rows that differ have different products with a random vector.
-        probe = np.random.default_rng(0).standard_normal(left.shape[1])
-        _, first, merged = np.unique(
-            left @ probe + 1j * (right @ probe), return_index=True, return_inverse=True
+        probe = np.random.default_rng(0).standard_normal(_PROBES)
+        left, right = (
+            sparse.csr_array((m.data, m.indices % _PROBES, m.indptr), (m.shape[0], _PROBES)) @ probe
+            for m in self[:2]
         )
-        weights = sparse.hstack([part.weights for part in parts], "coo")
-        weights = sparse.csr_array(
-            (weights.data, (weights.row, merged[weights.col])), (weights.shape[0], len(first))
-        )
-        order = np.argsort(first)  # neighbours stay together
-        return CrossTerms(left[first[order]], right[first[order]], weights[:, order])
+        if not len(alive := np.flatnonzero(left * right)):
+            return None
+        marks = np.log(abs(left[alive])), np.log(abs(right[alive]))
+        order = np.argsort(marks[0] + np.pi * marks[1])
+        is_new = np.any([abs(np.diff(own[order], prepend=np.inf)) > _ALIKE for own in marks], axis=0)
+        first = alive[order[is_new]]
+        rank, merged = np.argsort(first), np.empty(len(alive), int)  # neighbours stay together
+        merged[order] = np.cumsum(is_new) - 1
+        signs = np.sign(left * right)
+        places = alive, np.argsort(rank)[merged]
+        gather = sparse.csr_array((signs[alive] * signs[first[merged]], places), (len(left), len(first)))
+        return CrossTerms(self.left[first[rank]], self.right[first[rank]], self.weights @ gather)
 
     def entries(self) -> np.ndarray:
         """The flat entries that any term reads, rising."""
@@ -167,6 +190,28 @@ class Jacobian:
         rows = self.derivatives.data, places[self.derivatives.indices], self.derivatives.indptr
         derivatives = sparse.csr_array(rows, (len(self.names), len(entries)))
         return replace(self, entries=entries, derivatives=derivatives, values=values)
+
+    def merged(self, places: np.ndarray, factors: np.ndarray) -> Jacobian:
+        """The same terms for fields that at the `entries` are `factors`, ±1 or 0, times those at `places`.
+
+        The coefficients there must be the same.
+        """
+        kept = np.flatnonzero(factors)
+        entries, number = np.unique(places[kept], return_inverse=True)
+        spread = sparse.csr_array((1.0 * factors[kept], (kept, number)), (len(places), len(entries)))
+        values = np.ones(len(entries), complex)
+        changes = (abs(self.derivatives).sum(axis=0) > 0)[kept]  # the others may hold a mere 1
+        values[number[changes]] = self.values[kept[changes]]
+        laws = []
+        for law, own, derivatives in self.laws:
+            summed = sparse.csc_array(derivatives @ abs(spread[np.searchsorted(self.entries, own)]))
+            if len(used := np.flatnonzero(np.diff(summed.indptr))):
+                laws.append(LawDerivatives(law, entries[used], sparse.csr_array(summed[:, used])))
+        cross = self.cross and self.cross.merged(self.entries, entries, spread)
+        derivatives = self.derivatives @ abs(spread)
+        return replace(
+            self, entries=entries, derivatives=derivatives, values=values, laws=tuple(laws), cross=cross
+        )
 
     def parts(self) -> tuple[Jacobian, ...]:
         """The Jacobians that add up to the derivative, one for each solve."""

@@ -20,7 +20,7 @@ INTERFACE = {
     "mirror": {"are_equal", "is_symmetric", "is_symmetric_across", "mirrored"},
     "runs": {"CELL_STEPS_PER_CALL", "Currents", "Run", "Sampling", "ThreadPool", "TimeSteps", "block_steps"},
 }
-LATTICE = {"order", "handedness", "counts", "lanes", "elements", "vectors", "row_size", "slots", "mode"}
+LATTICE = {"order", "handedness", "counts", "lanes", "vectors", "row_size", "slots", "mode"}
 LATTICE |= {"field_shape", "state_shapes", "metrics", "by_vectors", "by_rows", "kernel_index", "entries_at"}
 # The attributes that show the layout, by how the name of the object that has them ends.
 HIDDEN = {

@@ -1,7 +1,7 @@
 """The arrays that the compiled time loop reads and writes, and their layout in memory.
 
 The kernel calls the mesh's axes i, j and k, in the order that `Lattice` finds fastest. A row is the line of
-cells along k at one (i, j), and a 2-D grid has a single j. A row is stored in SIMD vectors of 16 or 8 lanes,
+cells along k at one (i, j), and a 2-D grid has a single j. A row is stored in SIMD vectors of 8 or 4 lanes,
 the six components of each vector together, so that nearly every address is a constant offset. Rows with equal
 coefficients share one "distinct row" of them. A "half" is FOR_H or FOR_E. An offset is an index into an array
 taken as flat.
@@ -51,6 +51,7 @@ class UpdateCoefficients(NamedTuple):
 
     rows: np.ndarray  # [i, j]: which distinct row of coefficients
     kinds: np.ndarray  # [distinct row]: METAL_ROW, LOSSLESS_ROW, LOSSY_ROW or UNIFORM_ROW
+    spans: np.ndarray  # [distinct row, start or stop]: its vectors, but for those in metal at either end
     coefficients: np.ndarray  # [distinct row, vector, six gains and six losses, lane]
     uniform_gains: np.ndarray  # [distinct row, half], where they are the same all along it; negative for H
     metric_i: np.ndarray  # [i, half × (1/length, the CPML's decay, its uptake over the length)]

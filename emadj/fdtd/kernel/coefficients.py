@@ -112,7 +112,7 @@ class CoefficientRows:
             vectors, number = np.unique([row, vector, part], axis=1, return_inverse=True)
             values = np.zeros((vectors.shape[1], lattice.lanes))
             values[number.ravel(), lane] = (
-                weights * rows[row, part, vector * lattice.lanes + lattice.elements[lane]]
+                weights * rows[row, part, vector * lattice.lanes + lane]
             )
             shares.append(ModelWeights(load.law, tuple(vectors), values))
         return rows, shares
@@ -163,8 +163,9 @@ def packed_coefficients(
     capacitors: arrays.Capacitors,
 ) -> UpdateCoefficients:
     """With the lattice's metrics and the kind of each row, given the `table` of its gains and losses."""
-    has_gain, has_loss = (part.any(axis=(1, 2, 3)) for part in np.split(table, 2, axis=2))
-    kinds = has_gain.astype(np.int8) + has_loss
+    has_gain, has_loss = (part.any(axis=(2, 3)) for part in np.split(table, 2, axis=2))
+    kinds = has_gain.any(axis=1).astype(np.int8) + has_loss.any(axis=1)
+    spans = np.column_stack([has_gain.argmax(axis=1), lattice.vectors - has_gain[:, ::-1].argmax(axis=1)])
     (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k) = lattice.metrics(dt), lattice.slots
     gains = table[0, 0, :0]  # none: a 2-D grid has no update for uniform rows
     if lattice.mode == arrays.FULL:
@@ -175,7 +176,7 @@ def packed_coefficients(
         gains, is_uniform = _uniform_gains(table, is_alive)
         kinds[is_uniform & (kinds == arrays.LOSSLESS_ROW)] = arrays.UNIFORM_ROW
     metrics, slots = (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k)
-    return UpdateCoefficients(index, kinds, table, gains, *metrics, *slots, ade_filters, capacitors)
+    return UpdateCoefficients(index, kinds, spans, table, gains, *metrics, *slots, ade_filters, capacitors)
 
 
 def gains_and_losses(

@@ -16,11 +16,12 @@ import numpy as np
 
 from emadj.fdtd.kernel import arrays
 from emadj.fdtd.kernel.cpml import Cpml, recursion
-from emadj.fdtd.kernel.simd import VECTOR_BYTES, element_order
+from emadj.fdtd.kernel.simd import VECTOR_BYTES
 from emadj.grid.mesh import Mesh
 
 # [component, axis]: whether that field lies in the middle of cells along the axis, not on nodes.
 IS_MID_CELL = np.concatenate([np.eye(3, dtype=bool), ~np.eye(3, dtype=bool)])
+_CACHE_LINE = 64  # bytes
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,6 @@ class Lattice:
     ) -> None:
         self.mesh, self.dtype = mesh, np.dtype(dtype)
         self.lanes = VECTOR_BYTES // self.dtype.itemsize
-        self.elements = np.array(element_order(self.lanes))  # the element of a vector that each lane holds
-        self._lane_of = np.argsort(self.elements)
         self.axes = [_make_axis(mesh, n, walls[n], (cpmls.get((n, 0)), cpmls.get((n, 1)))) for n in range(3)]
         self.is_cut_short = False  # whether it is a subdomain that ends before the last plane
         self.mode = arrays.FULL
@@ -190,12 +189,12 @@ class Lattice:
         """From [..., quantity, k] to the kernel's [..., vector, quantity, lane]."""
         split = rows.reshape(*rows.shape[:-1], self.vectors, self.lanes).swapaxes(-3, -2)
         packed = aligned_empty(split.shape, self.dtype)
-        packed[..., self._lane_of] = split
+        packed[...] = split
         return packed
 
     def by_rows(self, packed: np.ndarray) -> np.ndarray:
         """The reverse of `by_vectors`."""
-        split = packed[..., self._lane_of].swapaxes(-3, -2)
+        split = packed.swapaxes(-3, -2)
         return split.reshape(*split.shape[:-2], self.row_size)
 
     def from_mesh(self, nodes: np.ndarray) -> np.ndarray:
@@ -247,7 +246,7 @@ class Lattice:
         """(i, j, vector, component, lane) as the kernel counts them."""
         i, j, k = nodes[:, list(self.order)].T
         component = np.argsort(self.order)[components % 3] + components // 3 * 3
-        return i, j, k // self.lanes, component, self._lane_of[k % self.lanes]
+        return i, j, k // self.lanes, component, k % self.lanes
 
     def offsets(self, components: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """The entries' places in the fields."""
@@ -269,7 +268,7 @@ class Lattice:
     def entries_at(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The components and nodes at these offsets into the fields."""
         i, j, vector, part, lane = np.unravel_index(offsets, self.field_shape)
-        k = vector * self.lanes + self.elements[lane]
+        k = vector * self.lanes + lane
         nodes = np.column_stack([i - 1, j - (self.mode == arrays.FULL), k])
         return np.array(self.order)[part % 3] + part // 3 * 3, nodes[:, np.argsort(self.order)]
 
@@ -281,11 +280,11 @@ class Lattice:
         return np.logical_or.reduceat(absorbing, np.arange(0, len(absorbing), self.lanes))
 
     def _cost(self, order: tuple[int, ...]) -> tuple[float, int]:
-        """In vector updates a step; starting a row costs about one. Then the smaller plane stays in cache."""
+        """In vector updates a step; starting a row costs about two. Then the smaller plane stays in cache."""
         i, j, k = (self.axes[n] for n in order)
         vectors = self._absorbing_vectors(order[2])
         absorbing = vectors.sum() + len(vectors) * sum(axis.absorbing.mean() for axis in (i, j))
-        return round(i.count * j.count * (1 + len(vectors) + 0.4 * absorbing)), j.count * k.count
+        return round(i.count * j.count * (2 + len(vectors) + 0.6 * absorbing)), j.count * k.count
 
 
 def _slots(is_absorbing: np.ndarray) -> np.ndarray:
@@ -296,8 +295,8 @@ def _slots(is_absorbing: np.ndarray) -> np.ndarray:
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An array that starts on a cache line, for the caller to fill."""
     size = math.prod(shape) * dtype.itemsize
-    raw = np.empty(size + VECTOR_BYTES, np.uint8)
-    start = -raw.ctypes.data % VECTOR_BYTES
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

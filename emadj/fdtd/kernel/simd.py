@@ -1,8 +1,8 @@
 """Explicit SIMD vectors, and the few machine operations that Numba does not offer, as LLVM intrinsics.
 
-A vector holds 64 bytes. LLVM splits it to fit narrower registers, so kernels stay portable. The even elements
-fill its first half and the odd ones its second, so in two registers only one of them needs a shift. Every
-index is into an array taken as flat, and is not checked.
+A vector holds 32 bytes, one register of AVX2. LLVM splits it to fit narrower ones, so kernels stay portable.
+Wider vectors would pad the rows and the CPMLs more, and crowd the registers. Every index is
+into an array taken as flat, and is not checked.
 """
 
 import operator
@@ -16,18 +16,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-VECTOR_BYTES = 64
+VECTOR_BYTES = 32
 _INDEX = ir.IntType(32)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 
 
-def element_order(lanes: int) -> list[int]:
-    """The element that each lane holds."""
-    return [*range(0, lanes, 2), *range(1, lanes, 2)]
-
-
 class Vector(types.Type):
-    """The Numba type of 64 bytes of floats."""
+    """The Numba type of 32 bytes of floats."""
 
     def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
@@ -123,9 +118,7 @@ def lanes_of(_: Any, array: Any) -> Any:
 
 def _from_element(start: int, lanes: int) -> Callable[..., Any]:
     """Generates the vector that starts at this element of two."""
-    order = element_order(lanes)
-    both = [*order, *(lanes + n for n in order)]
-    return lambda _, builder, __, a: _shuffled(builder, a[0], a[1], [both.index(start + n) for n in order])
+    return lambda _, builder, __, a: _shuffled(builder, a[0], a[1], range(start, start + lanes))
 
 
 @intrinsic

@@ -196,7 +196,9 @@ def _update_row(
     step_k = 6 * lanes
     step_j = vectors * step_k
     step_i = f.shape[1] * step_j
-    at, gains = (i + 1) * step_i + (j + (mode == FULL)) * step_j, row * 2 * step_j
+    start, stop = read(update_coefficients.spans, 2 * row), read(update_coefficients.spans, 2 * row + 1)
+    at = (i + 1) * step_i + (j + (mode == FULL)) * step_j + start * step_k
+    gains = 2 * (row * step_j + start * step_k)
     slot_i = read(update_coefficients.slot_i, i) if has_cpml[0] else -1
     slot_j = read(update_coefficients.slot_j, j) if has_cpml[0] and mode == FULL else -1
     in_i = (slot_i * state.memory_i.shape[1] + j) * vectors
@@ -208,7 +210,7 @@ def _update_row(
     )
     has_ej, has_hj = mode != H_ALONG_J, mode != E_ALONG_J
     ei, ej, hi_before, hj_before = load(f, at + EI * lanes), load(f, at + EJ * lanes), none, none
-    for k in range(vectors):
+    for k in range(start, stop):
         slot_k = read(update_coefficients.slot_k, k) if has_cpml[1] else -1
         slots = (
             (in_i + k) * 4 * lanes if slot_i >= 0 else -1,
@@ -217,7 +219,7 @@ def _update_row(
         )
         place = (i, j, k), slots
         ek, ei_after, ej_after = load(f, at + EK * lanes), none, none
-        if k + 1 < vectors:
+        if k + 1 < stop:
             ei_after, ej_after = load(f, at + step_k + EI * lanes), load(f, at + step_k + EJ * lanes)
         ahead_i, ahead_j = at + step_i, at + (step_j if mode == FULL else 0)
         changes = (
@@ -257,8 +259,11 @@ def update_rows(
                 _update_row(update_coefficients, state, i, j, row, mode, UNIFORM_ROW, (False, True))
             else:
                 _update_row(update_coefficients, state, i, j, row, mode, UNIFORM_ROW, (False, False))
-        elif kind == LOSSLESS_ROW and not (across or in_k):
-            _update_row(update_coefficients, state, i, j, row, mode, LOSSLESS_ROW, (False, False))
+        elif mode == FULL and kind == LOSSLESS_ROW and not across:
+            if in_k:
+                _update_row(update_coefficients, state, i, j, row, mode, LOSSLESS_ROW, (False, True))
+            else:
+                _update_row(update_coefficients, state, i, j, row, mode, LOSSLESS_ROW, (False, False))
         elif kind != METAL_ROW:
             varied = LOSSY_ROW if kind == LOSSY_ROW else LOSSLESS_ROW
             _update_row(update_coefficients, state, i, j, row, mode, varied, (True, True))

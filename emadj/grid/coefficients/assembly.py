@@ -12,6 +12,7 @@ something to it (`interfaces`).
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
@@ -24,7 +25,7 @@ from emadj.geometry.sections import sheet_planes
 from emadj.grid.coefficients.interfaces import InterfaceNodes, interface_nodes
 from emadj.grid.coefficients.planes import with_planes
 from emadj.grid.cutcell.blocks import CutCells
-from emadj.grid.cutcell.conformal import accumulate
+from emadj.grid.cutcell.conformal import ConformalCells
 from emadj.grid.fit_checks import CoarseGridError
 from emadj.grid.interface import BaseAssembly, Coefficients, Window
 from emadj.grid.mesh import Mesh
@@ -132,12 +133,8 @@ class Assembly(BaseAssembly):
         ]
         around = [line[max(c.start - 2, 0) : c.stop + 3] for c, line in zip(cells, lines, strict=True)]
         cut_cells = CutCells(self.scene, around, is_isotropic=self.scene.has_tensors)
-        starts = cut_cells.starts([line[c.start : c.stop + 1] for c, line in zip(cells, lines, strict=True)])
-        shape = (3, *(len(along) + 1 for along in cells))
-        plain_shape = shape if self.sheets else (0, 0, 0, 0)
-        out, plain = (
-            (np.zeros(shape, complex), np.zeros(shape)),
-            (np.zeros(plain_shape, complex), np.zeros(plain_shape)),
+        conformal = ConformalCells(
+            cut_cells, [line[c.start : c.stop + 1] for c, line in zip(cells, lines, strict=True)]
         )
         gains = edge_gains(cut_cells, self.actual, cells, self._oblique_edges)
         metal = [plane.metal for plane in self._films] or self.sheets
@@ -145,12 +142,13 @@ class Assembly(BaseAssembly):
             gains = np.concatenate([gains, np.ones_like(gains[:3])])
         for sheet in metal:
             sheet.raise_gains(gains, cells)
-        varies = np.array([float(axis not in self.mesh.invariant) for axis in range(3)])
-        highest = accumulate(cut_cells.arrays(), starts, gains, varies, out, plain)
+        out, highest = conformal.sums(gains, [axis for axis in range(3) if axis not in self.mesh.invariant])
+        out = out._replace(capacitance=out.capacitance + 0j) if self._films else out
+        plain = functools.cache(conformal.plain)
         models: Sequence[FilmPlane | Sheet] = self._films or self.sheets
         for sheet, own, model in zip(self.sheets, metal, models, strict=True):
             if cells[sheet.axis].start <= sheet.node <= cells[sheet.axis].stop:
-                model.add_to(cells, out, plain)
+                model.add_to(cells, out, plain())
                 at = np.ix_(*(cells[n] for n in sheet.plane))
                 highest = max(highest, sheet.highest[at].max(), own.highest[at].max())
         inner = (
@@ -159,6 +157,7 @@ class Assembly(BaseAssembly):
         )
         elastance, permeability = (inverse_or_zero(total[inner]) for total in out)
         self._to_nominal(elastance, permeability, window)
+        elastance = elastance.astype(complex, copy=False)
         if (axis := self.scene.half_wave) is not None:
             # Differences over n cells shorten π/a by sinc(1/2n). A medium that narrows the guide undoes it.
             narrowing = np.sinc(0.5 / (len(lines[axis]) - 1))
@@ -208,6 +207,8 @@ class Assembly(BaseAssembly):
 
 def inverse_or_zero(total: np.ndarray) -> np.ndarray:
     """1/total, but zero where its real part is infinite (metal) or not positive (beyond the last node)."""
+    if total.dtype.kind == "c" and not total.imag.any():  # a complex division takes ten times as long
+        return inverse_or_zero(total.real).astype(complex)
     return np.divide(
         1, total, out=np.zeros(total.shape, total.dtype), where=(total.real > 0) & (total.real < np.inf)
     )

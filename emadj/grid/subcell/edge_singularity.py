@@ -17,7 +17,6 @@ from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.mesh import Mesh
 from emadj.grid.subcell import edge_strength
 from emadj.grid.subcell.oblique_edges import leaning_correction
-from emadj.support.compiled import kernel
 
 # The edge of a step lower than this many cells fades out with it. Not 1, which real sizes often hit.
 _REACH = 0.93
@@ -58,8 +57,10 @@ def _add_straight_edges(
     if not (cut_cells.is_face[a][1:-1].any() and cut_cells.is_face[b][1:-1].any()):
         return
     closed = np.array([[wall == "pec" for wall in cut_cells.scene.walls[n]] for n in (a, b)])
-    turned = np.ascontiguousarray(metal.transpose(a, b, axis))
+    turned = metal.transpose(a, b, axis)
     found = _find_edges(turned, (cut_cells.is_face[a], cut_cells.is_face[b]), (places[a], places[b]), closed)
+    if not len(found):
+        return
     i, j, k, high_u, high_v = found[:, :5].astype(int).T
     u, v = places[a][i], places[b][j]
     aspect = mesh.size_at(a, cut_cells.cuts[a][i]) / mesh.size_at(b, cut_cells.cuts[b][j])
@@ -70,8 +71,8 @@ def _add_straight_edges(
     boxes[:, axis] = np.column_stack([places[axis][k], places[axis][k + 1]])
     amounts[:, a] = amounts[:, b] = amount
     _spread(out[0], boxes, amounts)
-    if len(found) and (epsilon := cut_cells.epsilon().transpose(a, b, axis))[turned < 1].std() > 0:
-        media = _quadrant_means(np.ascontiguousarray(epsilon), 1 - turned, (places[a], places[b]), found)
+    if np.ptp((epsilon := cut_cells.epsilon().transpose(a, b, axis))[turned < 1]) > 0:
+        media = _quadrant_means(epsilon, 1 - turned, (places[a], places[b]), found)
         amount = np.zeros(len(found))
         for n in np.flatnonzero(np.ptp(media, axis=1) > _SAME * media.max(axis=1)):
             amount[n] = found[n, 5] * edge_strength.dielectric_excess(
@@ -81,80 +82,64 @@ def _add_straight_edges(
         _spread(out[1], boxes, amounts)
 
 
-@kernel
-def _quadrant_means(epsilon: np.ndarray, free: np.ndarray, places: tuple, edges: np.ndarray) -> np.ndarray:
-    """[edge, 3]: the mean ε of the free squares beside each edge, in the order of `solve_strength`."""
-    means = np.ones((len(edges), 3))
-    for number in range(len(edges)):
-        i, j, k, p, q = edges[number, :5].astype(np.int64)
-        for quadrant, (m, n) in enumerate(((1 - p, q), (1 - p, 1 - q), (p, 1 - q))):
-            widths, heights = _overlaps(places[0], i, m), _overlaps(places[1], j, n)
-            total = volume = 0.0
-            for u in np.flatnonzero(widths):
-                for v in np.flatnonzero(heights):
-                    volume += widths[u] * heights[v] * free[u, v, k]
-                    total += widths[u] * heights[v] * free[u, v, k] * epsilon[u, v, k]
-            means[number, quadrant] = total / volume
-    return means
-
-
-@kernel
-def _overlaps(places: np.ndarray, at: int, side: int) -> np.ndarray:
-    """The length of each block within reach of a cut, on its low or its high side."""
-    low = places[at] - _REACH * (1 - side)
-    return np.diff(np.minimum(np.maximum(places, low), low + _REACH))
-
-
-@kernel
 def _find_edges(metal: np.ndarray, is_face: tuple, places: tuple, closed: np.ndarray) -> np.ndarray:
     """Rows of (cut, cut, block along the edge, metal's side on both axes, how fully it is an edge)."""
-    rows = []
-    for i in np.flatnonzero(is_face[0][1:-1]) + 1:
-        for j in np.flatnonzero(is_face[1][1:-1]) + 1:
-            for k, p, q in np.ndindex(metal.shape[2], 2, 2):
-                weight = 1.0
-                for m, n in np.ndindex(2, 2):
-                    fill = metal[i - 1 + m, j - 1 + n, k]
-                    weight *= fill == ((m, n) == (p, q))
-                if weight > 0:
-                    for m, n in np.ndindex(2, 2):
-                        fill = _quadrant(metal[:, :, k], places, (i, j), (m, n), closed)
-                        weight *= fill if (m, n) == (p, q) else 1 - fill
-                    rows.append((float(i), float(j), float(k), float(p), float(q), weight))
-    found = np.empty((len(rows), 6))
-    for n, row in enumerate(rows):
-        for column in range(6):
-            found[n, column] = row[column]
-    return found
+    us, vs = (np.flatnonzero(own[1:-1]) + 1 for own in is_face)
+    fills = np.array([metal[np.ix_(us - 1 + m, vs - 1 + n)] for m, n in np.ndindex(2, 2)])
+    i, j, k = np.nonzero(((fills == 1).sum(axis=0) == 1) & ((fills == 0).sum(axis=0) == 3))
+    corner, i, j, weights = fills[:, i, j, k].argmax(axis=0), us[i], vs[j], np.ones(len(k))
+    for quadrant, sides in enumerate(np.ndindex(2, 2) if len(k) else ()):
+        blocks, (widths, heights) = _square(places, (i, j), sides)
+        free = np.einsum("nu,nv,nuv->n", widths, heights, 1 - metal[*blocks, k[:, None, None]])
+        for axis, lengths in enumerate((widths, heights)):  # beyond a pec wall all is metal
+            free /= _REACH if closed[axis, sides[axis]] else lengths.sum(axis=1)
+        weights *= np.where(corner == quadrant, 1 - free, free)
+    return np.column_stack([i, j, k, *np.divmod(corner, 2), weights])
 
 
-@kernel
-def _quadrant(metal: np.ndarray, places: tuple, at: tuple, sides: tuple, closed: np.ndarray) -> float:
-    """The metal fraction of a square beside the edge; beyond a pec wall all is metal."""
-    widths, heights = _overlaps(places[0], at[0], sides[0]), _overlaps(places[1], at[1], sides[1])
-    free = 0.0
-    for i in np.flatnonzero(widths):
-        for j in np.flatnonzero(heights):
-            free += widths[i] * heights[j] * (1 - metal[i, j])
-    width = _REACH if closed[0, sides[0]] else widths.sum()
-    return 1 - free / (width * (_REACH if closed[1, sides[1]] else heights.sum()))
+def _quadrant_means(epsilon: np.ndarray, free: np.ndarray, places: tuple, edges: np.ndarray) -> np.ndarray:
+    """[edge, 3]: the mean ε of the free squares beside each edge, in the order of `solve_strength`."""
+    (i, j, k, p, q), means = edges[:, :5].astype(int).T, []
+    for sides in ((1 - p, q), (1 - p, 1 - q), (p, 1 - q)):
+        blocks, (widths, heights) = _square(places, (i, j), sides)
+        at = *blocks, k[:, None, None]
+        volumes = widths[:, :, None] * heights[:, None] * free[at]
+        means.append((volumes * epsilon[at]).sum(axis=(1, 2)) / volumes.sum(axis=(1, 2)))
+    return np.column_stack(means)
 
 
-@kernel
+def _square(places: tuple, cuts: tuple, sides: tuple) -> tuple[tuple[np.ndarray, ...], list[np.ndarray]]:
+    """The blocks [edge, u, v] within reach of each edge on these sides, and their lengths along both axes."""
+    lows = [own[at] - _REACH * (1 - side) for own, at, side in zip(places, cuts, sides, strict=True)]
+    (us, widths), (vs, heights) = (
+        _covered(own, low, low + _REACH) for own, low in zip(places, lows, strict=True)
+    )
+    return (us[:, :, None], vs[:, None]), [widths, heights]
+
+
+def _covered(line: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[range, n]: the intervals of a line that each range may cover, and how much of each it does."""
+    first = np.maximum(np.searchsorted(line, lows, "right") - 1, 0)
+    most = max((np.minimum(np.searchsorted(line, highs), len(line) - 1) - first).max(), 1)
+    ends = np.minimum(first[:, None] + np.arange(most + 1), len(line) - 1)
+    return np.minimum(ends[:, :-1], len(line) - 2), np.diff(
+        np.clip(line[ends], lows[:, None], highs[:, None])
+    )
+
+
 def _spread(gains: np.ndarray, boxes: np.ndarray, amounts: np.ndarray) -> None:
     """Add each amount to the cells under its box, in proportion to the part covered."""
-    for n in range(len(boxes)):
-        box = boxes[n]
-        first = [max(0, int(np.floor(box[axis, 0]))) for axis in range(3)]
-        last = [min(gains.shape[1 + axis], int(np.ceil(box[axis, 1]))) for axis in range(3)]
-        for i in range(first[0], last[0]):
-            for j in range(first[1], last[1]):
-                for k in range(first[2], last[2]):
-                    cover = 1.0
-                    for axis, cell in enumerate((i, j, k)):
-                        cover *= min(box[axis, 1], cell + 1) - max(box[axis, 0], cell)
-                    for axis in range(3):
-                        gains[axis, i, j, k] += cover * amounts[n, axis]
+    is_within = ((boxes[:, :, 1] > 0) & (boxes[:, :, 0] < gains.shape[1:])).all(axis=1)
+    longest = np.diff(boxes)[..., 0].argmax(axis=1)  # boxes of one shape are taken together
+    for chosen in (is_within & (longest == axis) for axis in np.unique(longest[is_within])):
+        lines = (np.arange(count + 1.0) for count in gains.shape[1:])
+        (i, u), (j, v), (k, w) = (_covered(line, *boxes[chosen, n].T) for n, line in enumerate(lines))
+        cells = (i[:, :, None, None] * gains.shape[2] + j[:, None, :, None]) * gains.shape[3] + k[
+            :, None, None
+        ]
+        covers = np.einsum("ni,nj,nk->nijk", u, v, w).reshape(len(u), -1)
+        for own, amount in zip(gains, amounts[chosen].T, strict=True):
+            np.add.at(own.reshape(-1), cells.ravel(), (covers * amount[:, None]).ravel())
 
 
 class _Rim(NamedTuple):

@@ -17,7 +17,7 @@ from emadj.geometry.outlines import SHARP_TURN, turns
 from emadj.geometry.scene import Scene
 from emadj.geometry.sections import solid_region
 from emadj.grid.cutcell.blocks import CutCells, snapped
-from emadj.grid.cutcell.conformal import accumulate
+from emadj.grid.cutcell.conformal import ConformalCells
 from emadj.grid.mesh import Mesh
 from emadj.grid.subcell import edge_strength
 
@@ -147,7 +147,7 @@ def _correction(scene: Scene, mesh: Mesh, axis: int, wedge: np.ndarray) -> tuple
     position = (lines[0][:, None] - tip[0]) + 1j * (lines[1] - tip[1])
     angle, power = np.angle(position / before) % (2 * np.pi), np.pi / opening
     exact = np.where(angle < opening, abs(position) ** power * np.sin(power * angle), 0)
-    plain, raised = (_links(scene, body, lines, 1 + extra) for extra in (0 * cover, cover))
+    plain, raised = _links(scene, body, lines, [1 + 0 * cover, 1 + cover])
     gamma = edge_strength.cancelling_strength(exact, plain, raised)
     # An edge fades out with its shorter face, as at a step much lower than a cell.
     return centres, shares * gamma * min(2 * min(abs(before), abs(after)) / np.hypot(*sizes), 1)
@@ -170,21 +170,19 @@ def _extended(line: np.ndarray, indices: np.ndarray) -> np.ndarray:
     return line[inside] + (indices - inside) * np.where(indices < 0, line[1] - line[0], line[-1] - line[-2])
 
 
-def _links(scene: Scene, wedge: Body, lines: list[np.ndarray], gain: np.ndarray) -> list[np.ndarray]:
-    """The conductances between the patch's nodes, which are the reluctances of the faces between them."""
+def _links(
+    scene: Scene, wedge: Body, lines: list[np.ndarray], gains: list[np.ndarray]
+) -> Iterator[list[np.ndarray]]:
+    """For each gain: the conductances between the patch's nodes, which are the reluctances of the faces."""
     lines = [*lines, np.array([0.0, 1.0])]
     domain = Numbers(np.array([line[[0, -1]] for line in lines]))
     cut_cells = CutCells(
         dataclasses.replace(scene, domain=domain, walls=(("pmc", "pmc"),) * 3, shapes=(wedge,)), lines
     )
-    shape = (3, *map(len, lines))
-    out, unused = (
-        (np.zeros(shape, complex), np.zeros(shape)),
-        (np.zeros((0,) * 4, complex), np.zeros((0,) * 4)),
-    )
-    gains = np.tile(gain[:, :, None], (6, 1, 1, 1))
-    accumulate(cut_cells.arrays(), cut_cells.starts(lines), gains, np.array([1.0, 1.0, 0.0]), out, unused)
-    return [
-        out[1][1, :-1, :, 0] / np.diff(lines[0])[:, None] ** 2,
-        out[1][0, :, :-1, 0] / np.diff(lines[1]) ** 2,
-    ]
+    cells = ConformalCells(cut_cells, lines)
+    for gain in gains:
+        reluctance = cells.sums(np.tile(gain[:, :, None], (6, 1, 1, 1)), ())[0].reluctance
+        yield [
+            reluctance[1][:-1, :, 0] / np.diff(lines[0])[:, None] ** 2,
+            reluctance[0][:, :-1, 0] / np.diff(lines[1]) ** 2,
+        ]

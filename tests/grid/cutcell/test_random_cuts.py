@@ -11,7 +11,7 @@ from emadj import PEC, Material
 from emadj.geometry.bodies import across
 from emadj.geometry.scene import make_scene
 from emadj.grid.cutcell.blocks import CutCells
-from emadj.grid.cutcell.conformal import accumulate
+from emadj.grid.cutcell.conformal import ConformalCells
 from emadj.grid.cutcell.profiles import EDGES, FACES, VOLUME
 from tests.parts import guide
 
@@ -143,9 +143,7 @@ def test_a_slanted_dielectric_is_in_series_along_its_normal(seed, is_faceted, tm
 
 def sums(shape, cell):
     """The capacitances [axis, corner] and reluctances [axis, side] that one cell gives, over its volume."""
-    cells = cut(shape, cell)
-    out, unused = ((np.zeros(size, complex), np.zeros(size)) for size in ((3, 2, 2, 2), (0, 0, 0, 0)))
-    accumulate(cells.arrays(), cells.starts(list(cell)), np.ones((6, 1, 1, 1)), np.ones(3), out, unused)
+    out, _ = ConformalCells(cut(shape, cell), list(cell)).sums(np.ones((6, 1, 1, 1)), ())
     edges = [np.take(out[0][axis], 0, axis).ravel() for axis in range(3)]
     faces = [np.moveaxis(out[1][axis], axis, 0)[:, 0, 0] for axis in range(3)]
     return np.array(edges) / np.diff(cell).prod(), np.array(faces) / np.diff(cell).prod()

@@ -66,7 +66,7 @@ class Accuracy(NamedTuple):
 
 
 _ACCURACY = {
-    "single": Accuracy(np.float32, 1e-4, 5.2, 160, 1e-6, DifferenceLimits(0.02, 4e-3, 1e-2)),
+    "single": Accuracy(np.float32, 1e-4, 5.0, 160, 1e-6, DifferenceLimits(0.02, 4e-3, 1e-2)),
     "double": Accuracy(np.float64, 2e-7, 6.6, 512, 1e-10, DifferenceLimits(2e-4, 4e-5, 3e-4)),
 }
 

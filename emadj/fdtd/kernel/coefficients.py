@@ -111,9 +111,7 @@ class CoefficientRows:
             row = self.index[i, j]
             vectors, number = np.unique([row, vector, part], axis=1, return_inverse=True)
             values = np.zeros((vectors.shape[1], lattice.lanes))
-            values[number.ravel(), lane] = (
-                weights * rows[row, part, vector * lattice.lanes + lane]
-            )
+            values[number.ravel(), lane] = weights * rows[row, part, vector * lattice.lanes + lane]
             shares.append(ModelWeights(load.law, tuple(vectors), values))
         return rows, shares
 

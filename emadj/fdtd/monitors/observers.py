@@ -196,7 +196,7 @@ class Frames(Recorder):
         context, time = self._context, samples / self._timeline.seconds
         waves = [
             context.scope.constant(source.amplitude)
-            * make_signal(source.waveform, context.scope, context.system.setup.pulse).at(time)
+            * make_signal(source.waveform, context.scope, context.system.setup.band).at(time)
             for source in context.excitation.sources
             if isinstance(source, PortSource) and source.port == port
         ]

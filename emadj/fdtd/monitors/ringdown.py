@@ -9,7 +9,7 @@ record holds, so a resonance need not die away first. No pole is ever computed, 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-_SPAN = 0.6  # of the samples; the rest gives the shifted copies that show which waves there are
+_SPAN = 0.75  # of the samples; the rest gives the shifted copies that show which waves there are
 _CHANNELS = 16  # random mixtures of the columns, which hold the same waves at less cost
 _MOST_COLUMNS = 512  # of a record, that are read for them
 _FEWEST_SAMPLES = 4

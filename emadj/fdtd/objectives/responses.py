@@ -170,7 +170,7 @@ def _waveform_distance(response: FieldResponse, context: MonitorContext, budget:
     timeline, span = context.timeline, context.timeline.span(response.time, context.scope)
     assert response.target is not None
     with located("target"):
-        target = make_signal(response.target, context.scope, context.system.setup.pulse)
+        target = make_signal(response.target, context.scope, context.system.setup.band)
         if min(target.end, span[1]) == np.inf:
             raise CaseError("a sine never ends; give the response a span of `time`")
     with located("amplitude"):

@@ -118,7 +118,7 @@ class Excitation:
     def _drive(self, source: Source, region_of: Callable[[object], GridRegion]) -> _SourceDrive:
         system = self._system
         with located("waveform"):
-            signal = make_signal(source.waveform, system.scope, system.setup.pulse)
+            signal = make_signal(source.waveform, system.scope, system.setup.band)
             _check_resolved(signal, system)
         with located("amplitude"):
             amplitude = system.scope.constant(source.amplitude)

@@ -13,8 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 _EDGE = 2.4  # the band's edges lie at most this many deviations from the centre: 6 % of the peak
-_CLEARANCE = 4.5  # deviations between the centre and 0 Hz, where the band leaves a choice
+# Deviations between the centre and 0 Hz, where the band leaves a choice. A shorter pulse would gain little,
+# since the part rings on, and would wake more resonances outside the band.
+_CLEARANCE = 2.0
+_FADED = 3.3  # deviations after which the rest of the pulse counts as part of the ringing
 _TAPS = 9  # delayed copies that are mixed to follow a mode whose shape changes over the band
+
+
+def bell_over(band: tuple[float, float], clearance: float) -> tuple[float, float]:
+    """The centre and deviation of a spectrum that covers a band, and lies at most so many above 0 Hz."""
+    centre, half = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
+    return centre, max(half / _EDGE, centre / clearance)
 
 
 @dataclass(frozen=True)
@@ -23,22 +32,25 @@ class Pulse:
 
     centre: float  # a wavenumber
     spread: float  # the standard deviation of its spectrum
-    reach: float  # deviations after which the pulse is cut off; its spectrum counts as zero one later
+    reach: float  # deviations after which the pulse is cut off; its spectrum counts as zero there too
 
     @staticmethod
     def covering(band: tuple[float, float], reach: float) -> Pulse:
-        """The shortest pulse that covers a band of wavenumbers and keeps off 0 Hz."""
-        centre, half = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
-        return Pulse(centre, max(half / _EDGE, centre / _CLEARANCE), reach)
+        """A short pulse that covers a band of wavenumbers."""
+        return Pulse(*bell_over(band, _CLEARANCE), reach)
 
     @property
     def highest(self) -> float:
         """The wavenumber above which its spectrum counts as zero."""
-        return self.centre + (self.reach + 1) * self.spread
+        return self.centre + (self.reach + 0.3) * self.spread
 
     def steps(self, dt: float) -> int:
         """The odd number of time steps that hold the pulse and its delayed copies."""
         return 2 * math.ceil((self.reach / self.spread + self._delays()[-1]) / dt) + 1
+
+    def tail(self, dt: float) -> int:
+        """How many of those steps follow the time at which it has all but faded."""
+        return int(((self.reach - _FADED) / self.spread + self._delays()[-1]) / dt)
 
     def signals(self, dt: float, ks: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """[step, column]: pulses whose spectra are in the proportions shares[k, column]."""
@@ -63,7 +75,7 @@ class Pulse:
         return size * np.exp(-1j * omega * (self.steps(dt) // 2 - 0.5) * dt)
 
     def _delays(self) -> np.ndarray:
-        return (np.arange(_TAPS) - _TAPS // 2) * 1.2 / self.centre
+        return (np.arange(_TAPS) - _TAPS // 2) * 0.6 / self.centre
 
     def _waveform(self, time: np.ndarray) -> np.ndarray:
         return np.sin(self.centre * time) * np.exp(-((time * self.spread) ** 2) / 2)

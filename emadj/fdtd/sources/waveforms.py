@@ -10,11 +10,12 @@ import numpy as np
 from scipy.special import erfc
 
 from emadj.errors import CaseError, located
-from emadj.fdtd.sources.pulse import Pulse
+from emadj.fdtd.sources.pulse import bell_over
 from emadj.model.sources import Waveform
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import C0
 
+_CLEARANCE = 4.5  # deviations between the default centre and 0 Hz, where the band leaves a choice
 _REACH = 6.0  # widths after which a Gaussian is below 2e-8
 _NEGLIGIBLE = 1e-7  # of a spectrum's peak; about the rounding of single precision
 
@@ -45,9 +46,9 @@ class TimeSignal:
         return float(rates[sizes >= _NEGLIGIBLE * sizes.max()][-1])
 
 
-def make_signal(waveform: Waveform, scope: Scope, pulse: Pulse) -> TimeSignal:
-    """A case's waveform as a function of time. `pulse` covers the case's band, and gives the defaults."""
-    per_second = C0 / scope.metres
+def make_signal(waveform: Waveform, scope: Scope, band: tuple[float, float]) -> TimeSignal:
+    """A case's waveform as a function of time. By default it covers a `band` of wavenumbers."""
+    per_second, (centre, spread) = C0 / scope.metres, bell_over(band, _CLEARANCE)
 
     def value(key: str, kind: str, factor: float, default: float) -> float:
         with located(key):
@@ -59,8 +60,8 @@ def make_signal(waveform: Waveform, scope: Scope, pulse: Pulse) -> TimeSignal:
 
     if waveform.type == "samples":
         return _spline(waveform, scope, value("delay", "time", per_second, 0))
-    rate = value("frequency", "frequency", 2 * np.pi / per_second, pulse.centre)
-    width = value("width", "time", per_second, 1 / pulse.spread)
+    rate = value("frequency", "frequency", 2 * np.pi / per_second, centre)
+    width = value("width", "time", per_second, 1 / spread)
     delay = value("delay", "time", per_second, _REACH * width)
 
     def at(time: np.ndarray) -> np.ndarray:

@@ -76,7 +76,7 @@ class Recording:
         del projection
         self._stepped = [number for number in range(len(excitations)) if number not in self._copies]
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
-        self.pulse_steps = max(map(len, self._signals))
+        self.pulse_steps = max(map(len, self._signals)) - setup.pulse.tail(clock.dt)
         return_freed_memory(setup.memory())
         folded = {
             folds: FoldedRuns(system, folds) for folds in {mirrors.folds[n] for n in self._stepped} if folds

@@ -14,6 +14,9 @@ import numpy as np
 from emadj.fdtd.sparams.port_runs import PortRuns
 
 GROWTH = 1.12  # of the run's length from one check to the next
+# Of the changes since the last check and the one before. A steady drift counts as over both; a result that
+# is closing in fast need not wait for the older to be small.
+_WEIGHTS = {1: (1.0,), 2: (1.7, 0.25)}
 _MOST_PERIODS = 20_000  # enough for a loaded Q of several thousand
 _SILENCE = 4  # a run gives up once it is this many times as long as its ports had a signal
 _S, _BY_FREQUENCY, _DS = "S", "its derivative by frequency", "dS"
@@ -104,7 +107,10 @@ class PortStoppingRule:
     ) -> float:
         """The largest change of a quantity since so many earlier checks; infinite before there are any."""
         history = self._history[name]
-        change = max(measure(new, old) for old in history[-checks:]) if len(history) >= checks else math.inf
+        pairs = zip(_WEIGHTS[checks], history[::-1], strict=False)
+        change = (
+            max(weight * measure(new, old) for weight, old in pairs) if len(history) >= checks else math.inf
+        )
         history[:] = [*history[-1:], new]
         return float(change)
 

@@ -186,12 +186,23 @@ class Setup:
         )
 
     def port_sources(
-        self, scope: Scope, assembly: BaseAssembly, clock: Clock, kept: Sequence[FdtdPort] | None = None
+        self,
+        scope: Scope,
+        assembly: BaseAssembly,
+        clock: Clock,
+        kept: Sequence[FdtdPort] | None = None,
+        near: Sequence[FdtdPort] = (),
     ) -> list[FdtdPort]:
-        """In the order of the ports. The wave ports among those `kept` are known not to have changed."""
-        waves = iter(
-            self._wave_ports(scope, assembly, clock) if kept is None else [p for p in kept if p.terminal]
-        )
+        """In the order of the ports.
+
+        The wave ports among those `kept` are known not to have changed, and those `near` only by a trace.
+        """
+        if kept is None:
+            waves = iter(
+                self._wave_ports(scope, assembly, clock, [p.terminal.guide for p in near if p.terminal])
+            )
+        else:
+            waves = (port for port in kept if port.terminal)
         gaps = {gap.part.label: gap for gap in assembly.thin_part_models.footprints}
         labels = (f"ports[{number}]" for number in range(1, len(self.discretisation.structure.ports) + 1))
         return [
@@ -199,12 +210,19 @@ class Setup:
             for label in labels
         ]
 
-    def _wave_ports(self, scope: Scope, assembly: BaseAssembly, clock: Clock) -> list[WavePortSource]:
+    def _wave_ports(
+        self, scope: Scope, assembly: BaseAssembly, clock: Clock, near: Sequence[Guide]
+    ) -> list[FdtdPort]:
         guides = self._guides
         if assembly is not self.assembly or assembly.scene.has_loss():
             top = self.band[1]
             guides = find_guides(
-                assembly, self.discretisation.structure.ports, scope, top, float(clock.k_loss(np.array(top)))
+                assembly,
+                self.discretisation.structure.ports,
+                scope,
+                top,
+                float(clock.k_loss(np.array(top))),
+                near,
             )
         terminals = make_terminals(assembly, guides, scope, self.band, clock.k_loss)
         return [WavePortSource(terminal, self.lattice, self.band) for terminal in terminals]

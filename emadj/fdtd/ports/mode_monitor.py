@@ -9,14 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from emadj.fdtd.kernel.entries import Entries
+from emadj.support.interpolation import Interpolated
 
-_NEGLIGIBLE = 1e-8  # of the largest singular value; weaker patterns are dropped
+_NEGLIGIBLE = 1e-8  # of the largest shape; weaker patterns are dropped
 
 
 class ModeMonitor:
     """Weights on some entries that change with k, as a mix of fixed `patterns` [pattern, entry].
 
-    The patterns span `weights(k)` [entry] at the wavenumbers `ks`.
+    The patterns span `weights(k)` [entry] at the wavenumbers `ks`. Within a `band` those are smooth.
     """
 
     def __init__(
@@ -25,15 +26,17 @@ class ModeMonitor:
         nodes: np.ndarray,
         weights: Callable[[float], np.ndarray],
         ks: np.ndarray,
+        band: tuple[float, float] | None = None,
     ) -> None:
         self.components, self.nodes, self._weights = components, nodes, weights
         table = np.array([weights(k) for k in ks])
         middle = table[len(ks) // 2]
         # Only the shape matters. Taking out the mode's impedance leaves one pattern in most guides.
         reference = (middle / middle[abs(middle).argmax()]).real
-        shapes = table / (table @ reference)[:, None]
-        _, sizes, patterns = np.linalg.svd(np.vstack([shapes.real, shapes.imag]), full_matrices=False)
-        self.patterns = patterns[sizes > _NEGLIGIBLE * sizes[0]]
+        shapes = table * (1 / (table @ reference))[:, None]
+        has_loss = bool(abs(shapes.imag).max() > _NEGLIGIBLE / 100 * abs(shapes.real).max())
+        self.patterns = _spanning(np.vstack([shapes.real, *[shapes.imag] * has_loss]))
+        self._readouts = Interpolated(self._readout, band) if band else None
         self.shares = shapes @ self.patterns.T  # [k, pattern]
 
     @property
@@ -43,4 +46,22 @@ class ModeMonitor:
 
     def readout(self, ks: np.ndarray) -> np.ndarray:
         """[k, pattern]: the factors that take a field's products with the patterns to its weighted sum."""
-        return np.array([self.patterns @ self._weights(k) for k in ks])
+        return self._readouts(ks) if self._readouts else np.array([self._readout(k) for k in ks])
+
+    def _readout(self, k: float) -> np.ndarray:
+        weights = self._weights(k)
+        return self.patterns @ weights.real + 1j * (self.patterns @ weights.imag)
+
+
+def _spanning(rows: np.ndarray) -> np.ndarray:
+    """Orthonormal patterns that span the rows, the strongest first. There are few, so they are peeled off."""
+    left, basis = rows.copy(), np.empty((0, rows.shape[1]))
+    least = _NEGLIGIBLE * np.linalg.norm(rows, axis=1).max()
+    while (
+        len(basis) < min(rows.shape) and (sizes := np.sqrt(np.einsum("ne,ne->n", left, left))).max() > least
+    ):
+        pattern = left[sizes.argmax()]
+        pattern = pattern - basis @ pattern @ basis  # what rounding has left of the others
+        basis = np.vstack([basis, pattern / np.linalg.norm(pattern)])
+        left -= np.outer(left @ basis[-1], basis[-1])
+    return np.linalg.svd(rows @ basis.T, full_matrices=False)[2] @ basis

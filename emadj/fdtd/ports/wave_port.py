@@ -6,6 +6,7 @@ would do as well, but their difference drowns in rounding on fine grids.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -27,20 +28,32 @@ _FIT_POINTS = 48  # wavenumbers at which that filter is fitted
 
 
 class WavePortSource(FdtdPort):
-    """The port at one terminal. `voltage` monitors E and `current` monitors H."""
+    """The port at one terminal. `voltage` monitors E."""
 
     terminal: Terminal
 
     def __init__(self, terminal: Terminal, lattice: Lattice, band: tuple[float, float]) -> None:
         self.terminal, self._lattice, self._band = terminal, lattice, band
         self._ks = np.mean(band) + (band[1] - band[0]) / 2 * np.cos(np.linspace(0, np.pi, _NODES))
-        along, port = terminal.section.components, terminal.port
-        self.voltage = ModeMonitor(along, lattice.from_mesh(terminal.nodes(0)), terminal.weights, self._ks)
-        crossing = 3 + (3 - port.axis - along)
-        faces = lattice.from_mesh(terminal.nodes(port.side))  # a face belongs to the lower of its planes
-        self._sign = sign = lattice.signs(crossing[0])  # from samples of H to the field
-        self.current = ModeMonitor(crossing, faces, lambda k: sign * terminal.magnetic_weights(k), self._ks)
-        self.mode_monitors = self.voltage, self.current
+        along, nodes = terminal.section.components, lattice.from_mesh(terminal.nodes(0))
+        self.voltage = ModeMonitor(along, nodes, terminal.weights, self._ks, terminal.branch.band)
+        self._crossing = 3 + (3 - terminal.port.axis - along)
+        self._sign = lattice.signs(self._crossing[0])  # from samples of H to the field
+
+    @cached_property
+    def mode_monitors(self) -> Sequence[ModeMonitor]:  # type: ignore[override]
+        """Those of E and of H. A port that only stands for a change needs none of H."""
+        terminal, sign = self.terminal, self._sign
+        faces = self._lattice.from_mesh(
+            terminal.nodes(terminal.port.side)
+        )  # a face belongs to its lower plane
+        return self.voltage, ModeMonitor(
+            self._crossing,
+            faces,
+            lambda k: sign * terminal.magnetic_weights(k),
+            self._ks,
+            terminal.branch.band,
+        )
 
     def excitation(self, pulse: Pulse, clock: Clock) -> tuple[Currents, np.ndarray]:
         """A current sheet for each of the mode's patterns, with signals that mix them into the mode."""

@@ -124,7 +124,8 @@ class PortTerms:
         step, assemblies = system.moved(name, MOVE)
         kept = None if changes_guides else system.port_sources
         ahead, behind = (
-            system.setup.port_sources(system.scope, assembly, system.clock, kept) for assembly in assemblies
+            system.setup.port_sources(system.scope, assembly, system.clock, kept, system.port_sources)
+            for assembly in assemblies
         )
         changes = []
         for port, (first, second) in enumerate(zip(ahead, behind, strict=True)):

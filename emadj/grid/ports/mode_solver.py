@@ -8,12 +8,13 @@ shift-and-invert Arnoldi iteration unless the section is small.
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import LinearOperator, eigs, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
 
 from emadj.geometry.bodies import across
 from emadj.grid.coefficients.dispersion import Dispersive
@@ -81,6 +82,8 @@ class CrossSection:
         self._index_squared = min(
             self._index_squared, (assembly.scene.permittivity() * assembly.scene.permeability()).real.max()
         )
+        self._line: tuple[float, _Line] | None = None  # the last that was asked for
+        self._plane = [a, b]
         self.is_second = free >= count_a * count_b  # along the later of the two axes
         self.lengths = np.concatenate([primal_a, primal_b])[free]
         self.widths = np.concatenate([dual_b, dual_a])[free]
@@ -97,6 +100,29 @@ class CrossSection:
         """Whether metal with loss bounds it."""
         return bool(self._surface.any())
 
+    @cached_property
+    def is_lossless(self) -> bool:
+        """Whether its materials are the same at every frequency."""
+        return not (self._capacitance.imag.any() or self._node_capacitance.imag.any() or self._surface_laws)
+
+    @property
+    def span(self) -> float:
+        """Its largest width."""
+        return float(np.ptp(self.positions, axis=0).max() or self.lengths.max())
+
+    def images(self, place: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each edge's mirror image along the first or second axis, and its sign; None if one has none."""
+        is_along = np.array([~self.is_second, self.is_second])
+        halves = 2 * self.nodes[:, self._plane].T + is_along
+        mirrored = halves.copy()
+        mirrored[place] = halves[place].min() + halves[place].max() - halves[place]
+        numbers = np.full(halves.max(axis=1) + 1, -1)
+        numbers[*halves] = np.arange(len(self.lengths))
+        images = numbers[*mirrored]
+        if (images < 0).any() or (self.is_second[images] != self.is_second).any():
+            return None
+        return images, 1 - 2 * is_along[place]
+
     def guides(self) -> np.ndarray:
         """For each edge, the number of the connected opening that it lies in."""
         links = abs(self._stiffness) + abs(self._gradient) @ abs(self._gradient).T
@@ -106,7 +132,7 @@ class CrossSection:
         """The section of only those edges that the mask `kept` marks."""
         part = copy.copy(self)
         part._stiffness, part._gradient = self._stiffness.tocsr()[kept][:, kept], self._gradient[kept]
-        part._curl = self._curl[:, kept]
+        part._curl, part._line = self._curl[:, kept], None
         for name in (
             "_capacitance",
             "_relaxing",
@@ -132,6 +158,12 @@ class CrossSection:
 
     def _at(self, k_loss: float) -> _Line:
         """A conductivity σ acts as −jσ/k_loss, and laws take their values at k_loss."""
+        known = self._line
+        if known is None or (known[0] != k_loss and not self.is_lossless):
+            known = self._line = k_loss, self._evaluated(k_loss)
+        return known[1]
+
+    def _evaluated(self, k_loss: float) -> _Line:
         relaxation = self._relaxation.at(k_loss) if self._relaxation else 0
         edges, nodes = (
             capacitance.real + 1j * capacitance.imag * self.centre / k_loss + relaxing * relaxation
@@ -148,7 +180,7 @@ class CrossSection:
         stiffness = (self._curl.T / (self._normal + self._normal_surface @ surface)) @ self._curl
         return _Line(edges, nodes, self._inductance + self._surface @ surface, stiffness)
 
-    def _operator(self, k: float, k_loss: float) -> sparse.csc_array:
+    def operator(self, k: float, k_loss: float) -> sparse.csc_array:
         """Z Y."""
         line = self._at(k_loss)
         charge = (self._gradient / line.node_capacitance) @ (self._gradient.T * line.capacitance)
@@ -169,13 +201,13 @@ class CrossSection:
     def current(self, voltage: np.ndarray, k: float, k_loss: float) -> np.ndarray:
         """Y e, which is γ h."""
         line = self._at(k_loss)
-        return 1j * k * line.capacitance * voltage + line.stiffness @ voltage / (1j * k)
+        return 1j * (k * line.capacitance * voltage - line.stiffness @ voltage / k)
 
     def modes(self, k: float, k_loss: float, count: int) -> Modes:
         """At least the first `count` modes if there are so many, and never a part of a family."""
         size, asked = len(self.lengths), count + 2
         while True:
-            values, vectors = self._lowest(self._operator(k, k_loss), asked, k)
+            values, vectors = self._lowest(self.operator(k, k_loss), asked, k)
             energy = abs(self._capacitance[:, None] * vectors**2)
             index_squared = energy.sum(0) / (energy / abs(self._capacitance * self._inductance)[:, None]).sum(
                 0
@@ -203,11 +235,8 @@ class CrossSection:
         if size <= max(_DENSE, 2 * count + 2):
             values, vectors = linalg.eig(operator.toarray())
         else:
-            span = np.ptp(self.positions, axis=0).max()
-            shift = -(k**2) * self._index_squared - (0.5 / span) ** 2  # below every mode
-            shifted = operator - shift * sparse.eye_array(size, format="csc")
-            # The shifted operator is all but definite, and row exchanges would ruin the ordering.
-            factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            shift = -(k**2) * self._index_squared - (0.5 / self.span) ** 2  # below every mode
+            factors = factorised(operator, shift)
             inverse = LinearOperator(operator.shape, factors.solve, dtype=operator.dtype)
             start = np.random.default_rng(0).standard_normal(size).astype(operator.dtype)
             inverted, vectors = eigs(inverse, count, v0=start, tol=1e-13)
@@ -238,6 +267,12 @@ class CrossSection:
         place = (self.positions - self.positions.min(0)) / np.maximum(np.ptp(self.positions, axis=0), 1e-300)
         weight = dominant * np.exp(-place @ [3.0, 2.0]) * self.lengths * abs(self._capacitance)
         return voltage / (weight @ voltage)
+
+
+def factorised(operator: sparse.csc_array, shift: complex) -> SuperLU:
+    """Of an operator less a shift below its modes. That is all but definite, and needs no row exchanges."""
+    shifted = operator - shift * sparse.eye_array(operator.shape[0], format="csc")
+    return splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 def _difference(count: int) -> sparse.csr_array:

@@ -12,6 +12,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,7 @@ from emadj.geometry.shaping import length_range, ranges_of
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.interface import BaseAssembly
 from emadj.grid.ports.conductors import conductor_currents, signal_conductors
+from emadj.grid.ports.lone_modes import LoneMode
 from emadj.grid.ports.mode_solver import CrossSection, Modes
 from emadj.grid.ports.mode_tracking import LossWavenumber, TrackedMode, propagation
 from emadj.grid.scene import GridScene, Shield
@@ -31,6 +33,7 @@ from emadj.model.ports import WavePort
 from emadj.model.values import AXES
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import C0, ETA0, format_frequency
+from emadj.support.interpolation import Interpolated
 
 _CLEAR = 1.02  # times the top of the band; few cells lower the cutoff of a higher mode by half of this margin
 _NO_STRIP = ". If a line is meant, no strip of it reaches this face"
@@ -79,24 +82,53 @@ class Guide:
 
 
 def find_guides(
-    assembly: BaseAssembly, ports: Sequence[WavePort | LumpedPort], scope: Scope, k: float, k_loss: float
+    assembly: BaseAssembly,
+    ports: Sequence[WavePort | LumpedPort],
+    scope: Scope,
+    k: float,
+    k_loss: float,
+    near: Sequence[Guide] = (),
 ) -> list[Guide]:
     """One for each wave port, with its modes up to the first that does not propagate at k.
 
-    A conductivity σ acts as −jσ/k_loss.
+    A conductivity σ acts as −jσ/k_loss. If the guides `near` differ only by a trace, just each port's own mode
+    may be found anew.
     """
     guides: list[Guide] = []
     count = max((port.mode for port in ports if isinstance(port, WavePort)), default=0) + 1
     for number, port in enumerate(ports, 1):
         if isinstance(port, WavePort):
             with located(f"ports[{number}]"):
-                guide = _guide(assembly, port, _opening(assembly, port, scope), guides, (k, k_loss, count))
+                section = _opening(assembly, port, scope)
+                guide = _followed(near[len(guides)], section, guides, k, k_loss) if near else None
+                known = [own for own in guides if not near or own.port.mode == port.mode]
+                guide = guide or _guide(assembly, port, section, known, (k, k_loss, count))
                 for other in guides:
                     if _same_opening(other, port, guide.section) and other.port.mode == port.mode:
                         earlier = ports.index(other.port) + 1
                         raise CaseError(f"it is the same mode of the same guide as ports[{earlier}]")
                 guides.append(dataclasses.replace(guide, number=number))
     return guides
+
+
+def _followed(
+    near: Guide, section: CrossSection, known: Sequence[Guide], k: float, k_loss: float
+) -> Guide | None:
+    """The guide on a section that has changed by a trace, if its port's mode is a lone one."""
+    number, modes = near.port.mode - 1, near.modes
+    if not np.array_equal(section.nodes, near.section.nodes):
+        return None
+    for twin in (own for own in known if own.port.mode == near.port.mode and own.section.same_as(section)):
+        return dataclasses.replace(near, section=section, modes=twin.modes)
+    lone = LoneMode.among(near.section, modes, number)
+    if not (
+        found := lone
+        and lone.found(section, k, k_loss, modes.gamma_squared[number], modes.voltages[:, number])
+    ):
+        return None
+    modes = modes._replace(gamma_squared=modes.gamma_squared.copy(), voltages=modes.voltages.copy())
+    modes.gamma_squared[number], modes.voltages[:, number] = found
+    return dataclasses.replace(near, section=section, modes=modes)
 
 
 def _guide(
@@ -236,7 +268,7 @@ class Terminal:
     def __init__(self, guide: Guide, branch: TrackedMode, finer: TrackedMode, assembly: BaseAssembly) -> None:
         """`branch` is the port's mode on this mesh, and `finer` the same on cells of half the size."""
         self.port, self.section, self.branch, self._finer = guide.port, guide.section, branch, finer
-        self.number, self._conductors = guide.number, guide.conductors
+        self.guide, self.number, self._conductors = guide, guide.number, guide.conductors
         self._signals, self.conductor_places = signal_conductors(guide.section, guide.conductors)
         line = assembly.mesh.lines[self.port.axis]
         self._inwards = 1 - 2 * self.port.side
@@ -281,14 +313,18 @@ class Terminal:
         if self.port.mode >= self._conductors.shape[0]:
             return np.full((2, len(k)), np.nan)
 
-        currents = np.array([self._conductors @ self.branch.current(wavenumber) for wavenumber in k])
+        currents = self._currents(k)
         ohms = ETA0 / currents[:, abs(currents).sum(axis=0).argmax()] ** 2
         return np.array([ohms, (self.gamma(k).imag / k) ** 2])
 
     def signal_currents(self, k: np.ndarray) -> np.ndarray:
         """[k, conductor]: the current inwards on each conductor but the ground, in A for a wave of 1 √W."""
-        signals = self._conductors[self._signals]
-        return np.array([signals @ self.branch.current(wavenumber) for wavenumber in k]) / np.sqrt(ETA0)
+        return self._currents(k)[:, self._signals] / np.sqrt(ETA0)
+
+    @cached_property
+    def _currents(self) -> Interpolated:
+        """Gives [k, conductor]."""
+        return Interpolated(partial(_currents_at, self._conductors, self.branch), self.branch.band)
 
     def shares_guide(self, other: Terminal) -> bool:
         """Whether the two are modes of one guide."""
@@ -303,6 +339,10 @@ class Terminal:
         return self._inwards * (self._position - scene.domain.value[at]), derivatives
 
 
+def _currents_at(conductors: sparse.csr_array, mode: TrackedMode, k: float) -> np.ndarray:
+    return conductors @ mode.current(k)
+
+
 def make_terminals(
     assembly: BaseAssembly,
     guides: Sequence[Guide],
@@ -312,7 +352,6 @@ def make_terminals(
 ) -> list[Terminal]:
     """One for each guide, with its mode tracked over the `band` of wavenumbers."""
     terminals: list[Terminal] = []
-    top_loss = float(k_loss(np.array(band[1])))
     for guide in guides:
         port = guide.port
         twin = next(
@@ -326,13 +365,23 @@ def make_terminals(
                 # This stands for the real guide, so it is conformal whatever the kind of grid.
                 halved = Assembly(_at_face(assembly.scene, port), assembly.actual.bisected(a).bisected(b))
                 with suppress(OffGridError):  # a wire that is too thick for half the cells keeps the whole
-                    section = _opening(halved, port, scope)
-                    modes = section.modes(band[1], top_loss, port.mode)
-                    finer = TrackedMode(section, modes, port.mode - 1, band, k_loss, needs_shape=False)
+                    finer = _on_finer(branch, _opening(halved, port, scope), port.mode, band, k_loss)
         else:
             branch, finer = twin.branch, twin._finer
         terminals.append(Terminal(guide, branch, finer, assembly))
     return terminals
+
+
+def _on_finer(
+    branch: TrackedMode, section: CrossSection, mode: int, band: tuple[float, float], k_loss: LossWavenumber
+) -> TrackedMode:
+    """The same mode, counted from 1, on a section with smaller cells."""
+    top, lone = np.array(band[1]), branch.lone
+    if found := lone and lone.found(section, band[1], float(k_loss(top)), complex(branch.gamma_squared(top))):
+        modes = Modes(np.array([found[0]]), found[1][:, None], np.zeros(1), np.zeros(1, int))
+        return TrackedMode(section, modes, 0, band, k_loss, needs_shape=False, lone=lone)
+    modes = section.modes(band[1], float(k_loss(top)), mode)
+    return TrackedMode(section, modes, mode - 1, band, k_loss, needs_shape=False)
 
 
 def _at_face(scene: GridScene, port: WavePort) -> GridScene:

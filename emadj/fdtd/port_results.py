@@ -55,7 +55,6 @@ class PortSolve:
             names,
             with_port_terms,
             recording_for(system.setup),
-            settings.thread_count(),
             near_to_far,
             steady_state.record if steady_state else None,
         )

@@ -121,7 +121,7 @@ class Radiation:
             for frame in frames.swapaxes(0, 1)
         ]
         recording = type(runs.recording)(
-            system, [wave[:2] for wave in launched], runs.mode_monitors, runs.reaction, thread_pool.threads
+            system, [wave[:2] for wave in launched], runs.mode_monitors, runs.reaction
         )
         spectrum = setup.pulse.spectrum(system.clock.dt, self._omega) / recording.interval
         incoming = spectrum[:, None] * np.exp(-1j * np.outer(self._omega, [wave[2] for wave in launched]))

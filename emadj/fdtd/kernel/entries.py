@@ -13,6 +13,7 @@ import numpy as np
 
 from emadj.fdtd.kernel.arrays import Taps
 from emadj.fdtd.kernel.lattice import Lattice
+from emadj.support.arrays import numbered
 from emadj.support.memory import compact
 
 
@@ -89,7 +90,7 @@ class Probes:
     @classmethod
     def with_columns(cls, lattice: Lattice, entries: Entries) -> tuple[Probes, np.ndarray]:
         """Probes in which a repeated entry has one column, and the column of each entry."""
-        offsets, columns = np.unique(entries.offsets(lattice), return_inverse=True)
+        offsets, columns = numbered(entries.offsets(lattice))
         return cls._at(lattice, lattice.taps_at(offsets)), compact(columns)
 
     @classmethod

@@ -11,6 +11,7 @@ import numpy as np
 from emadj.fdtd.kernel.arrays import AdeFilters, UpdateCoefficients
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Lattice
+from emadj.support.arrays import numbered
 
 _PRESENT = 1000.0  # added to a logarithm, so that no coefficient looks like none
 _GRAZING = 1e-4
@@ -33,7 +34,7 @@ def mirrored(
 def are_equal(lattice: Lattice, first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> bool:
     """Compare two sets of (components, nodes, values), in which repeated entries add up."""
     keys = np.concatenate([Entries(*side[:2]).keys(lattice) for side in (first, second)])
-    difference = np.bincount(np.unique(keys, return_inverse=True)[1], np.append(first[2], -second[2]))
+    difference = np.bincount(numbered(keys)[1], np.append(first[2], -second[2]))
     return bool(abs(difference).max(initial=0) <= 100 * _limit(lattice) * abs(first[2]).max(initial=0))
 
 
@@ -116,7 +117,8 @@ def _has_even_rows(
         index = np.moveaxis(update_coefficients.rows, place, 0)
         if not exists.all() and rows(np.unique(index[~exists])).any():
             return False
-        pairs = np.unique([index.ravel(), index[image].ravel()], axis=1)
+        count = len(update_coefficients.kinds)
+        pairs = np.array(np.divmod(np.unique((index * count + index[image])[index != index[image]]), count))
     for part in np.array_split(pairs, pairs.shape[1] // _ROWS_AT_ONCE + 1, axis=1):
         first, second = rows(part[0]), rows(part[1])
         if not np.allclose(first, second[..., image] * exists if place == 2 else second, _limit(lattice), 0):

@@ -25,6 +25,8 @@ class Spectra(Protocol):
 class ExtrapolatingDft:
     """Transforms [column, frequency], with their derivatives by frequency, of a record [sample, column]."""
 
+    _orders = 2
+
     def __init__(
         self, columns: int, omega: np.ndarray, interval: float, capacity: int, dtype: np.dtype, noise: float
     ) -> None:
@@ -69,9 +71,9 @@ class ExtrapolatingDft:
         ]
 
     def _allocate(self, columns: int) -> None:
-        # Filled now, so that a long run needs no more memory than a short one.
-        self._recent = np.full((self._capacity, columns), 0, self._dtype)
-        self._sums = np.full((2, columns, 2 * len(self._omega)), 0, self._dtype)
+        # The system gives the pages only as they are written, and a short run never writes the sums.
+        self._recent = np.zeros((self._capacity, columns), self._dtype)
+        self._sums = np.zeros((self._orders, columns, 2 * len(self._omega)), self._dtype)
 
     def _free_rows(self) -> np.ndarray:
         return self._recent[self._held :]
@@ -110,11 +112,9 @@ class ExtrapolatingDft:
 
 
 class GrowingDft(ExtrapolatingDft):
-    """One that takes its memory only as samples come, and has no derivative by frequency."""
+    """One that has no derivative by frequency."""
 
-    def _allocate(self, columns: int) -> None:
-        self._recent = np.zeros((self._capacity, columns), self._dtype)
-        self._sums = np.zeros((1, columns, 2 * len(self._omega)), self._dtype)
+    _orders = 1
 
     def _factors(self, count: int, fade: int) -> list[np.ndarray]:
         return super()._factors(count, fade)[:1]

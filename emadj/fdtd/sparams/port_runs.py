@@ -49,7 +49,6 @@ class PortRuns:
         names: Sequence[str],
         with_port_terms: bool,
         recording_kind: type[Recording],
-        threads: int = 1,
         near_to_far: SampledSurface | None = None,
         phasor_record: PhasorRecord | None = None,
     ) -> None:
@@ -69,7 +68,7 @@ class PortRuns:
             port_source.excitation(setup.pulse, system.clock) for port_source in system.port_sources
         ]
         self.recording = recording_kind(
-            system, excitations, self.mode_monitors, reaction, threads, near_to_far, phasor_record
+            system, excitations, self.mode_monitors, reaction, near_to_far, phasor_record
         )
         self.sides = [setup.k * (1 + sign * _NUDGE) for sign in (-1, 1)]
         self._mixings: dict[int, np.ndarray] = {}  # from runs to unit waves at the reference planes, by side

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 import numpy as np
@@ -26,6 +25,7 @@ from emadj.fdtd.setup import DiscreteSystem
 from emadj.fdtd.sparams.folded_runs import FoldedRuns, may_fold
 from emadj.fdtd.sparams.reciprocity import ReactionIntegral
 from emadj.fdtd.sparams.symmetry import Mirrors
+from emadj.support.arrays import numbered
 from emadj.support.memory import compact, return_freed_memory
 
 _SCRATCH_ROWS = 48  # samples that one call of the kernel may take, if no record of fields holds them
@@ -57,7 +57,6 @@ class Recording:
         excitations: Sequence[tuple[Currents, np.ndarray]],
         mode_monitors: Sequence[ModeMonitor],
         reaction: ReactionIntegral | None,
-        threads: int,
         surface: SampledSurface | None = None,
         phasor_record: PhasorRecord | None = None,
     ) -> None:
@@ -71,7 +70,7 @@ class Recording:
         for number in phasor_record.runs if phasor_record else ():
             mirrors.images.pop(number, None)  # a copy would need the images of its entries too
         projection = self._place_probes(mode_monitors, reaction, mirrors)
-        self._monitored = np.unique(projection.indices)
+        self._monitored = numbered(projection.indices)[0]
         self._projection = projection[:, self._monitored]  # from those columns to the ports' patterns
         del projection
         self._stepped = [number for number in range(len(excitations)) if number not in self._copies]
@@ -91,12 +90,10 @@ class Recording:
         self._voltages = [
             ExtrapolatingDft(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in excitations
         ]
-        with ThreadPoolExecutor(threads) as pool:  # filling the records is much of what derivatives cost
-            sizes = [self.probes.size] * len(excitations) if reaction else []
-            kind = functools.partial(DftOnDisk, setup.settings.scratch) if is_filed else ExtrapolatingDft
-            self.fields: list[ExtrapolatingDft] = list(
-                pool.map(lambda size: kind(size, *timing, lattice.dtype, noise), sizes)
-            )
+        kind = functools.partial(DftOnDisk, setup.settings.scratch) if is_filed else ExtrapolatingDft
+        self.fields: list[ExtrapolatingDft] = [
+            kind(self.probes.size, *timing, lattice.dtype, noise) for _ in (excitations if reaction else ())
+        ]
         self._scratch = np.zeros(
             (len(excitations), 0 if self.fields else _SCRATCH_ROWS, self.probes.size), lattice.dtype
         )

@@ -68,8 +68,10 @@ class Mirrors:
         """These entries, and after them the images that are missing among them."""
         for axis in sorted({image.axis for image in self.images.values()}):
             places = mirrored(self._lattice, components, nodes, axis)[0]
-            keys, first = np.unique(self._keys(components, places), return_index=True)
-            new = first[~np.isin(keys, self._keys(components, nodes))]
+            is_known = np.zeros(6 * self._lattice.cells, bool)
+            is_known[self._keys(components, nodes)] = True
+            missing = np.flatnonzero(~is_known[self._keys(components, places)])
+            new = missing[np.unique(self._keys(components[missing], places[missing]), return_index=True)[1]]
             components, nodes = np.append(components, components[new]), np.vstack([nodes, places[new]])
         return components, nodes
 
@@ -81,7 +83,7 @@ class Mirrors:
         The entries must have been `completed`.
         """
         keys = self._keys(components, nodes)
-        order, copies = np.argsort(keys), {}
+        order, copies = np.argsort(keys, kind="stable"), {}
         for run, (source, axis, sign) in self.images.items():
             places, signs = mirrored(self._lattice, components, nodes, axis)
             columns = order[np.searchsorted(keys[order], self._keys(components, places))]

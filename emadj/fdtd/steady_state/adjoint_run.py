@@ -74,7 +74,7 @@ class PulsedAdjoint:
         self._record = PhasorRecord(system, k, {"": recorded}, [0])
         monitors = [port.voltage for port in system.port_sources]  # they show if the run is unstable
         self.recording = recording_for(setup)(
-            system, [(currents, signals)], monitors, None, settings.thread_count(), None, self._record
+            system, [(currents, signals)], monitors, None, None, self._record
         )
 
     def field(self) -> np.ndarray:

@@ -13,6 +13,7 @@ something to it (`interfaces`).
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
@@ -23,6 +24,7 @@ import shapely
 from emadj.geometry.bodies import across
 from emadj.geometry.sections import sheet_planes
 from emadj.grid.coefficients.interfaces import InterfaceNodes, interface_nodes
+from emadj.grid.coefficients.mirrors import mirror_axes, mirrored_sample
 from emadj.grid.coefficients.planes import with_planes
 from emadj.grid.cutcell.blocks import CutCells
 from emadj.grid.cutcell.conformal import ConformalCells
@@ -39,6 +41,9 @@ from emadj.grid.subcell.oblique_edges import wedge_corrections
 from emadj.grid.subcell.sheets import Sheet
 from emadj.grid.subcell.thin_parts import ThinPartModels
 from emadj.grid.subcell.vias import ViaModels
+
+_KEPT_NODES = 600_000  # whose coefficients take 30 to 40 MB
+_KEPT_SHARE = 1 / 8  # of them; smaller windows are cut by themselves until a larger one is asked for
 
 
 class Assembly(BaseAssembly):
@@ -125,7 +130,44 @@ class Assembly(BaseAssembly):
                     )
 
     def sample(self, window: Window, with_thin_parts: bool = True) -> Coefficients:
-        """The coefficients at the nodes of a window. Only the cells around it are cut."""
+        """The coefficients at the nodes of a window. Only the cells around it are cut.
+
+        The state that was surveyed is sampled by many, so on a small mesh it is cut once and kept.
+        """
+        nodes = math.prod(self.mesh.shape)
+        if self._features and with_thin_parts and nodes <= _KEPT_NODES:
+            if "_whole" in vars(self) or _KEPT_SHARE * nodes <= math.prod(map(len, window)):
+                at = slice(None), *(slice(span.start, span.stop) for span in window)
+                elastance, permeability, highest = self._whole
+                return Coefficients(elastance[at].astype(complex), permeability[at].copy(), highest)
+        return self._mirrored(window, with_thin_parts)
+
+    @cached_property
+    def mirror_axes(self) -> tuple[int, ...]:
+        """Those along which the coefficients are known to be their own image."""
+        return mirror_axes(self.scene, (self.mesh, self.actual))
+
+    def unmirrored(self) -> Self:
+        """The same with every cell cut. Subcell models may differ from their images by a trace."""
+        if not self.mirror_axes:
+            return self
+        whole = type(self)(self.scene, self.mesh, None, self.following, self._lines)
+        whole.mirror_axes = ()
+        return whole
+
+    @cached_property
+    def _whole(self) -> Coefficients:
+        whole = self._mirrored(self.whole(), True)
+        return whole if whole.elastance.imag.any() else whole._replace(elastance=whole.elastance.real.copy())
+
+    def _mirrored(self, window: Window, with_thin_parts: bool) -> Coefficients:
+        if not self.mirror_axes:
+            return self._cut(window, with_thin_parts)
+        return mirrored_sample(
+            functools.partial(self._cut, with_thin_parts=False), self.mesh.shape, self.mirror_axes, window
+        )
+
+    def _cut(self, window: Window, with_thin_parts: bool) -> Coefficients:
         lines, margin = self.actual.lines, FILM_REACH * bool(self.scene.metals.films)
         cells = [
             range(max(w.start - 1 - margin, 0), min(w.stop + margin, len(line) - 1))

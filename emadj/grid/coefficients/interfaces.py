@@ -27,6 +27,7 @@ from emadj.geometry.bodies import across
 from emadj.grid.cutcell.cell_media import CellMedia, cell_media
 from emadj.grid.interface import BaseAssembly, Window
 from emadj.grid.mesh import Mesh
+from emadj.support.arrays import numbered
 
 _FADE = 1e-4  # of ε times a cell's section: an interface that only grazes a cell fades in with its area
 _LEVEL = 1e-9  # a normal with less than this along an axis belongs to a surface that is extruded along it
@@ -61,7 +62,8 @@ def _in_window(assembly: BaseAssembly, window: Window) -> InterfaceNodes:
     lines = [line[low : span.stop + 1] for line, low, span in zip(actual.lines, first, window, strict=True)]
     media = cell_media(assembly.scene, lines)
     cut = np.argwhere(media.gradient.any(axis=0)) + first
-    nodes = np.unique(np.minimum(cut[:, None] + _OCTANTS, np.array(mesh.shape) - 1).reshape(-1, 3), axis=0)
+    corners = np.ravel_multi_index(tuple((cut[:, None] + _OCTANTS).reshape(-1, 3).T), mesh.shape, "clip")
+    nodes = np.column_stack(np.unravel_index(numbered(corners)[0], mesh.shape))
     nodes = nodes[np.all([np.isin(nodes[:, n], window[n]) for n in range(3)], axis=0)]
     volumes, epsilon, inverse, normals = _around(media, nodes - first, mesh)
     weights = _edge_weights(volumes, epsilon, inverse, normals)
@@ -130,20 +132,22 @@ def _edge_weights(
     unit = normal / np.maximum(length, 1e-300)
     stiffness = np.zeros(len(volume))
     # Along an extruded surface, layers lie in parallel. So there each side of the node counts by itself.
-    for octant in _OCTANTS:
-        part = volume
-        for axis, side in enumerate(octant):
-            is_other = (abs(unit[:, axis]) < _LEVEL)[:, None] & (np.arange(2) != side)
-            part = part * ~np.expand_dims(is_other, tuple(1 + n for n in across(axis)))
-        through, missing = np.zeros((2, len(volume)))
-        for axis in range(3):
-            others = tuple(1 + n for n in across(axis))
-            sizes = part.sum(axis=others)
-            of_edges = sizes**2 / np.maximum((part * epsilon[:, axis]).sum(axis=others), 1e-300)
-            scale = unit[:, axis] ** 2 / np.maximum(sizes.sum(axis=1), 1e-300)
-            through += scale * of_edges.sum(axis=1)
-            missing += scale * ((part * inverse).sum(axis=others) - of_edges).sum(axis=1)
-        stiffness += volume[:, *octant] * np.maximum(missing, 0) / np.maximum(through, 1e-100) ** 2
+    is_level = abs(unit) < _LEVEL
+    for kind in np.unique(is_level, axis=0):
+        nodes = np.flatnonzero((is_level == kind).all(axis=1))
+        for sides in itertools.product(*([np.s_[:1], np.s_[1:]] if own else [np.s_[:]] for own in kind)):
+            part, media = volume[nodes, *sides], epsilon[nodes][..., *sides]
+            resisting, (through, missing) = part * inverse[nodes, *sides], np.zeros((2, len(nodes)))
+            total = part.sum(axis=(1, 2, 3))
+            for axis in np.flatnonzero(~kind):
+                others = tuple(1 + n for n in across(axis))
+                of_edges = part.sum(axis=others) ** 2 / np.maximum(
+                    (part * media[:, axis]).sum(axis=others), 1e-300
+                )
+                scale = unit[nodes, axis] ** 2 / np.maximum(total, 1e-300)
+                through += scale * of_edges.sum(axis=1)
+                missing += scale * (resisting.sum(axis=others) - of_edges).sum(axis=1)
+            stiffness[nodes] += total * np.maximum(missing, 0) / np.maximum(through, 1e-100) ** 2
     shares = np.stack([volume.sum(axis=tuple(1 + n for n in across(axis))) for axis in range(3)], axis=1)
     shares /= np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)
     return (np.sqrt(stiffness)[:, None] * normal * (abs(unit) >= _LEVEL))[:, :, None] * shares

@@ -26,14 +26,19 @@ def cell_media(scene: Scene, lines: Sequence[np.ndarray]) -> CellMedia:
     blocks = CutCells(scene, lines)
     starts = [first[:-1] for first in blocks.starts(lines)]
     rows = np.where(blocks.material < 0, len(blocks.media[0]) + ~blocks.material, blocks.material)
-    whole, cut = blocks.media, blocks.blends
+    whole, cut = (own if blocks.media.imag.any() else own.real for own in (blocks.media, blocks.blends))
 
     def table(of_materials: np.ndarray, of_cuts: np.ndarray) -> np.ndarray:
         return np.concatenate([of_materials, of_cuts])[rows]
 
     def summed(values: np.ndarray, axes: Sequence[int] = (0, 1, 2)) -> np.ndarray:
         for axis in axes:
-            values = np.add.reduceat(values, starts[axis], axis)
+            further = np.setdiff1d(np.arange(values.shape[axis]), starts[axis])  # few cells have any
+            if len(further):
+                sums, owners = values.take(starts[axis], axis), np.searchsorted(starts[axis], further) - 1
+                for block, cell in zip(further, owners, strict=True):
+                    np.moveaxis(sums, axis, 0)[cell] += np.moveaxis(values, axis, 0)[block]
+                values = sums
         return values
 
     sizes = np.einsum("i,j,k", *map(np.diff, blocks.cuts))
@@ -51,7 +56,7 @@ def cell_media(scene: Scene, lines: Sequence[np.ndarray]) -> CellMedia:
     mu = table(whole[1].real, cut[:, 1, MEAN].real)
     return CellMedia(
         volume,
-        np.array(epsilon),
+        np.array(epsilon, complex),
         _ratio(summed(free * inverse), volume),
         np.array(gradient),
         _ratio(summed(free * mu), volume),

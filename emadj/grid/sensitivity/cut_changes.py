@@ -18,6 +18,7 @@ from emadj.geometry.bodies import ENDLESS
 from emadj.geometry.scene import PORT_WALL
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.coefficients.dispersion import Dispersive, loadings
+from emadj.grid.coefficients.mirrors import below_planes, with_images
 from emadj.grid.fit_checks import CoarseGridError, require_tight_walls
 from emadj.grid.interface import Coefficients
 from emadj.grid.sensitivity.jacobian import BY_INDUCTION, CrossTerms, DiagonalTerms, LawDerivatives
@@ -108,7 +109,14 @@ def _changes(
     mesh, nothing = assembly.mesh, np.empty((1 + sides[0][1].layers, 0), complex)
     parts = [(np.empty(0, int), nothing, nothing, nothing[0])]
     reach = max(_REACH, SHEET_REACH * bool(assembly.sheets), VIA_REACH * bool(assembly.scene.vias))
-    for window in assembly.actual.windows(regions, reach):
+    axes = sorted({*states.ahead.mirror_axes} & {*states.behind.mirror_axes})
+    for window in assembly.actual.windows(below_planes(assembly.actual, axes, regions), reach):
+        window = [
+            range(w.start, min(w.stop, (mesh.shape[n] + 1) // 2)) if n in axes else w
+            for n, w in enumerate(window)
+        ]
+        if not all(window):
+            continue
         samples = [side.sample(window) for side, _ in sides]
         plus, minus = map(_stacked, samples)
         change = abs(plus - minus)
@@ -135,6 +143,10 @@ def _changes(
     entries, plus, minus, base = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     parts.clear()  # they would double the peak
     entries, first = np.unique(entries, return_index=True)
+    if axes:
+        entries, which = with_images(mesh.shape, axes, entries)
+        order = np.argsort(entries, kind="stable")
+        entries, first = entries[order], first[which[order]]
     return entries, plus[:, first], minus[:, first], base[first]
 
 
@@ -164,7 +176,8 @@ def _require_fixed_port_walls(assembly: Assembly, sides: Sides, name: str) -> No
 
 
 def _stacked(coefficients: Coefficients) -> np.ndarray:
-    return np.concatenate([coefficients.elastance, coefficients.permeability])
+    elastance = coefficients.elastance
+    return np.concatenate([elastance if elastance.imag.any() else elastance.real, coefficients.permeability])
 
 
 def _affected(assembly: Assembly, sides: Sides, name: str, lagging: Sequence[int]) -> Iterator[np.ndarray]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from scipy import sparse
 from emadj.grid.interface import BaseAssembly, Window
 from emadj.grid.mesh import Mesh
 from emadj.materials.pole_residue import PoleResidueModel
+from emadj.support.arrays import numbered
 
 KINDS = 5  # of cross terms
 BY_EPSILON, BY_SIGMA, BY_MU, BY_INDUCTION, BY_MAGNETIC_LOSS = range(KINDS)
-_PROBES = 1_000_003  # random numbers that tell rows apart; a prime, so that no lattice repeats with it
+_PROBES = 100_003  # random numbers that tell rows apart; a prime, so that no lattice repeats with it
 _ALIKE = 1e-10  # the rounding of two mirrored rows, at most
 
 
@@ -65,7 +67,7 @@ class CrossTerms(NamedTuple):
     def distinct(self) -> CrossTerms | None:
         """With one term for all that differ only in their signs, and none for those that vanish."""
         # Rows that differ have different products with a random vector.
-        probe = np.random.default_rng(0).standard_normal(_PROBES)
+        probe = _probe()
         left, right = (
             sparse.csr_array((m.data, m.indices % _PROBES, m.indptr), (m.shape[0], _PROBES)) @ probe
             for m in self[:2]
@@ -168,7 +170,7 @@ class Jacobian:
     @staticmethod
     def of(assembly: BaseAssembly, names: tuple[str, ...], terms: Sequence[DiagonalTerms]) -> Jacobian:
         """The sum of these terms. Where two give a value for one entry, the later holds."""
-        entries, position = np.unique(np.concatenate([term.entries for term in terms]), return_inverse=True)
+        entries, position = numbered(np.concatenate([term.entries for term in terms]))
         values = np.zeros(len(entries), complex)
         values[position] = np.concatenate([term.values for term in terms])
         rows = np.concatenate([np.full(len(term.entries), term.row) for term in terms])
@@ -197,7 +199,7 @@ class Jacobian:
         The coefficients there must be the same.
         """
         kept = np.flatnonzero(factors)
-        entries, number = np.unique(places[kept], return_inverse=True)
+        entries, number = numbered(places[kept])
         spread = sparse.csr_array((1.0 * factors[kept], (kept, number)), (len(places), len(entries)))
         values = np.ones(len(entries), complex)
         changes = (abs(self.derivatives).sum(axis=0) > 0)[kept]  # the others may hold a mere 1
@@ -227,6 +229,11 @@ class Jacobian:
         is_edge = self.entries < 3 * np.prod(mesh.shape)
         permittivity = (self.derivatives * np.where(is_edge, -1 / self.values**2, 0)).tocsr()
         return permittivity.real, -centre * permittivity.imag, (self.derivatives * ~is_edge).tocsr().real
+
+
+@cache
+def _probe() -> np.ndarray:
+    return np.random.default_rng(0).random(_PROBES) - 0.5
 
 
 def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:

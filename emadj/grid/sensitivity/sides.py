@@ -68,7 +68,7 @@ def sides_to_try(assembly: Assembly, name: str, thinnest: float) -> Iterator[Sid
         if is_smooth:
             yield Sides(2 * step, moved[1], moved[-1], 0)
     for side in sorted(moved, key=lambda side: swept[side] == 0):  # one that changes nothing says least
-        pair = (moved[side], start)[::side]
+        pair = (moved[side].unmirrored(), start.unmirrored())[::side]
         yield Sides(step, pair[0], pair[1], side)
 
 

@@ -23,12 +23,48 @@ _FIRST_DAMPING, _DAMPING = 0.03, 0.1
 _SWEEPS, _SHRINKING = 3, 0.6  # on each level; of the reach, from one level to the next
 _RIGID_REACH = 0.3  # of the reach, within which a rigid motion is whole
 _MOST_BENDING = 0.3  # of a surface's speeds, which a rigid motion may leave unexplained
+_ROWS, _COLUMNS = np.array([[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])  # of a symmetric matrix
+_BLOCK = 32  # nodes along an axis that are smoothed at once
 
 
 def smooth_step(share: np.ndarray) -> np.ndarray:
     """From 0 at 0 and below to 1 at 1 and above, with no kink."""
     share = np.clip(share, 0, 1)
     return share**2 * (3 - 2 * share)
+
+
+def _smoothed(values: np.ndarray, axis: int, radius: float) -> np.ndarray:
+    """Convolved along an axis with a bell of this radius. A product with blocks of its matrix is fastest."""
+    count, reach, smooth = values.shape[axis], int(np.ceil(radius)), np.empty(values.shape)
+    source, target = (
+        own.reshape(-1, count, int(np.prod(values.shape[axis + 1 :]))) for own in (values, smooth)
+    )
+    for start in range(0, count, _BLOCK):
+        rows, columns = slice(start, start + _BLOCK), slice(max(start - reach, 0), start + _BLOCK + reach)
+        offsets = np.subtract.outer(np.arange(count)[rows], np.arange(count)[columns]) / radius
+        bell = np.maximum(1 - offsets**2, 0) ** 3
+        if source.shape[2] == 1:
+            np.matmul(source[:, columns, 0], bell.T, out=target[:, rows, 0])
+        else:
+            np.matmul(bell, source[:, columns], out=target[:, rows])
+    return smooth
+
+
+def _inverse(entries: np.ndarray) -> np.ndarray:
+    """[a, b, node] of symmetric matrices, from their `entries` [one of `_ROWS` and `_COLUMNS`, node]."""
+    xx, yy, zz, xy, xz, yz = entries
+    cofactors = np.array(
+        [
+            yy * zz - yz**2,
+            xx * zz - xz**2,
+            xx * yy - xy**2,
+            xz * yz - xy * zz,
+            xy * yz - xz * yy,
+            xy * xz - xx * yz,
+        ]
+    )
+    cofactors /= xx * cofactors[0] + xy * cofactors[3] + xz * cofactors[4]
+    return cofactors[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
 
 
 class VelocityFit:
@@ -48,6 +84,7 @@ class VelocityFit:
         self.corners = np.ravel_multi_index(tuple(np.moveaxis(nodes, 2, 0)), self._shape)
         parts = weights.ravel(), self.corners.ravel(), weights.shape[1] * np.arange(len(places) + 1)
         self.blend = sparse.csr_array(parts, (len(places), int(shape.prod())))
+        self._spread = self.blend.T
 
     def solve(
         self, is_moving: np.ndarray, is_movable: np.ndarray, reach: float, finest: float = 1
@@ -62,32 +99,36 @@ class VelocityFit:
         distances = ndimage.distance_transform_edt(is_far)
         velocity = self._rigid(is_moving, distances / reach) * free
         support = np.flatnonzero(self._gathered(1.0 * is_moving[:, None], reach))
-        mask = free[support, :, None] * free[support, None]
+        velocity, free = np.ascontiguousarray(velocity.T), free.T
         levels = [(reach, _FIRST_DAMPING, 1), (reach, _DAMPING, _SWEEPS)]
         while levels[-1][0] > finest:
             levels.append((_SHRINKING * levels[-1][0], _DAMPING, _SWEEPS))
+        products, known = normals[:, _ROWS] * normals[:, _COLUMNS], None
         for radius, damping, sweeps in levels:
-            squares = self._gathered((normals[:, :, None] * normals[:, None]).reshape(-1, 9), radius)
-            traces = squares[~is_far.ravel(), ::4].sum(axis=1)
-            damped = squares[support].reshape(-1, 3, 3) * mask + damping * np.median(
-                traces[traces > 0]
-            ) * np.eye(3)
-            inverse = np.linalg.inv(damped) * mask
+            if radius != known:
+                squares, known = self._gathered(products, radius), radius
+                traces = squares[:3].sum(axis=0)
+                nodes = support[traces[support] > 0]  # no point is within reach of the others
+                typical, own = np.median(traces[~is_far.ravel() & (traces > 0)]), free[:, nodes]
+                squares = squares[:, nodes] * (own[_ROWS] & own[_COLUMNS])
+            inverse = _inverse(squares + damping * typical * (_ROWS == _COLUMNS)[:, None])
             for _ in range(sweeps):
-                wanted = self._gathered(normals * self._misfit(velocity)[:, None], radius)
-                velocity[support] += np.einsum("nab,nb->na", inverse, wanted[support])
-        return velocity.T.reshape(3, *self._shape), self._misfit(velocity)
+                wanted = self._gathered(normals * self._misfit(velocity)[:, None], radius)[:, nodes] * own
+                velocity[:, nodes] += np.einsum("abn,bn->an", inverse, wanted)
+        return velocity.reshape(3, *self._shape), self._misfit(velocity)
 
     def _misfit(self, velocity: np.ndarray) -> np.ndarray:
-        return self._found.moves - ((self.blend @ velocity) * self._found.normals).sum(axis=1)
+        speeds = (
+            normal * (self.blend @ own) for normal, own in zip(self._found.normals.T, velocity, strict=True)
+        )
+        return self._found.moves - sum(speeds)
 
     def _gathered(self, values: np.ndarray, radius: float) -> np.ndarray:
-        """[node, column]: the weighted sums of the points' values around each node."""
-        sums = (self.blend.T @ values).reshape(*self._shape, -1)
-        offsets = np.arange(1 - np.ceil(radius), np.ceil(radius)) / radius
+        """[column, node]: the weighted sums of the points' values [point, column] around each node."""
+        sums = np.array([self._spread @ column for column in values.T]).reshape(-1, *self._shape)
         for axis in (axis for axis in range(3) if self._shape[axis] > 1 and radius > 1):
-            sums = ndimage.convolve1d(sums, (1 - offsets**2) ** 3, axis, mode="constant")
-        return sums.reshape(-1, sums.shape[-1])
+            sums = _smoothed(sums, 1 + axis, radius)
+        return sums.reshape(len(sums), -1)
 
     def _rigid(self, is_moving: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """[node, axis]: a shift and a turn around each rigid surface. `distances` are in reaches."""

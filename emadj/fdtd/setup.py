@@ -39,7 +39,7 @@ _NEAR_CUTOFF = 0.03  # |γ|/k; a mode closer to its cutoff neither travels nor d
 # Radiation that enters the shield around an open line rings at the shield's cutoffs, which no CPML damps
 # and no few waves describe. It moves S by some 1e-4, far less than the grid does, so it is not waited for.
 _SHIELDED = 10
-_RECORD_BYTES = 256e6  # the default budget for the records of all runs
+_RECORD_BYTES = 512e6  # the default budget for the records of all runs
 _INDEX_BYTES = 100  # what stays in memory of an entry whose record is on disk: its place and its weights
 _CELL_STEPS_A_SECOND = 4e8  # of one AVX2 core in single precision, with cut cells and monitors
 _FIXED_MARGIN = 1.005  # a fixed time step may use half of the stability margin

@@ -78,6 +78,22 @@ class DftOnDisk(ExtrapolatingDft):
             sums[:, blocks == block] = self._of_span(start, wanted.max() + 1, factors)[:, wanted - start]
         return list(sums)
 
+    def _samples(self, columns: slice | np.ndarray) -> np.ndarray:
+        if isinstance(columns, slice):
+            return self._rows(*columns.indices(self._columns)[:2], self._held)
+        parts = np.split(columns, np.flatnonzero(np.diff(columns // self._block)) + 1)
+        return np.hstack(
+            [self._rows(own.min(), own.max() + 1, self._held)[:, own - own.min()] for own in parts]
+        )
+
+    def _rows(self, start: int, stop: int, count: int) -> np.ndarray:
+        """So many of the oldest samples of these columns."""
+        samples = np.empty((count, stop - start), self._dtype)
+        with self._access():
+            for number, row in enumerate(samples, self._folded):
+                self._read(self._sample_at(number, start), row)
+        return samples
+
     def _spans(self, first: int, last: int) -> Iterator[tuple[int, int]]:
         """The columns first ≤ n < last, cut where a block ends."""
         return itertools.pairwise(
@@ -86,11 +102,9 @@ class DftOnDisk(ExtrapolatingDft):
 
     def _of_span(self, start: int, stop: int, factors: list[np.ndarray]) -> np.ndarray:
         """The sums of these columns, plus as many of the oldest samples as there are factors."""
-        samples = np.empty((len(factors[0]), stop - start), self._dtype)
+        samples = self._rows(start, stop, len(factors[0]))
         by_order = np.zeros((len(factors), stop - start, self._width), self._dtype)
         with self._access():
-            for number, row in enumerate(samples, self._folded):
-                self._read(self._sample_at(number, start), row)
             for order, sums in enumerate(by_order if self._folded else ()):
                 self._read(self._sums_at(order, start), sums)
         for sums, matrix in zip(by_order, factors, strict=True):

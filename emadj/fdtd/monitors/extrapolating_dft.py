@@ -21,6 +21,11 @@ class Spectra(Protocol):
     def transform(self, columns: slice | np.ndarray, fade: int, orders: int) -> list[np.ndarray]:
         """[column, frequency], and its derivative by ω if `orders` is 2."""
 
+    def factored(
+        self, columns: slice | np.ndarray, fade: int, orders: int
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Real samples [column, sample] and a matrix whose product is those side by side; None if none are kept."""
+
 
 class ExtrapolatingDft:
     """Transforms [column, frequency], with their derivatives by frequency, of a record [sample, column]."""
@@ -63,12 +68,25 @@ class ExtrapolatingDft:
 
         The last `fade` samples follow the pulse, and hold only ringing.
         """
+        sums = self._summed(columns, self._present(fade)[:orders])
+        return [own.view(np.result_type(own, 1j)) for own in sums]
+
+    def factored(
+        self, columns: slice | np.ndarray, fade: int, orders: int
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The samples [column, sample], and the matrix that gives `transform` side by side, until any are folded."""
+        if self._folded:
+            return None
+        return self._samples(columns).T, np.hstack(self._present(fade)[:orders]).astype(float).view(complex)
+
+    def _present(self, fade: int) -> list[np.ndarray]:
         key = self._folded + self._held, min(fade, self._held, 3 * self._capacity // 4)
         if self._known[0] != key:
             self._known = key, self._factors(self._held, key[1])
-        return [
-            sums.view(np.result_type(sums, 1j)) for sums in self._summed(columns, self._known[1][:orders])
-        ]
+        return self._known[1]
+
+    def _samples(self, columns: slice | np.ndarray) -> np.ndarray:
+        return self._recent[: self._held, columns]
 
     def _allocate(self, columns: int) -> None:
         # The system gives the pages only as they are written, and a short run never writes the sums.
@@ -91,7 +109,7 @@ class ExtrapolatingDft:
 
     def _summed(self, columns: slice | np.ndarray, factors: list[np.ndarray]) -> list[np.ndarray]:
         """The running sums plus the held samples times each of these."""
-        recent = self._recent[: self._held, columns].T
+        recent = self._samples(columns).T
         return [
             recent @ matrix + sums[columns] if self._folded else recent @ matrix
             for matrix, sums in zip(factors, self._sums, strict=False)

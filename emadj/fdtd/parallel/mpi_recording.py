@@ -14,13 +14,13 @@ from scipy import sparse
 
 from emadj.errors import SolverError
 from emadj.fdtd.kernel.runs import Currents, Run, ThreadPool, TimeSteps
-from emadj.fdtd.monitors.extrapolating_dft import Spectra
 from emadj.fdtd.monitors.ringdown import witnesses
 from emadj.fdtd.parallel.mpi_symmetry import SplitMirrors
 from emadj.fdtd.parallel.subdomain import Subdomain
 from emadj.fdtd.ports.mode_monitor import ModeMonitor
 from emadj.fdtd.setup import DiscreteSystem
-from emadj.fdtd.sparams.reciprocity import ReactionIntegral
+from emadj.fdtd.sparams.band_products import BandFields
+from emadj.fdtd.sparams.reciprocity import Fields, Pairs, ReactionIntegral
 from emadj.fdtd.sparams.recording import Recording
 from emadj.fdtd.sparams.symmetry import Mirrors
 from emadj.support.memory import compact
@@ -31,42 +31,38 @@ class SplitReaction(ReactionIntegral):
 
     def __init__(self, whole: ReactionIntegral, subdomain: Subdomain) -> None:
         vars(self).update(vars(whole))
+        self._threads = 1  # the ranks must meet in order
         self._ranks, rank = subdomain.ranks, subdomain.ranks.rank
         # Entries go plane by plane, so a rank's lie together.
         self._owned = owned = slice(*np.searchsorted(subdomain.owners(whole.nodes), [rank, rank + 1]))
         self.whole = copy.copy(whole)  # only for the places of its entries
         del self.whole.weights
         self.components, self.nodes = whole.components[owned], whole.nodes[owned]
-        self.weights, self._absorbed = whole.weights[:, owned], whole._absorbed[owned]
+        self.weights = whole.weights[:, owned]
 
     def _diagonal_products(self, *given: Any) -> np.ndarray:
         """The sums over this rank's entries, added up over all ranks."""
-        sums = super()._diagonal_products(*given) if len(self.nodes) else None
-        return self._added_up(sums)
-
-    def _spectra(
-        self,
-        spectra: Sequence[Spectra],
-        columns: np.ndarray,
-        which: np.ndarray,
-        fade: int,
-        orders: int,
-    ) -> np.ndarray:
-        """A cross term may join the entries of two ranks, so every rank gets them all."""
-        is_owned, fields = (which >= self._owned.start) & (which < self._owned.stop), None
-        if is_owned.any():
-            owned = super()._spectra(spectra, columns, which[is_owned] - self._owned.start, fade, orders)
-            fields = np.zeros((*owned.shape[:2], len(which), owned.shape[3]), complex)
-            fields[:, :, is_owned] = owned
-        return self._added_up(fields)
-
-    def _added_up(self, sums: np.ndarray | None) -> np.ndarray:
-        """The sum over all ranks, of which some may have nothing."""
-        shapes = self._ranks.each("the derivatives", None if sums is None else sums.shape)
-        if sums is None:
-            sums = np.zeros(next(filter(None, shapes)), complex)
+        sums = np.ascontiguousarray(super()._diagonal_products(*given))
         self._ranks.add_up("the derivatives", sums)
         return sums
+
+    def _is_plain(self, spectra: int) -> bool:
+        """Each rank would find patterns of its own."""
+        return True
+
+    def _cross_products(self, fields: Fields, shape: tuple[int, ...], pairs: Pairs) -> np.ndarray:
+        """A cross term may join the entries of two ranks, so every rank gets them all."""
+        orders, frequencies, runs, _ = shape
+
+        def of_all_ranks(entries: np.ndarray) -> list[BandFields]:
+            is_owned = (entries >= self._owned.start) & (entries < self._owned.stop)
+            values = np.zeros((runs, len(entries), orders * frequencies), complex)
+            if is_owned.any():
+                values[:, is_owned] = [run.values for run in fields(entries[is_owned] - self._owned.start)]
+            self._ranks.add_up("the derivatives", values)
+            return [BandFields(own.astype(np.result_type(self._lattice.dtype, 1j)), orders) for own in values]
+
+        return super()._cross_products(of_all_ranks, shape, pairs)
 
 
 class SplitRecording(Recording):

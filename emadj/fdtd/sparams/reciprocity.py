@@ -9,11 +9,11 @@ for sensitivity analysis in high-frequency structure CAD" (2004). Inside a CPML 
 complex stretch.
 """
 
-import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,13 +21,29 @@ from scipy import sparse
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Axis, Lattice
 from emadj.fdtd.monitors.extrapolating_dft import Spectra
+from emadj.fdtd.sparams.band_products import MOST_PLAIN, BandFields, weighted_products
 from emadj.grid.sensitivity.jacobian import BY_INDUCTION, BY_MAGNETIC_LOSS, BY_MU, KINDS, CrossTerms, Jacobian
 from emadj.materials.pole_residue import PoleResidueModel
+from emadj.support.arrays import numbered
 from emadj.support.memory import compact
 
-_CHUNK_VALUES = 100_000  # entries × frequencies at a time, to stay in cache
-_CROSS_VALUES = 1_000_000  # terms × frequencies at a time; more, since neighbouring chunks share entries
-_SPARSE = 4  # if no more than one column in so many is wanted, it pays to pick them out first
+Fields = Callable[[np.ndarray], list[BandFields]]  # of each run, at some entries whose numbers rise
+Pairs = Sequence[tuple[int, int]]  # of runs
+
+_CHUNK_VALUES = 3_000_000  # spectra at a time, which bounds the memory
+_MOST_IN_CHUNK, _FEWEST_IN_CHUNK = 32_768, 4096  # entries; the first keeps a few frequencies in cache
+
+
+class _Chunk(NamedTuple):
+    """Some entries, or the cross terms that read them. `weights` has a row for each of `rows` of the sums."""
+
+    entries: np.ndarray
+    weights: sparse.csr_array
+    rows: np.ndarray
+    halves: np.ndarray | None = (
+        None  # [axis, row]: where its entries lie in the CPMLs, in half cells; else −1
+    )
+    sides: tuple[sparse.csr_array, ...] = ()  # [term, entry]
 
 
 class ReactionIntegral:
@@ -72,7 +88,7 @@ class ReactionIntegral:
         self.weights = sparse.csc_array(
             (values, compact(weights.indices), compact(weights.indptr)), weights.shape
         )
-        self._absorbed = lattice.absorbs(self.components, self.nodes)
+        self._chunks: dict[tuple[bool, int], list[_Chunk]] = {}  # by whether they are cross terms, and size
         self.size = len(self.nodes)  # on all ranks together
         self.cross = jacobian.cross and _renumbered(jacobian.cross, jacobian.entries, which)
 
@@ -93,9 +109,15 @@ class ReactionIntegral:
         """
         if pairs is None:
             pairs = list(itertools.combinations_with_replacement(range(len(spectra)), 2))
-        products = self._diagonal_products(spectra, columns, k, clock, fade, orders, pairs)
+        is_plain = self._is_plain(len(k) * orders)
+
+        def fields(entries: np.ndarray) -> list[BandFields]:
+            return [BandFields.of(record, columns[entries], fade, orders, is_plain) for record in spectra]
+
+        shape = orders, len(k), len(spectra), len(spectra)
+        products = self._diagonal_products(fields, shape, pairs, k, clock)
         if self.cross:
-            sums = self._cross_products(spectra, columns, len(k), fade, orders, pairs)
+            sums = self._cross_products(fields, shape, pairs)
             sums = sums.reshape(orders, KINDS, *products.shape[2:])
             products += sums[:, :3]
             products[:, BY_MU] -= sums[:, BY_INDUCTION] / k[:, None, None] ** 2
@@ -104,94 +126,105 @@ class ReactionIntegral:
             products[1:, BY_MU] += 1j * sums[0, BY_MAGNETIC_LOSS] / k[:, None, None] ** 2
         return products
 
-    def _spectra(
-        self,
-        spectra: Sequence[Spectra],
-        columns: np.ndarray,
-        which: np.ndarray,
-        fade: int,
-        orders: int,
-    ) -> np.ndarray:
-        """[run, order, entry, frequency] of some entries, whose numbers rise."""
-        wanted = columns[which]
-        if wanted[-1] - wanted[0] > _SPARSE * len(wanted):
-            return np.array([run.transform(wanted, fade, orders) for run in spectra])
-        span, picked = slice(wanted[0], wanted[-1] + 1), wanted - wanted[0]
-        return np.array([[x[picked] for x in run.transform(span, fade, orders)] for run in spectra])
+    def _is_plain(self, spectra: int) -> bool:
+        return spectra <= MOST_PLAIN
 
-    def _cross_products(
-        self,
-        spectra: Sequence[Spectra],
-        columns: np.ndarray,
-        frequencies: int,
-        fade: int,
-        orders: int,
-        pairs: Sequence[tuple[int, int]],
-    ) -> np.ndarray:
+    def _cross_products(self, fields: Fields, shape: tuple[int, ...], pairs: Pairs) -> np.ndarray:
         """[order, kind and parameter, frequency, run, run] of the cross terms. None lies in a CPML."""
         assert self.cross is not None
-        left, right, weights = self.cross
-        sums = np.zeros((orders, weights.shape[0], frequencies, len(spectra), len(spectra)), complex)
-        size = max(_CROSS_VALUES // frequencies, 4096)
-        for part in (slice(start, start + size) for start in range(0, left.shape[0], size)):
-            both = sparse.vstack([left[part], right[part]], format="csr")
-            which, places = np.unique(both.indices, return_inverse=True)
-            fields = self._spectra(spectra, columns, which, fade, orders)
-            real = fields.real.dtype
-            both = sparse.csr_array(
-                (both.data.astype(real), places, both.indptr), (both.shape[0], len(which))
-            )
-            sides = [
-                [(both @ x.view(real)).view(x.dtype).reshape(2, -1, frequencies) for x in run]
-                for run in fields
+
+        def products(chunk: _Chunk) -> list[np.ndarray]:
+            sides = [[run.combined(side) for side in chunk.sides] for run in fields(chunk.entries)]
+            return [
+                2 * weighted_products(chunk.weights, *sides[i])
+                if i == j
+                else sum(weighted_products(chunk.weights, sides[i][n], sides[j][1 - n]) for n in range(2))
+                for i, j in pairs
             ]
-            of_part = weights[:, part].astype(real)
-            for (i, j), order in itertools.product(pairs, range(orders)):
-                term = np.sum(
-                    [sides[i][n] * sides[j][order - n][::-1] for n in range(order + 1)], axis=(0, 1)
-                )
-                sums[order, :, :, i, j] += (of_part @ term.view(real)).view(term.dtype)
+
+        return self._summed(
+            products, self._chunks_of(True, shape[1]), self.cross.weights.shape[0], shape, pairs
+        )
+
+    def _summed(
+        self,
+        products: Callable[[_Chunk], list[np.ndarray]],
+        chunks: list[_Chunk],
+        rows: int,
+        shape: tuple[int, ...],
+        pairs: Pairs,
+    ) -> np.ndarray:
+        """[order, row, frequency, run, run]. The chunks are added in order, so threads change no bit."""
+        sums = np.zeros((shape[0], rows, *shape[1:]), complex)
+        with ThreadPoolExecutor(self._threads) as pool:
+            for chunk, by_pair in zip(
+                chunks, (pool.map if self._threads > 1 else map)(products, chunks), strict=True
+            ):
+                firsts = np.flatnonzero(np.diff(chunk.rows, prepend=-1))
+                for (i, j), own in zip(pairs, by_pair, strict=True):
+                    sums[..., i, j][:, chunk.rows[firsts]] += np.add.reduceat(own, firsts, 1, complex)
         for i, j in pairs:
             sums[..., j, i] = sums[..., i, j]
         return sums
 
-    def _diagonal_products(
-        self,
-        spectra: Sequence[Spectra],
-        columns: np.ndarray,
-        k: np.ndarray,
-        clock: Clock,
-        fade: int,
-        orders: int,
-        pairs: Sequence[tuple[int, int]],
-    ) -> np.ndarray:
-        runs, omega, size = len(spectra), clock.omega(k), max(_CHUNK_VALUES // len(k), 256)
-        dtype = np.result_type(self._lattice.dtype, 1j)
-        axes = self._lattice.axes if self._absorbed.any() else []
-        tables = [_stretch_roots(axis, omega, clock.dt).astype(dtype) for axis in axes]
+    def _chunks_of(self, is_cross: bool, frequencies: int) -> list[_Chunk]:
+        size = int(np.clip(_CHUNK_VALUES // frequencies, _FEWEST_IN_CHUNK, _MOST_IN_CHUNK))
+        if (is_cross, size) not in self._chunks:
+            count = self.cross.left.shape[0] if self.cross and is_cross else len(self.nodes)
+            parts = (slice(start, min(start + size, count)) for start in range(0, count, size))
+            chunks = map(self._cross_chunk if is_cross else self._diagonal_chunk, parts)
+            self._chunks[is_cross, size] = [chunk for chunk in chunks if len(chunk.rows)]
+        return self._chunks[is_cross, size]
 
-        def chunk(start: int) -> np.ndarray:
-            part, sums = (
-                slice(start, start + size),
-                np.zeros((orders, self.weights.shape[0], len(k), runs, runs), complex),
+    def _cross_chunk(self, part: slice) -> _Chunk:
+        assert self.cross is not None
+        left, right, dtype = self.cross.left[part], self.cross.right[part], self._lattice.dtype
+        entries, places = numbered(np.concatenate([left.indices, right.indices]))
+        sides = tuple(
+            sparse.csr_array(
+                (side.data.astype(dtype), compact(own), side.indptr), (side.shape[0], len(entries))
             )
-            wanted = columns[part]
-            # Other probes lie between ours; reading past them is faster than picking ours out.
-            span, picked = slice(wanted[0], wanted[-1] + 1), wanted - wanted[0]
-            fields = [[x[picked] for x in run.transform(span, fade, orders)] for run in spectra]
-            self._stretch(fields, part, tables)
-            weights = self.weights[:, part].astype(fields[0][0].real.dtype)
-            for i, j in pairs:
-                terms = [fields[i][0] * fields[j][0]]
-                if orders == 2:
-                    terms.append(fields[i][1] * fields[j][0] + fields[i][0] * fields[j][1])
-                for order, term in enumerate(terms):
-                    sums[order, :, :, i, j] = (weights @ term.view(weights.dtype)).view(term.dtype)
-                sums[..., j, i] = sums[..., i, j]
-            return sums
+            for side, own in zip((left, right), np.split(places, [left.nnz]), strict=True)
+        )
+        weights = sparse.csr_array(self.cross.weights[:, part], dtype=dtype)
+        rows = np.flatnonzero(np.diff(weights.indptr))
+        return _Chunk(compact(entries), weights[rows], rows, sides=sides)
 
-        with ThreadPoolExecutor(self._threads) as pool:  # summed in order, so threads change no bit
-            sums = functools.reduce(np.add, pool.map(chunk, range(0, len(self.nodes), size)))
+    def _diagonal_chunk(self, part: slice) -> _Chunk:
+        """Entries that are stretched alike share a row, so that the stretch multiplies only their sum."""
+        weights, axes = self.weights[:, part].tocoo(), self._lattice.axes
+        used, entry = numbered(weights.col)
+        halves = 2 * self.nodes[part][used].T + IS_MID_CELL[self.components[part][used]].T
+        halves = np.array(
+            [(own + 1) * (axis.sigma.T.ravel()[own] > 0) for axis, own in zip(axes, halves, strict=True)]
+        )
+        shape = weights.shape[0], *(2 * axis.count + 1 for axis in axes)
+        keys, group = numbered(np.ravel_multi_index((weights.row, *halves[:, entry]), shape))
+        rows, *places = np.unravel_index(keys, shape)
+        parts = weights.data.astype(self._lattice.dtype), (compact(group), compact(entry))
+        matrix = sparse.csr_array(parts, (len(keys), len(used)))
+        return _Chunk(
+            compact(part.start + used), matrix, rows, np.array(places) - 1 if np.any(places) else None
+        )
+
+    def _diagonal_products(
+        self, fields: Fields, shape: tuple[int, ...], pairs: Pairs, k: np.ndarray, clock: Clock
+    ) -> np.ndarray:
+        (orders, _, runs, _), chunks = shape, self._chunks_of(False, len(k))
+        axes = self._lattice.axes if any(chunk.halves is not None for chunk in chunks) else []
+        tables = [_stretches(axis, clock.omega(k), clock.dt) for axis in axes]
+
+        def products(chunk: _Chunk) -> list[np.ndarray]:
+            own = fields(chunk.entries)
+            by_pair = [weighted_products(chunk.weights, own[i], own[j]).astype(complex) for i, j in pairs]
+            if chunk.halves is not None:
+                x, y, z = (table[:, at] for table, at in zip(tables, chunk.halves, strict=True))
+                for sums in by_pair:
+                    sums[1:] += sums[0] * (x[1] + y[1] + z[1])
+                    sums *= x[0] * y[0] * z[0]
+            return by_pair
+
+        sums = self._summed(products, chunks, self.weights.shape[0], shape, pairs)
         products = sums[:, : 3 * self.count].reshape(orders, 3, self.count, len(k), runs, runs)
         k_loss = clock.k_loss(k)
         for number, (model, kind, row) in enumerate(self.laws, 3 * self.count):
@@ -199,20 +232,6 @@ class ReactionIntegral:
             derivative = model.derivative(k_loss) * (k_loss / k) ** 2  # by ω
             products[1:, kind, row] += derivative[:, None, None] * sums[0, number]
         return products
-
-    def _stretch(self, fields: list[list[np.ndarray]], part: slice, tables: Sequence[np.ndarray]) -> None:
-        """Multiply each field in a CPML by the root of its volume's complex stretch, in place."""
-        inside = np.flatnonzero(self._absorbed[part])
-        if len(inside):
-            mid_cell = IS_MID_CELL[self.components[part][inside]].T.astype(int)
-            places = zip(tables, mid_cell, self.nodes[part][inside].T, strict=True)
-            x, y, z = (table[: len(fields[0]), kind, nodes] for table, kind, nodes in places)
-            root = x[0] * y[0] * z[0]
-            for field in fields:
-                if len(field) == 2:
-                    field[1][inside] += field[0][inside] * (x[1] + y[1] + z[1])
-                for values in field:
-                    values[inside] *= root
 
 
 def _places(lattice: Lattice, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -227,25 +246,23 @@ def _places(lattice: Lattice, entries: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _renumbered(cross: CrossTerms, entries: np.ndarray, which: np.ndarray) -> CrossTerms:
     """The terms by the places of their entries in the order of the fields, and sorted likewise."""
-    place = np.zeros(len(entries), int)
-    place[which] = np.arange(len(which))
+    place = np.empty(entries[-1] + 1, np.int32)  # only the pages that hold entries take memory
+    place[entries[which]] = np.arange(len(which))
     left, right = (
-        sparse.csr_array(
-            (m.data, place[np.searchsorted(entries, m.indices)], m.indptr), (m.shape[0], len(which))
-        )
-        for m in cross[:2]
+        sparse.csr_array((m.data, place[m.indices], m.indptr), (m.shape[0], len(which))) for m in cross[:2]
     )
     order = np.argsort(left.indices[left.indptr[:-1]], kind="stable")
     return CrossTerms(left[order], right[order], cross.weights.tocsc()[:, order])
 
 
-def _stretch_roots(axis: Axis, omega: np.ndarray, dt: float) -> np.ndarray:
-    """[root of an axis's stretch or its relative derivative by ω, on nodes or mid-cell, n, frequency]."""
-    at, change = np.indices(axis.lengths.shape).reshape(2, -1), 1e-6 * omega
+def _stretches(axis: Axis, omega: np.ndarray, dt: float) -> np.ndarray:
+    """[an axis's stretch or its relative derivative by ω, half cell, frequency]. The last is that of none."""
+    (nodes, mid_cell), change = np.divmod(np.arange(2 * axis.count), 2), 1e-6 * omega
     factor, above, below = (
-        axis.stretch(at[0], at[1], w * dt, dt) for w in (omega, omega + change, omega - change)
+        np.vstack([axis.stretch(mid_cell, nodes, w * dt, dt), np.ones(len(omega))])
+        for w in (omega, omega + change, omega - change)
     )
-    return np.array([np.sqrt(factor), (above - below) / (4 * change * factor)]).reshape(2, 2, axis.count, -1)
+    return np.array([factor, (above - below) / (2 * change * factor)])
 
 
 def combine(products: np.ndarray, k: np.ndarray, clock: Clock) -> np.ndarray:

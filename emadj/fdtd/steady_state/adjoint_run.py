@@ -34,6 +34,9 @@ class _KnownSpectra(NamedTuple):
     def transform(self, columns: slice | np.ndarray, fade: int, orders: int) -> list[np.ndarray]:
         return [self.values[columns]]
 
+    def factored(self, columns: slice | np.ndarray, fade: int, orders: int) -> None:
+        """It keeps no samples."""
+
 
 def react(
     system: DiscreteSystem,

@@ -135,11 +135,11 @@ class Assembly(BaseAssembly):
         The state that was surveyed is sampled by many, so on a small mesh it is cut once and kept.
         """
         nodes = math.prod(self.mesh.shape)
-        if self._features and with_thin_parts and nodes <= _KEPT_NODES:
-            if "_whole" in vars(self) or _KEPT_SHARE * nodes <= math.prod(map(len, window)):
-                at = slice(None), *(slice(span.start, span.stop) for span in window)
-                elastance, permeability, highest = self._whole
-                return Coefficients(elastance[at].astype(complex), permeability[at].copy(), highest)
+        is_worth = "_whole" in vars(self) or _KEPT_SHARE * nodes <= math.prod(map(len, window))
+        if self._features and with_thin_parts and nodes <= _KEPT_NODES and is_worth:
+            at = slice(None), *(slice(span.start, span.stop) for span in window)
+            elastance, permeability, highest = self._whole
+            return Coefficients(elastance[at].astype(complex), permeability[at].copy(), highest)
         return self._mirrored(window, with_thin_parts)
 
     @cached_property

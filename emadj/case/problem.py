@@ -10,7 +10,6 @@ from typing import Literal
 import numpy as np
 
 from emadj.case.description import Description
-from emadj.case.physical_limits import physical_limits
 from emadj.case.rewrite import moved_to
 from emadj.case.solving import network_solver_for, solver_for
 from emadj.design.problem import Problem
@@ -44,6 +43,8 @@ def make_problem(case: Description, settings: Settings, for_yield: bool = False)
 
     A yield fits a model to each point of each goal, so these must keep their meaning from solve to solve.
     """
+    from emadj.case.physical_limits import physical_limits  # a plain run need not load the circuits
+
     for key, kind in (("goals", Goal), ("constraints", Constraint)):
         require_all(key, getattr(case, key), kind)
     scope = case._scope()

@@ -6,6 +6,7 @@ This module imports next to nothing, since Ctrl-C gives a traceback until `main`
 from __future__ import annotations
 
 import _thread
+import gc
 import signal
 import sys
 
@@ -14,13 +15,20 @@ if TYPE_CHECKING:
     import argparse
     from collections.abc import Sequence
 
+_NEW_OBJECTS = 50_000  # between two searches for garbage; at the usual 700 they take a fifth of the start
+
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command line, by default that of the process, and return its exit status."""
     with _Interruption():
+        if words is None:
+            _suit_process()
         from emadj.cli import dispatch
 
-        return dispatch.execute(words)
+        status = dispatch.execute(words)
+        if words is None:
+            gc.freeze()  # or Python looks through all the libraries for garbage as it ends
+        return status
     print("interrupted; no result file is left half written", file=sys.stderr)
     return 130
 
@@ -30,6 +38,14 @@ def make_parser() -> argparse.ArgumentParser:
     from emadj.cli import dispatch
 
     return dispatch.make_parser()
+
+
+def _suit_process() -> None:
+    """Settings for a process that runs only this command; a program that calls `main` keeps its own."""
+    gc.set_threshold(_NEW_OBJECTS)
+    from emadj.support.memory import reuse_freed_memory
+
+    reuse_freed_memory()
 
 
 class _Interruption:

@@ -1,6 +1,5 @@
 """A Dask cluster as an executor."""
 
-import asyncio
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -31,6 +30,8 @@ def connected(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return
+    import asyncio
+
     try:
         import dask
         import distributed

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+import scipy
 
 _OFF_AXIS = 0.02  # radii by which two axes may differ, as by typed decimals, and still be one line
 
@@ -37,7 +37,7 @@ def without_overlaps(stretches: Sequence[Stretch], same: float) -> list[WirePiec
 
 def overlapping(stretches: Sequence[Stretch], same: float) -> list[list[int]]:
     """The stretches by their numbers, in groups that overlap along one line. Most are alone in theirs."""
-    groups = DisjointSet(range(len(stretches)))
+    groups = scipy.cluster.hierarchy.DisjointSet(range(len(stretches)))
     ends, radii = (
         np.array([stretch.ends for stretch in stretches]),
         np.array([stretch.radius for stretch in stretches]),

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage
 
 from emadj.geometry.bodies import METAL, across
 from emadj.geometry.outlines import polygons, rectangle
@@ -102,7 +102,7 @@ class _Plane:
         self._judged = sheets if any(len(body.slanted_facets()) for body in scene.bodies) else drawn
         self._image = self._gridded()
         self._nodes = np.stack(np.meshgrid(*self._lines, indexing="ij"), axis=-1)
-        self._conductors = ndimage.label(self._image)[0][::2, ::2]
+        self._conductors = scipy.ndimage.label(self._image)[0][::2, ::2]
 
     def faults(self) -> Iterator[Fault]:
         """All that differs."""
@@ -185,7 +185,7 @@ class _Plane:
         first, second = (is_metal[n] for n in across(self._axis))
         image = np.zeros([2 * len(line) - 1 for line in self._lines], bool)
         image[1::2, ::2], image[::2, 1::2] = first[:-1], second[:, :-1]
-        image[::2, ::2] = ndimage.binary_dilation(image)[::2, ::2]
+        image[::2, ::2] = scipy.ndimage.binary_dilation(image)[::2, ::2]
         for via in self._vias:
             image[::2, ::2][via.anchor] = True
         return image
@@ -210,19 +210,19 @@ class _Plane:
                 yield "a piece of metal is lost", points
             return
         main = 1 + counts.argmax()
-        distances = ndimage.distance_transform_edt(self._conductors[box] != main)
+        distances = scipy.ndimage.distance_transform_edt(self._conductors[box] != main)
         for points, is_seen, is_tip in rings:
             at = self._nearest(points)
             from_main = distances[at[0] - box[0].start, at[1] - box[1].start]
             is_far = is_seen & (from_main > _REACH + self._pull_back(points))
-            runs = ndimage.label(is_far)[0]
+            runs = scipy.ndimage.label(is_far)[0]
             if is_far[0] and is_far[-1]:
                 runs[runs == runs[-1]] = runs[0]
             for run in np.unique(runs[is_far]):
                 own = runs == run
                 # Past a tip's thin end there is nothing, and past a break there is metal again.
                 if not (is_tip & own).any() or self._is_near_bulk[at][own].any():
-                    near = ndimage.binary_dilation(own, iterations=4 * _REACH) & is_seen
+                    near = scipy.ndimage.binary_dilation(own, iterations=4 * _REACH) & is_seen
                     is_weak = near & (~self._is_near_bulk[at] | (abs(from_main - _REACH / 2) < _REACH / 2))
                     yield "the metal falls apart", points[is_weak if is_weak.any() else own]
         for label, nodes in self._terminals:
@@ -236,8 +236,8 @@ class _Plane:
     @cached_property
     def _is_near_bulk(self) -> np.ndarray:
         """For each node, whether a block of two by two metal faces lies beside it."""
-        is_middle = ndimage.binary_erosion(self._conductors > 0, np.ones((3, 3)))
-        return ndimage.binary_dilation(is_middle, np.ones((5, 5)))
+        is_middle = scipy.ndimage.binary_erosion(self._conductors > 0, np.ones((3, 3)))
+        return scipy.ndimage.binary_dilation(is_middle, np.ones((5, 5)))
 
     def _outline(self, ring: shapely.LinearRing) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Points along a ring, at most a cell apart, and whether each is on the grid and is a tip."""
@@ -297,11 +297,11 @@ class _Plane:
             shapely.prepare(part)
             box = self._box_around(part, 1)
             owners[box][shapely.contains_xy(part, middles[0][box], middles[1][box])] = number
-        openings = ndimage.label(~self._image)[0][1::2, 1::2]
+        openings = scipy.ndimage.label(~self._image)[0][1::2, 1::2]
         pairs = np.unique(np.stack([openings, owners])[:, owners > 0], axis=1)
         for opening in np.flatnonzero(np.bincount(pairs[0]) > 1):
             is_own = openings == opening
-            nearest = ndimage.distance_transform_edt(~(is_own & (owners > 0)), return_indices=True)[1]
+            nearest = scipy.ndimage.distance_transform_edt(~(is_own & (owners > 0)), return_indices=True)[1]
             spread = owners[tuple(nearest)]
             is_border = np.zeros(owners.shape, bool)
             is_border[1:] = is_own[1:] & (spread[1:] != spread[:-1]) & ~self._image[2:-1:2, 1::2]

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from emadj.materials.roughness import Finish
 
@@ -101,7 +101,7 @@ def rough_skin(low: float, centre: float, high: float, finish: Finish) -> tuple[
         basis = _debye_basis(k, poles, 1) * np.sqrt(k)[:, None]
         matrix, amounts = np.vstack([basis.real, basis.imag]), np.zeros((count + 2, 3))
         sizes = np.linalg.norm(matrix, axis=0)
-        is_used = optimize.nnls(matrix / sizes, rhs[:, 0], maxiter=100 * count)[0] > 0
+        is_used = scipy.optimize.nnls(matrix / sizes, rhs[:, 0], maxiter=100 * count)[0] > 0
         amounts[is_used] = np.linalg.lstsq((matrix / sizes)[:, is_used], rhs)[0] / sizes[is_used, None]
         misfit = abs(basis @ amounts - targets)
         if (misfit <= _MISFIT * np.column_stack([-targets[:, 0].imag, 3 * abs(targets[:, 1:])])).all():
@@ -151,12 +151,12 @@ def _fitted(
         basis = _debye_basis(k, np.exp(log_poles), sign)
         basis, goal = basis / abs(target.imag)[:, None], target / abs(target.imag)
         matrix, rhs = np.vstack([basis.real, basis.imag]), np.concatenate([goal.real, goal.imag])
-        amounts = optimize.nnls(matrix, rhs)[0]
+        amounts = scipy.optimize.nnls(matrix, rhs)[0]
         return amounts, matrix @ amounts - rhs
 
     for count in range(2, _MOST_POLES + 1, 2):
         start = np.linspace(bounds[0], bounds[1], 2 * count + 1)[1::2]
-        log_poles = optimize.least_squares(lambda x: solved(x)[1], start, bounds=bounds, max_nfev=30).x
+        log_poles = scipy.optimize.least_squares(lambda x: solved(x)[1], start, bounds=bounds, max_nfev=30).x
         amounts, misfit = solved(log_poles)
         if abs(misfit).max() < _MISFIT:
             break

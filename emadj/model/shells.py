@@ -1,9 +1,9 @@
 """The closed shells of a surface of triangles, each turned so that it faces out of the solid."""
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 _SAMPLES = 24  # facets of a shell at which it is tested for lying within others
 _NUDGE = 1e-4  # of a facet's size: from the facet to a point beside it
@@ -114,7 +114,7 @@ def _winding(facets: np.ndarray, points: np.ndarray) -> np.ndarray:
 def welded(corners: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
     """The vertices and the faces of triangles, with corners that differ only by rounding made one."""
     vertices, numbers = np.unique(corners.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
-    pairs = KDTree(vertices).query_pairs(1e-8 * size, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(vertices).query_pairs(1e-8 * size, output_type="ndarray")
     links = sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(vertices),) * 2)
     _, first, groups = np.unique(
         csgraph.connected_components(links, directed=False)[1], return_index=True, return_inverse=True

@@ -1,11 +1,12 @@
 """The figure of a result: S above, and below it how each parameter moves S."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from emadj.errors import warnings_ignored
 from emadj.parameters.units import frequency_unit
@@ -20,6 +21,8 @@ from emadj.results.waves.port_responses import matrices
 _MAX_ENTRIES = 4
 _MAX_PARAMETERS = 8
 _MAX_LABELS = 24
+# In inches: a panel's width, the room for its labels and between panels, the margins, and a legend's letter.
+_PANEL, _LABELS, _GAP, _BELOW, _ABOVE, _LETTER = 3.2, 1.05, 0.25, 0.55, 0.55, 0.08
 
 
 def response_figure(result: Result, kinds: Mapping[str, str] | None = None, is_mixed: bool = False) -> Figure:
@@ -38,6 +41,8 @@ def response_figure(result: Result, kinds: Mapping[str, str] | None = None, is_m
     shown = _strongest(result, steps)
     title = (result.title or "S-parameters") + ("" if result.converged else " (NOT CONVERGED)")
     figure = new_figure(title, 13 if outputs else 1.8 + 4 * len(entries), 7 if shown else 3.5)
+    if not outputs:
+        figure.set_layout_engine("none")  # solving for the margins takes longer than a small run
     left, *right = figure.subfigures(1, 2 if outputs else 1, squeeze=False)[0]
     axes = left.subplots(3 if shown else 1, len(entries), sharex=True, squeeze=False)
     unit, size = frequency_unit(result.frequency[-1])
@@ -63,10 +68,28 @@ def response_figure(result: Result, kinds: Mapping[str, str] | None = None, is_m
             else {}
         )
         labels = [f" {steps[n].label}{errors.get(n, '')}" for n in shown]  # a legend drops what starts with _
-        left.legend(axes[1, 0].lines, labels, title="for a rise of", loc="outside right center")
+        place = "outside right center" if outputs else "center right"
+        left.legend(axes[1, 0].lines, labels, title="for a rise of", loc=place)
     if right:
         _draw_outputs(right[0].subplots(), result, outputs)
+    else:
+        _place(figure, axes, left.legends)
     return figure
+
+
+def _place(figure: Figure, axes: np.ndarray, legends: Sequence[Legend]) -> None:
+    """Give the panels fixed margins, and the figure more width for its legend."""
+    (rows, columns), (width, height) = axes.shape, figure.get_size_inches()
+    letters = max((len(text.get_text()) for legend in legends for text in legend.get_texts()), default=0)
+    spare = bool(legends) * (0.8 + _LETTER * max(letters, 12))
+    width = columns * (_LABELS + _PANEL) + spare + _GAP
+    figure.set_size_inches(width, height)
+    rise = (height - _BELOW - _ABOVE + _GAP) / rows
+    for (row, column), panel in np.ndenumerate(axes):
+        corner = _LABELS + column * (_LABELS + _PANEL), _BELOW + (rows - 1 - row) * rise
+        panel.set_position((corner[0] / width, corner[1] / height, _PANEL / width, (rise - _GAP) / height))
+        panel.ticklabel_format(axis="y", scilimits=(-3, 4))  # so that no label outgrows its margin
+        panel.yaxis.set_label_coords(-(_LABELS - 0.35) / _PANEL, 0.5)
 
 
 def draw_error_band(panel: Axes, frequency: np.ndarray, level: np.ndarray, error: np.ndarray) -> None:

@@ -23,11 +23,12 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from emadj.errors import warn
 
-_IMPORT = re.compile(rb"^\s*(?:from|import) +([\w.]+)(?: +import +(\([^)]*|.*))?", re.MULTILINE)
+_IMPORT = re.compile(rb"^[ \t]*(?:from|import) +([\w.]+)(?: +import +(\([^)]*|.*))?", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -52,6 +53,12 @@ class _KernelCache(FunctionCache):
         name = re.sub("[<>]", "", f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}")
         stem = f"{name}.{sys.implementation.cache_tag}"
         self._cache_file = _KernelFiles(Path(self.cache_path), stem, _sources_digest(function.__module__))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """As Numba's, which first imports all that it can compile. Running needs only its memory manager."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class _KernelFiles:
@@ -98,28 +105,37 @@ class _KernelFiles:
 @cache
 def _sources_digest(module: str) -> str:
     """A digest of the versions, and of a module with all of its package that it imports, directly or not."""
-    package = module.partition(".")[0]
-    root = Path(sys.modules[package].__file__ or "").parents[1]
-    sources: dict[str, bytes] = {}
+    digests: dict[str, str] = {}
     pending = [module]
     while pending:
-        if (name := pending.pop()) in sources or name.partition(".")[0] != package:
-            continue
-        sources[name] = _source(root.joinpath(*name.split(".")))
-        for origin, imported in _IMPORT.findall(sources[name]):
-            # What is imported may itself be a module.
-            members = [b"%s.%s" % (origin, member) for member in re.findall(rb"\w+", imported)]
-            pending += [used.decode() for used in (origin, *members)]
-    return _digest(repr((_versions(), sorted(sources.items()))).encode())
+        if (name := pending.pop()) not in digests:
+            digests[name], imported = _read(name)
+            pending += imported
+    return _digest(repr((_versions(), sorted(digests.items()))).encode())
 
 
 @cache
-def _source(stem: Path) -> bytes:
-    """The text of a module or a package; nothing for any other name."""
-    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
-        with suppress(OSError):
-            return path.read_bytes()
-    return b""
+def _read(module: str) -> tuple[str, list[str]]:
+    """The digest of a module's text, and the modules of its own package that it imports."""
+    package = module.partition(".")[0]
+    root = Path(sys.modules[package].__file__ or "").parents[1]
+    text = path.read_bytes() if (path := _path_of(root, module)) else b""
+    names = []
+    for origin, imported in _IMPORT.findall(text):
+        if origin.partition(b".")[0] == package.encode():
+            names.append(origin.decode())
+            if (
+                path := _path_of(root, names[-1])
+            ) and path.stem == "__init__":  # it may import modules from it
+                names += [f"{origin.decode()}.{member.decode()}" for member in re.findall(rb"\w+", imported)]
+    return _digest(text), names
+
+
+@cache
+def _path_of(root: Path, name: str) -> Path | None:
+    """The file of a module or a package; None for any other name."""
+    stem = root.joinpath(*name.split("."))
+    return next((path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()), None)
 
 
 @cache

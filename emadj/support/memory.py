@@ -9,6 +9,7 @@ from emadj.errors import TooLargeError
 from emadj.support.machine import available_memory
 
 _LARGE_BYTES = 100e6
+_MALLOC_OPTIONS = {-1: 256 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
 # A step alone leaves the fine cells at small features as they are.
 COARSEN = "use a larger step, or set [grid] smallest if small features make the cells fine"
 
@@ -33,6 +34,13 @@ def return_freed_memory(needed: float) -> None:
         return
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def reuse_freed_memory() -> None:
+    """Have the GNU C library keep freed arrays for the next; fresh pages cost a tenth of a set-up."""
+    with suppress(AttributeError, OSError, TypeError):
+        for option, size in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def compact(indices: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import i0
+import scipy
 
 _REACH = 8  # kept steps to either side of the filter's middle
 _SHAPE = 12.3  # of its Kaiser window, for a ripple of about 1e-6
@@ -57,5 +57,7 @@ class Decimation:
 
     def _kernel(self, distance: np.ndarray) -> np.ndarray:
         offsets = np.arange(self.reach + 1)
-        table = np.sinc(offsets / self.interval) * i0(_SHAPE * np.sqrt(1 - (offsets / self.reach) ** 2))
+        table = np.sinc(offsets / self.interval) * scipy.special.i0(
+            _SHAPE * np.sqrt(1 - (offsets / self.reach) ** 2)
+        )
         return (table / table[0]).astype(np.float32)[np.minimum(abs(distance), self.reach)]

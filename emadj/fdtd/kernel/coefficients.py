@@ -161,8 +161,8 @@ def packed_coefficients(
     capacitors: arrays.Capacitors,
 ) -> UpdateCoefficients:
     """With the lattice's metrics and the kind of each row, given the `table` of its gains and losses."""
-    has_gain, has_loss = (part.any(axis=(2, 3)) for part in np.split(table, 2, axis=2))
-    kinds = has_gain.any(axis=1).astype(np.int8) + has_loss.any(axis=1)
+    has_gain, has_loss = (np.logical_or.reduce(part, axis=(2, 3)) for part in np.split(table, 2, axis=2))
+    kinds = np.array(has_gain.any(axis=1), np.int8) + has_loss.any(axis=1)
     spans = np.column_stack([has_gain.argmax(axis=1), lattice.vectors - has_gain[:, ::-1].argmax(axis=1)])
     (metric_i, metric_j, metric_k), (slot_i, slot_j, slot_k) = lattice.metrics(dt), lattice.slots
     gains = table[0, 0, :0]  # none: a 2-D grid has no update for uniform rows

@@ -24,7 +24,7 @@ class Spectra(Protocol):
     def factored(
         self, columns: slice | np.ndarray, fade: int, orders: int
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Real samples [column, sample] and a matrix whose product is those side by side; None if none are kept."""
+        """Real samples [column, sample] and a matrix whose product is those side by side, if it has them."""
 
 
 class ExtrapolatingDft:
@@ -74,7 +74,7 @@ class ExtrapolatingDft:
     def factored(
         self, columns: slice | np.ndarray, fade: int, orders: int
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """The samples [column, sample], and the matrix that gives `transform` side by side, until any are folded."""
+        """The samples [column, sample], and the matrix that gives `transform`; None once any are folded."""
         if self._folded:
             return None
         return self._samples(columns).T, np.hstack(self._present(fade)[:orders]).astype(float).view(complex)

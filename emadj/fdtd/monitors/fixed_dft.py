@@ -10,7 +10,7 @@ any function of X.
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import erfc
+import scipy
 
 from emadj.fdtd.timeline import ELECTRIC, Timeline
 
@@ -57,7 +57,7 @@ class FixedDft:
 
     def _window(self, steps: np.ndarray) -> np.ndarray:
         first, last = self._fade
-        fade = erfc(2.5 * (2 * (steps - first) / max(last - first, 1) - 1)) / 2
+        fade = scipy.special.erfc(2.5 * (2 * (steps - first) / max(last - first, 1) - 1)) / 2
         return np.where(steps < first, 1, fade) * (steps < last)
 
     def _turns(self) -> np.ndarray:

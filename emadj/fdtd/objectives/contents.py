@@ -6,7 +6,8 @@ Both use the coefficients of the time steps, so that power balances on the grid.
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from emadj.errors import CaseError
 from emadj.fdtd.kernel.coefficients import gains_and_losses
@@ -119,7 +120,7 @@ class Content:
         is_in = np.array([(cells.inside(component) > 0) & is_alive[component] for component in range(6)])
         if self._material is None:
             return is_in
-        return is_in & ndimage.maximum_filter(self._portion.any(axis=0), 2 * _NEAR + 1)
+        return is_in & scipy.ndimage.maximum_filter(self._portion.any(axis=0), 2 * _NEAR + 1)
 
     def _opened(self, every: np.ndarray, is_opened: np.ndarray) -> np.ndarray:
         """What counts of the metal entries that a parameter is about to free. It sets their portions too."""

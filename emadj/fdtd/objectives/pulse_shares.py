@@ -12,8 +12,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.special import roots_legendre
 
 from emadj.errors import CaseError, warn
 from emadj.fdtd.kernel.entries import Entries
@@ -89,7 +89,9 @@ class PulseShare(History):
         """The share, the transform behind it, and its derivative by that transform's phasors."""
         context, excitation = self._context, self._context.excitation
         clock, duration = context.system.clock, len(record) * context.timeline.dt
-        nodes, weights = roots_legendre(math.ceil(np.ptp(self._band) * duration / 4) + _SPARE_POINTS)
+        nodes, weights = scipy.special.roots_legendre(
+            math.ceil(np.ptp(self._band) * duration / 4) + _SPARE_POINTS
+        )
         k = self._wavenumbers(nodes)
         weights = weights * clock.k_loss(k) / k  # from dk to dω
         transform = FixedDft(

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfc
+import scipy
 
 from emadj.errors import CaseError, located
 from emadj.fdtd.sources.pulse import bell_over
@@ -36,7 +36,7 @@ class TimeSignal:
     def sizes(self, dt: float) -> tuple[np.ndarray, np.ndarray]:
         """Angular frequencies, and the size of the spectrum at each. A sine is faded out for this."""
         time = np.arange(0, 2 * self.formed + dt, dt)
-        fade = 1 if self.end < math.inf else erfc(10 * (time / self.formed - 1.5)) / 2
+        fade = 1 if self.end < math.inf else scipy.special.erfc(10 * (time / self.formed - 1.5)) / 2
         sizes = abs(np.fft.rfft(self.at(time) * fade, 2 * len(time))) * dt
         return 2 * np.pi * np.fft.rfftfreq(2 * len(time), dt), sizes
 
@@ -66,7 +66,7 @@ def make_signal(waveform: Waveform, scope: Scope, band: tuple[float, float]) -> 
 
     def at(time: np.ndarray) -> np.ndarray:
         u = (time - delay) / width
-        envelope = erfc(-u / np.sqrt(2)) / 2 if waveform.type == "sine" else np.exp(-(u**2) / 2)
+        envelope = scipy.special.erfc(-u / np.sqrt(2)) / 2 if waveform.type == "sine" else np.exp(-(u**2) / 2)
         carrier = 1 if waveform.type == "gaussian" else np.sin(rate * (time - delay))
         return envelope * carrier * (time >= 0)
 

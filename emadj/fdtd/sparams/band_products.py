@@ -1,8 +1,8 @@
 """Weighted sums of the products of two runs' fields, at every frequency of a band.
 
-At a few frequencies the fields are multiplied as they are. Over many, the spectra of some thousand entries are
-mixtures of a dozen patterns, since one set of resonances shapes them all. The products are then summed for
-each pair of patterns, at a cost that does not grow with the number of frequencies.
+At a few frequencies the fields are multiplied as they are. Over many, the spectra of thousands of entries
+are mixtures of a dozen patterns, since one set of resonances shapes them all. The products are then summed
+for each pair of patterns, at a cost that does not grow with the number of frequencies.
 """
 
 from __future__ import annotations
@@ -65,7 +65,7 @@ class BandFields(NamedTuple):
 
 
 def weighted_products(weights: sparse.csr_array, first: BandFields, second: BandFields) -> np.ndarray:
-    """[order, row, frequency]: Σ weights[row, entry]·first·second, and its derivative if there are two orders."""
+    """[order, row, frequency]: Σ weights[row, entry]·first·second, and for two orders its derivative."""
     if first.patterns is None or second.patterns is None:
         left, right = first.spectra(), second.spectra()
         terms = [left[0] * right[0], *([left[1] * right[0] + left[0] * right[1]] if left[1:] else [])]

@@ -133,17 +133,19 @@ class ReactionIntegral:
         """[order, kind and parameter, frequency, run, run] of the cross terms. None lies in a CPML."""
         assert self.cross is not None
 
-        def products(chunk: _Chunk) -> list[np.ndarray]:
+        def of_chunk(chunk: _Chunk) -> list[np.ndarray]:
             sides = [[run.combined(side) for side in chunk.sides] for run in fields(chunk.entries)]
             return [
                 2 * weighted_products(chunk.weights, *sides[i])
                 if i == j
-                else sum(weighted_products(chunk.weights, sides[i][n], sides[j][1 - n]) for n in range(2))
+                else np.add(
+                    *(weighted_products(chunk.weights, sides[i][n], sides[j][1 - n]) for n in range(2))
+                )
                 for i, j in pairs
             ]
 
         return self._summed(
-            products, self._chunks_of(True, shape[1]), self.cross.weights.shape[0], shape, pairs
+            of_chunk, self._chunks_of(True, shape[1]), self.cross.weights.shape[0], shape, pairs
         )
 
     def _summed(
@@ -214,7 +216,7 @@ class ReactionIntegral:
         axes = self._lattice.axes if any(chunk.halves is not None for chunk in chunks) else []
         tables = [_stretches(axis, clock.omega(k), clock.dt) for axis in axes]
 
-        def products(chunk: _Chunk) -> list[np.ndarray]:
+        def of_chunk(chunk: _Chunk) -> list[np.ndarray]:
             own = fields(chunk.entries)
             by_pair = [weighted_products(chunk.weights, own[i], own[j]).astype(complex) for i, j in pairs]
             if chunk.halves is not None:
@@ -224,7 +226,7 @@ class ReactionIntegral:
                     sums *= x[0] * y[0] * z[0]
             return by_pair
 
-        sums = self._summed(products, chunks, self.weights.shape[0], shape, pairs)
+        sums = self._summed(of_chunk, chunks, self.weights.shape[0], shape, pairs)
         products = sums[:, : 3 * self.count].reshape(orders, 3, self.count, len(k), runs, runs)
         k_loss = clock.k_loss(k)
         for number, (model, kind, row) in enumerate(self.laws, 3 * self.count):

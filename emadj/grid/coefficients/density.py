@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from emadj.errors import CaseError, located
 from emadj.grid.mesh import Mesh
@@ -97,8 +97,8 @@ class Fill:
             return values
         offsets = np.ix_(*(np.arange(-n, n + 1) * size for n, size in zip(reach, sizes, strict=True)))
         cone = np.maximum(1 - np.sqrt(sum(offset**2 for offset in offsets)) / self._radius, 0)
-        shape = [fft.next_fast_len(count + 2 * n) for count, n in zip(cells, reach, strict=True)]
-        whole = fft.ifftn(fft.fftn(values, shape) * fft.fftn(cone, shape), shape)
+        shape = [scipy.fft.next_fast_len(count + 2 * n) for count, n in zip(cells, reach, strict=True)]
+        whole = scipy.fft.ifftn(scipy.fft.fftn(values, shape) * scipy.fft.fftn(cone, shape), shape)
         inner = whole[(..., *(slice(n, n + count) for n, count in zip(reach, cells, strict=True)))]
         return inner if np.iscomplexobj(values) else inner.real
 

@@ -18,7 +18,7 @@ passive, whatever loss the edges have.
 from __future__ import annotations
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -100,7 +100,7 @@ def _in_window(assembly: BaseAssembly, window: Window) -> InterfaceNodes:
     kept = np.flatnonzero(np.diff(matrix.indptr))
     highest = _highest(assembly, nodes[kept], diagonal[kept], series[kept])
     return InterfaceNodes(
-        np.ravel_multi_index(nodes[kept].T, mesh.shape), matrix[kept], normals[kept], highest
+        np.ravel_multi_index(tuple(nodes[kept].T), mesh.shape), matrix[kept], normals[kept], highest
     )
 
 
@@ -136,10 +136,11 @@ def _edge_weights(
     for kind in np.unique(is_level, axis=0):
         nodes = np.flatnonzero((is_level == kind).all(axis=1))
         for sides in itertools.product(*([np.s_[:1], np.s_[1:]] if own else [np.s_[:]] for own in kind)):
-            part, media = volume[nodes, *sides], epsilon[nodes][..., *sides]
-            resisting, (through, missing) = part * inverse[nodes, *sides], np.zeros((2, len(nodes)))
+            at: Any = ..., *sides
+            part, media = volume[nodes][at], epsilon[nodes][at]
+            resisting, (through, missing) = part * inverse[nodes][at], np.zeros((2, len(nodes)))
             total = part.sum(axis=(1, 2, 3))
-            for axis in np.flatnonzero(~kind):
+            for axis in np.flatnonzero(~kind).tolist():
                 others = tuple(1 + n for n in across(axis))
                 of_edges = part.sum(axis=others) ** 2 / np.maximum(
                     (part * media[:, axis]).sum(axis=others), 1e-300

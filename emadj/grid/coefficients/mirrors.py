@@ -105,7 +105,7 @@ def below_planes(mesh: Mesh, axes: Sequence[int], regions: Iterable[np.ndarray])
 def with_images(
     shape: Sequence[int], axes: Sequence[int], entries: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The flat entries below the planes with all their images, and which of the given ones each stands for."""
+    """The flat entries below the planes with all their images, and which given one each stands for."""
     which = np.arange(len(entries))
     for axis in axes:
         stride = int(np.prod(shape[axis + 1 :]))

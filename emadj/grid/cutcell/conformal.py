@@ -16,7 +16,7 @@ Most cells hold one material, and are summed as whole arrays. The others are lis
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,14 +73,15 @@ class ConformalCells:
         shorter = corrections[6:] if len(corrections) > 6 else [1.0] * 3
         rates = [(axis in varying) / size for axis, size in enumerate(self._sizes)]
         empty = 4 * sum(factor * rate**2 for factor, rate in zip(shorter, rates, strict=True))
-        listed = self._listed.real * gains[:, *cells].T[:, _OF_COLUMN]
+        at: Any = slice(None), *cells
+        listed = self._listed.real * gains[at].T[:, _OF_COLUMN]
         bounds = self._face * gains[3:].max(axis=0) / (self._edge.real * gains[:3].min(axis=0))
         bounds[cells] = listed[:, FACES:].max(axis=1) / listed[:, :FACES].min(axis=1)
         bounds *= empty / 2
         if len(corrections) > 6:
             gains = gains * [*shorter, *(shorter[a] * shorter[b] for a, b in map(across, range(3)))]
         even = [gain * own for gain, own in zip(gains, [self._edge] * 3 + [self._face] * 3, strict=True)]
-        listed = self._listed * gains[:, *cells].T[:, _OF_COLUMN]
+        listed = self._listed * gains[at].T[:, _OF_COLUMN]
         is_free = free > 1e-14
         weighted = np.where(is_free, listed / np.where(is_free, free, 1), np.inf)
         is_open = ~self._is_metal

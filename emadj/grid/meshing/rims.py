@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
-from scipy import spatial
 
 from emadj.geometry.bodies import across
 from emadj.geometry.outlines import normals_of, sides_of
@@ -161,7 +161,7 @@ class RimSizes:
                     np.isin(scene.walls, ("pec", "pmc"))[plane]
                 ]
             )
-            distances = np.append(spatial.distance.cdist([centre], others), walls)
+            distances = np.append(scipy.spatial.distance.cdist([centre], others), walls)
             near, key = 2 * scene.tolerance, (via.axis, low, high)
             if key not in edges:
                 edges[key] = [

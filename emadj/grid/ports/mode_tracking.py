@@ -32,7 +32,7 @@ class TrackedMode:
         needs_shape: bool = True,
         lone: LoneMode | None = None,
     ) -> None:
-        """`modes` are those at the top of the band; `number` counts from 0. `lone` tells it, if that is known."""
+        """`modes` are those at the top of the band; `number` counts from 0. `lone` may tell it."""
         self.section, self._k_loss = section, k_loss
         low, high = band[0] * (1 - 1e-3), band[1] * (1 + 1e-3)
         self.band = low, high

@@ -91,8 +91,8 @@ def find_guides(
 ) -> list[Guide]:
     """One for each wave port, with its modes up to the first that does not propagate at k.
 
-    A conductivity σ acts as −jσ/k_loss. If the guides `near` differ only by a trace, just each port's own mode
-    may be found anew.
+    A conductivity σ acts as −jσ/k_loss. If the guides `near` differ only by a trace, just each port's own
+    mode may be found anew.
     """
     guides: list[Guide] = []
     count = max((port.mode for port in ports if isinstance(port, WavePort)), default=0) + 1

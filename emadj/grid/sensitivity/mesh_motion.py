@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage
 
 from emadj.geometry.bodies import METAL, VACUUM, across
 from emadj.grid.coefficients.assembly import Assembly
@@ -56,7 +56,9 @@ class MeshMotion(NamedTuple):
 
         def displacement(points: np.ndarray) -> np.ndarray:
             places = [mesh.index(n, points[..., n]) - span.start for n, span in enumerate(self.window)]
-            speeds = [ndimage.map_coordinates(own, places, order=1, mode="nearest") for own in self.velocity]
+            speeds = [
+                scipy.ndimage.map_coordinates(own, places, order=1, mode="nearest") for own in self.velocity
+            ]
             return -change * np.stack(speeds, axis=-1)
 
         return displacement
@@ -87,18 +89,20 @@ def mesh_motion(
         is_held.flat[fit.corners[~_on_rims(assembly, found) & (abs(misfit) > _SLIGHT * abs(moves).max())]] = (
             True
         )
-        velocity *= smooth_step(ndimage.distance_transform_edt(~is_held) / _FADE) if is_held.any() else 1
+        velocity *= (
+            smooth_step(scipy.ndimage.distance_transform_edt(~is_held) / _FADE) if is_held.any() else 1
+        )
         return MeshMotion(window, velocity, np.zeros(is_held.shape), 1.0, is_added=True)
     velocity, misfit = fit.solve(is_moving, is_movable, reach)
     fails = _failures(fit, found, is_moving, velocity, misfit)
     # Cut cells move a dielectric to second order, which a velocity that is cut short does not.
     if fails.any() and all(body.material not in (METAL, VACUUM) for body in shapes):
         return None
-    fails |= is_moving & ndimage.maximum_filter(is_held, 3).ravel()[fit.corners].any(axis=1)
+    fails |= is_moving & scipy.ndimage.maximum_filter(is_held, 3).ravel()[fit.corners].any(axis=1)
     share = np.ones(is_held.shape)
     if fails.any():
         share.flat[fit.corners[fails]] = 0
-        share = smooth_step(ndimage.distance_transform_edt(share) / reach - _CLEARANCE)
+        share = smooth_step(scipy.ndimage.distance_transform_edt(share) / reach - _CLEARANCE)
     carried = np.average((fit.blend @ share.ravel())[is_moving], weights=abs(found.moves[is_moving]))
     return MeshMotion(window, velocity * share, share * ~is_held, float(carried))
 
@@ -136,7 +140,7 @@ def _failures(
 
     def around(chosen: np.ndarray) -> np.ndarray:
         counts = (fit.blend.T @ (1.0 * chosen)).reshape(velocity.shape[1:])
-        return fit.blend @ ndimage.uniform_filter(counts, 2 * _STEP_WIDTH + 1, mode="constant").ravel()
+        return fit.blend @ scipy.ndimage.uniform_filter(counts, 2 * _STEP_WIDTH + 1, mode="constant").ravel()
 
     largest = abs(found.moves).max()
     along_normal = np.einsum("anc,na->nc", velocity.reshape(3, -1)[:, fit.corners], found.normals)
@@ -175,7 +179,9 @@ def _movable(assembly: Assembly, window: Sequence[range]) -> np.ndarray:
         places = np.meshgrid(
             *(mesh.lines[n][window[n].start : window[n].stop] for n in across(sheet.axis)), indexing="ij"
         )
-        is_on = ndimage.binary_dilation(shapely.intersects_xy(sheet.region, *places), np.ones((3, 3), bool))
+        is_on = scipy.ndimage.binary_dilation(
+            shapely.intersects_xy(sheet.region, *places), np.ones((3, 3), bool)
+        )
         np.moveaxis(is_movable[sheet.axis], sheet.axis, 0)[sheet.node - window[sheet.axis].start] &= ~is_on
     return is_movable
 

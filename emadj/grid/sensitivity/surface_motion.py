@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from emadj.errors import CaseError, OffGridError
 from emadj.geometry.bodies import Body, Numbers
@@ -64,7 +64,9 @@ def _growth(bare: Assembly, move: Move, step: float, window: Window) -> np.ndarr
         )
     except OffGridError as error:
         raise CaseError(f"its metal cannot move, because then {error}") from None
-    is_ahead = ndimage.uniform_filter((ahead - behind)[3:].sum(axis=0), 2 * _REACH - 1, mode="constant") < 0
+    is_ahead = (
+        scipy.ndimage.uniform_filter((ahead - behind)[3:].sum(axis=0), 2 * _REACH - 1, mode="constant") < 0
+    )
     change = np.where(is_ahead, ahead, behind) - base
     if (abs(change) > _JUMP * np.maximum(base, 1))[base != 0].any():
         raise CaseError("the least move of its metal closes a gap between shapes; let them overlap")

@@ -12,7 +12,8 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from emadj.grid.mesh import Mesh
 from emadj.grid.sensitivity.surfaces import SurfacePoints
@@ -96,7 +97,7 @@ class VelocityFit:
         normals, free = self._found.normals, is_movable.reshape(3, -1).T
         is_far = np.ones(self._shape, bool)
         is_far.flat[self.corners[is_moving]] = False
-        distances = ndimage.distance_transform_edt(is_far)
+        distances = scipy.ndimage.distance_transform_edt(is_far)
         velocity = self._rigid(is_moving, distances / reach) * free
         support = np.flatnonzero(self._gathered(1.0 * is_moving[:, None], reach))
         velocity, free = np.ascontiguousarray(velocity.T), free.T
@@ -132,7 +133,7 @@ class VelocityFit:
 
     def _rigid(self, is_moving: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """[node, axis]: a shift and a turn around each rigid surface. `distances` are in reaches."""
-        groups, count = ndimage.label(distances < 1)
+        groups, count = scipy.ndimage.label(distances < 1)
         envelope = smooth_step((1 - distances) / (1 - _RIGID_REACH)).ravel()
         velocity = np.zeros((distances.size, 3))
         for group in range(1, count + 1):

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from emadj.geometry.bodies import METAL, Body, Numbers
 from emadj.grid.staircase.layers import Layer
@@ -206,5 +206,5 @@ def _explains(
 def _regions(staircase: Staircase) -> int:
     """The number of open spaces that metal keeps apart."""
     if len(staircase.materials) == 1:
-        return ndimage.label(staircase.materials[CELLS] != METAL)[1]
-    return ndimage.label(~staircase.metal)[1]
+        return scipy.ndimage.label(staircase.materials[CELLS] != METAL)[1]
+    return scipy.ndimage.label(~staircase.metal)[1]

@@ -14,7 +14,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import linalg
 
 _DEPTH = 2.5  # half periods to either side, where the energy has fallen by e⁻⁸
 # The finer of two meshes starts at this share of the least feature, and has so many cells outwards and in
@@ -73,7 +74,9 @@ def true_energy(section: RimSection, length: float, rim: float) -> float:
     thin = RimSection((), (0.0, 0.0), (0.0,), (section.epsilons[0], section.epsilons[-1]))
     angle = math.pi * rim / length / 2
     exact = (
-        sum(thin.epsilons) * special.ellipkm1(math.cos(angle) ** 2) / special.ellipkm1(math.sin(angle) ** 2)
+        sum(thin.epsilons)
+        * scipy.special.ellipkm1(math.cos(angle) ** 2)
+        / scipy.special.ellipkm1(math.sin(angle) ** 2)
     )
     if section.is_plain() and min(section.grounds) == math.inf:
         return float(exact)

@@ -6,8 +6,8 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage
 
 from emadj.errors import OffGridError
 from emadj.geometry.bodies import METAL, VACUUM, Body
@@ -127,7 +127,9 @@ class RimSections:
             region = sheet_region(
                 dataclasses.replace(scene, shapes=tuple(shapes)), outline.axis, self._position, frame
             )
-            covers.append(ndimage.gaussian_filter(outline.fractions(region), 0.5, mode="nearest", radius=3))
+            covers.append(
+                scipy.ndimage.gaussian_filter(outline.fractions(region), 0.5, mode="nearest", radius=3)
+            )
         # Where two cover alike, the first wins by more than rounding.
         return list(groups.values()), np.argmax(
             covers * 0.937 ** np.arange(len(covers))[:, None, None], axis=0

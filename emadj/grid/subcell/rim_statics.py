@@ -14,7 +14,8 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from emadj.grid.subcell.rim_field import RimSection, bands, true_energy, true_loss
 from emadj.support.arrays import ratio
@@ -157,7 +158,7 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
         return low
     if function(high) <= 0:
         return high
-    return math.exp(optimize.brentq(lambda x: function(math.exp(x)), *np.log([low, high]), xtol=1e-14))
+    return math.exp(scipy.optimize.brentq(lambda x: function(math.exp(x)), *np.log([low, high]), xtol=1e-14))
 
 
 class _Grating:
@@ -193,7 +194,7 @@ class _Grating:
     def true_rim(self, energy: float) -> float:
         """The inverse of `true_energy`."""
         ends = self.size * self._whole / 2 + max(self.size, 1) * np.array([-4, 5])
-        return optimize.brentq(lambda rim: self._true(rim) - energy, *ends, xtol=1e-15)
+        return scipy.optimize.brentq(lambda rim: self._true(rim) - energy, *ends, xtol=1e-15)
 
     def slot_energy(self, gap: float) -> float:
         """Of the true metal, with so narrow a gap."""

@@ -6,8 +6,8 @@ All of it changes continuously as the outline moves, so that a difference of two
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage, spatial
 
 from emadj.geometry.outlines import normals_of
 from emadj.grid.mesh import Mesh
@@ -100,7 +100,9 @@ def _mitres(pieces: np.ndarray, moved: np.ndarray, normals: np.ndarray, sliver: 
     pieces, moved, normals = pieces[is_long], moved[is_long], normals[is_long]
     if not len(pieces):
         return np.empty((0, 2, 2))
-    distances, following = spatial.KDTree(pieces[:, 0]).query(pieces[:, 1], distance_upper_bound=3 * sliver)
+    distances, following = scipy.spatial.KDTree(pieces[:, 0]).query(
+        pieces[:, 1], distance_upper_bound=3 * sliver
+    )
     first, second = np.flatnonzero(np.isfinite(distances)), following[np.isfinite(distances)]
     corners, steps = (
         pieces[first, 1],
@@ -113,7 +115,7 @@ def _mitres(pieces: np.ndarray, moved: np.ndarray, normals: np.ndarray, sliver: 
 
 def _felt_sizes(line: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The size of the even cells in which a rim would act as it does at these places."""
-    sizes = ndimage.correlate1d(np.diff(line), _FELT, mode="reflect")
+    sizes = scipy.ndimage.correlate1d(np.diff(line), _FELT, mode="reflect")
     return np.interp(places, (line[1:] + line[:-1]) / 2, sizes)
 
 

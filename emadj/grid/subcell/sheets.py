@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from emadj.geometry.outlines import polygons, sides_of
 from emadj.geometry.scene import Scene
@@ -100,8 +100,10 @@ class Sheet(SheetOutline):
         shortened = np.maximum(self.shortening(0), self.shortening(1)) - 1
         highest = self._plain_highest + 4 * shortened / self.sections.cells[1:3].prod()
         is_cut = (self._cover > 0) & (self._cover < 1) & (not self.is_on_wall)
-        uses_spare = ndimage.maximum_filter(is_cut & (self._is_calibrated | (self.rims.alignment < _FULL)), 3)
-        return uses_spare * (1 + _SPARE) * highest / ndimage.minimum_filter(epsilon, 3) / self._least_mu
+        uses_spare = scipy.ndimage.maximum_filter(
+            is_cut & (self._is_calibrated | (self.rims.alignment < _FULL)), 3
+        )
+        return uses_spare * (1 + _SPARE) * highest / scipy.ndimage.minimum_filter(epsilon, 3) / self._least_mu
 
     def _shares(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
         """Of the part of each cell between these lines that is not solid metal."""

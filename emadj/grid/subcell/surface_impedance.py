@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from emadj.geometry.bodies import METAL, VACUUM, across
 from emadj.geometry.scene import Scene
@@ -147,7 +147,7 @@ def _areas(scene: Scene, assembly: Assembly, cells: Sequence[range]) -> np.ndarr
         at_ends = cells[axis].start == 0, cells[axis].stop == last
         closed = [wall == "pec" and is_end for wall, is_end in zip(scene.walls[axis], at_ends, strict=True)]
         seen[axis] = _drops(free, axis, closed) / _along(axis, np.diff(lines[axis]))
-        is_cut = ndimage.maximum_filter1d(cut_cells.material < 0, 3, axis)
+        is_cut = scipy.ndimage.maximum_filter1d(cut_cells.material < 0, 3, axis)
         steps = _drops(blocks, axis, closed) * volumes / _along(axis, shares[axis])
         flat[axis], slanted[axis] = by_cell(steps * ~is_cut), by_cell(steps * is_cut)
     if not (flat.any() or slanted.any()):
@@ -199,7 +199,7 @@ def _drops(free: np.ndarray, axis: int, closed: Sequence[bool]) -> np.ndarray:
 
 def _smoothed(values: np.ndarray) -> np.ndarray:
     for axis in (1, 2, 3):
-        values = ndimage.correlate1d(values, np.ones(3), axis, mode="nearest")
+        values = scipy.ndimage.correlate1d(values, np.ones(3), axis, mode="nearest")
     return values
 
 

@@ -8,7 +8,7 @@ is matched, in statics, to that of a real rod.
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
+import scipy
 
 MOST_WEIGHT = 6.0  # beyond it, the wire all but reaches the next grid line
 _CELLS = 16  # of the rod on which tips are matched
@@ -81,7 +81,8 @@ def _free_space(sizes: Sizes) -> np.ndarray:
     bonds, count, step = np.prod(sizes) / np.square(sizes), _CELLS + 3, 0.3
     time = np.exp(np.arange(-24, 18, step)) / bonds.sum()
     x, y, z = (
-        special.ive(np.arange(n)[:, None], 2 * c * time) for n, c in zip((3, 3, count), bonds, strict=True)
+        scipy.special.ive(np.arange(n)[:, None], 2 * c * time)
+        for n, c in zip((3, 3, count), bonds, strict=True)
     )
     weights = step * time
     weights[-1] /= 1 - np.exp(-step / 2)  # the tail falls as a power

@@ -39,9 +39,11 @@ _NEAR_CUTOFF = 0.03  # |γ|/k; a mode closer to its cutoff neither travels nor d
 # Radiation that enters the shield around an open line rings at the shield's cutoffs, which no CPML damps
 # and no few waves describe. It moves S by some 1e-4, far less than the grid does, so it is not waited for.
 _SHIELDED = 10
+_WITH_METAL_LOSS = 5  # times as closely is S settled, since such loss is often only 1e-3 of it
 _RECORD_BYTES = 512e6  # the default budget for the records of all runs
 _INDEX_BYTES = 100  # what stays in memory of an entry whose record is on disk: its place and its weights
 _CELL_STEPS_A_SECOND = 4e8  # of one AVX2 core in single precision, with cut cells and monitors
+_MOST_TURN = 1.5  # radians in a time step, at the very end of the pulse's spectrum
 _FIXED_MARGIN = 1.005  # a fixed time step may use half of the stability margin
 
 
@@ -126,6 +128,8 @@ class Setup:
             self.assembly = self.discretisation.assembly(scope)
         if self.discretisation.shields:
             self.accuracy = self.accuracy._replace(tolerance=_SHIELDED * self.accuracy.tolerance)
+        elif self.assembly.scene.metals:
+            self.accuracy = self.accuracy._replace(tolerance=self.accuracy.tolerance / _WITH_METAL_LOSS)
         self.lattice = Lattice(
             self.discretisation.mesh,
             self.assembly.scene.walls,
@@ -173,7 +177,7 @@ class Setup:
         if fixed_step is not None and fixed_step <= _FIXED_MARGIN * rows.time_step:
             clock = Clock(fixed_step)
         else:
-            clock = Clock(min(rows.time_step, 1 / self.pulse.highest))
+            clock = Clock(min(rows.time_step, _MOST_TURN / self.pulse.highest))
         changers = port_changers(jacobian, assembly, self.discretisation.structure.ports) if jacobian else ()
         return DiscreteSystem(
             self,

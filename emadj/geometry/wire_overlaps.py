@@ -37,6 +37,8 @@ def without_overlaps(stretches: Sequence[Stretch], same: float) -> list[WirePiec
 
 def overlapping(stretches: Sequence[Stretch], same: float) -> list[list[int]]:
     """The stretches by their numbers, in groups that overlap along one line. Most are alone in theirs."""
+    if not stretches:
+        return []
     groups = scipy.cluster.hierarchy.DisjointSet(range(len(stretches)))
     ends, radii = (
         np.array([stretch.ends for stretch in stretches]),

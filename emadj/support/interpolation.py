@@ -9,7 +9,7 @@ _COUNTS = (17, 33, 65)  # of points; each set holds the one before
 _NEGLIGIBLE = 1e-11  # of the largest coefficient, for the last ones
 
 
-class Interpolated:
+class ChebyshevFit:
     """`function(x)` at many x within the `band`. Where a series does not converge, it is called for each."""
 
     def __init__(self, function: Callable[[float], np.ndarray], band: tuple[float, float]) -> None:

@@ -42,8 +42,8 @@ def test_options_reach_the_solver(capsys):
 
 
 def test_a_short_run_says_so_marks_its_file_and_exits_1(capsys):
-    assert main(["run", "iris.toml", "--steps", "5000"]) == 1
-    assert "not converged: after 5,000" in capsys.readouterr().err
+    assert main(["run", "iris.toml", "--steps", "2500"]) == 1
+    assert "not converged: after 2,500" in capsys.readouterr().err
     assert not emadj.load_result("iris.h5").converged
     assert "NOT CONVERGED" in Path("iris.s2p").read_text()
 
@@ -51,7 +51,7 @@ def test_a_short_run_says_so_marks_its_file_and_exits_1(capsys):
 def test_check_and_show(capsys):
     assert main(["check", "iris.toml"]) == 0
     assert re.search(r"dS/dw .* ok.*adjoint [\d.]+ s, differences [\d.]+ s", capsys.readouterr().out, re.S)
-    assert main(["check", "iris.toml", "--steps", "5000", "--quiet"]) == 1
+    assert main(["check", "iris.toml", "--steps", "2500", "--quiet"]) == 1
     assert main(["show", "iris.toml"]) == 0
     assert re.search(r"cells: [\d,]+.*steps: .*memory: ", capsys.readouterr().out, re.S)
     assert Path("iris-geometry.png").stat().st_size > 10_000

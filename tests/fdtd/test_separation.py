@@ -16,6 +16,7 @@ INTERFACE = {
     "cpml": {"ECHO", "Cpml", "design_cpml"},
     "cpml_transpose": {"CpmlStretch"},
     "entries": {"Entries", "FieldReader", "Probes"},
+    "folding": {"Fold", "FoldedLattice", "folded_entries"},
     "lattice": {"IS_MID_CELL", "Axis", "Lattice"},
     "mirror": {"are_equal", "is_symmetric", "is_symmetric_across", "mirrored"},
     "runs": {"CELL_STEPS_PER_CALL", "Currents", "Run", "Sampling", "ThreadPool", "TimeSteps", "block_steps"},

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from emadj.fdtd.kernel.entries import Entries
-from emadj.support.interpolation import Interpolated
+from emadj.support.interpolation import ChebyshevFit
 
 _NEGLIGIBLE = 1e-8  # of the largest shape; weaker patterns are dropped
 
@@ -36,7 +36,7 @@ class ModeMonitor:
         shapes = table * (1 / (table @ reference))[:, None]
         has_loss = bool(abs(shapes.imag).max() > _NEGLIGIBLE / 100 * abs(shapes.real).max())
         self.patterns = _spanning(np.vstack([shapes.real, *[shapes.imag] * has_loss]))
-        self._readouts = Interpolated(self._readout, band) if band else None
+        self._readouts = ChebyshevFit(self._readout, band) if band else None
         self.shares = shapes @ self.patterns.T  # [k, pattern]
 
     @property

@@ -61,7 +61,9 @@ class BandFields(NamedTuple):
 
     def combined(self, matrix: sparse.csr_array) -> BandFields:
         """Those of the sums of entries that are the rows of a real matrix."""
-        return self._replace(values=(matrix @ self.values.view(matrix.dtype)).view(self.values.dtype))
+        return self._replace(
+            values=(matrix @ self.values.view(self.values.real.dtype)).view(self.values.dtype)
+        )
 
 
 def weighted_products(weights: sparse.csr_array, first: BandFields, second: BandFields) -> np.ndarray:
@@ -69,7 +71,7 @@ def weighted_products(weights: sparse.csr_array, first: BandFields, second: Band
     if first.patterns is None or second.patterns is None:
         left, right = first.spectra(), second.spectra()
         terms = [left[0] * right[0], *([left[1] * right[0] + left[0] * right[1]] if left[1:] else [])]
-        return np.array([(weights @ term.view(weights.dtype)).view(term.dtype) for term in terms])
+        return np.array([(weights @ term.view(term.real.dtype)).view(term.dtype) for term in terms])
     pairs = np.empty((weights.shape[0], first.values.shape[1], second.values.shape[1]), complex)
     for row, (start, stop) in enumerate(zip(weights.indptr[:-1], weights.indptr[1:], strict=True)):
         entries = weights.indices[start:stop]

@@ -62,6 +62,7 @@ class Assembly(BaseAssembly):
     ) -> None:
         """Without `following` the lines stay at `lines`, or else at `mesh`, but for those of `planes`."""
         self.following, self._lines = following, following.lines(scene) if following else lines or mesh
+        self._kept: tuple[GridScene, Coefficients] | None = None
         super().__init__(scene, mesh, with_planes(scene, self._lines), features)
 
     def perturbed(self, scene: GridScene) -> Self:
@@ -135,10 +136,10 @@ class Assembly(BaseAssembly):
         The state that was surveyed is sampled by many, so on a small mesh it is cut once and kept.
         """
         nodes = math.prod(self.mesh.shape)
-        is_worth = "_whole" in vars(self) or _KEPT_SHARE * nodes <= math.prod(map(len, window))
+        is_worth = self._kept is not None or _KEPT_SHARE * nodes <= math.prod(map(len, window))
         if self._features and with_thin_parts and nodes <= _KEPT_NODES and is_worth:
             at = slice(None), *(slice(span.start, span.stop) for span in window)
-            elastance, permeability, highest = self._whole
+            elastance, permeability, highest = self._whole()
             return Coefficients(elastance[at].astype(complex), permeability[at].copy(), highest)
         return self._mirrored(window, with_thin_parts)
 
@@ -155,10 +156,14 @@ class Assembly(BaseAssembly):
         whole.mirror_axes = ()
         return whole
 
-    @cached_property
     def _whole(self) -> Coefficients:
-        whole = self._mirrored(self.whole(), True)
-        return whole if whole.elastance.imag.any() else whole._replace(elastance=whole.elastance.real.copy())
+        kept = self._kept
+        if kept is None or kept[0] is not self.scene:  # a copy may have been given other materials
+            whole = self._mirrored(self.whole(), True)
+            if not whole.elastance.imag.any():
+                whole = whole._replace(elastance=whole.elastance.real.copy())
+            kept = self._kept = self.scene, whole
+        return kept[1]
 
     def _mirrored(self, window: Window, with_thin_parts: bool) -> Coefficients:
         if not self.mirror_axes:

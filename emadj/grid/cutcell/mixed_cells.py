@@ -98,7 +98,7 @@ def _averaged(
             (FACES + 2 * axis, nu, np.column_stack(w)),
         ):
             total, own = summing @ weights, means[:, first : first + weights.shape[1]]
-            np.divide(summing @ (weights * values[:, None]), total, out=own, where=total > 0)
+            own[total > 0] = (summing @ (weights * values[:, None]))[total > 0] / total[total > 0]
     return means
 
 

@@ -62,6 +62,12 @@ def with_slow_slivers(capacitance: np.ndarray, mixed: MixedCells, shares: Shares
             plain[exists] += own
             plain_stiffness[exists] += own * bound
             highest = max(highest, _PLAIN * bound.max(initial=0))  # for the further edges of these cells
+        # An edge along the surface takes its cell's free volume, and only a closed face shows that it is metal.
+        is_open = np.isfinite(stiffness)
+        capacitance[axis, *edges[:, ~is_open]] = np.inf
+        edges, stiffness, plain, plain_stiffness = (
+            own[..., is_open] for own in (edges, stiffness, plain, plain_stiffness)
+        )
         present = capacitance[axis, *edges].real
         raised = np.maximum(present, stiffness * plain / (_BUDGET * plain_stiffness))
         capacitance[axis, *edges] *= raised / present
@@ -70,7 +76,7 @@ def with_slow_slivers(capacitance: np.ndarray, mixed: MixedCells, shares: Shares
 
 
 def _stiffness(weighted: np.ndarray, free: np.ndarray, rates: Sequence[np.ndarray]) -> np.ndarray:
-    """[cell, edge]: the shares of the mixed cells' faces."""
+    """[cell, edge]: the shares of the mixed cells' faces; infinite at a face that is all metal."""
     roots, stiffness = np.sqrt(np.maximum(free[:, :FACES], 0)), np.zeros((len(free), FACES))
     for normal, side in np.ndindex(3, 2):
         edges = [
@@ -85,5 +91,5 @@ def _stiffness(weighted: np.ndarray, free: np.ndarray, rates: Sequence[np.ndarra
         face = weighted[:, FACES + 2 * normal + side]
         total = total * np.where(np.isfinite(face), face, 0)
         for edge, other in edges:
-            stiffness[:, edge] += total * rates[other]
+            stiffness[:, edge] += np.where(np.isinf(face) & (rates[other] > 0), np.inf, total * rates[other])
     return stiffness / np.maximum(roots, 1e-7)

@@ -33,7 +33,7 @@ from emadj.model.ports import WavePort
 from emadj.model.values import AXES
 from emadj.parameters.scope import Scope
 from emadj.parameters.units import C0, ETA0, format_frequency
-from emadj.support.interpolation import Interpolated
+from emadj.support.interpolation import ChebyshevFit
 
 _CLEAR = 1.02  # times the top of the band; few cells lower the cutoff of a higher mode by half of this margin
 _NO_STRIP = ". If a line is meant, no strip of it reaches this face"
@@ -322,9 +322,9 @@ class Terminal:
         return self._currents(k)[:, self._signals] / np.sqrt(ETA0)
 
     @cached_property
-    def _currents(self) -> Interpolated:
+    def _currents(self) -> ChebyshevFit:
         """Gives [k, conductor]."""
-        return Interpolated(partial(_currents_at, self._conductors, self.branch), self.branch.band)
+        return ChebyshevFit(partial(_currents_at, self._conductors, self.branch), self.branch.band)
 
     def shares_guide(self, other: Terminal) -> bool:
         """Whether the two are modes of one guide."""

@@ -88,4 +88,4 @@ def test_the_adjoint_run_is_the_transpose(name):
 def test_it_fails_without_the_absorbers_stretch(monkeypatch):
     monkeypatch.setattr("emadj.fdtd.kernel.cpml_transpose.CpmlStretch.apply", lambda *_: None)
     forward, backward = products("2-D, E along y")
-    assert abs(backward / forward - 1) > 1e-3
+    assert abs(backward / forward - 1) > 1e-5  # a million times what the transpose may miss by

@@ -65,7 +65,8 @@ def compare(folder):
 
     def noting(self, *given):
         start(self, *given)
-        held.append([run.state.fields.size for run in self.runs])
+        setup = self._system.setup  # one process may fold its lattice, but ranks share the whole
+        held.append([run.lattice.cells if setup.subdomain else setup.lattice.cells for run in self.runs])
 
     Recording.__init__ = noting
     warnings.simplefilter("ignore", emadj.EmadjWarning)  # of the coarse grids

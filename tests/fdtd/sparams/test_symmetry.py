@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import emadj
+from emadj.errors import warnings_ignored
+from emadj.fdtd.kernel.runs import Run
 from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
 from emadj.fdtd.sparams.symmetry import Mirrors
 from tests.parts import DOUBLE, assert_close, guide, metal
@@ -49,6 +51,66 @@ def test_a_mirror_image_stands_in_for_a_port_run(case, runs, monkeypatch):
     full = case.solve(DOUBLE)
     assert (found.details["port runs"], full.details["port runs"]) == (runs, len(case.ports))
     assert_close(found, full.s, full.ds, 2e-7, 2e-6)  # what a run settles to
+
+
+def random_symmetric(seed):
+    """With two mirror planes, an odd or even number of cells, and parameters that keep and break them."""
+    rng = np.random.default_rng(seed)
+    a, b, radius = (
+        2 * rng.integers(8, 11) + seed % 2,
+        8 + seed // 2 % 2,
+        emadj.Parameter("r", rng.uniform(2, 3)),
+    )
+    material = emadj.Material(epsilon=EPS, loss_tangent=0.03 * (seed % 3 == 1))
+    rod = emadj.Cylinder(
+        material=material,
+        axis="xyz"[seed % 2],
+        radius=radius,
+        z=0,
+        **({"x": a / 2 + SHIFT} if seed % 2 else {"y": b / 2 + SHIFT}),
+    )
+    ball = emadj.Cylinder(
+        material=emadj.PEC, axis="z", radius=rng.uniform(1.2, 2), x=a / 2, y=b / 2, z=(4, 6)
+    )
+    modes = (1, 2) if seed % 4 == 3 else (1,)
+    ports = [emadj.WavePort(face=face, mode=mode) for face in ("-z", "+z") for mode in modes]
+    band = emadj.Frequencies(*(f"{f * 22.86 / a * len(modes) ** 0.6} GHz" for f in (9.5, 10.5)), 3)
+    walls = {"material": emadj.Material(sigma=1e5)} if seed % 3 == 2 else {}
+    grid = emadj.Grid(step=1, uniform=True)
+    return guide(rod, ball, a=a, b=b, length=12, ports=ports, frequencies=band, grid=grid, **walls)
+
+
+@pytest.mark.filterwarnings("ignore:.*has no port")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_folded_run_gives_what_the_whole_gives(seed, monkeypatch):
+    case, fixed, sizes = random_symmetric(seed), dataclasses.replace(DOUBLE, steps=1500), []
+    start = Run.__init__
+    monkeypatch.setattr(
+        Run, "__init__", lambda run, *given: sizes.append(given[0].cells) or start(run, *given)
+    )
+    results = []
+    for least in (0, np.inf):
+        for module in ("fdtd.sparams.folded_runs", "grid.coefficients.mirrors"):
+            monkeypatch.setattr(f"emadj.{module}._LEAST_CELLS", least)
+        with warnings_ignored():  # both are cut short alike
+            results.append(case.solve(fixed))
+    assert max(sizes[: len(sizes) // 2]) < 0.35 * min(sizes[len(sizes) // 2 :])
+    assert_close(results[0], results[1].s, results[1].ds, 2e-7, 2e-5)  # the ringing is judged on other probes
+
+
+@pytest.mark.parametrize("steps", [900, 2500], ids=["all samples kept", "older ones summed"])
+def test_many_frequencies_by_their_patterns_give_the_plain_sums(steps, monkeypatch):
+    case = dataclasses.replace(random_symmetric(1), frequencies=emadj.Frequencies("10 GHz", "12 GHz", 61))
+    with warnings_ignored():
+        solver = case.prepare(emadj.Settings(steps=steps))
+        found = solver.solve()
+        monkeypatch.setattr("emadj.fdtd.sparams.reciprocity.MOST_PLAIN", np.inf)
+        plain = solver.solve()
+    for own, wanted in ((found.ds, plain.ds), (found.s_slope.derivatives, plain.s_slope.derivatives)):
+        size = max(abs(value).max() for value in wanted.values())
+        assert (
+            0 < max(abs(own[name] - wanted[name]).max() for name in wanted) < 1e-4 * size
+        )  # single precision
 
 
 @pytest.mark.parametrize("columns", [1, 40])

@@ -16,6 +16,7 @@ sys.path.insert(
 from scripts.measured_page import Page
 
 TOPICS = (
+    "limits",
     "jobs",
     "estimate",
     "kernel",
@@ -33,8 +34,7 @@ HEAD = """# Performance
 
 The two sides of each ratio run in turn. A ratio is the median over the pairs, with its range in brackets.
 FDTD is in single precision with two threads, as are its peers. Unless a section says otherwise, the figures
-are those of release 0.1, which made no estimate of the error. Today's default grids are finer at edges and
-curves: the iris has 1.6 times the cells, and a dielectric puck takes about three times as long.
+are those of release 0.1, which made no estimate of the error.
 
 `python3 scripts/in_venv.py python scripts/benchmark.py` writes this page; with names of topics, which
 `--help` lists, only their sections. It needs Debian's python3-openems and python3-meep, and installs rfx and

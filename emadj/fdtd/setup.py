@@ -23,7 +23,7 @@ from emadj.fdtd.parallel.subdomain import Subdomain
 from emadj.fdtd.ports.lumped_port import LumpedPortSource
 from emadj.fdtd.ports.port import FdtdPort
 from emadj.fdtd.ports.wave_port import WavePortSource
-from emadj.fdtd.sources.pulse import Pulse
+from emadj.fdtd.sources.pulse import Pulse, bell_over
 from emadj.grid.interface import BaseAssembly, Discretisation
 from emadj.grid.ports.mode_tracking import propagation
 from emadj.grid.ports.wave_ports import Guide, Terminal, find_guides, make_terminals
@@ -61,6 +61,9 @@ class Accuracy(NamedTuple):
     dtype: type
     tolerance: float  # of S; the other limits follow it
     reach: float  # of the pulse, in deviations
+    # Deviations between the pulse's centre and 0 Hz. Below 2 a run gets no shorter, since the part rings on.
+    # A short pulse wakes slow tails, which show in the differences that double precision is chosen for.
+    clearance: float
     capacity: int  # samples that are kept
     # Ringing below this share is not extrapolated. It lies well above rounding, so that S stays smooth.
     noise: float
@@ -68,8 +71,8 @@ class Accuracy(NamedTuple):
 
 
 _ACCURACY = {
-    "single": Accuracy(np.float32, 1e-4, 5.0, 160, 1e-6, DifferenceLimits(0.02, 4e-3, 1e-2)),
-    "double": Accuracy(np.float64, 2e-7, 6.6, 512, 1e-10, DifferenceLimits(2e-4, 4e-5, 3e-4)),
+    "single": Accuracy(np.float32, 1e-4, 5.0, 2.0, 160, 1e-6, DifferenceLimits(0.02, 4e-3, 1e-2)),
+    "double": Accuracy(np.float64, 2e-7, 6.6, 4.5, 512, 1e-10, DifferenceLimits(2e-4, 4e-5, 3e-4)),
 }
 
 
@@ -138,7 +141,7 @@ class Setup:
         )
         self.subdomain = Subdomain(self.lattice, ranks) if ranks and ranks.size > 1 else None
         require_memory(self.memory(), self.lattice.cells)
-        self.pulse = Pulse.covering(self.band, self.accuracy.reach)
+        self.pulse = Pulse(*bell_over(self.band, self.accuracy.clearance), self.accuracy.reach)
 
     def memory(self, recorded: int = 0) -> int:
         """Bytes for the port runs, with so many entries recorded for derivatives."""

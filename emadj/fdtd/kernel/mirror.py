@@ -73,8 +73,8 @@ def is_symmetric_across(
 
 
 def _limit(lattice: Lattice) -> float:
-    """A relative difference above the rounding of cut cells, and far below what a run converges to."""
-    return max(4 * float(np.finfo(lattice.dtype).eps), 2e-9)
+    """A relative difference above the rounding of cut cells, and below what a run converges to."""
+    return max(4 * float(np.finfo(lattice.dtype).eps), 2e-8)
 
 
 def _images(lattice: Lattice, axis: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -13,10 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _EDGE = 2.4  # the band's edges lie at most this many deviations from the centre: 6 % of the peak
-# Deviations between the centre and 0 Hz, where the band leaves a choice. A shorter pulse would gain little,
-# since the part rings on, and would wake more resonances outside the band.
-_CLEARANCE = 2.0
-_FADED = 3.3  # deviations after which the rest of the pulse counts as part of the ringing
+_TAIL = 1.7  # deviations at the end of the pulse, which are so faint that they count as part of the ringing
 _TAPS = 9  # delayed copies that are mixed to follow a mode whose shape changes over the band
 
 
@@ -34,11 +31,6 @@ class Pulse:
     spread: float  # the standard deviation of its spectrum
     reach: float  # deviations after which the pulse is cut off; its spectrum counts as zero there too
 
-    @staticmethod
-    def covering(band: tuple[float, float], reach: float) -> Pulse:
-        """A short pulse that covers a band of wavenumbers."""
-        return Pulse(*bell_over(band, _CLEARANCE), reach)
-
     @property
     def highest(self) -> float:
         """The wavenumber above which its spectrum counts as zero."""
@@ -50,7 +42,7 @@ class Pulse:
 
     def tail(self, dt: float) -> int:
         """How many of those steps follow the time at which it has all but faded."""
-        return int(((self.reach - _FADED) / self.spread + self._delays()[-1]) / dt)
+        return int((_TAIL / self.spread + self._delays()[-1]) / dt)
 
     def signals(self, dt: float, ks: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """[step, column]: pulses whose spectra are in the proportions shares[k, column]."""

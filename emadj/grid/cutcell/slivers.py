@@ -62,7 +62,7 @@ def with_slow_slivers(capacitance: np.ndarray, mixed: MixedCells, shares: Shares
             plain[exists] += own
             plain_stiffness[exists] += own * bound
             highest = max(highest, _PLAIN * bound.max(initial=0))  # for the further edges of these cells
-        # An edge along the surface takes its cell's free volume, and only a closed face shows that it is metal.
+        # An edge along the surface takes its cell's free volume, so only a closed face shows it to be metal.
         is_open = np.isfinite(stiffness)
         capacitance[axis, *edges[:, ~is_open]] = np.inf
         edges, stiffness, plain, plain_stiffness = (

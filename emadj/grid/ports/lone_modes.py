@@ -15,6 +15,7 @@ from emadj.grid.ports.mode_solver import CrossSection, Modes, factorised
 
 _SYMMETRIC = 1e-9  # what rounding leaves between a mode, or an operator, and its image
 _SHIFT = 2e-3  # of the distance to the next mode; each step then gains nearly three digits
+_APART = 0.02  # of γ²; modes that lie closer may change places from one grid to the next
 _ALIKE = 0.9  # the least cosine between a mode and the one that it follows
 _SETTLED, _MOST_STEPS = 1e-13, 16
 
@@ -37,6 +38,8 @@ class LoneMode(NamedTuple):
         # The list of an open line ends with its own modes. The next has about a half wave across the section.
         unlisted = values.max() if modes.family[-1] > modes.family[number] else section.span**-2
         gap = min([*values[is_rival], unlisted])
+        if gap < _APART * abs(modes.gamma_squared[number]):
+            return None
         return LoneMode(tuple(parities[number].tolist()), float(gap))
 
     def found(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from emadj.support.arrays import numbered
 
 KINDS = 5  # of cross terms
 BY_EPSILON, BY_SIGMA, BY_MU, BY_INDUCTION, BY_MAGNETIC_LOSS = range(KINDS)
-_PROBES = 100_003  # random numbers that tell rows apart; a prime, so that no lattice repeats with it
 _ALIKE = 1e-10  # the rounding of two mirrored rows, at most
 
 
@@ -67,11 +65,7 @@ class CrossTerms(NamedTuple):
     def distinct(self) -> CrossTerms | None:
         """With one term for all that differ only in their signs, and none for those that vanish."""
         # Rows that differ have different products with a random vector.
-        probe = _probe()
-        left, right = (
-            sparse.csr_array((m.data, m.indices % _PROBES, m.indptr), (m.shape[0], _PROBES)) @ probe
-            for m in self[:2]
-        )
+        left, right = map(_random_products, self[:2])
         if not len(alive := np.flatnonzero(left * right)):
             return None
         marks = np.log(abs(left[alive])), np.log(abs(right[alive]))
@@ -231,9 +225,11 @@ class Jacobian:
         return permittivity.real, -centre * permittivity.imag, (self.derivatives * ~is_edge).tocsr().real
 
 
-@cache
-def _probe() -> np.ndarray:
-    return np.random.default_rng(0).random(_PROBES) - 0.5
+def _random_products(matrix: sparse.csr_array) -> np.ndarray:
+    """With a random vector, of which only the entries that the matrix reads are drawn."""
+    used, places = numbered(matrix.indices)
+    compacted = sparse.csr_array((matrix.data, places, matrix.indptr), (matrix.shape[0], len(used)))
+    return compacted @ np.random.default_rng(0).standard_normal(len(used))
 
 
 def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:

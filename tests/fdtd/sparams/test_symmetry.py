@@ -62,12 +62,10 @@ def random_symmetric(seed):
         emadj.Parameter("r", rng.uniform(2, 3)),
     )
     material = emadj.Material(epsilon=EPS, loss_tangent=0.03 * (seed % 3 == 1))
-    rod = emadj.Cylinder(
-        material=material,
-        axis="xyz"[seed % 2],
-        radius=radius,
-        z=0,
-        **({"x": a / 2 + SHIFT} if seed % 2 else {"y": b / 2 + SHIFT}),
+    middle = {"x": a / 2} if seed % 2 else {"y": b / 2}
+    rod = emadj.Cylinder(material=material, axis="xy"[seed % 2], radius=radius, z=0, **middle)
+    pad = emadj.Box(
+        material=emadj.Material(epsilon=3), x=(3.3, a - 3.3 + SHIFT), y=(2.2, b - 2.2), z=(-7, -5)
     )
     ball = emadj.Cylinder(
         material=emadj.PEC, axis="z", radius=rng.uniform(1.2, 2), x=a / 2, y=b / 2, z=(4, 6)
@@ -77,7 +75,7 @@ def random_symmetric(seed):
     band = emadj.Frequencies(*(f"{f * 22.86 / a * len(modes) ** 0.6} GHz" for f in (9.5, 10.5)), 3)
     walls = {"material": emadj.Material(sigma=1e5)} if seed % 3 == 2 else {}
     grid = emadj.Grid(step=1, uniform=True)
-    return guide(rod, ball, a=a, b=b, length=12, ports=ports, frequencies=band, grid=grid, **walls)
+    return guide(rod, pad, ball, a=a, b=b, length=12, ports=ports, frequencies=band, grid=grid, **walls)
 
 
 @pytest.mark.filterwarnings("ignore:.*has no port")

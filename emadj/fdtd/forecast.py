@@ -11,7 +11,7 @@ from emadj.support.memory import format_bytes
 from emadj.support.progress import announce, format_duration
 
 _PULSES = 2  # the length of a run that does not ring
-_CURVED_METAL = 0.6  # of the time step, which cut cells may take
+_CURVED_METAL = 0.55  # of the time step, which cut cells may take
 _SET_UP = 1.5e-6  # seconds for each cell, and again for each parameter that moves a shape
 _NOTABLE = 2  # seconds; a shorter run is over before its forecast is read
 

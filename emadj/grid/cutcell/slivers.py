@@ -16,9 +16,9 @@ from emadj.geometry.bodies import across
 from emadj.grid.cutcell.mixed_cells import MixedCells
 from emadj.grid.cutcell.profiles import FACES
 
-# An edge's frequency squared is at most this many times that of its cells without metal. It moves S by about
-# 1e-4 on default grids; 1.5 would move it by 1e-3.
-_BUDGET = 2.5
+# An edge's frequency squared is at most this many times that of its cells without metal. At 2.5, the error of
+# a pin of six cells grows by half; at 1.5, S moves by 1e-3 on default grids.
+_BUDGET = 3.0
 _PLAIN = 1.37  # the most by which the shares of a cell without metal overstate its frequency squared
 
 

@@ -14,23 +14,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse, special
 
-from emadj.mom.kernels import fill, near_corrections, radiation
-from emadj.mom.mesh import Segments, WireMesh
+from emadj.mom.kernels import fill, radiation
+from emadj.mom.mesh import WireMesh
+from emadj.mom.near_pairs import near_corrections
 from emadj.mom.parts import Branch
 from emadj.mom.skeleton import Skeleton
 from emadj.parameters.units import C0, ETA0, MU0
-
-
-def near_pairs(segments: Segments, reach: float) -> np.ndarray:
-    """[pair, (shorter, longer, image)] of the segments within `reach` times their size of each other."""
-    from scipy.spatial import KDTree
-
-    length, middles = segments.length, segments.images.mean(axis=2)
-    size, tree, pairs = length + 4 * segments.radius, KDTree(middles[0]), []
-    for image, centres in enumerate(middles):
-        for j, near in enumerate(tree.query_ball_point(centres, reach * size)):
-            pairs += [(*sorted((i, j), key=lambda n: (length[n], n)), image) for i in near]
-    return np.unique(np.array(pairs, np.int64), axis=0)
 
 
 class MomentEquations:
@@ -43,7 +32,6 @@ class MomentEquations:
     def __init__(self, mesh: WireMesh, skeleton: Skeleton, pairs: np.ndarray, ports: int) -> None:
         self.mesh, self.segments, self.ports = mesh, mesh.segments(skeleton), ports
         self.mirrors, self.pairs = skeleton.parts.mirrors, pairs
-        self.chosen = np.ones(len(mesh.span), bool)
         self.triangles = mesh.basis.shape[1]
         feeds = list(zip(skeleton.parts.feeds, skeleton.gaps, strict=True))
         gaps: dict[frozenset[int], tuple[int, tuple[tuple[int, int], ...]]] = {}
@@ -55,23 +43,33 @@ class MomentEquations:
             bridged += [(number, gap[0][1] * first[0][1])] * len(feed.branches)
         self.first_branch = self.triangles + len(gaps)
         self.size = self.first_branch + len(self.branches)
-        links = sparse.lil_array((self.size, self.size))
+        self._links = np.zeros((len(gaps), self.size))  # the rows of the gaps' voltages
         for number, gap in gaps.values():
-            links[self.triangles + number, : self.triangles] = -mesh.gap_weights(gap, self.segments.length)
+            self._links[number, : self.triangles] = -mesh.gap_weights(gap, self.segments.length)
         for row, (number, sense) in enumerate(bridged, self.first_branch):
-            links[row, self.triangles + number] = -sense
-        self._links = sparse.coo_array(links + links.T)
+            self._links[number, row] = -sense
+        self._gaps = slice(self.triangles, self.first_branch)
         self.reference = np.array([branch.resistance for branch in self.branches[:ports]])
         # A wave of unit power has 2√R behind R, and the wave that leaves is that plus √R times the current.
         self.readout = np.eye(self.size, ports, -self.first_branch) * np.sqrt(self.reference)
 
-    def restrict(self, chosen: np.ndarray) -> None:
-        """Leave out the pairs of segments of which neither is chosen, as a difference would cancel them."""
-        self.chosen, self.pairs = chosen, self.pairs[chosen[self.pairs[:, :2]].any(axis=1)]
+    @property
+    def segment_of(self) -> np.ndarray:
+        """[unknown]: a segment on which it lies."""
+        basis, segments = self.mesh.basis.tocoo(), np.empty(self.size, int)
+        segments[basis.col] = basis.row // 2
+        segments[self._gaps] = segments[abs(self._links[:, : self.triangles]).argmax(axis=1)]
+        segments[self.first_branch :] = segments[self._gaps][
+            abs(self._links[:, self.first_branch :]).argmax(axis=0)
+        ]
+        return segments
 
     def prepare(self) -> None:
         """Integrate the near pairs, which serves every frequency. It must come before `matrix`."""
-        self.corrections = near_corrections(self.segments.images, self.segments.radius, self.pairs)
+        at_rest = np.zeros(len(self.pairs) + 1, np.int64), np.empty((0, 2, 2, 3)), np.empty((0, 2))
+        self.corrections, _ = near_corrections(
+            self.segments.images, self.segments.radius, self.pairs, *at_rest
+        )
 
     def matrix(self, frequency: float) -> np.ndarray:
         """The dense symmetric matrix [unknown, unknown] at a frequency in Hz."""
@@ -79,24 +77,26 @@ class MomentEquations:
         matrix, k = np.zeros((self.size, self.size), complex), omega / C0
         halves = basis.indptr, basis.indices, basis.data
         fill(
-            matrix,
-            halves,
-            segments.images,
-            segments.signs,
-            segments.radius,
-            self.pairs,
-            self.corrections,
-            self.chosen,
-            k,
+            matrix, halves, segments.images, segments.signs, segments.radius, self.pairs, self.corrections, k
         )
         matrix *= 1j * ETA0 / (4 * np.pi * k)
-        matrix[self._links.row, self._links.col] = self._links.data
+        matrix[self._gaps], matrix[:, self._gaps] = self._links, self._links.T
         rows = np.arange(self.first_branch, self.size)
         matrix[rows, rows] = [branch.impedance(omega) for branch in self.branches]
         if segments.resistivity.any():
             inner = sparse.coo_array(self._metal(omega))
             matrix[inner.row, inner.col] += inner.data
         return matrix
+
+    def local(self, x: np.ndarray, frequency: float) -> np.ndarray:
+        """The matrix without Green's function, which leaves gaps, branches and metal, times columns x."""
+        product, omega = self._links.T @ x[self._gaps], 2 * np.pi * frequency
+        product[self._gaps] += self._links @ x
+        impedances = np.array([branch.impedance(omega) for branch in self.branches])
+        product[self.first_branch :] += impedances[:, None] * x[self.first_branch :]
+        if self.segments.resistivity.any():
+            product[: self.triangles] += self._metal(omega) @ x[: self.triangles]
+        return product
 
     def _metal(self, omega: float) -> sparse.csr_array:
         """The internal impedance of round wires, at any skin depth, between the triangles."""
@@ -111,7 +111,7 @@ class MomentEquations:
             axis=0
         )
         overlap = sparse.kron(sparse.diags_array(per_metre * segments.length * halved), [[2, 1], [1, 2]]) / 6
-        return self.mesh.basis.T @ overlap @ self.mesh.basis
+        return self.mesh.testing @ overlap @ self.mesh.basis
 
     def scattering(self, x: np.ndarray) -> np.ndarray:
         """S [out, in] of a solution."""
@@ -119,15 +119,11 @@ class MomentEquations:
 
     def currents(self, x: np.ndarray) -> np.ndarray:
         """The currents [segment, end, port] of a solution, in amperes."""
-        return (self.mesh.basis @ x[: self.triangles]).reshape(-1, 2, self.ports)
+        return (self.mesh.basis @ x[: self.triangles]).reshape(-1, 2, x.shape[1])
 
     def radiated(self, x: np.ndarray, frequency: float) -> np.ndarray:
         """[port]: the power that the gaps give to the wires, less what their metal takes."""
-        current = x[: self.triangles]
-        drive = -(self._links.tocsr()[: self.triangles] @ x)
-        if self.segments.resistivity.any():
-            drive -= self._metal(2 * np.pi * frequency) @ current
-        return (current.conj() * drive).real.sum(axis=0)
+        return -(x.conj() * self.local(x, frequency))[: self.triangles].real.sum(axis=0)
 
     def imbalance(self, matrix: np.ndarray, x: np.ndarray) -> float:
         """How far the power that S says is accepted differs from what the currents take, relatively."""
@@ -141,7 +137,11 @@ class MomentEquations:
         """[port, theta, phi, θ or φ], as `Pattern` holds it. `frame` is that of `unit_vectors`."""
         segments, k, outward = self.segments, 2 * np.pi * frequency / C0, frame[0].reshape(-1, 3)
         moment = radiation(segments.images, segments.signs, segments.radius, self.currents(x), outward, k)
-        copies = 1
+        return self.field_of(moment, k, frame)
+
+    def field_of(self, moment: np.ndarray, k: float, frame: np.ndarray) -> np.ndarray:
+        """The far field of what `radiation` returns."""
+        copies, outward = 1, frame[0].reshape(-1, 3)
         for mirror in self.mirrors:
             if mirror.is_ground:
                 moment[mirror.inwards * outward[:, mirror.axis] < -1e-9] = 0

@@ -58,6 +58,7 @@ class WireMesh:
         self.span = np.repeat(np.arange(len(shares)), [len(cuts) - 1 for cuts in shares])
         self.shares = np.array([pair for cuts in shares for pair in itertools.pairwise(cuts)])
         self.basis = self._triangles(skeleton)  # [2·segment + end, unknown]: the current at each end
+        self.testing = sparse.csr_array(self.basis.T)
 
     def _triangles(self, skeleton: Skeleton) -> sparse.csr_array:
         """Each unknown flows into a node along one segment, and out along another or into the ground."""
@@ -89,7 +90,7 @@ class WireMesh:
     def gap_weights(self, gap: tuple[tuple[int, int], ...], length: np.ndarray) -> np.ndarray:
         """[unknown]: its mean current across a gap, and so its share of a field that is even there."""
         sense = sum(sign * (self.span == span) for span, sign in gap)
-        return np.repeat(sense * length / (2 * abs(sense) @ length), 2) @ self.basis
+        return self.testing @ np.repeat(sense * length / (2 * abs(sense) @ length), 2)
 
 
 def _mirrored(ends: np.ndarray, mirrors: tuple[Mirror, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -116,6 +116,8 @@ class Parts:
     mirrors: tuple[Mirror, ...]
     size: float
     rates: dict[str, float]  # the greatest relative change that a unit of each parameter makes
+    users: dict[str, set[str]]  # the labels of what depends on each parameter
+    has_overlaps: bool  # whether some wires were drawn within others
 
 
 def require_plain_metal(structure: Structure) -> None:
@@ -150,6 +152,8 @@ class _Reader:
         self.structure, self.scope = structure, scope
         self.rates = dict.fromkeys(scope.values, 0.0)
         self.speeds = dict(self.rates)  # metres for each unit of a parameter
+        self.users: dict[str, set[str]] = {name: set() for name in self.rates}
+        self.label = "domain"  # of what is being read
 
     def parts(self) -> Parts:
         """The checked parts of the whole structure."""
@@ -164,17 +168,24 @@ class _Reader:
         items: list[StraightWire | WireFeed] = [*wires, *feeds]
         size = float(np.ptp([(item.start, item.end) for item in items], axis=(0, 1)).max()) or 1.0
         mirrors = tuple(self.mirrors(box))
-        wires = _each_once(wires, SAME * size)
+        drawn, wires = wires, _each_once(wires, SAME * size)
         for item in items:
             _require_inside(item, box, mirrors, SAME * size)
         rates = {name: max(rate, self.speeds[name] / size) for name, rate in self.rates.items()}
-        return Parts(tuple(wires), tuple(feeds), mirrors, size, rates)
+        before, after = ([(wire.start, wire.end) for wire in own] for own in (drawn, wires))
+        has_overlaps = not np.array_equal(before, after)
+        return Parts(tuple(wires), tuple(feeds), mirrors, size, rates, self.users, has_overlaps)
+
+    def note(self, maxima: dict[str, float], name: str, rate: float) -> None:
+        """That a parameter changes what is being read, at this rate."""
+        maxima[name] = max(maxima[name], rate)
+        self.users[name].add(self.label)
 
     def coordinates(self, values: tuple[Value, ...]) -> np.ndarray:
         """The values of some lengths, in metres."""
         duals = [self.scope.evaluate(value, "length") for value in values]
         for name, derivative in (pair for dual in duals for pair in dual.derivatives.items()):
-            self.speeds[name] = max(self.speeds[name], abs(derivative) * self.scope.metres)
+            self.note(self.speeds, name, abs(derivative) * self.scope.metres)
         return np.array([dual.value for dual in duals]) * self.scope.metres
 
     def positive(self, owner: object, key: str, kind: str | None, zero: float | None = None) -> float:
@@ -185,7 +196,7 @@ class _Reader:
             if not dual.value > (0 if zero is None else -1e-4 * zero):
                 raise CaseError(f"it must be positive, but is {dual.value:g}")
         for name, derivative in dual.derivatives.items():
-            self.rates[name] = max(self.rates[name], abs(derivative) / max(dual.value, zero or 0))
+            self.note(self.rates, name, abs(derivative) / max(dual.value, zero or 0))
         return dual.value * (self.scope.metres if kind == "length" else 1)
 
     def corners(self, item: Wire | Lumped) -> list[np.ndarray]:
@@ -203,12 +214,13 @@ class _Reader:
 
     def wires(self, label: str, shape: Wire) -> list[StraightWire]:
         """The straight pieces of one shape."""
+        self.label = label
         with located(label):
             if not shape.points:
                 self.corners(shape)  # which refuses a wire without ends
             paths = wire_paths(shape, self.scope, np.zeros((3, 2)))
             for name, derivative in (pair for path in paths for pair in path.derivatives.items()):
-                self.speeds[name] = max(self.speeds[name], abs(derivative).max() * self.scope.metres)
+                self.note(self.speeds, name, abs(derivative).max() * self.scope.metres)
             radius, resistivity, mu = self.positive(shape, "radius", "length"), 0.0, 1.0
             if shape.material != PEC:
                 with located("material: a wire is of metal"):
@@ -224,6 +236,7 @@ class _Reader:
 
     def feed(self, label: str, item: Lumped) -> WireFeed:
         """A port or a load as a feed."""
+        self.label = label
         with located(label):
             start, end = self.corners(item)[:: item.sign]
             radius = None if item.radius is None else self.positive(item, "radius", "length")

@@ -1,7 +1,6 @@
 """The method of moments behind the common interface.
 
-Each frequency has one dense LU factorisation. The derivatives of S come from the adjoint method, with ∂Z/∂p
-from central differences of the matrix on the same mesh. Those of the far field come from the direct method.
+Each frequency has one dense LU factorisation, which also serves all derivatives (`derivatives.py`).
 """
 
 from __future__ import annotations
@@ -9,19 +8,21 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emadj.abilities.features import USE_FDTD
 from emadj.abilities.moot_keys import idle_parameter
-from emadj.adjoint import LinearSystem, Slope
+from emadj.adjoint import LinearSystem
 from emadj.errors import CaseError, OffGridError, SolverError, located, warn
 from emadj.model.structure import Structure
 from emadj.mom.contacts import crowded, require_thin
-from emadj.mom.equations import MomentEquations, near_pairs
+from emadj.mom.derivatives import MomentDerivatives
+from emadj.mom.equations import MomentEquations
 from emadj.mom.mesh import WireMesh
+from emadj.mom.motion import Motion
+from emadj.mom.near_pairs import near_pairs
 from emadj.mom.parts import read_parts, require_plain_metal
 from emadj.mom.skeleton import Skeleton, make_skeleton
 from emadj.parameters.scope import Scope
@@ -39,20 +40,11 @@ _COARSEST = 8  # segments per wavelength
 _FEWEST = 24  # along the whole of an antenna that is electrically small
 _SMALLEST = 1e-4  # wavelengths; below it, rounding hides the radiation
 _STRETCH = 2.0  # of a span, beyond which it needs new segments
-_MATRIX_STEP = 1e-6  # relative: its square and the rounding that it magnifies are both near 1e-9
 _CHECK_STEP = 2e-5
 _NEAR, _STILL_NEAR = 4.2, 2.7  # segments' sizes
 _IMBALANCE = 0.01
 _MATRICES = 5  # held at once for a frequency
 _BLAS = ThreadpoolController()  # each frequency has a thread of its own
-
-
-class _Difference(NamedTuple):
-    """The equations one `step` of a parameter above and below its value."""
-
-    above: MomentEquations
-    below: MomentEquations
-    step: float
 
 
 class MomSolver:
@@ -107,18 +99,21 @@ class MomSolver:
         self._require_like_nominal(skeleton)
         pairs = self._near_pairs(skeleton)
         equations = MomentEquations(self.mesh, skeleton, pairs, len(self.structure.ports))
-        rates = skeleton.parts.rates if derivatives else {}
-        differences = {name: self._difference(scope, name, rate, equations) for name, rate in rates.items()}
-        s, current, *far = self._sweep(equations, differences)
+        names, changes = list(skeleton.parts.rates) if derivatives else [], None
+        if names:
+            changes = MomentDerivatives(equations, Motion(self.structure, scope, skeleton, equations))
+        else:
+            equations.prepare()
+        current, s, *far = self._sweep(equations, changes)
 
         def response(stacked: np.ndarray) -> Response:
-            return Response(stacked[:, 0], dict(zip(differences, stacked.swapaxes(0, 1)[1:], strict=False)))
+            return Response(stacked[:, 0], dict(zip(names, stacked.swapaxes(0, 1)[1:], strict=False)))
 
         pattern = None
         if self._angles:
             field, radiated = map(response, far)
             symmetry = [mirror.face for mirror in skeleton.parts.mirrors if not mirror.is_ground]
-            mirrors, (theta, phi) = self.structure.mirrors(symmetry, scope, differences), self._angles
+            mirrors, (theta, phi) = self.structure.mirrors(symmetry, scope, names), self._angles
             pattern = Pattern(theta=theta, phi=phi, field=field, radiated=radiated, mirrors=mirrors)
         return Result(
             frequency=self.frequency,
@@ -127,9 +122,7 @@ class MomSolver:
             parameters=scope.values,
             solver="mom",
             impedance=equations.reference,
-            dimpedance={
-                p: (d.above.reference - d.below.reference) / (2 * d.step) for p, d in differences.items()
-            },
+            dimpedance=dict(zip(names, changes.reference, strict=True)) if changes else {},
             far_field=pattern,
             currents=WireCurrents(equations.segments.images[0] / scope.metres, np.moveaxis(current, -1, 1)),
             details={**self._sizes(), "precision": "double", "seconds": time.perf_counter() - start},
@@ -176,31 +169,12 @@ class MomSolver:
         new = [(min(i, j), max(i, j), image) not in known for i, j, image in close.tolist()]
         return np.concatenate([self._pairs, close[new]])
 
-    def _difference(self, scope: Scope, name: str, rate: float, centre: MomentEquations) -> _Difference:
-        step, sides = _MATRIX_STEP / (rate or 1.0), []
-        for change in (step, -step):
-            with located(f"parameters.{name}: it has no derivative, since any change breaks the model"):
-                skeleton = make_skeleton(
-                    read_parts(self.structure, scope.at({name: scope.values[name] + change}))
-                )
-                if skeleton.topology != self.skeleton.topology:
-                    raise CaseError("wires, gaps or walls that touch would part; let them move together")
-            sides.append(MomentEquations(self.mesh, skeleton, centre.pairs, centre.ports))
-        moved = sides[0].segments.differing(sides[1].segments)
-        for side in sides:
-            side.restrict(moved)
-        return _Difference(sides[0], sides[1], step)
-
     @_BLAS.wrap(limits=1)
-    def _sweep(self, equations: MomentEquations, differences: Mapping[str, _Difference]) -> list[np.ndarray]:
+    def _sweep(self, equations: MomentEquations, changes: MomentDerivatives | None) -> list[np.ndarray]:
         """The arrays of `_at` for all frequencies, each with frequency as its first axis."""
         pool, solved = ThreadPoolExecutor(self._workers()), []
         try:
-            sides = [
-                side for difference in differences.values() for side in (difference.above, difference.below)
-            ]
-            list(pool.map(MomentEquations.prepare, [equations, *sides]))
-            for one in pool.map(lambda f: self._at(f, equations, differences), self.frequency.tolist()):
+            for one in pool.map(lambda f: self._at(f, equations, changes), self.frequency.tolist()):
                 solved.append(one)
                 if self.settings.progress:
                     self.settings.progress(len(solved), len(self.frequency))
@@ -208,32 +182,23 @@ class MomSolver:
             pool.shutdown(cancel_futures=True)
         return [np.array(quantity) for quantity in zip(*solved, strict=True)]
 
-    def _at(self, frequency: float, centre: MomentEquations, differences: Mapping[str, _Difference]) -> list:
-        """S, currents, far field and radiated power, each before its derivatives."""
+    def _at(self, frequency: float, centre: MomentEquations, changes: MomentDerivatives | None) -> list:
+        """The currents; and S, the far field and the radiated power, each stacked on its derivatives."""
         system = LinearSystem(centre.matrix(frequency), -2 * centre.readout)
-        x, s, far = system.x, [centre.scattering(system.x)], []
+        x, frame = system.x, self._frame
         if centre.imbalance(system.factors.matrix, x) > _IMBALANCE:
             words = f"at {format_frequency(frequency)} so little power is accepted that rounding hides it"
             if self._frame is not None:
                 raise SolverError(f"{words}, and so the gain; raise the frequency, or give the metal a sigma")
             warn(f"{words}; S holds, but the real part of Zin does not")
-        if self._frame is not None:
-            far.append((centre.far_field(x, frequency, self._frame), centre.radiated(x, frequency)))
-        for name, (above, below, step) in differences.items():
-            readout = (above.readout - below.readout) / (2 * step)
-            derivative = {
-                name: Slope((above.matrix(frequency) - below.matrix(frequency)) / (2 * step), -2 * readout)
-            }
-            s.append(system.sensitivities(centre.readout, derivative, explicit={name: readout.T @ x})[name])
-            if self._frame is not None and getattr(self.structure.far_field, "derivatives", "") != "none":
-                # One substitution serves every direction, where an adjoint would take one for each.
-                change = step * system.direct(derivative)[name]
-                high, low = (
-                    (side.far_field(moved, frequency, self._frame), side.radiated(moved, frequency))
-                    for side, moved in ((above, x + change), (below, x - change))
-                )
-                far.append(((high[0] - low[0]) / (2 * step), (high[1] - low[1]) / (2 * step)))
-        return [s, centre.currents(x), *zip(*far, strict=True)]
+        values = [centre.scattering(x)]
+        if frame is not None:
+            values += [centre.far_field(x, frequency, frame), centre.radiated(x, frequency)]
+        stacks = [value[None] for value in values]
+        frame = None if getattr(self.structure.far_field, "derivatives", "") == "none" else frame
+        for n, own in enumerate(changes.at(frequency, system.factors, x, frame) if changes else ()):
+            stacks[n] = np.concatenate([stacks[n], own])
+        return [centre.currents(x), *stacks]
 
     def _workers(self) -> int:
         fitting = int(min(0.7 * available_memory() / _matrix_bytes(len(self.mesh.span)), len(self.frequency)))

@@ -81,6 +81,24 @@ def test_every_kind_of_parameter_agrees_with_differences():
     assert abs(by_reference).max() < 1e-6  # an input impedance does not depend on its reference
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_parameters_of_separate_wires_step_together_and_agree_with_differences(seed):
+    """Bent wires over a ground that moves. Some parameters are shared, and one wire lies within another."""
+    random = np.random.default_rng(seed)
+    shared, wires = P("shared", 0.3), []
+    for n in range(3):
+        x, top, lean = P(f"x{n}", 45.0 * n), P(f"top{n}", random.uniform(90, 120)), random.uniform(-20, 20)
+        radius = shared if n else P("radius", 0.6)
+        wires.append(wire((x, 0, 20), (x, 0, top), (x + lean, P(f"y{n}", 25), top + 10), radius=radius))
+    wires.append(wire((-40, 0, 20), (-40, 0, 90)))
+    if seed % 2:
+        wires.append(wire((-40, 0, 60), (-40, 0, P("longer", 130))))
+    ports = [gap(P("x0", 0.0), 0, P("feed", 60)), gap(P("x2", 90.0), 0, 70, impedance=P("z0", 70))]
+    case = antenna(*wires, ports=ports, walls={"z": "pec"})
+    case = dataclasses.replace(case, domain=dataclasses.replace(case.domain, z=(P("ground", -5), 900)))
+    assert max(row.error for row in case.check(MOM).comparisons) < 1e-5
+
+
 def test_a_thin_half_wave_dipole_and_a_quarter_wave_monopole():
     quarter = C / 4e9
     whole = dipole(2 * quarter, 1e-3).solve(SAME_STEP)

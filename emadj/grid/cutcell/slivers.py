@@ -65,9 +65,8 @@ def with_slow_slivers(capacitance: np.ndarray, mixed: MixedCells, shares: Shares
         # An edge along the surface takes its cell's free volume, so only a closed face shows it to be metal.
         is_open = np.isfinite(stiffness)
         capacitance[axis, *edges[:, ~is_open]] = np.inf
-        edges, stiffness, plain, plain_stiffness = (
-            own[..., is_open] for own in (edges, stiffness, plain, plain_stiffness)
-        )
+        edges = edges[:, is_open]
+        stiffness, plain, plain_stiffness = (own[is_open] for own in (stiffness, plain, plain_stiffness))
         present = capacitance[axis, *edges].real
         raised = np.maximum(present, stiffness * plain / (_BUDGET * plain_stiffness))
         capacitance[axis, *edges] *= raised / present

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import _thread
 import gc
+import os
 import signal
 import sys
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 _NEW_OBJECTS = 50_000  # between two searches for garbage; at the usual 700 they take a fifth of the start
+_BLAS_SPIN = "20"  # log₂ of the cycles that an idle thread spins; the usual 28 waste 0.1 s of each library
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -43,6 +45,7 @@ def make_parser() -> argparse.ArgumentParser:
 def _suit_process() -> None:
     """Settings for a process that runs only this command; a program that calls `main` keeps its own."""
     gc.set_threshold(_NEW_OBJECTS)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", _BLAS_SPIN)
     from emadj.support.memory import reuse_freed_memory
 
     reuse_freed_memory()

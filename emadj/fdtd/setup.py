@@ -17,6 +17,7 @@ from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.coefficients import CoefficientRows, UpdateCoefficients
 from emadj.fdtd.kernel.cpml import ECHO, Cpml, design_cpml
 from emadj.fdtd.kernel.lattice import Lattice
+from emadj.fdtd.kernel.simd import has_wide_registers
 from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
 from emadj.fdtd.parallel.ranks import Ranks
 from emadj.fdtd.parallel.subdomain import Subdomain
@@ -133,11 +134,13 @@ class Setup:
             self.accuracy = self.accuracy._replace(tolerance=_SHIELDED * self.accuracy.tolerance)
         elif self.assembly.scene.metals:
             self.accuracy = self.accuracy._replace(tolerance=self.accuracy.tolerance / _WITH_METAL_LOSS)
+        widths = ranks.each("the width of vectors", has_wide_registers()) if ranks else [has_wide_registers()]
         self.lattice = Lattice(
             self.discretisation.mesh,
             self.assembly.scene.walls,
             self._cpmls(self._guides),
             self.accuracy.dtype,
+            all(widths),
         )
         self.subdomain = Subdomain(self.lattice, ranks) if ranks and ranks.size > 1 else None
         require_memory(self.memory(), self.lattice.cells)

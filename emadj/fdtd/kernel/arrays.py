@@ -1,7 +1,7 @@
 """The arrays that the compiled time loop reads and writes, and their layout in memory.
 
 The kernel calls the mesh's axes i, j and k, in the order that `Lattice` finds fastest. A row is the line of
-cells along k at one (i, j), and a 2-D grid has a single j. A row is stored in SIMD vectors of 8 or 4 lanes,
+cells along k at one (i, j), and a 2-D grid has a single j. A row is stored in SIMD vectors of 4 to 16 lanes,
 the six components of each vector together, so that nearly every address is a constant offset. Rows with equal
 coefficients share one "distinct row" of them. A "half" is FOR_H or FOR_E. An offset is an index into an array
 taken as flat.

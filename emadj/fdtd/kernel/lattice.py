@@ -16,7 +16,7 @@ import numpy as np
 
 from emadj.fdtd.kernel import arrays
 from emadj.fdtd.kernel.cpml import Cpml, recursion
-from emadj.fdtd.kernel.simd import VECTOR_BYTES
+from emadj.fdtd.kernel.simd import VECTOR_BYTES, WIDE_BYTES
 from emadj.grid.mesh import Mesh
 
 # [component, axis]: whether that field lies in the middle of cells along the axis, not on nodes.
@@ -93,9 +93,12 @@ class Lattice:
         walls: tuple[tuple[str, ...], ...],
         cpmls: Mapping[tuple[int, int], Cpml],
         dtype: type,
+        may_widen: bool = False,
     ) -> None:
+        """With `may_widen`, a lattice in 3-D is laid out for the vectors of AVX-512."""
         self.mesh, self.dtype = mesh, np.dtype(dtype)
-        self.lanes = VECTOR_BYTES // self.dtype.itemsize
+        self.is_wide = may_widen and not mesh.invariant
+        self.lanes = (WIDE_BYTES if self.is_wide else VECTOR_BYTES) // self.dtype.itemsize
         self.axes = [_make_axis(mesh, n, walls[n], (cpmls.get((n, 0)), cpmls.get((n, 1)))) for n in range(3)]
         self.is_cut_short = False  # whether it is a subdomain that ends before the last plane
         self.mode = arrays.FULL

@@ -13,7 +13,7 @@ from emadj.fdtd.kernel import arrays
 from emadj.fdtd.kernel.coefficients import gains_and_losses
 from emadj.fdtd.kernel.entries import Entries, Probes
 from emadj.fdtd.kernel.lattice import Lattice, aligned, aligned_empty
-from emadj.fdtd.kernel.sweep import ADVANCE
+from emadj.fdtd.kernel.sweep import ADVANCE, advance_wide
 from emadj.fdtd.kernel.tiles import block_depth, tile_edges, work_along_j
 
 _LEAST_SHARED_CELLS = 30_000  # below this, threads on one run mostly wait for each other
@@ -82,6 +82,11 @@ class Run:
     def fields(self) -> np.ndarray:
         """Every E and H as they stand, in an order that only a `FieldReader` knows."""
         return self.state.fields
+
+    @property
+    def kernel(self) -> Callable[..., None]:
+        """The compiled loop for its lattice."""
+        return advance_wide if self.lattice.is_wide else ADVANCE[self.lattice.mode]
 
     def is_finite(self) -> bool:
         """False once the fields have grown without bound."""
@@ -185,7 +190,7 @@ class ThreadPool:
         """Do one job on each run, with as many threads as the job was tiled for."""
         try:
             tasks = [
-                self._pool.submit(ADVANCE[run.lattice.mode], run.update_coefficients, run.state, job, worker)
+                self._pool.submit(run.kernel, run.update_coefficients, run.state, job, worker)
                 for run, job in zip(runs, jobs, strict=True)
                 for worker in range(len(job.counters) // arrays.COUNTER_SPACING)
             ]

@@ -1,10 +1,11 @@
 """Explicit SIMD vectors, and the few machine operations that Numba does not offer, as LLVM intrinsics.
 
-A vector holds 32 bytes, one register of AVX2. LLVM splits it to fit narrower ones, so kernels stay portable.
-Wider vectors would pad the rows and the CPMLs more, and crowd the registers. Every index is
-into an array taken as flat, and is not checked.
+A vector holds 32 bytes, one register of AVX2, or 64 for arrays that have been `widened` for AVX-512. LLVM
+splits it to fit narrower registers, so either kernel runs on any machine. Every index is into an array taken
+as flat, and is not checked.
 """
 
+import functools
 import operator
 import platform
 import sys
@@ -13,21 +14,56 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-VECTOR_BYTES = 32
+VECTOR_BYTES, WIDE_BYTES = 32, 64
 _INDEX = ir.IntType(32)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 
 
-class Vector(types.Type):
-    """The Numba type of 32 bytes of floats."""
+@functools.cache
+def has_wide_registers() -> bool:
+    """Whether kernels are compiled for AVX-512."""
+    chosen = config.CPU_FEATURES
+    return "+avx512f" in (get_host_cpu_features() if chosen is None else chosen)
 
-    def __init__(self, dtype: types.Float) -> None:
-        self.dtype = dtype
-        self.lanes = VECTOR_BYTES * 8 // dtype.bitwidth
-        super().__init__(name=f"Vector({dtype})")
+
+class WideArray(types.Array):
+    """The Numba type of an array whose vectors are wide. It exists only inside a kernel."""
+
+    def __init__(self, array: types.Array) -> None:
+        super().__init__(array.dtype, array.ndim, array.layout, name=f"wide {array}")
+
+    @property
+    def key(self) -> Any:
+        """What tells it from other types."""
+        return self.name
+
+
+register_model(WideArray)(models.ArrayModel)
+
+
+@intrinsic
+def widened(_: Any, arrays: Any) -> Any:
+    """The same nested named tuples of arrays, of which all functions here then make wide vectors."""
+
+    def retyped(own: Any) -> Any:
+        if isinstance(own, types.BaseNamedTuple):
+            return types.BaseTuple.from_types(list(map(retyped, own)), own.instance_class)
+        return WideArray(own) if isinstance(own, types.Array) else own
+
+    return retyped(arrays)(arrays), lambda *call: call[3][0]
+
+
+class Vector(types.Type):
+    """The Numba type of one vector of an array's floats."""
+
+    def __init__(self, array: types.Array) -> None:
+        self.dtype = array.dtype
+        self.lanes = (WIDE_BYTES if isinstance(array, WideArray) else VECTOR_BYTES) * 8 // self.dtype.bitwidth
+        super().__init__(name=f"Vector({self.lanes} {self.dtype})")
 
 
 @register_model(Vector)
@@ -47,7 +83,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _vector_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    vector = context.get_value_type(Vector(signature.args[0].dtype))
+    vector = context.get_value_type(Vector(signature.args[0]))
     return builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer())
 
 
@@ -62,7 +98,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_vector_address(context, builder, signature, arguments), align=4)
 
-    return Vector(array.dtype)(array, types.intp), generate
+    return Vector(array)(array, types.intp), generate
 
 
 @intrinsic
@@ -92,7 +128,7 @@ def spread(_: Any, array: Any, index: Any) -> Any:
             builder, builder.insert_element(empty, value, _INDEX(0)), empty, [0] * empty.type.count
         )
 
-    return Vector(array.dtype)(array, types.intp), generate
+    return Vector(array)(array, types.intp), generate
 
 
 def _constant(value: float) -> Any:
@@ -100,7 +136,7 @@ def _constant(value: float) -> Any:
 
     @intrinsic
     def filled(_: Any, array: Any) -> Any:
-        vector = Vector(array.dtype)
+        vector = Vector(array)
         return vector(array), lambda context, *_: context.get_value_type(vector)([value] * vector.lanes)
 
     return filled
@@ -113,7 +149,7 @@ zero, negative_zero, one = _constant(0.0), _constant(-0.0), _constant(1.0)
 @intrinsic
 def lanes_of(_: Any, array: Any) -> Any:
     """How many of the array's numbers a vector holds, as a constant."""
-    return types.intp(array), lambda context, *_: context.get_constant(types.intp, Vector(array.dtype).lanes)
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, Vector(array).lanes)
 
 
 def _from_element(start: int, lanes: int) -> Callable[..., Any]:

@@ -40,6 +40,7 @@ from emadj.fdtd.kernel.simd import (
     spread,
     store,
     swap_float_mode,
+    widened,
     yield_core,
 )
 from emadj.fdtd.kernel.yee import OPTIONS, inlined, layer, update_rows
@@ -219,6 +220,12 @@ def _advance(
 @_entry
 def _advance_full(update_coefficients: UpdateCoefficients, state: FieldState, job: Job, worker: int) -> None:
     _advance(update_coefficients, state, job, worker, FULL)
+
+
+@_entry
+def advance_wide(update_coefficients: UpdateCoefficients, state: FieldState, job: Job, worker: int) -> None:
+    """The full mode, on arrays that are laid out in wide vectors."""
+    _advance(widened(update_coefficients), widened(state), job, worker, FULL)
 
 
 @_entry

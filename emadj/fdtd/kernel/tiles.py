@@ -71,5 +71,5 @@ def _has_small_own_cache() -> bool:
     """Whether a core's level-2 cache is so small that deep tiles in the shared cache are faster."""
     with suppress(OSError, ValueError):
         size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text()
-        return 1024 * int(size.strip().removesuffix("K")) < _PRIVATE_BYTES
+        return 1024 * int(size.strip().removesuffix("K")) < 2 * _PRIVATE_BYTES
     return False

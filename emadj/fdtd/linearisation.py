@@ -37,11 +37,14 @@ class ExactLinearisation:
 
     is_exact = True
 
+    def __init__(self, threads: int = 1) -> None:
+        self._threads = threads
+
     def jacobian(self, point: DesignPoint, is_pinned: bool = False) -> Jacobian:
         """Raises CaseError for a parameter that changes nothing."""
         assembly = point.assembly
         assert isinstance(assembly, Assembly)
-        jacobian = differentiate(assembly, tuple(point.spatial_scope.parameters), is_pinned)
+        jacobian = differentiate(assembly, tuple(point.spatial_scope.parameters), is_pinned, self._threads)
         if not assembly.scene.is_algebraic:
             require_effect(jacobian, assembly, point.discretisation.structure.ports)
         return jacobian

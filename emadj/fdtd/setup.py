@@ -148,8 +148,14 @@ class Setup:
 
     def memory(self, recorded: int = 0) -> int:
         """Bytes for the port runs, with so many entries recorded for derivatives."""
-        record = _INDEX_BYTES * recorded if self.is_filed(recorded, self._runs) else self._record(recorded)
-        return int(self._share * self._runs * (self.lattice.state_bytes() + record))
+        records: float = self._runs * self._record(recorded)
+        if self.is_filed(recorded, self._runs):  # unless some runs are mirror images, and the others fit
+            records = self._runs * _INDEX_BYTES * recorded + self._budget * (not self.is_filed(recorded, 1))
+        return int(self._share * (self._runs * self.lattice.state_bytes() + records))
+
+    @property
+    def _budget(self) -> float:
+        return 1e9 * self.settings.memory if self.settings.memory else _RECORD_BYTES
 
     def seconds(self, steps: int, runs: int) -> float:
         """The time that so many steps of so many runs take on a usual machine."""
@@ -165,8 +171,7 @@ class Setup:
 
     def is_filed(self, recorded: int, runs: int) -> bool:
         """Whether the records go to disk. Runs on workers must bring back many samples at once."""
-        budget = 1e9 * self.settings.memory if self.settings.memory else _RECORD_BYTES
-        return self.settings.executor is None and runs * self._record(recorded) > budget
+        return self.settings.executor is None and runs * self._record(recorded) > self._budget
 
     def _record(self, recorded: int) -> int:
         return ExtrapolatingDft.bytes_needed(

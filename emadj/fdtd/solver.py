@@ -95,7 +95,10 @@ class FdtdSolver:
     def solve(self, values: Mapping[str, Any] | None = None, *, derivatives: bool = True) -> Result:
         """The responses at these values, with their exact derivatives."""
         start = time.perf_counter()
-        result = self.solve_at(self._point(values or {}), ExactLinearisation() if derivatives else None)
+        result = self.solve_at(
+            self._point(values or {}),
+            ExactLinearisation(self.settings.thread_count()) if derivatives else None,
+        )
         return dataclasses.replace(result, details={**result.details, "seconds": time.perf_counter() - start})
 
     @_BLAS.wrap(limits=1)
@@ -151,7 +154,7 @@ class FdtdSolver:
 
     def forecast(self) -> dict[str, int | str]:
         """What a run would take. Resonant parts ring on after the pulse, and take more steps."""
-        return self.forecast_at(self._point({}), ExactLinearisation())
+        return self.forecast_at(self._point({}), ExactLinearisation(self.settings.thread_count()))
 
     def forecast_at(self, point: DesignPoint, linearisation: Linearisation) -> dict[str, int | str]:
         """The same for coefficients on this grid."""

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -12,6 +13,7 @@ from emadj.files.authorship import FIGURE_MARK
 from emadj.results.labels import one_line, printable
 
 _TITLE_LETTERS_AN_INCH = 11
+_PNG_EFFORT = 3  # of 9; the usual 6 takes a fifth of a figure's time
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:
@@ -28,7 +30,9 @@ def save_figure(figure: Figure, path: Path) -> None:
             text.set(text=printable(text.get_text()), parse_math="$" not in text.get_text(), usetex=False)
     with replacing(path) as scratch, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=110, metadata={"Creator": FIGURE_MARK})
+        kind = path.suffix[1:].lower()
+        options: dict[str, Any] = {"pil_kwargs": {"compress_level": _PNG_EFFORT}} if kind == "png" else {}
+        figure.savefig(scratch, format=kind, dpi=110, metadata={"Creator": FIGURE_MARK}, **options)
     for warning in caught:
         if not str(warning.message).startswith(("Glyph", "Matplotlib currently does not support")):
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)

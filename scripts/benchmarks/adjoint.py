@@ -11,7 +11,7 @@ from scripts.benchmarks.common import in_turn, ratio
 from scripts.measured_page import table
 
 TITLE = "The reversed-time adjoint"
-STEPS = 1500
+STEPS, PAIRS = 1500, 7
 
 
 def make_case(step, with_densities):
@@ -47,16 +47,17 @@ def costs(with_densities, settings):
     def gradient(solver, record):
         assert solver.solve().details["record"] == record
 
-    set_up.solve()  # loads the kernels
-    start, forward, *others = in_turn(
+    gradient(whole, "whole")  # loads the kernels
+    start, longer_start, forward, *others = in_turn(
         lambda: set_up.solve(derivatives=False),
+        set_up.solve,
         lambda: whole.solve(derivatives=False),
         lambda: gradient(whole, "whole"),
         lambda: gradient(lean, "checkpoints"),
+        rounds=PAIRS,
     )
     cells = [
-        f"{ratio(own, forward)}; {np.median((own - start) / (forward - start)):.2g} in steps"
-        for own in others
+        f"{ratio(own, forward)}; {ratio(own - longer_start, forward - start)} in steps" for own in others
     ]
     count = np.prod(case.designs[0].cells) if with_densities else 1
     return f"{count:,}", f"{np.median(forward):.1f} s", *cells
@@ -90,7 +91,7 @@ def study():
     settings = emadj.Settings(steps=STEPS, s_parameters=False)
     return [
         f"A value and its gradient, in forward solves, on a million cells for {STEPS:,} steps. The last "
-        "figure leaves out set-up.",
+        "figure leaves out set-up, as the time of the same solve with 8 steps.",
         table(
             ("Variables", "Forward solve", "Original field kept whole", "With checkpoints"),
             [costs(own, settings) for own in (False, True)],

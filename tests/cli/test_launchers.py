@@ -76,7 +76,7 @@ def test_a_sweep_needs_no_posix_call(tmp_path, monkeypatch):
     for name in ("sched_getaffinity", "sysconf", "getuid", "fork"):
         monkeypatch.delattr(os, name, raising=False)
     monkeypatch.setattr(tiles, "Path", lambda _: types.SimpleNamespace(read_text=absent))
-    assert tiles._has_small_own_cache.__wrapped__() is False
+    assert tiles._most_for_own_cache.__wrapped__() == np.inf
     assert np.array_equal(case.sweep(settings, grid=grid, journal=tmp_path / "journal").s, wanted.s)
     arrived = types.SimpleNamespace(Test=lambda: True)
     pair = types.SimpleNamespace(

@@ -20,6 +20,7 @@ INTERFACE = {
     "lattice": {"IS_MID_CELL", "Axis", "Lattice"},
     "mirror": {"are_equal", "is_symmetric", "is_symmetric_across", "mirrored"},
     "runs": {"CELL_STEPS_PER_CALL", "Currents", "Run", "Sampling", "ThreadPool", "TimeSteps", "block_steps"},
+    "simd": {"has_wide_registers"},
 }
 LATTICE = {"order", "handedness", "counts", "lanes", "vectors", "row_size", "slots", "mode"}
 LATTICE |= {"field_shape", "state_shapes", "metrics", "by_vectors", "by_rows", "kernel_index", "entries_at"}

@@ -98,6 +98,10 @@ class BackwardRun:
             decimation.interpolation(around.ravel(), numbers),
             _cuts(rows.shape[1], thread_pool.threads),
         )
+        if len(runs) == 1 and (products := self._strands[0].products).is_diagonal:  # none needs it rebuilt
+            by_row = weights.reshape(last - first, 3, -1)
+            thread_pool.perform(products.kept_tasks(adjoints[0], rows, by_row, cuts), True)
+            return
         thread_pool.perform(
             [partial(np.matmul, weights, rows[:, part], rebuilt[:, part]) for part in cuts], True
         )

@@ -4,7 +4,8 @@ import numpy as np
 
 from emadj.support.compiled import kernel
 
-_TILE = 1024  # columns whose partial sums stay in the nearest cache
+_TILE = 512  # columns whose partial sums stay in the nearest cache
+_NEGLIGIBLE = 1e-12  # the rounding of a zero of the interpolating sinc
 
 
 @kernel
@@ -29,6 +30,47 @@ def correlate(
                 old, new = (second, third) if magnetic[n] else (first, second)
                 changes[n] += weights[n] * (new - old)
                 totals[n] += weights[n] * (new + old)
+        for n in range(stop - start):
+            sums[0, start + n] += changes[n]
+            sums[1, start + n] += totals[n]
+
+
+@kernel
+def correlate_kept(
+    adjoint: np.ndarray,
+    record: np.ndarray,
+    weights: np.ndarray,
+    is_magnetic: np.ndarray,
+    sums: np.ndarray,
+    low: int,
+    high: int,
+) -> None:
+    """The same for the kept steps of a decimated `record` [row, column].
+
+    `weights` [row of `adjoint`, before or now or after, row of the record] interpolate the forward field.
+    """
+    partial, fields = np.empty((2, _TILE), adjoint.dtype), np.empty((3, _TILE), adjoint.dtype)
+    for start in range(low, high, _TILE):
+        stop = min(start + _TILE, high)
+        changes, totals, magnetic = partial[0], partial[1], is_magnetic[start:stop]
+        before, now, after = fields[0], fields[1], fields[2]
+        partial[:] = 0
+        for row in range(len(adjoint)):
+            fields[:] = 0
+            for kept in range(len(record)):
+                values = record[kept, start:stop]
+                back, here, forth = weights[row, 0, kept], weights[row, 1, kept], weights[row, 2, kept]
+                for n in range(stop - start if abs(back) + abs(forth) > _NEGLIGIBLE else 0):
+                    before[n] += back * values[n]
+                    after[n] += forth * values[n]
+                for n in range(stop - start if abs(here) > _NEGLIGIBLE else 0):
+                    now[n] += here * values[n]
+            samples = adjoint[row, start:stop]
+            for n in range(stop - start):
+                first, second, third = before[n], now[n], after[n]
+                old, new = (second, third) if magnetic[n] else (first, second)
+                changes[n] += samples[n] * (new - old)
+                totals[n] += samples[n] * (new + old)
         for n in range(stop - start):
             sums[0, start + n] += changes[n]
             sums[1, start + n] += totals[n]

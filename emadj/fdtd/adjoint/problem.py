@@ -35,6 +35,7 @@ from emadj.support.memory import available_memory, require_memory
 
 _BUDGET_SHARE = 0.25  # of the machine's memory, unless the settings say otherwise
 _BLOCK_SHARE = 0.1  # of the budget, for the adjoint runs' samples on their way to the sums
+_LEAST_REACHES = 4  # of the decimation's filter in a block, whose sources are found for two more
 _DECIMATED_SHARE = 0.02  # of the cells: a record of fewer entries costs too little to be decimated
 
 
@@ -127,7 +128,8 @@ class AdjointProblem:
         require_memory((runs + 1) * lattice.state_bytes(), lattice.cells)
         for decimation in (self._decimation(probes), Decimation()):
             row = (runs + 3 * (decimation.interval > 1)) * probes.row_bytes
-            block = int(np.clip(_BLOCK_SHARE * self._budget // row, 1, decimation.rows(forward.block)))
+            most = decimation.rows(max(forward.block, _LEAST_REACHES * decimation.reach))
+            block = int(np.clip(_BLOCK_SHARE * self._budget // row, 1, most))
             if window_length(probes, decimation, spare := self._budget - block * row, self.rule.most_steps):
                 break
         return Tape(probes, decimation, spare, self.rule.most_steps, self.rule.steps is not None), block

@@ -37,7 +37,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadj.fdtd.adjoint.correlation import correlate, respond
+from emadj.fdtd.adjoint.correlation import correlate, correlate_kept, respond
 from emadj.fdtd.adjoint.cross_products import CrossForm, CrossProducts
 from emadj.fdtd.kernel.coefficients import UpdateCoefficients
 from emadj.fdtd.kernel.cpml_transpose import CpmlStretch
@@ -171,6 +171,18 @@ class Products:
         filtered = [partial(one.add, adjoint, forward, self._is_magnetic) for one in self._filters]
         crossed = [partial(self._cross.add, adjoint, forward)] if self._cross else []
         return [*crossed, *map(same, cuts), *([mixed] if len(self._mixed) else []), *filtered]
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether every pair is an entry with itself, unfiltered."""
+        return not (self._cross or len(self._mixed) or self._filters)
+
+    def kept_tasks(
+        self, adjoint: np.ndarray, record: np.ndarray, weights: np.ndarray, cuts: Sequence[slice]
+    ) -> list[Callable[[], None]]:
+        """If it `is_diagonal`, the work for some kept steps. The arrays are those of `correlate_kept`."""
+        shared = adjoint, record, weights, self._is_magnetic, self._same_sums
+        return [partial(correlate_kept, *shared, cut.start, cut.stop) for cut in cuts]
 
     def by_cross_terms(self) -> np.ndarray | float:
         """[parameter]: what the cross terms add to the derivatives."""

@@ -128,6 +128,7 @@ class Run:
             self._tilings[workers] = block_depth(self.lattice), tile_edges(self.lattice, self._loads, workers)
         (depth, edges), (electric, magnetic) = self._tilings[workers], self._drives
         signals = np.ascontiguousarray(signals, self.lattice.dtype)
+        assert all(s.rows.flags.c_contiguous for s in samplings if s)
         given = [arrays.Sampler(s.probes.taps, s.rows, s.first, s.interval) for s in samplings if s]
         idle = arrays.Sampler(electric.taps, np.empty((0, 0), self.lattice.dtype), steps, 1)
         counters = np.zeros(workers * arrays.COUNTER_SPACING, np.int64)

@@ -118,6 +118,16 @@ def read(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def write(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """The reverse of `read`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments))
+
+    return types.void(array, types.intp, array.dtype), generate
+
+
+@intrinsic
 def spread(_: Any, array: Any, index: Any) -> Any:
     """array[index] in every lane."""
 

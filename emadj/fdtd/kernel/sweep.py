@@ -41,6 +41,7 @@ from emadj.fdtd.kernel.simd import (
     store,
     swap_float_mode,
     widened,
+    write,
     yield_core,
 )
 from emadj.fdtd.kernel.yee import OPTIONS, inlined, layer, update_rows
@@ -51,11 +52,13 @@ _entry = cached_kernel(nogil=True, **OPTIONS)
 
 @inlined
 def _inject(
-    drive: SourceTaps, flat: np.ndarray, first: int, last: int, signals: np.ndarray, step: int
+    drive: SourceTaps, fields: np.ndarray, first: int, last: int, signals: np.ndarray, step: int
 ) -> None:
     """Add the sources that lie in the rows first ≤ row < last to the fields."""
+    row = step * signals.shape[1]
     for n in range(drive.taps.starts[first], drive.taps.starts[last]):
-        flat[drive.taps.offsets[n]] += drive.amplitudes[n] * signals[step, drive.columns[n]]
+        at, signal = read(drive.taps.offsets, n), read(signals, row + read(drive.columns, n))
+        write(fields, at, read(fields, at) + read(drive.amplitudes, n) * signal)
 
 
 @inlined
@@ -124,7 +127,7 @@ def _add_product(matrix: SparseRows, source: np.ndarray, target: np.ndarray, fir
         total = matrix.weights.dtype.type(0)
         for term in range(read(matrix.ends, line), read(matrix.ends, line + 1)):
             total += read(matrix.weights, term) * read(source, read(matrix.sources, term))
-        target.flat[read(matrix.targets, line)] += total
+        write(target, read(matrix.targets, line), read(target, read(matrix.targets, line)) + total)
 
 
 @inlined
@@ -134,8 +137,9 @@ def _sample(sampler: Sampler, fields: np.ndarray, first: int, last: int, step: i
     if step >= sampler.first and starts[last] > starts[first]:
         sample, remainder = divmod(step - sampler.first, sampler.interval)
         if remainder == 0 and sample < len(sampler.samples):
+            row = sample * sampler.samples.shape[1]
             for n in range(starts[first], starts[last]):
-                sampler.samples[sample, n] = read(fields, read(offsets, n))
+                write(sampler.samples, row + n, read(fields, read(offsets, n)))
 
 
 @layer
@@ -150,23 +154,20 @@ def _update_strip(
     mode: int,
 ) -> None:
     """One step of the rows (i, low ≤ j < high). None of them reads another's new E, or an H not yet due."""
-    flat, first, last = (
-        state.fields.flat,
-        i * update_coefficients.rows.shape[1] + low,
-        i * update_coefficients.rows.shape[1] + high,
-    )
+    width = update_coefficients.rows.shape[1]
+    first, last = i * width + low, i * width + high
     driven, has_filters = step < job.signals.shape[0], len(update_coefficients.ade_filters.blocks) > 0
     if has_filters:
         _filter_h(update_coefficients.ade_filters, state, first, last)
     if driven:
-        _inject(job.magnetic, flat, first, last, job.signals, step)
+        _inject(job.magnetic, state.fields, first, last, job.signals, step)
     if len(state.capacitors):
         _add_product(update_coefficients.capacitors.driving, state.capacitors, state.fields, first, last)
     update_rows(update_coefficients, state, i, low, high, mode)
     if len(state.capacitors):
         _add_product(update_coefficients.capacitors.charging, state.fields, state.capacitors, first, last)
     if driven:
-        _inject(job.electric, flat, first, last, job.signals, step)
+        _inject(job.electric, state.fields, first, last, job.signals, step)
     if has_filters:
         _filter_e(update_coefficients.ade_filters, state, first, last)
     _sample(job.samplers[0], state.fields, first, last, step)

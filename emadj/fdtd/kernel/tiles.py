@@ -60,16 +60,18 @@ def tile_edges(lattice: Lattice, loads: np.ndarray, workers: int) -> np.ndarray:
 
 def _rows_in_cache(lattice: Lattice) -> int:
     """How many rows a tile may hold."""
-    size = (
-        _SHARED_BYTES if lattice.state_bytes() > _CACHED_BYTES and _has_small_own_cache() else _PRIVATE_BYTES
-    )
+    size = _SHARED_BYTES if lattice.state_bytes() > _most_for_own_cache() else _PRIVATE_BYTES
     return size * lattice.counts[0] * lattice.counts[1] // lattice.state_bytes()
 
 
 @functools.cache
-def _has_small_own_cache() -> bool:
-    """Whether a core's level-2 cache is so small that deep tiles in the shared cache are faster."""
+def _most_for_own_cache() -> float:
+    """The bytes of fields up to which tiles in a core's level-2 cache beat deep ones in the shared cache.
+
+    They were measured as 12 MB beside 512 kB of it, and 24 MB beside 1 MB. A larger one holds deep tiles.
+    """
     with suppress(OSError, ValueError):
         size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text()
-        return 1024 * int(size.strip().removesuffix("K")) < 2 * _PRIVATE_BYTES
-    return False
+        if (kilobytes := int(size.strip().removesuffix("K"))) <= 1024:
+            return _CACHED_BYTES * max(kilobytes / 512, 1)
+    return math.inf

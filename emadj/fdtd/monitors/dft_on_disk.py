@@ -26,6 +26,8 @@ class DftOnDisk(ExtrapolatingDft):
     It lies in `folder`. The other arguments are those of `ExtrapolatingDft`.
     """
 
+    is_in_memory = False
+
     def __init__(self, folder: str | None, *given: Any) -> None:
         self._folder, self._lock = folder or tempfile.gettempdir(), threading.Lock()
         super().__init__(*given)

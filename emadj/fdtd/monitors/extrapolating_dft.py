@@ -8,29 +8,48 @@ not linear in it. The port runs use it; the reversed-time run needs an exact tra
 `fixed_dft.py`.
 """
 
-from typing import Protocol
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from emadj.fdtd.monitors.ringdown import tail_weights, witnesses
 
+_BLOCK = 8192  # columns
 
-class Spectra(Protocol):
-    """The transforms of one run's record."""
+
+class Record(Protocol):
+    """What holds the transforms of one run. `ExtrapolatingDft` says what they are."""
 
     def transform(self, columns: slice | np.ndarray, fade: int, orders: int) -> list[np.ndarray]:
         """[column, frequency], and its derivative by ω if `orders` is 2."""
 
-    def factored(
-        self, columns: slice | np.ndarray, fade: int, orders: int
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Real samples [column, sample] and a matrix whose product is those side by side, if it has them."""
+
+class Spectra(NamedTuple):
+    """Where the transforms of one run are found. A mirror image has `columns` and `signs` in another's."""
+
+    record: Record
+    columns: np.ndarray | None = None
+    signs: np.ndarray | None = None
+
+    def at(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The columns of the record that stand for these, and their signs [column, 1] if they have any."""
+        if self.columns is None or self.signs is None:
+            return columns, None
+        return self.columns[columns], self.signs[columns, None]
+
+    def transform(self, columns: np.ndarray, fade: int, orders: int) -> list[np.ndarray]:
+        """That of a `Record`."""
+        own, signs = self.at(columns)
+        return [part if signs is None else part * signs for part in self.record.transform(own, fade, orders)]
 
 
 class ExtrapolatingDft:
     """Transforms [column, frequency], with their derivatives by frequency, of a record [sample, column]."""
 
-    _orders = 2
+    is_in_memory, _orders = True, 2
 
     def __init__(
         self, columns: int, omega: np.ndarray, interval: float, capacity: int, dtype: np.dtype, noise: float
@@ -42,7 +61,8 @@ class ExtrapolatingDft:
         self._omega, self._interval, self._noise = omega, interval, noise
         self._known: tuple[tuple[int, int], list[np.ndarray]] = (-1, 0), []
         self.witnesses: slice | np.ndarray = witnesses(columns)
-        self._capacity, self._dtype = capacity, dtype
+        self.follows: ExtrapolatingDft | None = None  # a mirror image takes the ringing of its source
+        self.size, self._capacity, self._dtype = columns, capacity, dtype
         self._folded = self._held = 0
         self._allocate(columns)
 
@@ -70,6 +90,24 @@ class ExtrapolatingDft:
         """
         sums = self._summed(columns, self._present(fade)[:orders])
         return [own.view(np.result_type(own, 1j)) for own in sums]
+
+    def side_by_side(self, columns: slice | np.ndarray, fade: int, orders: int) -> np.ndarray:
+        """The arrays of `transform` as one, [column, order and frequency]."""
+        if self._folded:
+            return np.hstack(self.transform(columns, fade, orders))
+        sums = self._samples(columns).T @ np.hstack(self._present(fade)[:orders])
+        return sums.view(np.result_type(sums, 1j))
+
+    def whole(self, fade: int, orders: int, pool: Executor) -> np.ndarray:
+        """The same for all columns, in blocks that stay in a cache."""
+        self._present(fade)  # before the threads ask for it
+        whole = np.empty((self.size, orders * len(self._omega)), np.result_type(self._dtype, 1j))
+
+        def fill(start: int) -> None:
+            whole[start : start + _BLOCK] = self.side_by_side(slice(start, start + _BLOCK), fade, orders)
+
+        list(pool.map(fill, range(0, self.size, _BLOCK)))
+        return whole
 
     def factored(
         self, columns: slice | np.ndarray, fade: int, orders: int
@@ -121,7 +159,9 @@ class ExtrapolatingDft:
         phases = np.exp(-1j * time * self._omega)
         derivatives = -1j * time * phases
         weights, by_phase = tail_weights(
-            self._witnessed()[count - fade : count], self._omega * self._interval, self._noise
+            (self.follows or self)._witnessed()[count - fade : count],
+            self._omega * self._interval,
+            self._noise,
         )
         last = slice(count - len(weights), count)
         derivatives[last] = derivatives[last] * weights + phases[last] * by_phase * self._interval

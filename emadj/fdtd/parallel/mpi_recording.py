@@ -6,7 +6,7 @@ Each records its planes, and only small sums pass between them.
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,13 +68,16 @@ class SplitReaction(ReactionIntegral):
 class SplitRecording(Recording):
     """A rank's records: its planes' probes, and those few from which one process would judge the ringing."""
 
+    copies_images = True  # the image of a probe may lie with another rank
+
     def __init__(self, system: DiscreteSystem, *others: Any) -> None:
         assert system.setup.subdomain is not None
         self._subdomain, self._ranks = system.setup.subdomain, system.setup.subdomain.ranks
         self.cell_steps_per_call *= self._ranks.size
         super().__init__(system, *others)
-        for record in self.fields:
+        for number, record in self._records.items():
             record.witnesses = self._shared
+            record.follows = self._records[self._copies[number][0]] if number in self._copies else None
 
     def _mirrors(self, excitations: Sequence[tuple[Currents, np.ndarray]], finds_images: bool) -> Mirrors:
         return SplitMirrors(
@@ -126,7 +129,7 @@ class SplitRecording(Recording):
     def _perform(self, thread_pool: ThreadPool, work: Sequence[TimeSteps]) -> None:
         self._subdomain.step(thread_pool, work)
 
-    def _copy_images(self, buffers: Sequence[np.ndarray]) -> None:
+    def _copy_images(self, buffers: Mapping[int, np.ndarray]) -> None:
         for number, (source, _, signs) in self._copies.items():
             routes, image = self._routes[number], buffers[number]
             borders = {
@@ -143,7 +146,7 @@ class SplitRecording(Recording):
     def _complete(self, taken: int) -> None:
         for record in (*self._voltages, *self._surface_records):
             self._ranks.add_up("the ports' samples", record.room()[:taken])
-        for record in self.fields:
+        for record in self._records.values():
             samples = np.where(self._is_owned, record.room()[:taken, self._shared], 0)
             self._ranks.add_up("the fields' samples", samples)
             record.room()[:taken, self._shared] = samples

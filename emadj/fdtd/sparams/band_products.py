@@ -8,12 +8,15 @@ for each pair of patterns, at a cost that does not grow with the number of frequ
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from emadj.fdtd.monitors.extrapolating_dft import Spectra
+from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft, Record, Spectra
+from emadj.support.arrays import numbered
 
 MOST_PLAIN = 24  # spectra of an entry, beyond which patterns are quicker
 _SKETCHES = (
@@ -35,22 +38,36 @@ class BandFields(NamedTuple):
     patterns: np.ndarray | None = None
 
     @staticmethod
-    def of(record: Spectra, columns: np.ndarray, fade: int, orders: int, is_plain: bool) -> BandFields:
-        """At these rising columns of a record."""
+    def of(record: Record, columns: np.ndarray, fade: int, orders: int, is_plain: bool) -> BandFields:
+        """At these columns of a record."""
+        (low, high), picked = (columns.min(), columns.max()), None
         span: slice | np.ndarray = columns
-        picked: slice | np.ndarray = slice(None)
-        if columns[-1] - columns[0] <= _SPARSE * len(columns):  # reading past other probes is then faster
-            span = slice(columns[0], columns[-1] + 1)
-            picked = picked if columns[-1] - columns[0] < len(columns) else columns - columns[0]
+        if high - low <= _SPARSE * len(columns):  # reading past other probes is then faster
+            span, picked = slice(low, high + 1), columns - low
+        elif (np.diff(columns) < 0).any():
+            span, picked = numbered(columns)
+        fields = BandFields._of_span(record, span, fade, orders, is_plain)
+        return fields if picked is None else fields.part(picked)
+
+    @staticmethod
+    def _of_span(
+        record: Record, span: slice | np.ndarray, fade: int, orders: int, is_plain: bool
+    ) -> BandFields:
+        if not isinstance(record, ExtrapolatingDft):
+            return BandFields(np.hstack(record.transform(span, fade, orders)), orders)
         if not is_plain and (factored := record.factored(span, fade, orders)):
             samples, factors = factored
             if found := _patterns(_sketch(samples) @ factors, samples.dtype):
                 values = samples @ (factors @ found[0]).view(float).astype(samples.dtype)
-                return BandFields(values.view(np.result_type(values, 1j))[picked], orders, found[1])
-        values = np.hstack(record.transform(span, fade, orders))[picked]
+                return BandFields(values.view(np.result_type(values, 1j)), orders, found[1])
+        values = record.side_by_side(span, fade, orders)
         if not is_plain and (found := _patterns(_sketch(values), values.real.dtype)):
             return BandFields(values @ found[0].astype(values.dtype), orders, found[1])
         return BandFields(values, orders)
+
+    def part(self, entries: np.ndarray) -> BandFields:
+        """Those of some entries."""
+        return self._replace(values=self.values.take(entries, axis=0))
 
     def spectra(self) -> list[np.ndarray]:
         """[entry, frequency] for each order."""
@@ -64,6 +81,33 @@ class BandFields(NamedTuple):
         return self._replace(
             values=(matrix @ self.values.view(self.values.real.dtype)).view(self.values.dtype)
         )
+
+
+class RunFields:
+    """The fields of all runs at one moment. `fade` and `orders` are those of their transforms."""
+
+    def __init__(
+        self, runs: Sequence[Spectra], fade: int, orders: int, is_plain: bool, pool: Executor
+    ) -> None:
+        self._runs, self._how = runs, (fade, orders, is_plain)
+        # Most entries are asked for several times: by a run and its image, alone and in cross terms.
+        records = (run.record for run in runs if is_plain and isinstance(run.record, ExtrapolatingDft))
+        self._known = {
+            id(record): BandFields(record.whole(fade, orders, pool), orders)
+            for record in dict.fromkeys(records)
+            if record.is_in_memory
+        }
+
+    def at(self, columns: np.ndarray) -> list[BandFields]:
+        """Of each run, at these columns of its probes."""
+        fields = []
+        for run in self._runs:
+            (own, signs), known = run.at(columns), self._known.get(id(run.record))
+            fields.append(known.part(own) if known else BandFields.of(run.record, own, *self._how))
+            if signs is not None:
+                parts = fields[-1].values.view(signs.dtype)
+                parts *= signs
+        return fields
 
 
 def weighted_products(weights: sparse.csr_array, first: BandFields, second: BandFields) -> np.ndarray:

@@ -13,6 +13,7 @@ from emadj.fdtd.kernel.runs import Currents, Run, Sampling
 from emadj.fdtd.setup import DiscreteSystem
 from emadj.fdtd.sparams.symmetry import Mirrors
 from emadj.grid.sensitivity.jacobian import Jacobian
+from emadj.support.compiled import kernel
 
 _LEAST_CELLS = 20_000  # on fewer, the time steps take less time than looking for a mirror plane
 
@@ -69,5 +70,11 @@ class FoldedRuns:
     def unfold(self, taken: Sampling, whole: Sampling) -> None:
         """Fill the rows of the whole lattice's sampling from the one that was taken in its place."""
         _, columns, factors = self._unfoldings[whole.probes]
-        for row, target in zip(taken.rows, whole.rows, strict=False):
-            np.multiply(row.take(columns), factors, out=target)
+        _gather(taken.rows, columns, factors, whole.rows)
+
+
+@kernel
+def _gather(rows: np.ndarray, columns: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    for row in range(min(len(rows), len(out))):
+        for n in range(len(columns)):
+            out[row, n] = factors[n] * rows[row, np.uintp(columns[n])]

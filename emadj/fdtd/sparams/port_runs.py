@@ -72,6 +72,7 @@ class PortRuns:
         )
         self.sides = [setup.k * (1 + sign * _NUDGE) for sign in (-1, 1)]
         self._mixings: dict[int, np.ndarray] = {}  # from runs to unit waves at the reference planes, by side
+        self._known = (-1, 0), np.empty(0)
         self._readouts = [
             [mode_monitor.readout(k) for mode_monitor in self.mode_monitors] for k in self.sides
         ]
@@ -88,21 +89,26 @@ class PortRuns:
 
     def on_sides(self, derivatives: bool, by_frequency: bool = True) -> list[tuple[np.ndarray, np.ndarray]]:
         """S and dS just below and just above each frequency."""
-        system, recording, products = self.system, self.recording, None
-        if derivatives and self.reaction:
-            products = self.reaction.products(
-                recording.fields,
-                recording.columns,
-                system.setup.k,
-                system.clock,
-                recording.fade(),
-                1 + by_frequency,
-            )
+        system, recording = self.system, self.recording
+        products = self._products(1 + by_frequency) if derivatives and self.reaction else None
         voltages, driven, on_sides = recording.voltages(), np.eye(len(system.port_sources)), []
         for side in range(2):
             s, ds, self._mixings[side] = self.scatter(side, self.reading(side, voltages, driven), products)
             on_sides.append((s, ds))
         return on_sides
+
+    def _products(self, orders: int) -> np.ndarray:
+        """Those of the reaction. The last check of convergence mostly has them already."""
+        if self._known[0] != (self.step, orders):
+            assert self.reaction
+            recording, setup = self.recording, self.system.setup
+            self._known = (
+                (self.step, orders),
+                self.reaction.products(
+                    recording.fields, recording.columns, setup.k, self.system.clock, recording.fade(), orders
+                ),
+            )
+        return self._known[1]
 
     def centred(self, below: tuple[np.ndarray, ...], above: tuple[np.ndarray, ...]) -> Scattering:
         """The mean of S and dS on the two sides of each frequency, and their central differences."""
@@ -118,8 +124,8 @@ class PortRuns:
         """[frequency, port, entry]: recorded fields for a unit wave into each port, as last measured."""
         recording, fade = self.recording, self.recording.fade()
         columns = recording.probes.columns(entries)
-        fields = np.array([record.transform(columns, fade, 1)[0] for record in recording.fields])
-        return np.einsum("ref,frp->fpe", fields, self.mixing())
+        fields = [run.transform(columns, fade, 1)[0] for run in recording.fields]
+        return np.einsum("ref,frp->fpe", np.array(fields), self.mixing())
 
     def reading(self, side: int, voltages: np.ndarray, driven: np.ndarray) -> PortWaves:
         """The waves of runs that recorded the `mode_monitors`; `driven` [port, run] is 1 where one drives."""

@@ -21,7 +21,7 @@ from scipy import sparse
 from emadj.fdtd.clock import Clock
 from emadj.fdtd.kernel.lattice import IS_MID_CELL, Axis, Lattice
 from emadj.fdtd.monitors.extrapolating_dft import Spectra
-from emadj.fdtd.sparams.band_products import MOST_PLAIN, BandFields, weighted_products
+from emadj.fdtd.sparams.band_products import MOST_PLAIN, BandFields, RunFields, weighted_products
 from emadj.grid.sensitivity.jacobian import BY_INDUCTION, BY_MAGNETIC_LOSS, BY_MU, KINDS, CrossTerms, Jacobian
 from emadj.materials.pole_residue import PoleResidueModel
 from emadj.support.arrays import numbered
@@ -109,10 +109,11 @@ class ReactionIntegral:
         """
         if pairs is None:
             pairs = list(itertools.combinations_with_replacement(range(len(spectra)), 2))
-        is_plain = self._is_plain(len(k) * orders)
+        with ThreadPoolExecutor(self._threads) as pool:
+            runs = RunFields(spectra, fade, orders, self._is_plain(len(k) * orders), pool)
 
         def fields(entries: np.ndarray) -> list[BandFields]:
-            return [BandFields.of(record, columns[entries], fade, orders, is_plain) for record in spectra]
+            return runs.at(columns[entries])
 
         shape = orders, len(k), len(spectra), len(spectra)
         products = self._diagonal_products(fields, shape, pairs, k, clock)

@@ -1,14 +1,14 @@
 """Runs that advance together, and the extrapolating DFTs of what they record.
 
 Samples are as rare as the pulse's spectrum allows without aliasing. A run that is the mirror image of another
-takes no steps, and gets a copy of that one's samples. One that is its own image is folded.
+takes no steps, and shares that one's record of the fields. One that is its own image is folded.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,7 @@ from emadj.fdtd.kernel.entries import Entries, Probes
 from emadj.fdtd.kernel.lattice import Lattice
 from emadj.fdtd.kernel.runs import CELL_STEPS_PER_CALL, Currents, Run, Sampling, ThreadPool, TimeSteps
 from emadj.fdtd.monitors.dft_on_disk import DftOnDisk
-from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft
+from emadj.fdtd.monitors.extrapolating_dft import ExtrapolatingDft, Spectra
 from emadj.fdtd.monitors.phasor_record import PhasorRecord
 from emadj.fdtd.ports.mode_monitor import ModeMonitor
 from emadj.fdtd.setup import DiscreteSystem
@@ -41,6 +41,21 @@ class SampledSurface(Protocol):
         """[sample, pattern] from [sample, probe]."""
 
 
+class _Projection(NamedTuple):
+    """The `matrix` that takes some `columns` of a sample to the ports' patterns."""
+
+    matrix: sparse.csr_array
+    columns: np.ndarray
+
+    @staticmethod
+    def of(whole: sparse.csr_array, image: np.ndarray | None, signs: np.ndarray | None) -> _Projection:
+        """From that of all probes; with the columns and signs of an `image`, for its source's samples."""
+        columns = numbered(whole.indices)[0]
+        if image is None or signs is None:
+            return _Projection(whole[:, columns], columns)
+        return _Projection(sparse.csr_array(whole[:, columns] * signs[columns]), image[columns])
+
+
 class Recording:
     """Each run records the `mode_monitors`, the reaction's entries, and the field on a `surface`.
 
@@ -49,7 +64,7 @@ class Recording:
     The runs that a `phasor_record` names fill that too.
     """
 
-    cell_steps_per_call = CELL_STEPS_PER_CALL
+    cell_steps_per_call, copies_images = CELL_STEPS_PER_CALL, False
 
     def __init__(
         self,
@@ -65,14 +80,10 @@ class Recording:
         self.step = 0
         self._loudest, self.last_heard = 0.0, 0  # the largest port signal, and when it last mattered
         self.interval = system.sample_interval
-        is_filed = reaction is not None and setup.is_filed(reaction.size, len(excitations))
         mirrors = self._mirrors(excitations, finds_images=not surface)
         for number in phasor_record.runs if phasor_record else ():
             mirrors.images.pop(number, None)  # a copy would need the images of its entries too
         projection = self._place_probes(mode_monitors, reaction, mirrors)
-        self._monitored = numbered(projection.indices)[0]
-        self._projection = projection[:, self._monitored]  # from those columns to the ports' patterns
-        del projection
         self._stepped = [number for number in range(len(excitations)) if number not in self._copies]
         self._signals = [signals.astype(lattice.dtype) for _, signals in excitations]
         self.pulse_steps = max(map(len, self._signals)) - setup.pulse.tail(clock.dt)
@@ -88,25 +99,31 @@ class Recording:
         timing = clock.omega(setup.k), self.interval * clock.dt, setup.accuracy.capacity
         noise = setup.accuracy.noise
         self._voltages = [
-            ExtrapolatingDft(self._projection.shape[0], *timing, np.dtype(float), noise) for _ in excitations
+            ExtrapolatingDft(projection.shape[0], *timing, np.dtype(float), noise) for _ in excitations
         ]
+        # The runs that have samples of their own.
+        sampled = range(len(excitations)) if self.copies_images else self._stepped
+        is_filed = reaction is not None and setup.is_filed(reaction.size, len(sampled))
         kind = functools.partial(DftOnDisk, setup.settings.scratch) if is_filed else ExtrapolatingDft
-        self.fields: list[ExtrapolatingDft] = [
-            kind(self.probes.size, *timing, lattice.dtype, noise) for _ in (excitations if reaction else ())
+        self._records = {
+            n: kind(self.probes.size, *timing, lattice.dtype, noise) for n in sampled if reaction
+        }
+        self._scratch = {n: self.probes.buffer(_SCRATCH_ROWS) for n in sampled if not reaction}
+        self._sources = [  # for each run: that whose samples it reads, and for an image the columns and signs
+            (n, None, None) if n in sampled else self._copies[n] for n in range(len(excitations))
         ]
-        self._scratch = np.zeros(
-            (len(excitations), 0 if self.fields else _SCRATCH_ROWS, self.probes.size), lattice.dtype
-        )
+        self.fields = [Spectra(self._records[n], *image) for n, *image in self._sources if reaction]
+        self._projections = [_Projection.of(projection, image, signs) for _, image, signs in self._sources]
         self._surface_records = (
             [ExtrapolatingDft(surface.size, *timing, lattice.dtype, noise) for _ in excitations]
             if surface
             else []
         )
         self._further, self._further_columns = _shared([u.probes for u in (surface, phasor_record) if u])
-        sampled = range(len(excitations)) if surface else phasor_record.runs if phasor_record else ()
+        watched = range(len(excitations)) if surface else phasor_record.runs if phasor_record else ()
         self._samples = {  # of the further probes, by run
             number: np.zeros((_SCRATCH_ROWS // 4, self._further.size), lattice.dtype)
-            for number in sampled
+            for number in watched
             if self._further
         }
 
@@ -126,7 +143,7 @@ class Recording:
     def advance(self, thread_pool: ThreadPool, until: int) -> None:
         """Take all runs towards the step `until`, for a short while, and record their samples."""
         lattice, rooms = self.runs[0].lattice, [record.room() for record in self._voltages]
-        buffers = [record.room() for record in self.fields] or list(self._scratch)
+        buffers = {n: record.room() for n, record in self._records.items()} or self._scratch
         surface_rooms, first = [record.room() for record in self._surface_records], -self.step % self.interval
         rows = min(map(len, (rooms[0], buffers[0], *self._samples.values())))
         rows = min(rows, self._phasor_record.room()) if self._phasor_record else rows
@@ -145,10 +162,10 @@ class Recording:
         self._perform(thread_pool, work)
         for folded, sampling, whole in unfoldings:
             folded.unfold(sampling, whole)
-        self._copy_images([buffer[:taken] for buffer in buffers])
-        for room, buffer in zip(rooms, buffers, strict=True):
+        self._copy_images({n: buffer[:taken] for n, buffer in buffers.items()})
+        for room, (source, *_), projection in zip(rooms, self._sources, self._projections, strict=True):
             for row in range(taken):
-                room[row] = self._projection @ buffer[row, self._monitored]
+                room[row] = projection.matrix @ buffers[source][row].take(projection.columns)
         for n, samples in self._samples.items() if taken else ():
             if self._surface:
                 surface_rooms[n][:taken] = self._surface.compressed(samples[:taken, self._further_columns[0]])
@@ -162,7 +179,7 @@ class Recording:
                 self.last_heard = self.step + steps
             if not np.isfinite(level):
                 raise SolverError(f"the fields grew without bound by time step {self.step + steps}")
-        for record in (*self._voltages, *self.fields, *self._surface_records):
+        for record in (*self._voltages, *self._records.values(), *self._surface_records):
             record.took(taken)
         self.step += steps
 
@@ -180,11 +197,8 @@ class Recording:
         self._copies = mirrors.copies(*self.probes.list_entries()) if mirrors.images else {}
         return projection
 
-    def _copy_images(self, buffers: Sequence[np.ndarray]) -> None:
-        """Fill the buffers [sample, probe] of the runs that are mirror images."""
-        for number, (source, columns, signs) in self._copies.items():
-            for image, row in zip(buffers[number], buffers[source], strict=True):
-                np.multiply(row.take(columns), signs, out=image)
+    def _copy_images(self, buffers: Mapping[int, np.ndarray]) -> None:
+        """With `copies_images`, fill the buffers [sample, probe] of the runs that are mirror images."""
 
     def _start(self, currents: Currents) -> Run:
         return Run(self._system.setup.lattice, self._system.update_coefficients, currents)

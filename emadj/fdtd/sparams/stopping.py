@@ -93,7 +93,8 @@ class PortStoppingRule:
         if runs.reaction:
             last_change = abs(s - self._history[_S][-2]).max() if len(self._history[_S]) > 1 else math.inf
             if last_change < 3 * self._limits[_S]:
-                ds = runs.measure(derivatives=True, by_frequency=False).ds[0]
+                may_end = bool(self._history[_DS]) and all(c <= self._limits[n] for n, c in changes.items())
+                ds = runs.measure(derivatives=True, by_frequency=may_end).ds[0]  # the result will need both
                 changes[_DS] = self._change(_DS, ds * runs.scales[:, None, None, None], 1, relative_change)
             else:
                 self._history[_DS].clear()

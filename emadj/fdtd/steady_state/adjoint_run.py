@@ -18,6 +18,7 @@ import numpy as np
 from emadj.fdtd.driver import drive
 from emadj.fdtd.kernel.entries import Entries
 from emadj.fdtd.kernel.runs import Currents, ThreadPool
+from emadj.fdtd.monitors.extrapolating_dft import Spectra
 from emadj.fdtd.monitors.phasor_record import PhasorRecord
 from emadj.fdtd.parallel.placement import recording_for
 from emadj.fdtd.setup import DiscreteSystem
@@ -34,9 +35,6 @@ class _KnownSpectra(NamedTuple):
     def transform(self, columns: slice | np.ndarray, fade: int, orders: int) -> list[np.ndarray]:
         return [self.values[columns]]
 
-    def factored(self, columns: slice | np.ndarray, fade: int, orders: int) -> None:
-        """It keeps no samples."""
-
 
 def react(
     system: DiscreteSystem,
@@ -46,7 +44,7 @@ def react(
     forward: np.ndarray,
 ) -> np.ndarray:
     """Σ G·dX [parameter] at a single k, from fields [entry of the reaction] as the kernel samples them."""
-    fields = [_KnownSpectra(np.asarray(field, complex)[:, None]) for field in (adjoint, forward)]
+    fields = [Spectra(_KnownSpectra(np.asarray(field, complex)[:, None])) for field in (adjoint, forward)]
     products = reaction.products(fields, np.arange(len(forward)), k, system.clock, 0, 1, [(0, 1)])
     return -2 * combine(products[0], k, system.clock)[:, 0, 0, 1]
 

@@ -158,10 +158,13 @@ def _highest(assembly: BaseAssembly, nodes: np.ndarray, diagonal: np.ndarray, se
     """From the largest 1/ε that any flux on the six edges of a node sees. An edge has two nodes."""
     if not len(nodes):
         return 0.0
-    tensors = diagonal[:, :, None] * np.eye(6) + 2 * series[:, :, None] * series[:, None]
     empty = np.zeros(len(nodes))
     for axis in set(range(3)) - set(assembly.mesh.invariant):
         sizes = np.pad(np.diff(assembly.actual.lines[axis]), 1, mode="edge")
         empty += 4 / np.minimum(sizes[:-1], sizes[1:])[nodes[:, axis]] ** 2
     least_mu = assembly.scene.permeability().min()
-    return float(np.sqrt((np.linalg.eigvalsh(tensors)[:, -1] * empty).max() / least_mu))
+    # The largest eigenvalue lies between the largest term of the diagonal and the sum of both parts' own.
+    least, most = (diagonal + 2 * series**2).max(axis=1), diagonal.max(axis=1) + 2 * (series**2).sum(axis=1)
+    kept = most * empty >= (least * empty).max()
+    tensors = diagonal[kept, :, None] * np.eye(6) + 2 * series[kept, :, None] * series[kept, None]
+    return float(np.sqrt((np.linalg.eigvalsh(tensors)[:, -1] * empty[kept]).max() / least_mu))

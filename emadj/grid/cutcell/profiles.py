@@ -13,7 +13,7 @@ and `starts`, and `by_tiles` the last two.
 import numpy as np
 
 from emadj.materials.table import METAL
-from emadj.support.compiled import kernel
+from emadj.support.compiled import kernel, lean
 
 RANK, IS_CIRCLE, AXIS, MATERIAL, FIRST, LAST = range(6)
 OUTSIDE, INSIDE, CUT = range(3)
@@ -31,7 +31,7 @@ def across(axis: int) -> tuple[int, int]:
     return (1 if axis == 0 else 0), (1 if axis == 2 else 2)
 
 
-@kernel
+@lean
 def _contains(prism: np.ndarray, points: np.ndarray, at: np.ndarray) -> bool:
     """Whether a prism's profile holds the point `at`; for a polygon, by the even-odd rule."""
     first, last = prism[FIRST], prism[LAST]
@@ -49,7 +49,7 @@ def _contains(prism: np.ndarray, points: np.ndarray, at: np.ndarray) -> bool:
     return inside
 
 
-@kernel
+@lean
 def _classify(prism: np.ndarray, points: np.ndarray, box: np.ndarray, centre: np.ndarray) -> int:
     """Whether a box lies OUTSIDE a prism's profile, INSIDE it, or is CUT by it."""
     first, last = prism[FIRST], prism[LAST]
@@ -72,7 +72,7 @@ def _classify(prism: np.ndarray, points: np.ndarray, box: np.ndarray, centre: np
     return INSIDE if _contains(prism, points, centre) else OUTSIDE
 
 
-@kernel
+@lean
 def _add_crossings(
     prism: np.ndarray, points: np.ndarray, at: np.ndarray, axis: int, out: np.ndarray, n: int
 ) -> int:
@@ -96,11 +96,22 @@ def _add_crossings(
     return n
 
 
-@kernel
-def _edge_shares(cutting: np.ndarray, points: np.ndarray, box: np.ndarray, shares: np.ndarray) -> None:
-    """Fill shares[layer, column] with the part of each edge of the box on which that layer shows."""
-    at, stops = np.empty(3), np.empty(len(points) + 2)
-    inset = 1e-15 * np.abs(box).max()  # keeps a ray off a side that lies in the box's face
+@lean
+def _edge_shares(
+    cutting: np.ndarray,
+    points: np.ndarray,
+    box: np.ndarray,
+    shares: np.ndarray,
+    at: np.ndarray,
+    stops: np.ndarray,
+) -> None:
+    """Fill shares[layer, column] with the part of each edge of the box on which that layer shows.
+
+    `at` [3] and `stops` [two more than the points] are scratch.
+    """
+    inset = 0.0  # keeps a ray off a side that lies in the box's face
+    for place in box.flat:
+        inset = max(inset, 1e-15 * abs(place))
     for axis in range(3):
         a, b = across(axis)
         for corner in range(4):
@@ -114,7 +125,7 @@ def _edge_shares(cutting: np.ndarray, points: np.ndarray, box: np.ndarray, share
             )
 
 
-@kernel
+@lean
 def _paint_edge(
     cutting: np.ndarray,
     points: np.ndarray,
@@ -150,7 +161,7 @@ def _paint_edge(
             shares[other] = kept * shares[other] + (1 - kept) * (other == first)
 
 
-@kernel
+@lean
 def _complete(row: np.ndarray, varies: np.ndarray) -> None:
     """Fill in the faces and the volume from the edges: exactly for a plane cut, continuously for any.
 
@@ -228,20 +239,21 @@ def by_tiles(spans: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return np.searchsorted(tiles[order], numbers[..., None] + [0, 1]), prisms[order]
 
 
-@kernel
+@lean
 def _cutting(
-    prisms: tuple, block: np.ndarray, rank: int, box: np.ndarray, out: np.ndarray
+    prisms: tuple, block: np.ndarray, rank: int, boxes: np.ndarray, centre: np.ndarray, out: np.ndarray
 ) -> tuple[int, int]:
     """Put the prisms that cut a block in `out`, topmost first; return their count and the rank below them.
 
     A prism is judged on its piece of the cell, `pieces[starts[prism, axis] + block]`, not on the block. So
     the planes of other bodies, which split blocks far from those bodies, do not change its model.
-    `box` becomes what the pieces of the cutting prisms have in common.
+    boxes[0] becomes what the pieces of the cutting prisms have in common; boxes[1] and `centre` are scratch.
     """
     table, spans, points, pieces, starts, tiles, members = prisms
     first, last = tiles[block[0] // _TILE, block[1] // _TILE, block[2] // _TILE]
-    piece, centre, count = np.empty((3, 2)), np.empty(3), 0
-    box[:, 0], box[:, 1] = -np.inf, np.inf
+    box, piece, count = boxes[0], boxes[1], 0
+    for axis in range(3):
+        box[axis, 0], box[axis, 1] = -np.inf, np.inf
     for n in members[first:last][::-1]:
         if table[n, RANK] < rank:
             break
@@ -270,11 +282,11 @@ def _cutting(
 @kernel
 def paint_prisms(prisms: tuple, blocks: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """Raise the ranks of the blocks that prisms cover. Return which of `blocks` a prism cuts."""
-    box, cutting = np.empty((3, 2)), np.empty_like(prisms[0])
+    boxes, centre, cutting = np.empty((2, 3, 2)), np.empty(3), np.empty_like(prisms[0])
     is_cut = np.zeros(len(blocks), np.bool_)
     for n in range(len(blocks)):
         i, j, k = blocks[n, 0], blocks[n, 1], blocks[n, 2]
-        count, ranks[i, j, k] = _cutting(prisms, blocks[n], ranks[i, j, k], box, cutting)
+        count, ranks[i, j, k] = _cutting(prisms, blocks[n], ranks[i, j, k], boxes, centre, cutting)
         is_cut[n] = count > 0
     return is_cut
 
@@ -288,13 +300,14 @@ def measure_cuts(
     `ranks` and `below` hold the rank and the material under the prisms that cut each block, and
     `media[ε or μ, material]` is zero for metal.
     """
-    points, box, cutting = prisms[2], np.empty((3, 2)), np.empty_like(prisms[0])
+    boxes, centre, cutting = np.empty((2, 3, 2)), np.empty(3), np.empty_like(prisms[0])
+    points, box, stops = prisms[2], boxes[0], np.empty(len(prisms[2]) + 2)
     free, mixed = np.zeros((len(blocks), COLUMNS)), np.empty((len(blocks), 2, MIXED), np.complex128)
     for n in range(len(blocks)):
-        count, _ = _cutting(prisms, blocks[n], ranks[n], box, cutting)
+        count, _ = _cutting(prisms, blocks[n], ranks[n], boxes, centre, cutting)
         shares, values = np.zeros((count + 1, COLUMNS)), np.empty((2, count + 1), np.complex128)
         varies = np.zeros(3, np.bool_)
-        _edge_shares(cutting[:count], points, box, shares)
+        _edge_shares(cutting[:count], points, box, shares, centre, stops)
         for layer in range(count + 1):
             material = cutting[layer, MATERIAL] if layer < count else below[n]
             values[0, layer], values[1, layer] = media[0, material], media[1, material]

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
 
 from emadj.geometry.bodies import across
 from emadj.grid.coefficients.dispersion import Dispersive
 from emadj.grid.interface import BaseAssembly
+from emadj.grid.ports.incidence import incidence, scaled
 
 _DEGENERATE = 4e-3  # cutoffs squared closer than this share are equal to within the grid's error
 _DENSE = 250  # edges, up to which all modes are found by a dense solve
@@ -39,7 +39,7 @@ class _Line(NamedTuple):
     capacitance: np.ndarray
     node_capacitance: np.ndarray
     inductance: np.ndarray
-    stiffness: sparse.sparray
+    stiffness: sparse.csr_array
 
 
 class CrossSection:
@@ -61,17 +61,13 @@ class CrossSection:
         count_a, count_b = mesh.shape[a], mesh.shape[b]
         primal_a, primal_b = np.repeat(mesh.primal(a), count_b), np.tile(mesh.primal(b), count_a)
         dual_a, dual_b = np.repeat(mesh.dual(a), count_b), np.tile(mesh.dual(b), count_a)
-        by_a = sparse.kron(_difference(count_a), sparse.eye_array(count_b))
-        by_b = sparse.kron(sparse.eye_array(count_a), _difference(count_b))
         free = np.flatnonzero(np.concatenate([elastance[a], elastance[b]]))
         aspect = np.concatenate([dual_b / primal_a, dual_a / primal_b])[free]
         faces = np.flatnonzero(permeability[axis])
-        self._curl = sparse.hstack([-by_b, by_a], format="csr")[faces][:, free]
         self._normal = (permeability[axis] * primal_a * primal_b)[faces]
         self._normal_surface = (surface[axis] * (primal_a * primal_b)[:, None])[faces]
-        self._stiffness = (self._curl.T / self._normal) @ self._curl
         nodes = np.flatnonzero(elastance[axis])
-        self._gradient = sparse.vstack([by_a, by_b], format="csr")[free][:, nodes]
+        self._links = incidence(count_a, count_b, *(own.tobytes() for own in (free, faces, nodes)))
         self._node_capacitance = (dual_a * dual_b)[nodes] / elastance[axis, nodes]
         self._capacitance = aspect / np.concatenate([elastance[a], elastance[b]])[free]
         self._inductance = np.concatenate([permeability[b], permeability[a]])[free] / aspect
@@ -94,6 +90,10 @@ class CrossSection:
         self.positions = np.column_stack(
             [mesh.lines[n][self.nodes[:, n]] + (self.components == n) * self.lengths / 2 for n in (a, b)]
         )
+
+    @cached_property
+    def _stiffness(self) -> sparse.csr_array:
+        return self._links.stiffness(self._normal)
 
     @property
     def has_surface_impedance(self) -> bool:
@@ -125,14 +125,15 @@ class CrossSection:
 
     def guides(self) -> np.ndarray:
         """For each edge, the number of the connected opening that it lies in."""
-        links = abs(self._stiffness) + abs(self._gradient) @ abs(self._gradient).T
-        return csgraph.connected_components(links, directed=False)[1]
+        return self._links.openings
 
     def part(self, kept: np.ndarray) -> CrossSection:
         """The section of only those edges that the mask `kept` marks."""
+        if kept.all():
+            return self
         part = copy.copy(self)
-        part._stiffness, part._gradient = self._stiffness.tocsr()[kept][:, kept], self._gradient[kept]
-        part._curl, part._line = self._curl[:, kept], None
+        part._links, part._line = self._links.part(kept), None
+        vars(part).pop("_stiffness", None)
         for name in (
             "_capacitance",
             "_relaxing",
@@ -152,9 +153,11 @@ class CrossSection:
         """Whether the two have the same edges and materials to rounding, and so the same modes."""
         names = ("_capacitance", "_inductance", "_node_capacitance", "positions", "_relaxing", "_surface")
         pairs = [(getattr(self, n), getattr(other, n)) for n in names]
-        return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-11, atol=0) for a, b in pairs) and (
-            abs(self._stiffness - other._stiffness).max() <= 1e-11 * abs(self._stiffness).max()
-        )
+        if not all(a.shape == b.shape and np.allclose(a, b, rtol=1e-11, atol=0) for a, b in pairs):
+            return False
+        if self._links is other._links:
+            return np.allclose(self._normal, other._normal, rtol=1e-11, atol=0)
+        return bool(abs(self._stiffness - other._stiffness).max() <= 1e-11 * abs(self._stiffness).max())
 
     def _at(self, k_loss: float) -> _Line:
         """A conductivity σ acts as −jσ/k_loss, and laws take their values at k_loss."""
@@ -177,15 +180,17 @@ class CrossSection:
         if not self._surface_laws:
             return _Line(edges, nodes, self._inductance, self._stiffness)
         surface = np.array([law.at(k_loss) for law in self._surface_laws])
-        stiffness = (self._curl.T / (self._normal + self._normal_surface @ surface)) @ self._curl
+        stiffness = self._links.stiffness(self._normal + self._normal_surface @ surface)
         return _Line(edges, nodes, self._inductance + self._surface @ surface, stiffness)
 
     def operator(self, k: float, k_loss: float) -> sparse.csc_array:
         """Z Y."""
         line = self._at(k_loss)
-        charge = (self._gradient / line.node_capacitance) @ (self._gradient.T * line.capacitance)
-        inertia = sparse.diags_array(k**2 * line.inductance * line.capacitance)
-        operator = (line.inductance[:, None] * line.stiffness + charge - inertia).tocsc()
+        charge = scaled(self._links.gradient, None, 1 / line.node_capacitance) @ scaled(
+            self._links.divergence, None, line.capacitance
+        )
+        inertia = sparse.diags_array(k**2 * line.inductance * line.capacitance, format="csr")
+        operator = (scaled(line.stiffness, line.inductance, None) + charge - inertia).tocsc()
         # In a uniform filling the two components do not couple, and the factors are half the size.
         operator.data[abs(operator.data) < 1e-13 * abs(operator.diagonal())[operator.indices]] = 0
         operator.eliminate_zeros()
@@ -195,8 +200,8 @@ class CrossSection:
         """Z Y e, without forming the matrix."""
         line = self._at(k_loss)
         flux = line.capacitance * voltage
-        potential = self._gradient.T @ flux / line.node_capacitance
-        return line.inductance * (line.stiffness @ voltage - k**2 * flux) + self._gradient @ potential
+        potential = self._links.divergence @ flux / line.node_capacitance
+        return line.inductance * (line.stiffness @ voltage - k**2 * flux) + self._links.gradient @ potential
 
     def current(self, voltage: np.ndarray, k: float, k_loss: float) -> np.ndarray:
         """Y e, which is γ h."""
@@ -273,9 +278,3 @@ def factorised(operator: sparse.csc_array, shift: complex) -> SuperLU:
     """Of an operator less a shift below its modes. That is all but definite, and needs no row exchanges."""
     shifted = operator - shift * sparse.eye_array(operator.shape[0], format="csc")
     return splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-
-
-def _difference(count: int) -> sparse.csr_array:
-    """Forward differences; an invariant axis has one node and none."""
-    ones = np.append(np.ones(count - 1), 0)
-    return sparse.csr_array(sparse.diags_array(-ones) + sparse.eye_array(count, k=1) if count > 1 else (1, 1))

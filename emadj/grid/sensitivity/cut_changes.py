@@ -118,14 +118,14 @@ def _changes(
         if not all(window):
             continue
         samples = [side.sample(window) for side, _ in sides]
-        plus, minus = map(_stacked, samples)
+        plus, minus = map(stacked, samples)
         change = abs(plus - minus)
         if (change > _JUMP * np.maximum(abs(plus), 1)).any():
             raise NoDerivativeError("it opens or closes a gap between shapes that touch")
         is_changed, base = change > _NOISE * np.maximum(abs(plus), abs(minus)), (plus + minus) / 2
         # The mean of the two is the present value, unless metal on a grid plane has only just been freed.
         if (abs(base[base != 0]) < _JUMP).any():
-            base = _stacked(assembly.sample(window))
+            base = stacked(assembly.sample(window))
             is_changed |= (base == 0) & (plus != 0)
         above, below = (
             laws.weights(window, sample) for (_, laws), sample in zip(sides, samples, strict=True)
@@ -167,7 +167,7 @@ def _require_fixed_port_walls(assembly: Assembly, sides: Sides, name: str) -> No
     )
     moved = [plus for plus, minus in zip(*walls, strict=True) if (plus != minus).any()]
     for window in assembly.actual.windows(moved, _REACH):
-        plus, minus = (_stacked(side.sample(window)) for side in (ahead, behind))
+        plus, minus = (stacked(side.sample(window)) for side in (ahead, behind))
         if (abs(plus - minus) > _NOISE * np.maximum(abs(plus), abs(minus))).any():
             raise CaseError(
                 f"parameters.{name}: it moves {PORT_WALL}, which has no derivative; enlarge the domain, and "
@@ -175,7 +175,8 @@ def _require_fixed_port_walls(assembly: Assembly, sides: Sides, name: str) -> No
             )
 
 
-def _stacked(coefficients: Coefficients) -> np.ndarray:
+def stacked(coefficients: Coefficients) -> np.ndarray:
+    """[component, i, j, k] of edges and faces; real unless they have loss."""
     elastance = coefficients.elastance
     return np.concatenate([elastance if elastance.imag.any() else elastance.real, coefficients.permeability])
 

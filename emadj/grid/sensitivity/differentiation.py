@@ -10,11 +10,12 @@ moved through its cut cells.
 from __future__ import annotations
 
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from emadj.errors import CaseError, warn
+from emadj.errors import CaseError, warn, warnings_held
 from emadj.geometry.bodies import METAL, VACUUM
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.meshing.short_faces import warn_of_short_faces
@@ -26,42 +27,61 @@ from emadj.grid.sensitivity.sides import NoDerivativeError, Sides, sides_to_try
 from emadj.grid.sensitivity.volume_form import VolumeForm
 
 _MOSTLY = 0.5  # of a moving surface; if the nodes carry less, the cut cells decide the derivative
+# On fewer cells, threads only wait for the interpreter. On more, each would add too much to the memory.
+_SHARED_CELLS, _MOST_THREADS = (50_000, 3_000_000), 4
 
 
-def differentiate(assembly: Assembly, names: tuple[str, ...], is_pinned: bool = False) -> Jacobian:
+def differentiate(
+    assembly: Assembly, names: tuple[str, ...], is_pinned: bool = False, threads: int = 1
+) -> Jacobian:
     """The Jacobian of a conformal assembly. Raises CaseError for a parameter that has no derivative.
 
     With `is_pinned` it serves the responses of a study, whose sources and monitors must not be deformed.
     """
-    rows = _Rows(assembly, len(names))
     thinnest = min((wall.scale for wall in assembly.mesh_features.walls()), default=np.inf)
-    one_sided, moving, deformed = {}, set(), set()
-    for row, name in enumerate(names):
-        sides, lagging, changes = _differenced(assembly, name, thinnest)
-        motion = None
-        warn_of_short_faces(assembly.scene, assembly.actual, name)
-        if sides.side:
-            one_sided[name] = sides.side
-        elif not assembly.scene.is_algebraic:
-            motion = mesh_motion(assembly, sides, lagging, is_pinned)
-        if motion or sides.side:
-            moving.add(name)
-        if motion and is_pinned and motion.carried < _MOSTLY:
-            _warn_of_monitors(assembly, sides, name, lagging)
-        motion = motion if motion and motion.carried else None
-        if motion or (assembly.following and not sides.ahead.following):
-            deformed.add(name)
-        if motion is None:
-            rows.add(row, sides, changes)
-        elif motion.is_added:
-            rows.add_with_drift(row, name, sides, lagging, motion)
-        else:
-            rows.add_deformed(row, name, sides, changes, VolumeForm(assembly, sides, motion))
-        rows.add_loads(row, sides)
-    jacobian = rows.jacobian(names)
-    return dataclasses.replace(
-        jacobian, sides=one_sided, moving=frozenset(moving), deformed=frozenset(deformed)
-    )
+
+    def of_parameter(row: int) -> tuple[_Rows, list[str]]:
+        with warnings_held() as held:
+            return _row(_Rows(assembly, len(names)), row, names[row], thinnest, is_pinned), held
+
+    # The libraries behind sheets and facets do not promise that threads may share their objects.
+    is_shared = _SHARED_CELLS[0] <= assembly.mesh.cells <= _SHARED_CELLS[1] and threads > 1
+    is_shared = is_shared and not (assembly.sheets or assembly.scene.has_facets)
+    rows, pool = _Rows(assembly, len(names)), ThreadPoolExecutor(min(threads, _MOST_THREADS))
+    try:
+        for own, held in (pool.map if is_shared else map)(of_parameter, range(len(names))):
+            rows.extend(own)
+            for message in held:
+                warn(message)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return rows.jacobian(names)
+
+
+def _row(rows: _Rows, row: int, name: str, thinnest: float, is_pinned: bool) -> _Rows:
+    """The same `rows`, with the terms of one parameter."""
+    assembly, motion = rows.assembly, None
+    sides, lagging, changes = _differenced(assembly, name, thinnest)
+    warn_of_short_faces(assembly.scene, assembly.actual, name)
+    if sides.side:
+        rows.one_sided.append((name, sides.side))
+    elif not assembly.scene.is_algebraic:
+        motion = mesh_motion(assembly, sides, lagging, is_pinned)
+    if motion or sides.side:
+        rows.moving.append(name)
+    if motion and is_pinned and motion.carried < _MOSTLY:
+        _warn_of_monitors(assembly, sides, name, lagging)
+    motion = motion if motion and motion.carried else None
+    if motion or (assembly.following and not sides.ahead.following):
+        rows.deformed.append(name)
+    if motion is None:
+        rows.add(row, sides, changes)
+    elif motion.is_added:
+        rows.add_with_drift(row, name, sides, lagging, motion)
+    else:
+        rows.add_deformed(row, name, sides, changes, VolumeForm(assembly, sides, motion))
+    rows.add_loads(row, sides)
+    return rows
 
 
 def _warn_of_monitors(assembly: Assembly, sides: Sides, name: str, lagging: list[int]) -> None:
@@ -115,12 +135,21 @@ class _Rows:
     assembly: Assembly
     count: int
     diagonal: list[DiagonalTerms] = field(default_factory=list)
-    # Terms of entries that a move frees from metal, in groups within which they share no entry.
-    freed: list[list[DiagonalTerms]] = field(default_factory=lambda: [[]])
+    freed: list[DiagonalTerms] = field(default_factory=list)  # of entries that a move frees from metal
+    loaded: list[DiagonalTerms] = field(default_factory=list)  # of those that only a load may change
     cross: list[CrossTerms] = field(default_factory=list)
     loads: list[LawDerivatives] = field(default_factory=list)
     moves: list[Move] = field(default_factory=list)
     stretches: list[tuple[int, np.ndarray]] = field(default_factory=list)
+    one_sided: list[tuple[str, int]] = field(default_factory=list)
+    moving: list[str] = field(default_factory=list)
+    deformed: list[str] = field(default_factory=list)
+
+    def extend(self, other: _Rows) -> None:
+        """Add the terms of further parameters."""
+        for name, terms in vars(other).items():
+            if isinstance(terms, list):
+                getattr(self, name).extend(terms)
 
     def add(self, row: int, sides: Sides, changes: CutChanges, part: Carried | None = None) -> None:
         """The changes of the cut cells between these sides, or a part of them."""
@@ -131,13 +160,7 @@ class _Rows:
         terms, freed = changes.diagonal(row, share)
         self.diagonal.append(terms)
         self.cross += changes.interfaces(row, self.count, share)
-        for term in freed:
-            apart = (
-                g for g in self.freed if not any(np.isin(term.entries, other.entries).any() for other in g)
-            )
-            if (group := next(apart, None)) is None:
-                self.freed.append(group := [])
-            group.append(term)
+        self.freed += freed
 
     def add_deformed(self, row: int, name: str, sides: Sides, changes: CutChanges, form: VolumeForm) -> None:
         """The volume form in place of its share of the changes. It holds no material or thickness."""
@@ -181,12 +204,18 @@ class _Rows:
         for load in load_derivatives(sides, np.arange(self.count)[:, None] == row):
             self.loads.append(load)
             nothing = np.zeros(len(load.entries))  # their true values, where they matter, come later
-            self.diagonal.insert(0, DiagonalTerms(row, load.entries, nothing, nothing + 1, np.empty(0)))
+            self.loaded.append(DiagonalTerms(row, load.entries, nothing, nothing + 1, np.empty(0)))
 
     def jacobian(self, names: tuple[str, ...]) -> Jacobian:
         """The sum of all terms."""
         cross = CrossTerms.joined(self.cross)
-        groups = self.diagonal + self.freed[0], *self.freed[1:]
+        freed: list[list[DiagonalTerms]] = [[]]  # in groups within which they share no entry
+        for term in self.freed:
+            apart = (g for g in freed if not any(np.isin(term.entries, other.entries).any() for other in g))
+            if (group := next(apart, None)) is None:
+                freed.append(group := [])
+            group.append(term)
+        groups = self.loaded + self.diagonal + freed[0], *freed[1:]
         first, *further = (Jacobian.of(self.assembly, names, group) for group in groups)
         first = first.recording(cross.entries()) if cross else first
         return dataclasses.replace(
@@ -194,6 +223,9 @@ class _Rows:
             further=tuple(further),
             laws=(*first.laws, *self.loads),
             cross=cross,
+            sides=dict(self.one_sided),
+            moving=frozenset(self.moving),
+            deformed=frozenset(self.deformed),
             moves=tuple(self.moves),
             stretches=tuple(self.stretches),
         )

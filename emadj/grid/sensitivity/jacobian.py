@@ -13,6 +13,7 @@ from emadj.grid.interface import BaseAssembly, Window
 from emadj.grid.mesh import Mesh
 from emadj.materials.pole_residue import PoleResidueModel
 from emadj.support.arrays import numbered
+from emadj.support.memory import compact
 
 KINDS = 5  # of cross terms
 BY_EPSILON, BY_SIGMA, BY_MU, BY_INDUCTION, BY_MAGNETIC_LOSS = range(KINDS)
@@ -59,7 +60,7 @@ class CrossTerms(NamedTuple):
         for side in self[:2]:
             own = sparse.csr_array((side.data, numbers[side.indices], side.indptr), (side.shape[0], len(old)))
             own = own @ spread
-            sides.append(sparse.csr_array((own.data, new[own.indices], own.indptr), side.shape))
+            sides.append(sparse.csr_array((own.data, compact(new)[own.indices], own.indptr), side.shape))
         return CrossTerms(sides[0], sides[1], self.weights).distinct()
 
     def distinct(self) -> CrossTerms | None:
@@ -71,13 +72,21 @@ class CrossTerms(NamedTuple):
         marks = np.log(abs(left[alive])), np.log(abs(right[alive]))
         order = np.argsort(marks[0] + np.pi * marks[1])
         is_new = np.any([abs(np.diff(own[order], prepend=np.inf)) > _ALIKE for own in marks], axis=0)
-        first = alive[order[is_new]]
-        rank, merged = np.argsort(first), np.empty(len(alive), int)  # neighbours stay together
-        merged[order] = np.cumsum(is_new) - 1
-        signs = np.sign(left * right)
-        places = alive, np.argsort(rank)[merged]
-        gather = sparse.csr_array((signs[alive] * signs[first[merged]], places), (len(left), len(first)))
-        return CrossTerms(self.left[first[rank]], self.right[first[rank]], self.weights @ gather)
+        if is_new.sum() == len(left):
+            return self
+        first, signs = np.minimum.reduceat(alive[order], np.flatnonzero(is_new)), np.sign(left * right)
+        stands_for = np.arange(len(left))
+        stands_for[alive[order]] = first[np.cumsum(is_new) - 1]
+        is_kept = np.zeros(len(left), bool)
+        is_kept[first] = True
+        kept, by_term = np.flatnonzero(is_kept), self.weights.tocsc()
+        columns = np.repeat(np.arange(len(left)), np.diff(by_term.indptr))
+        values, places = by_term.data * (signs * signs[stands_for])[columns], np.cumsum(is_kept) - 1
+        weights = sparse.csc_array(
+            (values, (by_term.indices, places[stands_for[columns]].clip(0))), (by_term.shape[0], len(kept))
+        )
+        weights.eliminate_zeros()
+        return CrossTerms(self.left[kept], self.right[kept], weights.tocsr())
 
     def entries(self) -> np.ndarray:
         """The flat entries that any term reads, rising."""
@@ -194,7 +203,9 @@ class Jacobian:
         """
         kept = np.flatnonzero(factors)
         entries, number = numbered(places[kept])
-        spread = sparse.csr_array((1.0 * factors[kept], (kept, number)), (len(places), len(entries)))
+        spread = sparse.csr_array(
+            (1.0 * factors[kept], (compact(kept), compact(number))), (len(places), len(entries))
+        )
         values = np.ones(len(entries), complex)
         changes = (abs(self.derivatives).sum(axis=0) > 0)[kept]  # the others may hold a mere 1
         values[number[changes]] = self.values[kept[changes]]
@@ -227,9 +238,11 @@ class Jacobian:
 
 def _random_products(matrix: sparse.csr_array) -> np.ndarray:
     """With a random vector, of which only the entries that the matrix reads are drawn."""
-    used, places = numbered(matrix.indices)
-    compacted = sparse.csr_array((matrix.data, places, matrix.indptr), (matrix.shape[0], len(used)))
-    return compacted @ np.random.default_rng(0).standard_normal(len(used))
+    is_used = np.zeros(matrix.shape[1], bool)  # only the pages that are written take memory
+    is_used[matrix.indices] = True
+    vector = np.zeros(matrix.shape[1])
+    vector[is_used] = np.random.default_rng(0).standard_normal(np.count_nonzero(is_used))
+    return matrix @ vector
 
 
 def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from emadj.grid.mesh import Mesh
 from emadj.grid.sensitivity.surfaces import SurfacePoints
+from emadj.support.arrays import numbered
 
 # Against the weight of a whole surface through a node. In the first sweep it sets where the velocity falls
 # off, at about two thirds of the reach. Later it keeps the corrections close to the surfaces.
@@ -36,14 +37,14 @@ def smooth_step(share: np.ndarray) -> np.ndarray:
 
 def _smoothed(values: np.ndarray, axis: int, radius: float) -> np.ndarray:
     """Convolved along an axis with a bell of this radius. A product with blocks of its matrix is fastest."""
-    count, reach, smooth = values.shape[axis], int(np.ceil(radius)), np.empty(values.shape)
+    count, reach, smooth = values.shape[axis], int(np.ceil(radius)), np.empty_like(values)
     source, target = (
         own.reshape(-1, count, int(np.prod(values.shape[axis + 1 :]))) for own in (values, smooth)
     )
     for start in range(0, count, _BLOCK):
         rows, columns = slice(start, start + _BLOCK), slice(max(start - reach, 0), start + _BLOCK + reach)
         offsets = np.subtract.outer(np.arange(count)[rows], np.arange(count)[columns]) / radius
-        bell = np.maximum(1 - offsets**2, 0) ** 3
+        bell = (np.maximum(1 - offsets**2, 0) ** 3).astype(values.dtype)
         if source.shape[2] == 1:
             np.matmul(source[:, columns, 0], bell.T, out=target[:, rows, 0])
         else:
@@ -79,13 +80,21 @@ class VelocityFit:
             [mesh.index(n, found.points[:, n]) - span.start for n, span in enumerate(window)]
         )
         places = np.clip(places, 0, shape - 1)
-        low = np.minimum(places.astype(int), np.maximum(shape - 2, 0))
-        nodes = low[:, None] + np.array(list(itertools.product(*(range(min(count, 2)) for count in shape))))
-        weights = (1 - abs(places[:, None] - nodes)).prod(axis=2)
-        self.corners = np.ravel_multi_index(tuple(np.moveaxis(nodes, 2, 0)), self._shape)
+        low, weights = np.minimum(places.astype(int), np.maximum(shape - 2, 0)), np.ones((len(places), 1))
+        offsets = np.array(list(itertools.product(*(range(min(count, 2)) for count in shape))))
+        for share in (places - low).T[shape > 1]:
+            weights = (weights[:, :, None] * np.column_stack([1 - share, share])[:, None]).reshape(
+                len(low), -1
+            )
+        self.corners = np.add.outer(
+            *(np.ravel_multi_index(tuple(own.T), self._shape) for own in (low, offsets))
+        )
         parts = weights.ravel(), self.corners.ravel(), weights.shape[1] * np.arange(len(places) + 1)
         self.blend = sparse.csr_array(parts, (len(places), int(shape.prod())))
-        self._spread = self.blend.T
+        # Single precision leaves a noise far below the strains that the volume form keeps.
+        self._touched, numbers = numbered(self.corners.ravel())
+        parts = weights.ravel().astype(np.float32), numbers, parts[2]
+        self._near = sparse.csr_array(parts, (len(weights), len(self._touched)))
 
     def solve(
         self, is_moving: np.ndarray, is_movable: np.ndarray, reach: float, finest: float = 1
@@ -94,13 +103,13 @@ class VelocityFit:
 
         It has no detail finer than so many cells.
         """
-        normals, free = self._found.normals, is_movable.reshape(3, -1).T
+        normals, free = self._found.normals.astype(np.float32), is_movable.reshape(3, -1).T
         is_far = np.ones(self._shape, bool)
         is_far.flat[self.corners[is_moving]] = False
         distances = scipy.ndimage.distance_transform_edt(is_far)
         velocity = self._rigid(is_moving, distances / reach) * free
-        support = np.flatnonzero(self._gathered(1.0 * is_moving[:, None], reach))
-        velocity, free = np.ascontiguousarray(velocity.T), free.T
+        support = self._gathered(is_moving[:, None].astype(np.float32), reach) > 0
+        velocity, free = np.ascontiguousarray(velocity.T, np.float32), free.T
         levels = [(reach, _FIRST_DAMPING, 1), (reach, _DAMPING, _SWEEPS)]
         while levels[-1][0] > finest:
             levels.append((_SHRINKING * levels[-1][0], _DAMPING, _SWEEPS))
@@ -109,24 +118,28 @@ class VelocityFit:
             if radius != known:
                 squares, known = self._gathered(products, radius), radius
                 traces = squares[:3].sum(axis=0)
-                nodes = support[traces[support] > 0]  # no point is within reach of the others
-                typical, own = np.median(traces[~is_far.ravel() & (traces > 0)]), free[:, nodes]
-                squares = squares[:, nodes] * (own[_ROWS] & own[_COLUMNS])
-            inverse = _inverse(squares + damping * typical * (_ROWS == _COLUMNS)[:, None])
+                # No point is within reach of the other nodes.
+                typical, own = (
+                    np.median(traces[~is_far.ravel() & (traces > 0)]),
+                    free & support & (traces > 0),
+                )
+                squares *= own[_ROWS] & own[_COLUMNS]
+            inverse = _inverse(squares / typical + np.float32(damping) * (_ROWS == _COLUMNS)[:, None]) * (
+                own / typical
+            )
             for _ in range(sweeps):
-                wanted = self._gathered(normals * self._misfit(velocity)[:, None], radius)[:, nodes] * own
-                velocity[:, nodes] += np.einsum("abn,bn->an", inverse, wanted)
-        return velocity.reshape(3, *self._shape), self._misfit(velocity)
+                wanted = self._gathered(normals * self._misfit(velocity, normals)[:, None], radius)
+                velocity += np.einsum("abn,bn->an", inverse, wanted)
+        return velocity.reshape(3, *self._shape).astype(float), self._misfit(velocity, normals)
 
-    def _misfit(self, velocity: np.ndarray) -> np.ndarray:
-        speeds = (
-            normal * (self.blend @ own) for normal, own in zip(self._found.normals.T, velocity, strict=True)
-        )
-        return self._found.moves - sum(speeds)
+    def _misfit(self, velocity: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        speeds = self._near @ velocity.take(self._touched, axis=1).T
+        return self._found.moves.astype(np.float32) - np.einsum("na,na->n", normals, speeds)
 
     def _gathered(self, values: np.ndarray, radius: float) -> np.ndarray:
         """[column, node]: the weighted sums of the points' values [point, column] around each node."""
-        sums = np.array([self._spread @ column for column in values.T]).reshape(-1, *self._shape)
+        sums = np.zeros((values.shape[1], *self._shape), np.float32)
+        sums.reshape(len(sums), -1)[:, self._touched] = (self._near.T @ values).T
         for axis in (axis for axis in range(3) if self._shape[axis] > 1 and radius > 1):
             sums = _smoothed(sums, 1 + axis, radius)
         return sums.reshape(len(sums), -1)

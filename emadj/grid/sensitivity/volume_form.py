@@ -13,6 +13,7 @@ scales those shares. Its other terms pair the means of two components over each 
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator
 from typing import Any
@@ -23,6 +24,7 @@ from scipy import sparse
 from emadj.grid.coefficients.assembly import Assembly
 from emadj.grid.coefficients.dispersion import Dispersive
 from emadj.grid.cutcell.cell_media import cell_media
+from emadj.grid.sensitivity.cut_changes import stacked
 from emadj.grid.sensitivity.jacobian import (
     BY_EPSILON,
     BY_INDUCTION,
@@ -37,6 +39,7 @@ from emadj.grid.sensitivity.mesh_motion import MeshMotion
 from emadj.grid.sensitivity.sides import Sides
 from emadj.grid.staggering import is_mid_cell
 from emadj.grid.subcell.sheets import Sheet
+from emadj.support.memory import compact
 
 _NEGLIGIBLE = (
     1e-4  # of the largest strain; what is dropped below it adds up to less than 1e-4 of a derivative
@@ -71,9 +74,12 @@ class VolumeForm:
         for sheet in () if assembly.scene.metals.films else assembly.sheets:
             self._level_at_rims(sheet)
         sample = assembly.sample(window)
-        self._values = np.concatenate([sample.elastance, sample.permeability])
+        self._values = stacked(sample)
         self._laws = Dispersive(assembly).weights(window, sample)
-        self._entries = np.ravel_multi_index(np.ix_(range(6), *window), (6, *mesh.shape))
+        strides = np.cumprod([1, *mesh.shape[::-1]])[::-1]
+        self._entries = compact(
+            functools.reduce(np.add, map(np.multiply, np.ix_(range(6), *window), strides))
+        )
         volume = self._media.volume
         self._weights = [*(volume * abs(self._media.epsilon)), *[volume / self._media.mu] * 3]  # of each cell
         self._totals = np.maximum([self._to_entries(self._weights[c], c) for c in range(6)], 1e-300)
@@ -102,7 +108,7 @@ class VolumeForm:
     def _bulk_and_films(self) -> tuple[np.ndarray, np.ndarray]:
         """Each entry's |ε| or μ without the films, and the -Im ε that films add to the edges in them."""
         elastance, window = self._values[:3], self._motion.window
-        epsilon = np.divide(1, elastance, out=0j * elastance, where=elastance != 0)
+        epsilon = np.divide(1, elastance, out=np.zeros_like(elastance), where=elastance != 0)
         films = np.zeros(epsilon.shape)
         for sheet in (sheet for sheet in self._assembly.sheets if sheet.node in window[sheet.axis]):
             at: Any = (*[slice(None)] * sheet.axis, sheet.node - window[sheet.axis].start)
@@ -110,7 +116,9 @@ class VolumeForm:
                 around = self._to_entries(self._media.volume * self._media.epsilon[c], c)[at]
                 tangent = -around.imag / np.maximum(around.real, 1e-300)
                 films[c][at] = np.maximum(-epsilon[c][at].imag - tangent * abs(epsilon[c][at].real), 0)
-        return abs(np.concatenate([epsilon + 1j * films, self._values[3:]])), films
+        return abs(
+            np.concatenate([epsilon + 1j * films if films.any() else epsilon, self._values[3:]])
+        ), films
 
     def share(self) -> Carried:
         """The part of the derivative that the volume form gives."""
@@ -124,10 +132,11 @@ class VolumeForm:
         rates = (
             np.array([self._to_entries(self._weights[c] * growth[c % 3], c) for c in range(6)]) / self._totals
         )
-        kept = (rates != 0) & (self._values != 0)
-        signs = np.repeat([-1, 1], 3)[:, None, None, None]  # edges hold 1/ε
-        derivatives, by_law = (signs * rates * self._values)[kept], (rates * self._laws)[:, kept]
-        return DiagonalTerms(row, self._entries[kept], derivatives, self._values[kept], by_law)
+        kept = np.flatnonzero((rates != 0) & (self._values != 0))
+        values, own = self._values.take(kept), rates.take(kept)
+        derivatives = np.where(kept < rates.size // 2, -own, own) * values  # edges hold 1/ε
+        by_law = own * self._laws.reshape(len(self._laws), -1).take(kept, axis=1)
+        return DiagonalTerms(row, self._entries.take(kept).astype(int), derivatives, values, by_law)
 
     def cross(self, row: int, count: int) -> Iterator[CrossTerms]:
         """The shear of the bulk, films and metal's skin, and the capacitors of curved dielectrics."""
@@ -188,12 +197,14 @@ class VolumeForm:
             * (self._totals[component] > 1e-300)
         )
         offsets = list(itertools.product(*(range(1 + (n in self._across(component))) for n in range(3))))
-        at = tuple(cells[n][:, None] + [offset[n] for offset in offsets] for n in range(3))
-        weights = np.sqrt(energies[at] * self._weights[component][cells][:, None] / len(offsets))
+        at = np.add.outer(
+            *(np.ravel_multi_index(own, energies.shape) for own in (cells, tuple(np.transpose(offsets))))
+        )
+        weights = np.sqrt(energies.take(at) * (self._weights[component][cells] / len(offsets))[:, None])
         parts = (
             weights.ravel(),
-            self._entries[component][at].ravel(),
-            len(offsets) * np.arange(len(weights) + 1),
+            self._entries[component].take(at).ravel(),
+            compact(len(offsets) * np.arange(len(weights) + 1)),
         )
         matrix = sparse.csr_array(parts, (len(weights), 6 * int(np.prod(mesh.shape))))
         matrix.eliminate_zeros()

@@ -8,6 +8,7 @@ Where dielectrics meet at the edge, the power of r is another, and E needs a γ 
 on the spot.
 """
 
+from collections.abc import Callable
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from scipy import linalg
 TABLE = Path(__file__).with_name("edge_strength.txt")
 ORDER = 9
 _MAX_LOG_ASPECT = np.log(4.0)
+_SETTLED = 1e-14  # of γ, since derivatives are differences over a trace of a cell
 _LIMITS = (-0.6, 20.0)  # of γ
 _PATCH = 12  # cells each way from the edge; doubling it changes γ by about 1e-3
 
@@ -109,8 +111,6 @@ def dielectric_excess(fill_u: float, fill_v: float, aspect: float, epsilon: np.n
 
 def cancelling_strength(exact: np.ndarray, plain: list[np.ndarray], raised: list[np.ndarray]) -> float:
     """γ for a patch whose links along u and along v are `plain` at γ = 0 and `raised` at γ = 1."""
-    from scipy.optimize import brentq
-
     along_u, along_v = (np.isfinite(links) for links in plain)  # a link in metal holds both its nodes at zero
     is_unknown = np.pad(along_u[1:, 1:-1] & along_u[:-1, 1:-1] & along_v[1:-1, 1:] & along_v[1:-1, :-1], 1)
     plain, raised = ([np.where(np.isfinite(links), links, 0) for links in pair] for pair in (plain, raised))
@@ -135,6 +135,23 @@ def cancelling_strength(exact: np.ndarray, plain: list[np.ndarray], raised: list
             exact.ravel() - linalg.solveh_banded(bands.reshape(len(bands), -1), residual, lower=True)
         )
 
-    if leading_error(_LIMITS[0]) >= 0:
-        return _LIMITS[0]
-    return brentq(leading_error, *_LIMITS, xtol=1e-14) if leading_error(_LIMITS[1]) > 0 else _LIMITS[1]
+    return _root(leading_error, *_LIMITS)
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    """Where a smooth, rising function is zero, or the end that is nearest to that.
+
+    It is the false position of Anderson and Björck; importing SciPy's search takes longer than all its uses.
+    """
+    if (at_old := function(old := low)) >= 0:
+        return low
+    if (at_new := function(new := high)) <= 0:
+        return high
+    while at_new and abs(step := at_new * (new - old) / (at_new - at_old)) > _SETTLED:
+        value = function(new - step)
+        if value * at_new < 0:
+            old, at_old = new, at_new
+        else:
+            at_old *= 1 - value / at_new if abs(value) < abs(at_new) else 0.5
+        new, at_new = new - step, value
+    return new

@@ -31,7 +31,7 @@ LAYOUTS = {
 }
 
 
-def prepare(layout, dtype):
+def prepare(layout, dtype, may_widen=False):
     boundary, invariant, counts = LAYOUTS[layout]
     rng = np.random.default_rng(1)
     lines = tuple(np.cumsum([0, *rng.uniform(0.7, 1.3, count)]) for count in counts)
@@ -65,7 +65,7 @@ def prepare(layout, dtype):
     cpml = design_cpml(1.0, (0.2, 0.4), np.array([0.5j]), np.array([0.4]))
     cpmls = {(n, side): cpml for n, side in np.ndindex(3, 2) if scene.is_outlet(n, side)}
     assembly = Assembly(scene, Mesh(lines, invariant))
-    lattice = Lattice(assembly.mesh, scene.walls, cpmls, dtype)
+    lattice = Lattice(assembly.mesh, scene.walls, cpmls, dtype, may_widen)
     nodes = lattice.from_mesh(rng.integers(0, counts, (60, 3)))
     currents = Currents(rng.integers(0, 6, 60), nodes, rng.normal(size=60), rng.integers(0, 2, 60))
     return lattice, assembly, CoefficientRows(lattice, assembly), currents, rng.normal(size=(25, 2))
@@ -92,6 +92,16 @@ def test_kernel_equals_its_twin(layout, dtype, limit):
     wanted = twin.run(lattice, assembly, rows.time_step, currents, signals, STEPS)
     assert relative(kernel_fields(lattice, rows, currents, signals), wanted) < limit
     assert (lattice.mode == arrays.FULL) == (not lattice.mesh.invariant)
+
+
+@pytest.mark.parametrize("layout", [name for name, (_, invariant, _) in LAYOUTS.items() if not invariant])
+def test_wide_vectors_give_the_same_fields_on_any_processor(layout):
+    fields = []
+    for may_widen in (False, True):
+        lattice, _, rows, currents, signals = prepare(layout, np.float32, may_widen)
+        assert lattice.lanes == (16 if may_widen else 8)
+        fields.append(kernel_fields(lattice, rows, currents, signals))
+    assert relative(*fields) < 2e-5  # the axes may take another order, and so the sums
 
 
 @pytest.mark.parametrize("layout", ["closed", "open", "E along y", "lossy"])

@@ -33,8 +33,7 @@ TOPICS = (
 HEAD = """# Performance
 
 The two sides of each ratio run in turn. A ratio is the median over the pairs, with its range in brackets.
-FDTD is in single precision with two threads, as are its peers. Unless a section says otherwise, the figures
-are those of release 0.1, which made no estimate of the error.
+FDTD is in single precision with two threads, as are its peers, unless a section says otherwise.
 
 `python3 scripts/in_venv.py python scripts/benchmark.py` writes this page; with names of topics, which
 `--help` lists, only their sections. It needs Debian's python3-openems and python3-meep, and installs rfx and

@@ -44,6 +44,6 @@ def study():
     rows = [row("posts in a row", posts, 100), row("parameters of a spline", spline, 20)]
     return [
         "The processor time of a solve of 8 time steps on the automatic grid, with all derivatives; one run "
-        "each, of today's code. The grid grows with the row of posts.",
+        "each. The grid grows with the row of posts.",
         table(("Size", "From", "Time", "Growth at 10 times that"), rows),
     ]

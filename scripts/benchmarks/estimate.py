@@ -30,8 +30,7 @@ def study():
     )
     named = [*zip((case.stem for case in CASES), times, strict=True), ("all", times.sum(axis=0))]
     return [
-        "The processor time of `emadj run` on parts in 3-D, beside the same with `--no-estimate`. These "
-        "figures are of today's code.",
+        "The processor time of `emadj run` on parts in 3-D, beside the same with `--no-estimate`.",
         table(
             ("Part", "Without", "With, over without"),
             [(name, f"{np.median(own[:, 1]):.1f} s", ratio(*own.T)) for name, own in named],

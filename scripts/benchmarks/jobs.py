@@ -91,7 +91,8 @@ def study():
     patch = dataclasses.replace(sample("patch"), far_field=None)
     rows = [row("window", sample("window")), row("patch", patch)]
     return [
-        "S and its derivatives, set-up included, with emadj's default settings. openEMS runs 2P + 1 times, "
+        "S and its derivatives, set-up included, with emadj's default settings but for the estimate. "
+        "openEMS runs 2P + 1 times, "
         f"on the coarsest graded mesh of a ladder that gives the window's S to {LIMITS['window']} or the "
         f"patch's resonance to {100 * LIMITS['patch']:g} %. It drives one port and stops at −40 dB.",
         table(

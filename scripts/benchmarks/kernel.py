@@ -113,7 +113,5 @@ def study():
         f"cache, and {arithmetic / 1e9:.0f} GFLOP/s in a matrix product. The share of memory can pass 100 %, "
         "since a tile takes several steps in the cache.",
         f"There are {PAIRS} pairs with openEMS and {ROUNDS} with each other peer. The ratios depend on the "
-        "processor, and on what else its host runs. With AVX2 and a small cache in each core, the steps wait "
-        "for lines from the shared cache. Fetching ahead, vectors of 32 bytes and shallower tiles do not "
-        "shorten that wait.",
+        "processor, and on what else its host runs. With AVX2 alone, the steps are about a fifth slower.",
     ]

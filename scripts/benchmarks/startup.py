@@ -27,7 +27,7 @@ def study():
         cold = seconds(run)
         warm, imports = in_turn(run, lambda: output(sys.executable, "-c", IMPORTS), rounds=7)
     return [
-        f"With today's code, the whole of `emadj run cases/iris.toml` takes {np.median(warm):.1f} s, and "
+        f"The whole of `emadj run cases/iris.toml` takes {np.median(warm):.1f} s, and "
         f"`{IMPORTS}` {np.median(imports):.2f} s: a ratio of {ratio(warm, imports)}. "
         f"The first run on a machine compiles the kernels, and takes {cold:.0f} s, or "
         f"{cold / np.median(imports):.1f} times those imports."

@@ -31,7 +31,7 @@ def stepping_seconds(case, steps, threads):
         spans.append(time.perf_counter() - start)
 
     Recording.advance = timed
-    case.solve(emadj.Settings(steps=steps, threads=threads))
+    case.solve(emadj.Settings(steps=steps, threads=threads, estimate=False))
     Recording.advance = advance
     return sum(spans)
 

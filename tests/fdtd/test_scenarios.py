@@ -252,3 +252,11 @@ def test_slopes_know_what_lies_behind_a_face():
             dataclasses.replace(DOUBLE, refinement=0.3)
         )
         assert found.passed, found.comparisons
+
+
+@pytest.mark.parametrize(("start", "stop"), [(6.58e9, 11e9), (6.6e9, 8e9)])
+def test_derivatives_settle_in_a_band_that_starts_at_the_cutoff(start, stop):
+    """The runs once ended while the waves at 6.557 GHz still moved dS by 1.3 %. The grid leaves 0.2 %."""
+    case = sample("capacitive_iris", frequencies=emadj.Frequencies(start, stop, 9))
+    found, wanted = case.solve(), case.solve(emadj.Settings(solver="modematch"))
+    assert max(relative(found.ds[name], own) for name, own in wanted.ds.items()) < 0.005

@@ -17,6 +17,8 @@ GROWTH = 1.12  # of the run's length from one check to the next
 # Of the changes since the last check and the one before. A steady drift counts as over both; a result that
 # is closing in fast need not wait for the older to be small.
 _WEIGHTS = {1: (1.0,), 2: (1.7, 0.25)}
+# Waves at a cutoff linger, and beat so slowly with a band this near that one check may miss a change of dS.
+_NEAR_CUTOFF = 0.05
 _MOST_PERIODS = 20_000  # enough for a loaded Q of several thousand
 _SILENCE = 4  # a run gives up once it is this many times as long as its ports had a signal
 _S, _BY_FREQUENCY, _DS = "S", "its derivative by frequency", "dS"
@@ -35,10 +37,17 @@ class PortStoppingRule:
         self._runs, self._steps, self._fields = runs, steps, fields
         tolerance = runs.system.setup.accuracy.tolerance
         self._limits = defaultdict(lambda: tolerance, {_BY_FREQUENCY: 30 * tolerance, _DS: 10 * tolerance})
+        cutoff = max(
+            (own.guide.modes.cutoffs[own.port.mode - 1] for own in runs.system.terminals()), default=0
+        )
+        beat = runs.system.setup.k[0] - cutoff
+        self._ds_checks = 2 if beat < _NEAR_CUTOFF * cutoff and not steps else 1
         self._history: dict[str, list[np.ndarray]] = defaultdict(list)
         self._excesses: list[tuple[int, float]] = []  # at each check, the worst change over its limit
         self._worst = (_S, math.inf)
         self._first = runs.recording.pulse_steps + 8 * runs.recording.interval
+        if self._ds_checks == 2:  # until the beat has turned by a radian, nothing tells the two apart
+            self._first = max(self._first, int(1 / (beat * runs.system.clock.dt)))
         self._cause = "allow more steps" if steps else "the part rings too long or is too near a cutoff"
         self._has_converged = False
 
@@ -95,7 +104,8 @@ class PortStoppingRule:
             if last_change < 3 * self._limits[_S]:
                 may_end = bool(self._history[_DS]) and all(c <= self._limits[n] for n, c in changes.items())
                 ds = runs.measure(derivatives=True, by_frequency=may_end).ds[0]  # the result will need both
-                changes[_DS] = self._change(_DS, ds * runs.scales[:, None, None, None], 1, relative_change)
+                scaled = ds * runs.scales[:, None, None, None]
+                changes[_DS] = self._change(_DS, scaled, self._ds_checks, relative_change)
             else:
                 self._history[_DS].clear()
         name = max(changes, key=lambda name: changes[name] / self._limits[name])

@@ -76,8 +76,8 @@ def nelder_mead(problem, limit):
     evaluator = evaluator_for(problem, tally)
 
     def worst(design):
-        readings = evaluator.solve(design, region.start, derivatives=False).readings
-        excess = Excess.of(problem.targets, readings, weigh(problem.targets, readings)).worst()
+        solved = evaluator.solve(design, region.start, derivatives=False)
+        excess = Excess.of(problem.targets, solved, weigh(problem.targets, solved.readings)).worst()
         tally.see(-excess)
         if tally.met or tally.solves >= limit:
             raise StopIteration

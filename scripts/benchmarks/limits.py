@@ -1,7 +1,7 @@
 """The time to a right answer on the reference parts, beside that of release 0.1 and of finite elements.
 
 The finite elements are no part of emadj. EMADJ_PEER may hold a command that solves a part, given its name and
-a file in which to store `s` and each derivative with `numpy.savez`. Without it their columns are left out.
+a file in which to store `S` and each derivative with `numpy.savez`. Without it their columns are left out.
 """
 
 import compileall
@@ -52,9 +52,9 @@ def errors(path, name):
     if path.suffix == ".npz":
         found = np.load(path)
     else:
-        found = {"s": (result := emadj.load_result(path)).s, **result.ds}
+        found = {"S": (result := emadj.load_result(path)).s, **result.ds}
     worst = max(relative(found[parameter], wanted) for parameter, wanted in ds.items())
-    return f"{abs(found['s'] - s).max():.4f}; {100 * worst:.1f} %"
+    return f"{abs(found['S'] - s).max():.4f}; {100 * worst:.1f} %"
 
 
 def measured(name, old, folder):

@@ -60,8 +60,11 @@ def test_the_command_prints_the_validation_pages_rows_of_iris_on_grid(capsys, n)
 def test_the_command_prints_the_validation_pages_row_of_window(capsys):
     words = "--solvers", "fdtd", "--no-differences", "--reference", str(REFERENCES / "window.json")
     cells = printed(capsys, "window", *words)
-    ds = (f"{p} {{1}} ({{2}})".format(*cells["fdtd", f"dS/d{p}"]).replace(" %", "") for p in "wgt")
-    assert "| window | {1} | {2} | ".format(*cells["fdtd", "S"]) + ", ".join(ds) in VALIDATION
+    row = re.search(r"^\| window \| ([\d.]+) \| ([\d.]+) \| (w .*?) \|", VALIDATION, re.MULTILINE)
+    assert tuple(cells["fdtd", "S"][1:3]) == row.group(1, 2)
+    ds = [float(cells["fdtd", f"dS/d{p}"][n].removesuffix(" %")) for p in "wgt" for n in (1, 2)]
+    # The runs settle dS to 0.1 %, and the width of the processor's vectors decides the rounding below that.
+    assert ds == pytest.approx(list(map(float, re.findall(r"[\d.]+", row[3]))), abs=0.03)
 
 
 def test_the_page_shows_what_the_command_prints(capsys):

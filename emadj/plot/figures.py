@@ -13,7 +13,7 @@ from emadj.files.authorship import FIGURE_MARK
 from emadj.results.labels import one_line, printable
 
 _TITLE_LETTERS_AN_INCH = 11
-_PNG_EFFORT = 3  # of 9; the usual 6 takes a fifth of a figure's time
+_PNG_EFFORT = 3  # of 9; quicker than the usual 6, for a somewhat larger file
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:

@@ -68,7 +68,7 @@ def _rows_in_cache(lattice: Lattice) -> int:
 def _most_for_own_cache() -> float:
     """The bytes of fields up to which tiles in a core's level-2 cache beat deep ones in the shared cache.
 
-    They were measured as 12 MB beside 512 kB of it, and 24 MB beside 1 MB. A larger one holds deep tiles.
+    Beside 1 MB of it, own tiles won at 15 MB and lost at 30 MB. A larger one is taken to hold deep tiles.
     """
     with suppress(OSError, ValueError):
         size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text()

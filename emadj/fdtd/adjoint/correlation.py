@@ -2,10 +2,35 @@
 
 import numpy as np
 
-from emadj.support.compiled import kernel
+from emadj.support.compiled import inlined, kernel
 
 _TILE = 512  # columns whose partial sums stay in the nearest cache
 _NEGLIGIBLE = 1e-12  # the rounding of a zero of the interpolating sinc
+
+
+@inlined
+def _add_step(
+    adjoint: np.ndarray,
+    before: np.ndarray,
+    now: np.ndarray,
+    after: np.ndarray,
+    is_magnetic: np.ndarray,
+    partial: np.ndarray,
+) -> None:
+    """Add one step of a tile to its `partial` sums, given the forward field at that step and beside it."""
+    changes, totals = partial[0], partial[1]
+    for n in range(len(adjoint)):
+        first, second, third = before[n], now[n], after[n]
+        old, new = (second, third) if is_magnetic[n] else (first, second)
+        changes[n] += adjoint[n] * (new - old)
+        totals[n] += adjoint[n] * (new + old)
+
+
+@inlined
+def _add_tile(partial: np.ndarray, sums: np.ndarray, start: int, stop: int) -> None:
+    for n in range(stop - start):
+        sums[0, start + n] += partial[0, n]
+        sums[1, start + n] += partial[1, n]
 
 
 @kernel
@@ -20,19 +45,13 @@ def correlate(
     partial = np.empty((2, _TILE), adjoint.dtype)
     for start in range(low, high, _TILE):
         stop = min(start + _TILE, high)
-        changes, totals, magnetic = partial[0], partial[1], is_magnetic[start:stop]
+        magnetic = is_magnetic[start:stop]
         partial[:] = 0
         for row in range(count):
             weights, before = adjoint[row, start:stop], forward[count - row - 1, start:stop]
             now, after = forward[count - row, start:stop], forward[count - row + 1, start:stop]
-            for n in range(stop - start):
-                first, second, third = before[n], now[n], after[n]
-                old, new = (second, third) if magnetic[n] else (first, second)
-                changes[n] += weights[n] * (new - old)
-                totals[n] += weights[n] * (new + old)
-        for n in range(stop - start):
-            sums[0, start + n] += changes[n]
-            sums[1, start + n] += totals[n]
+            _add_step(weights, before, now, after, magnetic, partial)
+        _add_tile(partial, sums, start, stop)
 
 
 @kernel
@@ -52,7 +71,7 @@ def correlate_kept(
     partial, fields = np.empty((2, _TILE), adjoint.dtype), np.empty((3, _TILE), adjoint.dtype)
     for start in range(low, high, _TILE):
         stop = min(start + _TILE, high)
-        changes, totals, magnetic = partial[0], partial[1], is_magnetic[start:stop]
+        magnetic = is_magnetic[start:stop]
         before, now, after = fields[0], fields[1], fields[2]
         partial[:] = 0
         for row in range(len(adjoint)):
@@ -65,15 +84,8 @@ def correlate_kept(
                     after[n] += forth * values[n]
                 for n in range(stop - start if abs(here) > _NEGLIGIBLE else 0):
                     now[n] += here * values[n]
-            samples = adjoint[row, start:stop]
-            for n in range(stop - start):
-                first, second, third = before[n], now[n], after[n]
-                old, new = (second, third) if magnetic[n] else (first, second)
-                changes[n] += samples[n] * (new - old)
-                totals[n] += samples[n] * (new + old)
-        for n in range(stop - start):
-            sums[0, start + n] += changes[n]
-            sums[1, start + n] += totals[n]
+            _add_step(adjoint[row, start:stop], before, now, after, magnetic, partial)
+        _add_tile(partial, sums, start, stop)
 
 
 @kernel
